@@ -1,0 +1,3 @@
+# No effect of flow on capture probability.
+defaults: [published, _self_]
+flow: false

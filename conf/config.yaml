@@ -1,0 +1,38 @@
+defaults:
+  - _self_
+  - dataset: demo
+  - engine: auto
+  - executor: local
+  - sampler: default
+  - covariates: [stock_recruit, p2s]
+  - capture: published
+  - abundance: published
+  - stock_recruit: published
+  - p2s: published
+  - timing: published
+  - forecast: default
+  - egg: published
+  - experiment: null
+
+seed: 1        # every fit's seed derives from this and the fit's identity
+season:        # week = (day of year - 1) // 7 + 1; the window may cross New Year
+  first_week: 45
+  last_week: 22
+run: auto      # what later stages count: all, spring, or auto (spring where spring_run.csv covers a site)
+exclusions: [] # each {what: week | trial | season, site, run_year, week, reason}
+covariate_source: given  # which wins when covariates.csv and the gauges both give a covariate: given or gauges
+
+diagnostics:   # one set of thresholds for every fit
+  max_rhat: 1.05
+  min_ess: 400               # bulk and tail
+  max_divergent_share: 0.005
+  max_pareto_k: 0.7          # above this, a reweighted fold is refitted
+
+selection:     # how a comparison becomes a verdict
+  min_years: 8               # with fewer, the verdict is "too few years"
+  standard_errors: 1.645     # how far choosing a covariate must beat no covariate, out of sample
+  min_training_years: 6      # before the first year that leave-future-out predicts
+
+tracking:
+  enabled: true
+  experiment: springrun

@@ -1,0 +1,3 @@
+# A simulated watershed with known true values.
+defaults: [local, _self_]
+name: demo

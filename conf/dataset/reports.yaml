@@ -1,0 +1,17 @@
+# The data behind the trap, stock-recruit, timing and egg reports.
+defaults: [local, _self_]
+name: reports
+spawner_sets:
+  - {site: ubc, method: redd}
+  - {site: ubc, method: passage}
+  - {site: ucc, method: redd}
+  - {site: ucc, method: passage}
+  - {site: deer creek, method: holding}
+  - {site: mill creek, method: redd}
+  - {site: okie dam, method: carcass}
+  - {site: hallwood, method: passage}
+  - {site: knights landing, method: passage, streams: [battle creek, clear creek]}
+timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
+forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
+forecast_date: '2024-02-01'
+brood_years: [2003, 2016]

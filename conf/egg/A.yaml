@@ -1,0 +1,3 @@
+# A fixed temperature threshold.
+defaults: [published, _self_]
+models: [A]

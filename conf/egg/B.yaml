@@ -1,0 +1,3 @@
+# High and low flow.
+defaults: [published, _self_]
+models: [B]

@@ -1,0 +1,2 @@
+# CmdStan where one is installed, else embedded.
+name: auto

@@ -1,0 +1,2 @@
+# cmdstanpy on an installed CmdStan: the reference engine.
+name: cmdstan

@@ -1,0 +1,2 @@
+# Stan inside a wheel (stanli). Needs no C++ toolchain.
+name: embedded

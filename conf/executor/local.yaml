@@ -1,0 +1,3 @@
+name: local
+workers: null  # null uses every core
+address: null

@@ -1,0 +1,3 @@
+# Beverton-Holt in place of Ricker.
+defaults: [published, _self_]
+curve: beverton_holt

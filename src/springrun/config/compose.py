@@ -1,0 +1,135 @@
+"""From conf/ and overrides, or from params.yaml, to a validated Config."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from pydantic import BaseModel, ValidationError
+
+from springrun.config.schema import Config
+from springrun.errors import SpringrunError, suggest
+from springrun.workspace import Workspace
+
+
+def load_config(*overrides: str, conf: Path | None = None) -> Config:
+    """Compose the workspace's conf/ with Hydra overrides.
+
+    >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
+    2017
+    """
+    return validate(compose_params(overrides, conf or Workspace.find().conf), "The configuration")
+
+
+def compose_params(overrides: Sequence[str], conf: Path) -> Any:
+    """The plain mapping that params.yaml holds."""
+    try:
+        with initialize_config_dir(str(conf.resolve()), version_base="1.3"):
+            composed = compose("config", [_quote_text(override) for override in overrides])
+        return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        raise SpringrunError(_explain(error, overrides, conf)) from None
+
+
+def read_params(path: Path) -> Config:
+    try:
+        return validate(yaml.safe_load(path.read_text(encoding="utf-8")), path.name)
+    except FileNotFoundError:
+        raise SpringrunError(f"There is no {path}. Make a workspace with `springrun init DIR`.") from None
+    except (yaml.YAMLError, UnicodeDecodeError) as error:
+        raise SpringrunError(f"{path.name} is not valid YAML: {error}") from None
+
+
+def params_text(overrides: Sequence[str], conf: Path) -> str:
+    params = compose_params(overrides, conf)
+    validate(params, "The configuration")
+    return yaml.safe_dump(params, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+
+
+def validate(params: Any, source: str) -> Config:
+    try:
+        return Config.model_validate(params)
+    except ValidationError as error:
+        lines = [f"{source} has a problem:"]
+        for problem in error.errors():
+            key = ".".join(map(str, problem["loc"]))
+            if problem["type"] == "extra_forbidden":
+                lines.append(f"  {key} is not a setting. {suggest(str(problem['loc'][-1]), _fields_at(problem['loc']))}")
+            elif problem["type"] == "literal_error":
+                choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+                lines.append(f"  {key} cannot be {problem['input']!r}. {suggest(str(problem['input']), choices)}")
+            else:
+                given = "" if isinstance(problem["input"], dict) else f" (it is {problem['input']!r})"
+                lines.append(f"  {key}: {problem['msg'].removeprefix('Value error, ')}{given}.")
+        raise SpringrunError("\n".join(lines)) from None
+
+
+def expand_sweep(overrides: Sequence[str]) -> list[list[str]]:
+    """Every combination of overrides in Hydra's sweep grammar: a,b or choice(a,b) or range(1,4)."""
+    try:
+        parsed = OverridesParser.create().parse_overrides([_quote_text(override) for override in overrides])
+        axes = [
+            [f"{item.get_key_element()}={value}" for value in item.sweep_string_iterator()]
+            if item.is_sweep_override()
+            else [str(item.input_line)]
+            for item in parsed
+        ]
+    except HydraException as error:
+        raise SpringrunError(f"Cannot read the sweep: {str(error).splitlines()[0]}") from None
+    return [list(combination) for combination in itertools.product(*axes)]
+
+
+def flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in mapping.items():
+        if isinstance(value, dict) and value:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _quote_text(override: str) -> str:
+    """Hydra's grammar rejects accents and brackets in a bare value, and folders have them."""
+    key, _, value = override.partition("=")
+    plain_text = not re.search(r"""[\[\]{}'",]""", value) and not value.isascii()
+    if value and (plain_text or (key == "dataset.path" and value[0] not in "'\"" and "," not in value)):
+        return key + "='" + value.rstrip("\\").replace("'", "\\'") + "'"
+    return override
+
+
+def _explain(error: Exception, overrides: Sequence[str], conf: Path) -> str:
+    groups = {folder.name: [file.stem for file in folder.glob("*.yaml")] for folder in conf.iterdir() if folder.is_dir()}
+    for override in overrides:
+        key, _, value = override.partition("=")
+        for option in value.strip("[]").split(",") if key in groups else []:
+            if option.strip() not in (*groups[key], "null"):
+                return f"{key}={option} is not in conf/{key}/. {suggest(option, groups[key])}"
+    message = str(error)
+    if unknown := re.search(r"Could not (?:override|find) '([^']+)'", message):
+        if not overrides:
+            return f"Cannot compose {conf}: {message.splitlines()[0]}"
+        keys = [key for key, _ in flatten(compose_params([], conf))]
+        return f"{unknown[1]} is not a setting. {suggest(unknown[1], [*keys, *groups])} To add a new key, start it with +."
+    if "Ambiguous value" in message or "Sweep parameters" in message:
+        return "Several values for one key make a sweep: use `springrun sweep`. For a list, write key=[a,b]."
+    return f"Cannot compose the configuration: {message.split('See https')[0].strip()}"
+
+
+def _fields_at(location: tuple[int | str, ...]) -> list[str]:
+    """The keys allowed beside the last one of a location."""
+    model: type[BaseModel] = Config
+    for part in location[:-1]:
+        pending = [model.model_fields[part].annotation] if isinstance(part, str) and part in model.model_fields else []
+        while pending:
+            kind = pending.pop()
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                model = kind
+                break
+            pending.extend(get_args(kind))
+    return list(model.model_fields)

@@ -1,0 +1,91 @@
+"""Settings for datasets, seasons and derived covariates. conf/ explains each key."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from springrun.config.base import Method, MonthDay, Name, Settings, Week
+
+
+class SeasonWindow(Settings):
+    first_week: Week
+    last_week: Week
+
+
+class SpawnerSet(Settings):
+    site: Name
+    method: Method
+    streams: list[Name] | None = None
+
+
+class Station(Settings):
+    stream: Name
+    river_km: float | None = None
+
+
+class DailyFilters(Settings):
+    drop_clipped: bool
+    keep_clipped_in: list[Name]
+    drop_yearlings: bool
+    yearling_runs: list[Name]
+
+
+class Dataset(Settings):
+    name: Literal["demo", "reports", "p2s_report", "latest", "local"]
+    path: str
+    encoding: str | None
+    date_order: Literal["auto", "month_first", "day_first"]
+    decimal: Literal["auto", "point", "comma"]
+    columns: dict[str, dict[str, str]]
+    units: dict[str, dict[str, Literal["F", "C", "m3/s", "cfs", "miles", "km"]]]
+    stations: dict[Name, Station]
+    daily: DailyFilters
+    spawner_sets: list[SpawnerSet] | None
+    timing_sites: list[Name] | None
+    forecast_sites: list[Name] | None
+    forecast_date: date | None
+    brood_years: tuple[int, int] | None
+
+
+class Exclusion(Settings):
+    what: Literal["week", "trial", "season"]
+    site: Name
+    run_year: int
+    week: Week | None = None
+    reason: str = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def week_matches_kind(self) -> Self:
+        if (self.week is None) != (self.what == "season"):
+            raise ValueError("a week or trial needs `week`, and a season takes none")
+        return self
+
+
+class GaugeWindow(Settings):
+    """A statistic of one daily variable between two days of the year."""
+
+    variable: Literal["flow_cfs", "temp_mean_c", "temp_max_c"]
+    window: tuple[MonthDay, MonthDay]
+    statistic: Literal[
+        "mean", "median", "min", "max", "sum", "excess", "share_above", "first_day_above", "first_week_above"
+    ]
+    threshold: float | None = None
+    smooth_days: int = Field(default=1, ge=1)
+    weekly_max: bool = False
+    gauge: Literal["own", "mainstem"] = "own"
+    min_coverage: float = Field(default=0.8, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def threshold_given(self) -> Self:
+        if self.threshold is None and self.statistic.endswith(("excess", "above")):
+            raise ValueError(f"the statistic {self.statistic} needs a threshold")
+        return self
+
+
+class Covariate(GaugeWindow):
+    known_by: MonthDay | None = None
+    models: list[Literal["stock_recruit", "p2s"]] = Field(default=["stock_recruit"])
+    streams: Literal["tributaries", "mainstem", "all"] = "tributaries"
+    mainstem_window: tuple[MonthDay, MonthDay] | None = None
+    plus: GaugeWindow | None = None

@@ -1,0 +1,136 @@
+"""Settings for each model. conf/ explains each key."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from springrun.config.base import Count, Method, MonthDay, Name, Positive, Proportion, Settings, Week
+from springrun.config.inputs import SpawnerSet
+
+EggModel = Literal["A", "B", "C", "D"]
+
+
+class Capture(Settings):
+    flow: bool
+    trial_covariates: list[Literal["fork_length", "origin"]]
+    independent_sites: list[Name]
+    year_effects: bool
+    cap_multiple: Positive | None
+    prior_efficiency: Proportion
+    prior_sd: Positive
+    draws: int = Field(ge=40)
+    extreme_effort: float = Field(gt=1)
+    compare: dict[str, "Capture"]
+    folds: int = Field(ge=2)
+
+
+class Abundance(Settings):
+    sampler: Literal["gibbs", "stan"]
+    sweeps: int = Field(ge=10)
+    joint: bool
+    weekly_feedback: bool
+    flow_effect: bool
+    jump_weeks: list[Week]
+    min_capture: Proportion
+    min_capture_mainstem: Proportion
+    looser_cap: float = Field(gt=1)
+    cap_warning: Proportion
+    min_weeks_sampled: Count
+    compare: dict[str, "Abundance"]
+    folds: int = Field(ge=2)
+
+
+class StockRecruit(Settings):
+    sets: list[SpawnerSet] | None
+    covariates: list[Name] | None
+    pairs: list[tuple[Name, Name]]
+    curve: Literal["ricker", "beverton_holt"]
+    spawner_error: bool
+    filled_spawners: bool
+    validation: Literal["leave_one_out", "leave_future_out"]
+    min_years: int = Field(ge=3)
+    max_sigma_p: float = Field(gt=0.01)
+    collinear_above: Proportion
+    eggs_per_spawner: Positive
+
+
+class Selection(Settings):
+    min_years: int = Field(ge=3)
+    standard_errors: Positive
+    min_training_years: int = Field(ge=3)
+
+
+class PassageToSpawner(Settings):
+    streams: list[Name] | None
+    surveys: list[Method]
+    covariates: list[Name] | None
+    first_year: int | None
+    last_year: int | None
+    state_space: bool
+    fill_with: Name
+    validation: Literal["leave_one_out", "leave_future_out"]
+    min_years: int = Field(ge=5)
+
+
+class TimingModel(Settings):
+    median_date: Name | None = None
+    steepness: Name | None = None
+    deviates: Literal["independent", "lag1"] = "independent"
+
+
+class Timing(Settings):
+    sites: list[Name] | None
+    models: dict[Name, TimingModel] = Field(min_length=1)
+    forecast_weeks: list[Week] = Field(min_length=1)
+    folds: Literal["reweight", "refit"]
+    weeks_before_season: int = Field(ge=0)
+    peak_flow_last_week: Week
+    min_years: int = Field(ge=4)
+
+
+class Forecast(Settings):
+    as_of: date | None
+    sites: list[Name] | None
+    stock_recruit_model: Name
+    timing_model: Name
+    spawners_known_by: MonthDay
+    draws: int = Field(ge=500)
+
+
+class Scenario(Settings):
+    window: tuple[MonthDay, MonthDay]
+    cooler_c: float = 0
+    more_flow_cfs: float = 0
+
+
+class TemperatureCriterion(Settings):
+    window: tuple[MonthDay, MonthDay]
+    max_c: float
+
+
+class Egg(Settings):
+    models: list[EggModel] = Field(min_length=1)
+    focus: EggModel | None
+    brood_years: tuple[int, int] | None
+    passage: Literal["table", "abundance"]
+    passage_sites: list[Name] | None
+    temperature: Literal["interpolate", "single"]
+    gauge_km: float | None
+    max_gap_days: int = Field(ge=0)
+    eggs_per_redd: Positive
+    egg_range: list[Positive]
+    redd_cv: float = Field(ge=0)
+    replicates: int = Field(ge=10)
+    starts: int = Field(ge=16)
+    bounds: dict[Literal["U", "Tcrit", "Tmid", "bT", "Hflow_crit", "Hflow_b", "Lflow_crit", "Lflow_b"], tuple[float, float]]
+    criteria: list[TemperatureCriterion]
+    what_if: dict[str, Scenario]
+
+    @model_validator(mode="after")
+    def consistent(self) -> Self:
+        if self.focus and self.focus not in self.models:
+            raise ValueError(f"focus {self.focus} is not one of the models")
+        if len(self.bounds) < 8 or any(not 0 <= low < high for low, high in self.bounds.values()):
+            raise ValueError("bounds needs all eight parameters, each as [low, high] with 0 <= low < high")
+        return self

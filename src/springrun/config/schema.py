@@ -1,0 +1,71 @@
+"""The whole configuration, and the settings that belong to no one model."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import Field
+
+from springrun.config.base import Count, Name, Positive, Proportion, Settings
+from springrun.config.inputs import Covariate, Dataset, Exclusion, SeasonWindow
+from springrun.config.models import Abundance, Capture, Egg, Forecast, PassageToSpawner, Selection, StockRecruit, Timing
+
+
+class EngineChoice(Settings):
+    name: Literal["auto", "cmdstan", "embedded"]
+
+
+class ExecutorChoice(Settings):
+    name: Literal["local", "dask"]
+    workers: Count | None
+    address: str | None
+
+
+class Sampler(Settings):
+    chains: int = Field(ge=2)
+    warmup: int = Field(ge=20)
+    draws: int = Field(ge=20)
+    adapt_delta: Proportion
+    max_depth: Count
+    retries: int = Field(ge=0)
+
+
+class Thresholds(Settings):
+    max_rhat: float = Field(gt=1)
+    min_ess: Positive
+    max_divergent_share: float = Field(ge=0, lt=1)
+    max_pareto_k: float
+
+
+class Tracking(Settings):
+    enabled: bool
+    experiment: str = Field(min_length=1)
+
+
+class Config(Settings):
+    seed: int = Field(ge=0)
+    dataset: Dataset
+    season: SeasonWindow
+    exclusions: list[Exclusion]
+    covariates: dict[Name, Covariate]
+    covariate_source: Literal["given", "gauges"]
+    run: Literal["auto", "all", "spring"]
+    engine: EngineChoice
+    executor: ExecutorChoice
+    sampler: Sampler
+    diagnostics: Thresholds
+    selection: Selection
+    tracking: Tracking
+    capture: Capture
+    abundance: Abundance
+    stock_recruit: StockRecruit
+    p2s: PassageToSpawner
+    timing: Timing
+    forecast: Forecast
+    egg: Egg
+
+    def only(self, keys: Iterable[str]) -> "Config":
+        """A view with just these keys, so that a stage cannot read a setting that DVC does not watch for it."""
+        return Config.model_construct(**{key: getattr(self, key) for key in keys})
+
+    def plain(self, keys: Iterable[str] | None = None) -> dict[str, Any]:
+        return self.model_dump(mode="json", include=None if keys is None else set(keys))

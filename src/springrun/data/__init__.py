@@ -1,0 +1,1 @@
+"""Table schemas, readers, sources, the season calendar, covariates and the simulator."""

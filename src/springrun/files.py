@@ -1,0 +1,36 @@
+"""Hashes, atomic writes and safe file names."""
+
+import hashlib
+import json
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Readers see the old file or the whole new one, even if this process is killed."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def json_bytes(value: Any) -> bytes:
+    return (json.dumps(value, indent=2, sort_keys=True, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
+def slug(text: str) -> str:
+    """A portable file name for a user's text. Different texts give different names."""
+    if re.fullmatch(r"[a-z0-9][a-z0-9_ ]{0,59}", text) and not re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", text):
+        return text.replace(" ", "-")
+    readable = re.sub(r"[^a-z0-9_]+", "-", text.lower()).strip("-")[:40] or "x"
+    return f"{readable}.{hashlib.sha256(text.encode()).hexdigest()[:8]}"

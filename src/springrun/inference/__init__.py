@@ -1,0 +1,1 @@
+"""Engines, the fit cache, executors, diagnostics, cross-validation and scores."""

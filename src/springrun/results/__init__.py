@@ -1,0 +1,1 @@
+"""What a stage produces, and its folder on disk."""
