@@ -1,0 +1,78 @@
+"""Checks across columns, rows and tables. Frames carry `_file` and `_row`."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import polars as pl
+
+from springrun.data.problems import Problem
+from springrun.data.reading.table import MAX_LISTED
+from springrun.data.schemas import SCHEMAS, Tables
+
+col = pl.col
+_BETA_TOO_WIDE = (col("sd") > 0) & (col("sd") ** 2 >= col("mean") * (1 - col("mean")))
+_SWAPPED = "Check whether the two columns are swapped."
+# table, column, the rows at fault, cause, remedy
+# fmt: off
+RULES = [
+    ("trials", "recaptured", col("recaptured") > col("released"),
+     "recaptured ({recaptured}) is more than released ({released}) at {site}, {run_year}, week {week}", _SWAPPED),
+    ("releases", "recaptured", col("recaptured") > col("released"),
+     "recaptured ({recaptured}) is more than released ({released}) at {site}, {date}", _SWAPPED),
+    ("catch", "hours_fished", (col("count") > 0) & (col("hours_fished") == 0),
+     "{count} fish were caught in zero hours", "Enter the hours, or leave them empty if they are unknown."),
+    *((table, "sd", _BETA_TOO_WIDE, "no proportion with mean {mean} can have this sd", "Give both as proportions.")
+      for table in ("spring_run", "survival")),
+    ("juvenile_passage", "passage", (col("lower95") > col("passage")) | (col("upper95") < col("passage")),
+     "passage is outside its own interval", "Check the order of the columns."),
+]
+# fmt: on
+
+
+def check_tables(tables: Tables) -> list[Problem]:
+    return [*_rules(tables), *_repeated_keys(tables), *_fahrenheit(tables), *_names(tables, "site"), *_names(tables, "stream")]
+
+
+def _rules(tables: Tables) -> Iterator[Problem]:
+    for table, column, fault, cause, remedy in RULES:
+        if table in tables:
+            for row in tables[table].filter(fault).head(MAX_LISTED).iter_rows(named=True):
+                yield Problem(row["_file"], cause.format(**row), remedy, row["_row"], column, str(row[column]))
+
+
+def _repeated_keys(tables: Tables) -> Iterator[Problem]:
+    for name, frame in tables.items():
+        if key := list(SCHEMAS[name].key):
+            keyed = frame.drop_nulls([column for column in key if column != "river_km"])
+            firsts = keyed.with_columns(_first=pl.format("{}, row {}", "_file", "_row").first().over(key))
+            for row in firsts.filter(~pl.struct(key).is_first_distinct()).head(MAX_LISTED).iter_rows(named=True):
+                value = ", ".join(str(row[column]) for column in key if row[column] is not None)
+                remedy = "Keep one row, or add the two together if they are separate samples."
+                yield Problem(row["_file"], f"this repeats {row['_first']}", remedy, row["_row"], "+".join(key), value)
+
+
+def _fahrenheit(tables: Tables) -> Iterator[Problem]:
+    for _, gauge in tables["gauges"].group_by("_file", "stream", maintain_order=True) if "gauges" in tables else []:
+        for column in ("temp_mean_c", "temp_max_c"):
+            warm = gauge.filter(col(column).is_between(32, 100))
+            if warm.height > gauge[column].count() / 2:
+                remedy = f"Convert them, or set +dataset.units.gauges.{column}=F."
+                first = warm.row(0, named=True)
+                yield Problem(first["_file"], "these temperatures look like Fahrenheit", remedy, first["_row"], column, str(first[column]))
+
+
+def _names(tables: Tables, column: str) -> Iterator[Problem]:
+    """A name that the leading table lacks is an error if it looks like a misspelling, else a warning."""
+    leaders = ("catch", "daily_catch", "outmigrants") if column == "site" else ("sites", "daily_catch")
+    known = {name for table in leaders if table in tables for name in tables[table][column].drop_nulls().unique()}
+    if column == "stream" and not known:  # without sites.csv, each site is its own stream
+        known = {name for t in ("catch", "daily_catch", "outmigrants") if t in tables for name in tables[t]["site"].drop_nulls()}
+    for table, frame in tables.items():
+        if not known or table in leaders or column not in frame.columns or (column == "stream" and table == "yearling_cutoffs"):
+            continue
+        own = set(frame[column].drop_nulls().unique())
+        for row in frame.filter(col(column).is_in(list(own - known))).unique(column, keep="first", maintain_order=True).iter_rows(named=True):
+            near = get_close_matches(row[column], known - own, n=1, cutoff=0.8)
+            hint = near or get_close_matches(row[column], known, n=1)
+            remedy = f"Did you mean '{hint[0]}'?" if hint else "Check its spelling, or list it in sites.csv."
+            yield Problem(row["_file"], f"no trap has this {column}", remedy, row["_row"], column, row[column], warning=not near)

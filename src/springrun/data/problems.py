@@ -1,0 +1,38 @@
+"""What is wrong with an input, where, and how to mend it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from springrun.errors import SpringrunError
+
+SHOWN_IN_AN_ERROR = 20
+
+
+@dataclass(frozen=True)
+class Problem:
+    file: str
+    cause: str
+    remedy: str
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+    warning: bool = False
+
+    def __str__(self) -> str:
+        place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column}"]
+        value = "" if self.value is None else f" (value: {self.value[:60]!r})"
+        return f"{', '.join(str(part) for part in place if part)}: {self.cause}{value}. {self.remedy}"
+
+
+class BadInput(SpringrunError):
+    def __init__(self, *problems: Problem) -> None:
+        self.problems = problems
+        lines = [str(problem) for problem in problems[:SHOWN_IN_AN_ERROR]]
+        if len(problems) > len(lines):
+            lines.append(f"...and {len(problems) - len(lines)} more. `springrun check PATH` lists them all.")
+        super().__init__("\n".join(lines))
+
+
+def raise_errors(problems: Sequence[Problem]) -> None:
+    if errors := [problem for problem in problems if not problem.warning]:
+        raise BadInput(*errors)

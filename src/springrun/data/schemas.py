@@ -1,0 +1,142 @@
+"""The input tables: their columns, types, limits and keys."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import polars as pl
+
+Kind = Literal["name", "text", "integer", "number", "date", "flag"]
+DTYPES: dict[Kind, type[pl.DataType]] = {
+    "name": pl.String, "text": pl.String, "integer": pl.Int64, "number": pl.Float64, "date": pl.Date, "flag": pl.Boolean,
+}  # fmt: skip
+Tables = Mapping[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    optional: bool = False  # the column may be absent
+    blank: bool = False  # its cells may be empty
+    low: float | None = None
+    high: float | None = None
+    choices: Mapping[str, str] | None = None  # accepted spelling -> stored value
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    @property
+    def dtypes(self) -> dict[str, type[pl.DataType]]:
+        return {column.name: DTYPES[column.kind] for column in self.columns}
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.dtypes)
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Exactly this table's columns and types, with absent optional columns empty."""
+        absent = {column.name for column in self.columns if column.optional} - set(frame.columns)
+        return frame.select(
+            (pl.lit(None) if name in absent else pl.col(name)).cast(dtype).alias(name)
+            for name, dtype in self.dtypes.items()
+        ).head(frame.height)
+
+
+def _optional(column: Column) -> Column:
+    return replace(column, optional=True, blank=True)
+
+
+def _amount(name: str, *aliases: str, high: float = 1e12) -> Column:
+    return Column(name, "number", low=0, high=high, aliases=aliases)
+
+
+def _fish(name: str, *aliases: str) -> Column:
+    return Column(name, "integer", low=0, high=1e9, aliases=aliases)
+
+
+def _year(name: str) -> Column:
+    return Column(name, "integer", low=1850, high=2200)
+
+
+def _spellings(**stored: Iterable[str]) -> dict[str, str]:
+    return {spelling: value for value, others in stored.items() for spelling in (value.lower(), *others)}
+
+
+METHODS = _spellings(
+    redd=["redds", "redd_count"], passage=["upstream_estimate"], holding=["holding_count"], carcass=["carcass_estimate"]
+)
+WATER_YEARS = _spellings(C=["critical"], D=["dry"], BN=["below normal"], AN=["above normal"], W=["wet"])
+ORIGINS = _spellings(natural=["wild"], hatchery=[], mixed=[], unknown=["not recorded"])
+
+SITE, STREAM, DATE = Column("site", "name"), Column("stream", "name"), Column("date", "date")
+SITE_WEEK = (SITE, _year("run_year"), Column("week", "integer", low=1, high=53))
+WEEK_KEY = ("site", "run_year", "week")
+RIVER_KM = _optional(_amount("river_km"))
+RELEASED_FISH = (
+    _optional(_amount("fork_length_mm", "fork_length")),
+    _optional(Column("origin", "name", choices=ORIGINS)),
+)
+
+
+def _tables(*schemas: Schema) -> dict[str, Schema]:
+    return {schema.name: schema for schema in schemas}
+
+
+# fmt: off
+PREPARED = _tables(
+    Schema("catch", WEEK_KEY, (
+        *SITE_WEEK, replace(_fish("count"), blank=True), _optional(_amount("hours_fished")),
+        _optional(_amount("flow_cfs")), _optional(_amount("mean_hours_fished")),
+        _optional(Column("standardized_flow", "number")))),
+    Schema("trials", WEEK_KEY, (*SITE_WEEK, replace(_fish("released"), low=1), _fish("recaptured"), *RELEASED_FISH)),
+    Schema("sites", ("site",), (SITE, STREAM, _optional(Column("name", "text")), _optional(Column("mainstem", "flag")))),
+    Schema("spring_run", WEEK_KEY, (*SITE_WEEK, _amount("mean", high=1), _amount("sd", high=0.5))),
+    Schema("outmigrants", ("site", "brood_year"), (SITE, _year("brood_year"), _amount("mean"), _amount("cv", high=5))),
+    Schema("adults", ("stream", "year", "method"), (
+        STREAM, _year("year"), Column("method", "name", choices=METHODS), replace(_amount("count"), blank=True),
+        _optional(_amount("sd")))),
+    Schema("covariates", ("stream", "year", "covariate"), (
+        STREAM, _year("year"), Column("covariate", "name"), Column("value", "number", blank=True))),
+    Schema("water_years", ("year",), (_year("year"), Column("type", "name", choices=WATER_YEARS))),
+    Schema("gauges", ("stream", "date", "river_km"), (
+        STREAM, DATE, RIVER_KM, *(_optional(Column(name, "number")) for name in ("flow_cfs", "temp_mean_c", "temp_max_c")))),
+    Schema("redds", ("stream", "redd_id", "date"), (STREAM, Column("redd_id", "text"), DATE, RIVER_KM)),
+    Schema("juvenile_passage", ("stream", "brood_year"), (
+        STREAM, _year("brood_year"), _amount("passage"),
+        *(_optional(_amount(name)) for name in ("lower95", "upper95", "redds", "eggs_per_redd")))),
+    Schema("survival", ("site",), (SITE, _amount("mean", high=1), _amount("sd", high=0.5))),
+)
+
+# Crews' own records, from which catch and trials are built. Identical rows of daily catch are different fish.
+DAILY = _tables(
+    Schema("daily_catch", (), (
+        DATE, SITE, replace(_fish("count"), blank=True), _optional(STREAM), _optional(_amount("fork_length_mm", "fork_length")),
+        _optional(Column("adipose_clipped", "flag")), _optional(Column("run", "name")))),
+    Schema("trap_hours", (), (DATE, SITE, _amount("hours_fished", "hours"))),
+    Schema("releases", ("site", "release_id"), (
+        Column("release_id", "name"), SITE, replace(DATE, aliases=("date_released",)),
+        replace(_fish("released", "number_released"), low=1), *RELEASED_FISH, _optional(_fish("recaptured")))),
+    Schema("recaptures", (), (
+        Column("release_id", "name"), SITE, replace(_fish("count"), blank=True), _optional(DATE))),
+    Schema("yearling_cutoffs", ("stream", "month", "day"), (
+        STREAM, Column("month", "integer", low=1, high=12), Column("day", "integer", low=1, high=31),
+        _amount("cutoff_mm", "cutoff"))),
+)
+# fmt: on
+SCHEMAS = PREPARED | DAILY
+
+
+def complete(tables: Tables) -> dict[str, pl.DataFrame]:
+    """All twelve tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream."""
+    whole = {name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()}
+    named = pl.concat([whole[name].select("site") for name in ("catch", "trials", "outmigrants")]).unique()
+    unlisted = named.join(whole["sites"], on="site", how="anti").with_columns(stream=pl.col("site"))
+    whole["sites"] = pl.concat([whole["sites"], PREPARED["sites"].conform(unlisted)]).with_columns(
+        pl.col("name").fill_null(pl.col("site")), pl.col("mainstem").fill_null(False)
+    )
+    return {name: frame.sort(PREPARED[name].key) for name, frame in whole.items()}
