@@ -1,0 +1,82 @@
+"""Ranking models on the same held-out years, and saying how much of a win is real."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from springrun.config.schema import Selection
+
+BASELINE = "no_covariate"
+BETTER, NOT_DISTINGUISHABLE, TOO_FEW = "better than no covariate", "not distinguishable", "too few years"
+Pointwise = Mapping[int, float]  # elpd by held-out year
+
+
+def difference(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """The summed pointwise difference and its standard error."""
+    gaps = first - second
+    return float(gaps.sum()), float(np.sqrt(len(gaps)) * gaps.std(ddof=1)) if len(gaps) > 1 else float("nan")
+
+
+def stacking_weights(elpd: np.ndarray) -> np.ndarray:
+    """The mixture of models, for (model, year) log densities, that best predicts the held-out years."""
+    density = np.exp(elpd - elpd.max(axis=0))
+
+    def loss(free: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = softmax(free)
+        mixture = weights @ density
+        return -np.log(mixture).sum(), -weights * ((density / mixture).sum(axis=1) - density.shape[1])
+
+    best = minimize(loss, np.zeros(len(elpd)), jac=True, method="BFGS", options={"gtol": 1e-8})
+    return np.asarray(softmax(best.x).round(4))
+
+
+def rank(models: Mapping[str, Pointwise]) -> dict[str, dict[str, float]]:
+    """Each model's elpd, its gap to the best, and its stacking weight, best first."""
+    years = {tuple(sorted(pointwise)) for pointwise in models.values()}
+    if len(years) > 1:
+        raise ValueError("Models scored on different years cannot be ranked together.")
+    order = sorted(models, key=lambda name: -sum(models[name].values()))
+    elpd = np.array([[models[name][year] for year in min(years)] for name in order])
+    return {
+        name: dict(zip(("elpd_diff", "elpd_diff_se"), difference(row, elpd[0]), strict=True))
+        | {"rank": place, "elpd_loo": row.sum(), "stacking_weight": weight}
+        for place, (name, row, weight) in enumerate(zip(order, elpd, stacking_weights(elpd), strict=True), 1)
+    }
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The outcome of choosing a model inside each fold, without the held-out year."""
+
+    by_year: dict[int, str]
+    elpd: float
+    gain: float  # over the baseline
+    gain_se: float
+    verdict: str
+
+
+def choose_in_folds(held_out: Mapping[str, Pointwise], inner: Mapping[str, Pointwise], rules: Selection, plain: tuple[str, ...] = (BASELINE,)) -> Choice:
+    """`inner[model][year]` is the model's leave-one-out total within the years left when `year` is held out.
+
+    The `plain` models have no covariate. The chosen models must beat the best of those.
+    """
+    years = sorted(held_out[BASELINE])
+    by_year = {year: max(held_out, key=lambda name: inner[name][year]) for year in years}
+    elpd = np.array([held_out[name][year] for year, name in by_year.items()])
+    baselines = [np.array([held_out[name][year] for year in years]) for name in plain if name in held_out]
+    gain, gain_se = difference(elpd, max(baselines, key=np.sum))
+    verdict = BETTER if gain > rules.standard_errors * gain_se else NOT_DISTINGUISHABLE
+    return Choice(by_year, float(elpd.sum()), gain, gain_se, TOO_FEW if len(years) < rules.min_years else verdict)
+
+
+def in_words(choice: Choice, winner: str) -> str:
+    years = len(choice.by_year)
+    if choice.verdict == TOO_FEW:
+        return f"Too few years ({years}) to tell whether any covariate helps."
+    evidence = f"{choice.gain:+.1f} elpd, SE {choice.gain_se:.1f}, over {years} held-out years"
+    if choice.verdict == BETTER:
+        return f"Better than no covariate: {winner} ranks first, and choosing without the year to be predicted still wins ({evidence})."
+    return f"Not distinguishable from no covariate: {winner} ranks first, but choosing without the year to be predicted gives {evidence}."

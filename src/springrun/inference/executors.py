@@ -1,0 +1,151 @@
+"""Where jobs run: in this process, in local worker processes, or on a Dask cluster."""
+
+import contextlib
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, Protocol
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from springrun.config.schema import ExecutorChoice
+from springrun.errors import SpringrunError
+from springrun.inference.jobs import Job
+
+Outcome = bytes | str  # the pickled result, or why the job failed
+
+
+def execute(job: Job[Any]) -> Outcome:
+    try:
+        with threadpool_limits(1):  # a threaded BLAS would round differently on different core counts
+            return pickle.dumps(job(), protocol=5)
+    except OSError:
+        raise  # the machine's fault and not the fit's, so it stops the run
+    except Exception as error:
+        return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
+class Executor(Protocol):
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]: ...
+
+    def close(self) -> None: ...
+
+
+class InProcess:
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        return ((key, execute(job)) for key, job in jobs.items())
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+def _kill_tree(process: psutil.Process) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in [*process.children(recursive=True), process]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it, even after kill -9."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            _kill_tree(psutil.Process())
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class LocalWorkers:
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool: ProcessPoolExecutor | None = None
+
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        pending = dict(jobs)
+        while pending:
+            try:
+                for key, outcome in self._submit(dict(pending)):
+                    del pending[key]
+                    yield key, outcome
+            except BrokenProcessPool:
+                self.close()
+                # Any job that was running may be the culprit, so try those alone.
+                for key in list(pending)[: self.workers]:
+                    try:
+                        yield from self._submit({key: pending.pop(key)})
+                    except BrokenProcessPool:
+                        self.close()
+                        yield key, "the worker process died"
+
+    def _submit(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        # Forking is unsafe once polars has started its threads.
+        self._pool = self._pool or ProcessPoolExecutor(self.workers, multiprocessing.get_context("spawn"), _start_worker)
+        futures = {self._pool.submit(execute, job): key for key, job in jobs.items()}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+
+    def close(self) -> None:
+        if self._pool:
+            for pid in list(self._pool._processes or {}):  # shutdown alone would wait for running fits
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    _kill_tree(psutil.Process(pid))
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
+def _execute_remotely(pickled: bytes, key: str) -> Outcome:
+    job = pickle.loads(pickled)
+    if job.key() != key:
+        return "this Dask worker has other versions of springrun or its libraries than the client"
+    return execute(job)
+
+
+class DaskCluster:
+    """Jobs carry their Stan text and data, so workers need springrun installed and no shared disk."""
+
+    def __init__(self, address: str | None) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise SpringrunError('executor=dask needs the dask extra: pip install ".[dask]"') from None
+        if not address:
+            raise SpringrunError("executor=dask needs the scheduler's address, as executor.address=tcp://HOST:PORT")
+        try:
+            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+            self._client.wait_for_workers(1, timeout=30)
+        except (OSError, ValueError) as error:
+            raise SpringrunError(f"No Dask scheduler with workers answers at {address}: {error}") from None
+
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        import distributed
+
+        submit = self._client.submit
+        futures = [submit(_execute_remotely, pickle.dumps(job), key, key=f"fit-{key}") for key, job in jobs.items()]
+        for future in distributed.as_completed(futures, loop=self._client.loop):
+            key = future.key.removeprefix("fit-")
+            try:
+                yield key, future.result()
+            except distributed.KilledWorker:
+                yield key, "the worker process died"
+            except distributed.CancelledError:
+                raise SpringrunError("The Dask scheduler went away. Finished fits are cached; run again.") from None
+            future.release()
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def make_executor(choice: ExecutorChoice) -> Executor:
+    if choice.name == "dask":
+        return DaskCluster(choice.address)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return LocalWorkers(choice.workers or cores)

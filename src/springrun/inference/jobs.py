@@ -1,0 +1,85 @@
+"""A unit of work, and the key that names it by content."""
+
+import hashlib
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from springrun.workspace import PACKAGE
+
+P = ParamSpec("P")
+T = TypeVar("T")
+LIBRARIES = ("numpy", "scipy", "arviz-stats", "matplotlib", "polars")
+
+
+class Job(Generic[T]):
+    """A call of a module-level function whose result depends on its arguments alone."""
+
+    def __init__(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> None:
+        self.function: Callable[..., T] = function
+        self.args, self.kwargs = args, kwargs
+
+    def __call__(self) -> T:
+        return self.function(*self.args, **self.kwargs)
+
+    def key(self) -> str:
+        digest = hashlib.sha256(_library_versions())
+        for chunk in _content(self):
+            digest.update(len(chunk).to_bytes(8) + chunk)
+        return digest.hexdigest()
+
+
+def _content(value: Any) -> Iterator[bytes]:
+    """Bytes that are equal for equal values, which pickles are not."""
+    yield type(value).__name__.encode()
+    if value is None or isinstance(value, str | int | float | bytes | date | np.generic):
+        yield repr(value).encode()
+    elif isinstance(value, np.ndarray):
+        yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
+    elif isinstance(value, pl.DataFrame):
+        yield from (str(value.schema).encode(), value.write_csv().encode())
+    elif isinstance(value, BaseModel):
+        yield value.model_dump_json().encode()
+    elif isinstance(value, Job):
+        yield from _content((value.function, value.args, value.kwargs))
+    elif is_dataclass(value):
+        yield from _content([getattr(value, field.name) for field in fields(value)])
+    elif isinstance(value, Mapping | list | tuple):
+        yield str(len(value)).encode()
+        for item in value.items() if isinstance(value, Mapping) else value:
+            yield from _content(item)
+    elif callable(value):
+        yield from (value.__qualname__.encode(), _code_version(value.__module__))
+    else:
+        raise TypeError(f"A job cannot take a {type(value).__name__}.")
+
+
+@cache
+def _library_versions() -> bytes:
+    return " ".join(version(name) for name in LIBRARIES).encode()
+
+
+@cache
+def _code_version(module: str) -> bytes:
+    """A hash of a module and of all that it imports from this package, so that edited code never meets stale fits."""
+    sources: dict[Path, str] = {}
+    pending = [Path(getattr(sys.modules[module], "__file__", None) or "")]
+    while pending:
+        if (path := pending.pop()) in sources or not path.is_file():
+            continue
+        sources[path] = path.read_text(encoding="utf-8")
+        # Settings reach a job as arguments, so their classes need not count.
+        for parent, names in re.findall(r"from springrun\.(?!config)([\w.]+) import ([\w, ]*)", sources[path]):
+            base = PACKAGE.joinpath(*parent.split("."))
+            pending += [base.with_suffix(".py"), *(base / f"{name.strip()}.py" for name in names.split(","))]
+    return hashlib.sha256("".join(sorted(sources.values())).encode()).digest()

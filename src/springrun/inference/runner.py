@@ -1,0 +1,54 @@
+"""Runs batches of jobs through the cache and an executor."""
+
+import pickle
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from springrun.inference.cache import FitCache
+from springrun.inference.executors import Executor, InProcess
+from springrun.inference.jobs import Job
+
+K = TypeVar("K", bound=Hashable)
+T = TypeVar("T")
+
+
+@dataclass
+class Runner:
+    """`Runner()` works in this process with no cache, which suits a notebook."""
+
+    executor: Executor = field(default_factory=InProcess)
+    cache: FitCache | None = None
+    progress: Callable[[str, int, int], None] | None = None
+    computed: int = 0
+    reused: int = 0
+
+    def run(self, label: str, jobs: Mapping[K, Job[T]]) -> tuple[dict[K, T], dict[K, str]]:
+        """The results, and why the others failed, both in the order given."""
+        keys = {name: job.key() for name, job in jobs.items()}
+        results: dict[str, T] = {}
+        failures: dict[str, str] = {}
+        for key in keys.values():
+            if self.cache and (stored := self.cache.get(key)):
+                results[key] = pickle.loads(stored)
+        todo = {key: jobs[name] for name, key in keys.items() if key not in results}
+        self.reused += len(results)
+        self.computed += len(todo)
+
+        def report() -> None:
+            if self.progress and todo:
+                self.progress(label, len(results) + len(failures), len(set(keys.values())))
+
+        report()
+        for key, outcome in self.executor.run(todo):
+            if isinstance(outcome, str):
+                failures[key] = outcome
+            else:
+                results[key] = pickle.loads(outcome)
+                if self.cache:
+                    self.cache.put(key, outcome)
+            report()
+        return (
+            {name: results[key] for name, key in keys.items() if key in results},
+            {name: failures[key] for name, key in keys.items() if key in failures},
+        )

@@ -1,0 +1,77 @@
+"""A Stan fit with its seed, its checks and its retries."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from springrun.config.schema import Config, Sampler, Thresholds
+from springrun.inference.diagnostics import Diagnostics, diagnose
+from springrun.inference.engines import Engine, Request, choose_engine
+from springrun.inference.programs import Program
+
+Draws = dict[str, np.ndarray]
+
+
+def seed_for(master: int, *identity: object) -> int:
+    """A seed that depends on what is fitted, and never on the order of work."""
+    text = "\x1f".join(map(str, (master, *identity)))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4]) >> 1
+
+
+def rng_for(master: int, *identity: object) -> np.random.Generator:
+    return np.random.default_rng(seed_for(master, *identity))
+
+
+@dataclass(frozen=True)
+class Fit:
+    chains: Draws  # each (chain, draw, ...)
+    diagnostics: Diagnostics
+
+    def flat(self, count: int | None = None) -> Draws:
+        """Chains end to end; with a count, that many draws evenly spaced through them."""
+        merged = {name: values.reshape(-1, *values.shape[2:]) for name, values in self.chains.items()}
+        return merged if count is None else spaced(merged, count)
+
+
+def spaced(draws: Draws, count: int) -> Draws:
+    return {name: values[np.arange(count) * len(values) // count] for name, values in draws.items()}
+
+
+@dataclass(frozen=True)
+class Fitter:
+    engine: Engine
+    settings: Sampler
+    limits: Thresholds
+
+    @classmethod
+    def of(cls, config: Config) -> "Fitter":
+        return cls(choose_engine(config.engine.name), config.sampler, config.diagnostics)
+
+    def sample(
+        self,
+        program: Program,
+        data: Mapping[str, Any],
+        seed: int,
+        monitor: Sequence[str],
+        also_keep: Sequence[str] = (),
+        init_radius: float = 2.0,
+    ) -> Fit:
+        """Sample until the monitored variables and the log density pass, or the retries run out."""
+        settings, keep = self.settings, (*monitor, *also_keep)
+        for attempt in range(1, settings.retries + 2):
+            raw = self.engine.sample(Request(program, data, settings, seed_for(seed, attempt), keep, init_radius))
+            checks = diagnose({name: raw[name] for name in (*monitor, "lp__")}, int(raw["divergent__"].sum()), self.limits)
+            if not checks.problems:
+                break
+            diverged = "divergences" in checks.problems[-1]
+            longer = len(checks.problems) > diverged
+            settings = settings.model_copy(
+                update={
+                    "draws": settings.draws * (2 if longer else 1),
+                    "adapt_delta": 1 - (1 - settings.adapt_delta) / (5 if diverged else 1),
+                }
+            )
+        return Fit({name: raw[name] for name in keep}, replace(checks, attempts=attempt))

@@ -1,0 +1,53 @@
+"""Scores for one held-out forecast, and their summary over years."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+# Rows of `score`, summarised. Medians follow the reports.
+SUMMARY = {
+    "n": pl.len(),
+    "mae": pl.col("abs_error").median(),
+    "mae_rel": pl.col("error_rel").median(),
+    "crps_log": pl.col("crps_log").mean(),
+    "coverage80": pl.col("covered80").mean(),
+}
+
+
+def crps(draws: np.ndarray, observed: float) -> float:
+    """E|X - y| - E|X - X'| / 2, with the second term from the sorted draws."""
+    ordered, count = np.sort(draws), len(draws)
+    return float(np.abs(ordered - observed).mean() - (2 * np.arange(count) - count + 1) @ ordered / count**2)
+
+
+def score(log_forecast: np.ndarray, log_observed: float, observed_sd: float, rng: np.random.Generator) -> dict[str, Any]:
+    """Score draws of a log forecast against an estimate that has its own error.
+
+    The two errors are the reports': the median over paired draws of forecast and estimate. CRPS and coverage ask
+    how well the estimate itself was predicted, so there its error widens the forecast.
+    """
+    noise = observed_sd * rng.standard_normal(len(log_forecast))
+    log_forecast = np.clip(log_forecast, -50, 50)
+    observed = np.exp(log_observed + noise)
+    error = np.abs(np.exp(log_forecast) - observed)
+    of_estimate = log_forecast + noise
+    low, high = np.quantile(of_estimate, [0.1, 0.9])
+    q10, median, q90 = np.exp(np.quantile(log_forecast, [0.1, 0.5, 0.9]))
+    return {
+        "observed": np.exp(log_observed),
+        "q10": q10,
+        "median": median,
+        "q90": q90,
+        "abs_error": np.median(error),
+        "error_rel": 100 * np.median(error / observed),
+        "crps_log": crps(of_estimate, log_observed),
+        "covered80": bool(low <= log_observed <= high),
+    }
+
+
+def naive_forecast(log_others: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Log draws centred on the median of other years, with the Student-t spread that those years imply."""
+    years = len(log_others)
+    spread = log_others.std(ddof=1) * np.sqrt(1 + 1 / years)
+    return np.log(np.median(np.exp(log_others))) + spread * rng.standard_t(years - 1, count)

@@ -1,0 +1,1 @@
+"""Weekly and annual abundance from catch and capture probability: the second half of BT-SPAS-X."""

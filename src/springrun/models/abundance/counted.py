@@ -1,0 +1,32 @@
+"""Which of the abundance stage's rows the later models use."""
+
+import polars as pl
+
+from springrun.data.schemas import Tables
+from springrun.errors import SpringrunError
+from springrun.inference.diagnostics import OK
+
+col = pl.col
+OUTMIGRANTS = {"site": pl.String, "brood_year": pl.Int64, "run": pl.String, "mean": pl.Float64, "cv": pl.Float64, "convergence": pl.String}
+
+
+def counted_seasons(abundance: Tables, run: str, notes: list[str]) -> pl.DataFrame:
+    """Finished seasons, of one run for each site: spring run where there is any, unless `run` says otherwise."""
+    annual = abundance["annual"]
+    if run == "spring" and "spring" not in annual["run"]:
+        raise SpringrunError("run=spring needs spring_run.csv, the weekly spring-run proportions.")
+    wanted = col("run").max().over("site") if run == "auto" else pl.lit(run)  # "spring" sorts after "all"
+    kept = annual.filter((col("run") == wanted) & col("finished") & col("mean").is_not_null())
+    lost = annual.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")
+    for site, years in lost.group_by("site", maintain_order=True).agg("run_year").iter_rows():
+        notes.append(f"{site}: run years {years} are not used (unfinished, failed, or with no spring-run proportions).")
+    return kept
+
+
+def outmigrants(tables: Tables, abundance: Tables, run: str, notes: list[str]) -> pl.DataFrame:
+    """Annual estimates by brood year. A site in outmigrants.csv takes them from there."""
+    given = tables["outmigrants"].with_columns(run=pl.lit("as given"), convergence=pl.lit(OK)).select(*OUTMIGRANTS)
+    if "weekly" not in abundance:
+        return given
+    own = counted_seasons(abundance, run, notes).with_columns(brood_year=col("run_year") - 1).select(*OUTMIGRANTS)
+    return pl.concat([given, own.join(given, on="site", how="anti")]).sort("site", "brood_year")

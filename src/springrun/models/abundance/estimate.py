@@ -1,0 +1,186 @@
+"""The abundance stage: catch and draws of capture probability in, weekly and annual abundance out."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from springrun.config.models import Abundance
+from springrun.config.schema import Config
+from springrun.data.schemas import Tables
+from springrun.errors import MissingInputs, SpringrunError
+from springrun.inference.diagnostics import FAILED, worst, worst_of
+from springrun.inference.runner import Runner
+from springrun.inference.sampling import Fitter
+from springrun.inference.summaries import cv, quantiles
+from springrun.models.abundance import fit as fitting
+from springrun.models.abundance import petersen, spring_run, validation
+from springrun.results.result import Posterior, Result, Row, spread, table
+
+col = pl.col
+PASSED = {"week_10": 0.1, "week_50": 0.5, "week_90": 0.9}
+
+
+def estimate_abundance(
+    tables: Tables, capture: Tables, capture_draws: Mapping[str, Posterior], config: Config, runner: Runner | None = None, check_cap: bool = True
+) -> Result:
+    """Abundance for every season in the capture stage's tables and draws."""
+    if "weekly" not in capture:
+        raise MissingInputs("the capture stage gave no capture probabilities")
+    runner, settings, fitter, result = runner or Runner(), config.abundance, Fitter.of(config), Result()
+    window = capture["weekly"]["week"].unique()
+    if len(window) < 2:
+        raise SpringrunError("Abundance needs a season window of two weeks or more. Widen season.first_week and last_week.")
+    if stray := [week for week in settings.jump_weeks if week not in window]:
+        raise SpringrunError(f"abundance.jump_weeks has week {stray[0]}, which is outside the season window.")
+    fewest = min(settings.min_weeks_sampled, len(window))
+    parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    # One site at a time, so that memory does not grow with the number of sites.
+    for (site,), site_weeks in capture["weekly"].group_by("site", maintain_order=True):
+        rows: dict[str, list[Row]] = defaultdict(list)
+        seasons = {}
+        for (year,), weeks in site_weeks.group_by("run_year", maintain_order=True):
+            if (sampled := weeks["unmarked"].count()) >= fewest:
+                seasons[year] = weeks
+            else:
+                reason = f"only {sampled} weeks were sampled, and abundance.min_weeks_sampled is {fewest}"
+                rows["left_out"].append({"site": site, "run_year": year, "reason": reason})
+                result.notes.append(f"{site} {year} is left out: {reason}.")
+        draws = capture_draws[f"weekly {site}"]
+        jobs = {year: fitting.job(weeks, draws, settings, fitter, config.seed, check_cap) for year, weeks in seasons.items()}
+        fits, failed = runner.run(f"Abundance, {site}", jobs)
+        for year, reason in failed.items():
+            result.record_failure(str(year), reason, site)
+            rows["annual"].append({"site": site, "run_year": year, "run": "all", "convergence": FAILED})
+        _summarise_site({year: (seasons[year], fit) for year, fit in fits.items()}, tables["spring_run"], settings, config.seed, result, rows)
+        for name, some in rows.items():
+            parts[name].append(table(some))
+        if settings.compare and seasons:
+            parts["comparison"].append(validation.compare(list(seasons.values()), capture_draws, settings, fitter, config.seed, runner, result))
+
+    result.tables = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in parts.items()}
+    if "weekly" not in result.tables:
+        if result.failures:
+            return result
+        raise MissingInputs("no season has enough sampled weeks. " + " ".join(result.notes))
+    _finish(result, capture, settings)
+    return result
+
+
+def _summarise_site(
+    seasons: dict[int, tuple[pl.DataFrame, fitting.SeasonFit]], proportions: pl.DataFrame, settings: Abundance, seed: int, result: Result, rows: dict[str, list[Row]]
+) -> None:
+    stacks: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
+    for year, (weeks, fit) in seasons.items():
+        site = weeks["site"][0]
+        result.record_fit(str(year), fit.diagnostics, site)
+        verdict = worst(fit.diagnostics.verdict, inputs=weeks["convergence"])
+        runs: dict[str, tuple[np.ndarray, np.ndarray | None]] = {"all": (fit.weekly, None)}
+        filled = 0
+        if found := spring_run.proportions(weeks, proportions, len(fit.weekly), seed):
+            share, filled = found
+            runs["spring"] = ((fit.weekly * share).astype(np.float32), share.mean(axis=0))
+        if filled:
+            result.notes.append(f"{site} {year}: {filled} weeks have no spring-run proportion, and take the nearest week's.")
+        for run, (weekly, mean_share) in runs.items():
+            stacks[run][year] = weekly
+            key = {"site": site, "run_year": year, "run": run}
+            rows["annual"].append(key | _annual(weeks, weekly, fit, run) | {"convergence": verdict})
+            rows["weekly"] += [row | {"convergence": verdict} for row in _weekly(key, weeks, weekly, fit, mean_share)]
+        rows["checks"].append({"site": site, "run_year": year, "run": "all"} | _checks(weeks, fit, settings) | {"convergence": verdict})
+
+    for run, by_year in stacks.items():
+        weekly, dims = np.stack(list(by_year.values()), axis=1)[None], ["run_year", "week"]
+        result.draws[f"{run} {site}"] = Posterior(
+            {"weekly": weekly, "cumulative": weekly.cumsum(axis=-1), "annual": weekly.sum(axis=-1)},
+            {"weekly": dims, "cumulative": dims, "annual": dims[:1]},
+            {"run_year": list(by_year), "week": weeks["week"].to_list()},
+        )
+
+
+def _annual(weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, run: str) -> Row:
+    cumulative = weekly.cumsum(axis=1, dtype=float)
+    total = cumulative[:, -1]
+    reached = {name: np.median((cumulative >= share * total[:, None]).argmax(axis=1)) for name, share in PASSED.items()}
+    return {
+        "mean": total.mean(),
+        **quantiles(total, ("median",)),
+        "cv": cv(total),
+        **quantiles(total, ("q025", "q975", "q10", "q90")),
+        "weeks_sampled": weeks["unmarked"].count(),
+        "trials": weeks["released"].count(),
+        **{name: weeks["week"][int(at)] for name, at in reached.items()},
+        **(petersen.baselines(weeks) if run == "all" else {}),
+        "capture_from": weeks["source"][0],
+        "finished": weeks["finished"][0],
+    }
+
+
+def _weekly(key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None) -> list[Row]:
+    cumulative = weekly.cumsum(axis=1, dtype=float)
+    simple = pl.when((col("recaptured") > 0) & (share is None)).then(col("unmarked") * col("released") / col("recaptured"))
+    return spread(
+        key,
+        week=weeks["week"],
+        position=weeks["position"],
+        **quantiles(weekly, ("median", "q025", "q975")),
+        capture_probability=fit.capture_probability,
+        petersen=weeks.select(simple).to_series(),
+        unmarked=weeks["unmarked"],
+        cumulative_mean=cumulative.mean(axis=0),
+        cumulative_cv=cv(cumulative),
+        spring_proportion=[None] * weeks.height if share is None else share,
+        flow_cfs=weeks["flow_cfs"],
+        extreme_effort=weeks["extreme_effort"],
+    )
+
+
+def _checks(weeks: pl.DataFrame, fit: fitting.SeasonFit, settings: Abundance) -> Row:
+    share = (fit.weekly / fit.weekly.sum(axis=1, keepdims=True, dtype=float).clip(1e-300)).mean(axis=0)
+    row = {
+        "catch_p_value": fit.catch_p_value,
+        "share_unsampled": share[weeks["unmarked"].is_null().to_numpy()].sum(),
+        "share_no_trial": share[weeks["released"].is_null().to_numpy()].sum(),
+        "extreme_effort_weeks": weeks["extreme_effort"].sum(),
+    }
+    if ratio := fit.looser_cap_ratio:
+        held_down = max(1 - 1 / ratio, 0.0)
+        row |= {
+            "median_looser_cap": ratio * float(np.median(fit.weekly.sum(axis=1))),
+            "held_down_by_cap": held_down,
+            "cap_drives": held_down > settings.cap_warning,
+        }
+    return row
+
+
+def _finish(result: Result, capture: Tables, settings: Abundance) -> None:
+    tables, key = result.tables, ["site", "run_year"]
+    if "checks" in capture:
+        tables["checks"] = tables["checks"].join(capture["checks"].select(*key, "recapture_p_value"), on=key, how="left", maintain_order="left")
+    if "exclusions" in capture:
+        tables["exclusions"] = capture["exclusions"]
+    annual = tables["annual"].sort(*key, "run")
+    if "cap_drives" in tables["checks"].columns:
+        capped = tables["checks"].select(*key, "run", "median_looser_cap")
+        annual = annual.join(capped, on=[*key, "run"], how="left", maintain_order="left")
+        annual = annual.join(tables["checks"].select(*key, "cap_drives"), on=key, how="left", maintain_order="left")
+        for (site,), rows in tables["checks"].group_by("site", maintain_order=True):
+            if (driven := rows.filter("cap_drives")).height:
+                result.cautions.append(
+                    f"At {site} the cap holds {driven.height} of {rows.height} seasons down, by a median of "
+                    f"{np.median(driven['held_down_by_cap'].to_numpy()):.0%}: those totals may be too low and too precise. "
+                    f"median_looser_cap has them under a cap {settings.looser_cap:g} times higher."
+                )
+    tables["annual"] = annual
+    tables["precision"] = annual.drop_nulls("cv").group_by("site", "run").agg(  # the report's Table 4
+        years=pl.len(), cv_min=col("cv").min(), cv_mean=col("cv").mean(), cv_max=col("cv").max(), convergence=worst_of("convergence")
+    ).sort("site", "run")
+    if extreme := tables["checks"]["extreme_effort_weeks"].sum():
+        result.notes.append(f"{extreme} weeks have an extreme effort adjustment; see extreme_effort in weekly.csv.")
+    for site, year in annual.filter(~col("finished") & (col("run") == "all")).select(key).iter_rows():
+        result.notes.append(f"{site} {year} is unfinished: its total extends the spline. The forecast stage is made for that.")
+    if "spring" not in annual["run"]:
+        result.cautions.append("There is no spring_run.csv, so abundance counts Chinook of all runs.")
+    everything = annual.filter(col("run") == "all")
+    result.metrics |= {"site_years": everything.height, "mean_cv": float(np.nanmean(everything["cv"].to_numpy()))}

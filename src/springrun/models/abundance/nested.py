@@ -1,0 +1,47 @@
+"""The cut done literally: one Stan fit for each draw of capture probability."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit
+
+from springrun.inference.engines import Request
+from springrun.inference.programs import Program
+from springrun.inference.sampling import Fitter, seed_for
+from springrun.models.abundance.season import SeasonData, SeasonDraws
+from springrun.models.abundance.spline import Curve, spline_basis
+
+KEEP = ("log_abundance", "gamma", "tau_week", "tau_spline", "z_capture")
+
+
+def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
+    weeks, curve = len(season.unmarked), Curve.of(season.effects)
+    spline, logit_p, deviate_sd = spline_basis(weeks), season.logit_p[draw], np.zeros(weeks)
+    if season.deviate_sd is not None and season.expected_logit_p is not None:
+        deviate_sd = season.deviate_sd[draw]
+        logit_p = np.where(deviate_sd > 0, season.expected_logit_p[draw], logit_p)
+    catch = np.nan_to_num(season.unmarked)
+    guess = np.log(np.where(season.sampled, catch, np.nanmedian(season.unmarked)) + 0.5) - log_expit(logit_p)
+    return {
+        "n_weeks": weeks, "n_knots": spline.shape[1], "n_effects": season.effects.shape[1], "n_free": curve.free.shape[1],
+        "n_sampled": int(season.sampled.sum()), "spline": spline, "effects": season.effects, "free": curve.free,
+        "free_sd": curve.free_sd, "sampled": np.flatnonzero(season.sampled) + 1, "unmarked": catch[season.sampled].astype(int),
+        "log_cap": season.log_cap, "logit_p": logit_p, "deviate_sd": deviate_sd,
+        "start": np.minimum(guess, season.log_cap), "width": 1 / np.sqrt(catch + 1),
+    }  # fmt: skip
+
+
+def sample(season: SeasonData, program: Program, fitter: Fitter, warmup: int, seed: int) -> tuple[SeasonDraws, int]:
+    """The last draw of each fit, and how many of those draws diverged."""
+    settings = fitter.settings.model_copy(update={"chains": 1, "warmup": warmup, "draws": 10, "adapt_delta": 0.95})
+    keep = (*KEEP, "phi") if season.effects.size else KEEP
+    columns, divergences = [], 0
+    for draw in range(len(season.logit_p)):
+        data = stan_data(season, draw)
+        raw = fitter.engine.sample(Request(program, data, settings, seed_for(seed, draw), keep))
+        last = {name: values[0, -1] for name, values in raw.items()}
+        curve = data["spline"] @ last["gamma"] + season.effects @ last.get("phi", np.zeros(0))
+        logit_p = data["logit_p"] + data["deviate_sd"] * last["z_capture"]
+        columns.append((last["log_abundance"], logit_p, curve, last["tau_week"] ** -0.5, last["tau_spline"] ** -0.5))
+        divergences += int(last["divergent__"])
+    return SeasonDraws(*map(np.array, zip(*columns, strict=True))), divergences

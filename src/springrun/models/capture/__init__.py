@@ -1,0 +1,1 @@
+"""Capture probability from efficiency trials: the first half of BT-SPAS-X."""

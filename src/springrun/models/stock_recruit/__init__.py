@@ -1,0 +1,1 @@
+"""Spawners to outmigrants, and the choice of a covariate."""

@@ -1,0 +1,103 @@
+"""The stock-recruit stage: every model for every site and spawner method, compared out of sample."""
+
+from collections import defaultdict
+
+import numpy as np
+import polars as pl
+
+from springrun.config.inputs import SpawnerSet
+from springrun.config.schema import Config
+from springrun.data.schemas import METHODS, Tables
+from springrun.errors import MissingInputs
+from springrun.inference.diagnostics import FAILED
+from springrun.inference.runner import Runner
+from springrun.inference.sampling import Fitter
+from springrun.models.abundance.counted import outmigrants
+from springrun.models.stock_recruit import fit as fitting
+from springrun.models.stock_recruit import inputs, summaries
+from springrun.results.result import Result, Row, table
+
+col = pl.col
+
+
+def estimate_stock_recruit(tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None, p2s: Tables | None = None) -> Result:
+    """`abundance` is that stage's tables, or empty when `tables` has outmigrants."""
+    runner, settings, fitter, result = runner or Runner(), config.stock_recruit, Fitter.of(config), Result()
+    recruits = outmigrants(tables, abundance, config.run, result.notes)
+    if recruits.is_empty() or tables["adults"].is_empty():
+        raise MissingInputs("it needs adults.csv, and catch.csv or outmigrants.csv")
+    filled = (p2s or {}).get("filled") if settings.filled_spawners else None
+    if settings.filled_spawners and filled is None:
+        result.notes.append("filled_spawners is on, but p2s filled in no years.")
+    sets = inputs.spawner_sets(tables, recruits, settings.sets)
+    prepared = [data for item in sets if (data := inputs.prepare(tables, recruits, item, config, result.notes, filled))]
+    if settings.validation == "leave_future_out":
+        short = [data for data in prepared if data.years.height <= config.selection.min_training_years]
+        result.notes += [f"{data.site} ({data.method}) has too few years for leave-future-out." for data in short]
+        prepared = [data for data in prepared if data.years.height > config.selection.min_training_years]
+    if not prepared:
+        raise MissingInputs("no site has enough years with both adults and outmigrants. " + " ".join(result.notes))
+
+    jobs = {(at, name): fitting.job(data, name, config, fitter) for at, data in enumerate(prepared) for name in data.models}
+    done, failed = runner.run("Stock-recruit models", jobs)
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for at, data in enumerate(prepared):
+        fits = {name: done[at, name] for name in data.models if (at, name) in done}
+        own = _summarise(data, fits, config, result) if "no_covariate" in fits else defaultdict(list)
+        for name in data.models:
+            if (at, name) in failed:
+                result.record_failure(f"{data.method} {name}", failed[at, name], data.site)
+                own["comparison"].append({"model": name, "convergence": FAILED})
+        for name, some in own.items():
+            rows[name] += [{"site": data.site, "method": data.method, "run": data.years["run"][0], **row} for row in some]
+    rows["overlap"] = _overlap(tables, recruits, sets)
+    result.add_rows(rows)
+    return result
+
+
+def _summarise(data: inputs.SpawnerData, fits: summaries.Fits, config: Config, result: Result) -> dict[str, list[Row]]:
+    settings, label = config.stock_recruit, f"{data.site} {data.method}"
+    rows: dict[str, list[Row]] = defaultdict(list)
+    rows["held_out"] = summaries.held_out_years(data, fits, config)
+    held_out = table(rows["held_out"])
+    rows["comparison"] = ranked = summaries.compare(data, fits, held_out)
+    selection = summaries.select(data, fits, held_out, ranked, config)
+    rows["selection"], rows["correlations"] = [selection], summaries.correlations(data)
+    for row in ranked:
+        name, fit = row["model"], fits.get(row["model"])
+        rows["forecast_error"].append(summaries.forecast_error(data, fit, row, config.seed))
+        if fit is None:
+            per_spawner = np.log(np.median(data.years["mean"].to_numpy()) / data.mean_spawners)
+            rows["productivity"].append(summaries.productivity(row | {"alpha": per_spawner}, settings.eggs_per_spawner))
+            continue
+        rows["productivity"].append(summaries.productivity(row, settings.eggs_per_spawner))
+        parameters, result.draws[f"{label} {name}"] = summaries.parameters(data, name, fit)
+        rows["parameters"] += parameters
+        result.record_fit(f"{data.method} {name}", fit.fit.diagnostics, data.site)
+        for held, fold in fit.folds.items():
+            result.record_fit(f"{data.method} {name} without {data.years['brood_year'][held]}", fold.diagnostics, data.site)
+        if len(pair := data.models[name]) == 2 and abs(r := np.corrcoef(data.years[pair[0]], data.years[pair[1]])[0, 1]) > settings.collinear_above:
+            result.cautions.append(f"{label}: {pair[0]} and {pair[1]} are collinear (r = {r:.2f}); their effects cannot be told apart.")
+    if (winner := rows["productivity"][0])["impossible"]:
+        result.cautions.append(
+            f"{label}: productivity implies {winner['egg_survival_pct']:,.0f}% egg survival, so the trap counts fish "
+            "that these spawners did not produce, or spawners are undercounted."
+        )
+    shown = next((row["model"] for row in ranked if data.models.get(row["model"])), ranked[0]["model"])
+    rows["curves"], rows["fitted"] = summaries.curves(data, shown, fits[shown], config.seed)
+    result.draws[f"{label} held out"] = summaries.held_out_draws(data, fits)
+    result.metrics |= {f"{label}/{key}": selection[key] for key in ("winner_elpd", "winner_mae_rel", "selection_mae_rel", "selection_gain")}
+    return rows
+
+
+def _overlap(tables: Tables, recruits: pl.DataFrame, sets: list[SpawnerSet]) -> list[Row]:
+    """Table 2: the years of each kind of data, and how many have outmigrants too."""
+    rows = []
+    for item in {item.site: item for item in sets}.values():
+        years = recruits.filter(col("site") == item.site)
+        row = {"site": item.site, "run": years["run"].first(), "outmigrants": years.height}
+        for method in dict.fromkeys(METHODS.values()):
+            counted = inputs.spawner_counts(tables, item.model_copy(update={"method": method}), with_error=False)
+            row |= {method: counted.height, f"{method}_overlap": counted.join(years, on="brood_year").height}
+        rows.append(row)
+    return rows

@@ -1,0 +1,78 @@
+"""The stock-recruit report's Figures 2-6, for each set's best covariate model, and the ranking."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from springrun.data.schemas import Tables
+from springrun.files import slug
+from springrun.inference.jobs import Job
+from springrun.models.comparison_figure import ranking
+from springrun.results import figures as fig
+from springrun.results.figures import Canvas, Figure
+from springrun.results.result import Posterior
+
+col = pl.col
+
+
+def figures(tables: Tables, draws: Mapping[str, Posterior]) -> Iterator[Figure]:
+    for years in tables["fitted"].partition_by("site", "method", maintain_order=True) if "fitted" in tables else []:
+        site, name, method, model = years.select("site", "site_name", "method", "model").row(0)
+        own = {key: frame.filter((col("site") == site) & (col("method") == method)) for key, frame in tables.items() if "method" in frame.columns}
+        title, stem = f"{name}, {method} counts", f"{slug(site)}_{method}"
+        caption = "Models ranked on held-out years. Orange has no covariate; grey is the naive baseline."
+        yield Figure(f"ranking_{stem}", caption, Job(ranking, own["comparison"].drop_nulls("n"), "model", title), site)
+        caption = (
+            "Figures 3, 4 and 6. The best covariate model with 95% intervals (pale: with process error), and its error by held-out year. "
+            "Stems run from the curve to each year's prediction: blue towards the estimate, orange away from it."
+        )
+        errors = own["held_out"].filter(col("model").is_in([model, "no_covariate"]))
+        yield Figure(f"fit_{stem}", caption, Job(fit, years, own["curves"], errors, f"{title}: {model}"), site)
+        pairs = own.get("correlations", pl.DataFrame())
+        posterior = {key: values.ravel()[::4] for key, values in draws[f"{site} {method} {model}"].variables.items()}
+        yield Figure(f"posterior_{stem}", "Figure 5. The posterior of the best covariate model.", Job(fig.pairs, posterior, f"{title}: {model}"), site)
+        if pairs.height:
+            yield Figure(f"correlations_{stem}", "Figure 2. Pearson correlations among the covariates.", Job(correlations, pairs, title), site)
+
+
+def _curve(ax: Any, curve: pl.DataFrame, years: pl.DataFrame, x: str, base: str) -> None:
+    ax.fill_between(curve["x"], curve["process_q025"].to_numpy(), curve["process_q975"].to_numpy(), color="#eeeeee", lw=0)
+    ax.fill_between(curve["x"], curve["q025"], curve["q975"], color="#cccccc", lw=0)
+    ax.plot(curve["x"], curve["median"], color="black", lw=1.2)
+    agrees = (years["fitted"] > years[base]) == (years["observed"] > years[base])
+    ax.vlines(years[x], years[base], years["fitted"], color=[fig.BLUE if same else fig.ORANGE for same in agrees])
+    ax.plot(years[x], years["observed"], "o", color="black", ms=3)
+    for year, across, up in years.select("brood_year", x, "observed").iter_rows():
+        ax.annotate(f"{year % 100:02d}", (across, up), (3, 2), textcoords="offset points", fontsize=7)
+    ax.set(ylim=(0, 1.25 * years.select("observed", "fitted").to_numpy().max()), ylabel="Outmigrants (fish)")
+    fig.number_axis(ax)
+
+
+def fit(years: pl.DataFrame, curves: pl.DataFrame, errors: pl.DataFrame, title: str) -> Canvas:
+    by_covariate = curves.filter(col("against") == "covariate")
+    canvas, axes = fig.panels(3 if by_covariate.height else 2, size=(3.6, 3.2), title=title)
+    _curve(axes[0], curves.filter(col("against") == "spawners"), years, "spawners", "at_mean_covariate")
+    axes[0].set_xlabel("Spawners (count)")
+    if by_covariate.height:
+        _curve(axes[1], by_covariate, years, "covariate_z", "at_mean_spawners")
+        axes[1].set_xlabel("Covariate (SDs from its mean)")
+    fig.yearly_errors(axes[-1], errors, "brood_year")
+    axes[-1].set_xlabel("Held-out brood year")
+    axes[-1].legend(loc="lower center", bbox_to_anchor=(0.5, 1))
+    return canvas
+
+
+def correlations(pairs: pl.DataFrame, title: str) -> Canvas:
+    names = sorted({*pairs["first"], *pairs["second"]})
+    grid = np.full((len(names) - 1, len(names) - 1), np.nan)
+    canvas, (ax,) = fig.panels(size=(0.4 * len(names) + 2, 0.3 * len(names) + 1.5), title=title)
+    for first, second, r in pairs.select("first", "second", "r").iter_rows():
+        row, column = names.index(second) - 1, names.index(first)
+        grid[row, column] = r
+        ax.text(column, row, f"{r:.1f}", ha="center", va="center", fontsize=7, color="white" if abs(r) > 0.7 else "black", in_layout=False)
+    ax.imshow(grid, cmap="PuOr", vmin=-1, vmax=1, aspect="auto")
+    ax.set_xticks(range(len(grid)), names[:-1], rotation=40, ha="right")
+    ax.set_yticks(range(len(grid)), names[1:])
+    return canvas

@@ -1,0 +1,187 @@
+"""One set's fits as the rows of the report's Tables 3-5, and of the tables that test the selection."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.inference import comparison, scores
+from springrun.inference.crossval import folds
+from springrun.inference.diagnostics import worst
+from springrun.inference.sampling import rng_for
+from springrun.inference.summaries import cv, quantiles, squared_correlation, summarise_chains
+from springrun.models.stock_recruit.fit import FOLD_DRAWS, ModelFit
+from springrun.models.stock_recruit.inputs import PLAIN, WATER_YEAR_LEVELS, SpawnerData
+from springrun.results.result import Posterior, Row, spread, table
+
+Fits = dict[str, ModelFit]
+CURVE_POINTS = 25
+
+
+def verdict_of(data: SpawnerData, fit: ModelFit) -> str:
+    own = [fit.fit.diagnostics.verdict, *(fold.diagnostics.verdict for fold in fit.folds.values())]
+    return worst(*own, inputs=[*data.years["convergence"], *data.years["fill_convergence"]])
+
+
+def held_out_years(data: SpawnerData, fits: Fits, config: Config) -> list[Row]:
+    """Each model's forecast of each held-out year, and the naive one's."""
+    series, years = data.series("mu"), data.years["brood_year"]
+    log_spawners, log_recruits = np.log(data.years["spawners"].to_numpy()), np.log(data.years["mean"].to_numpy())
+    rows = []
+    for held, training in folds(len(years), config.stock_recruit.validation, config.selection.min_training_years).items():
+        for name in ("naive", *fits):
+            # The same noise for every model, so that their differences are not Monte Carlo error.
+            rng = rng_for(config.seed, "score", data.site, data.method, years[held])
+            if name == "naive":
+                forecast, extra = scores.naive_forecast(log_recruits[training], FOLD_DRAWS, rng), {"convergence": worst(inputs=data.years["convergence"])}
+            else:
+                fit, fold = fits[name], fits[name].folds[held]
+                forecast = log_spawners[held] + fold.prediction + fold.sigma_p * rng.standard_normal(FOLD_DRAWS)
+                extra = {
+                    "elpd": fit.loo.elpd[held] if fit.loo else fold.elpd,
+                    "elpd_refit": fold.elpd,
+                    "pareto_k": fit.loo.pareto_k[held] if fit.loo else None,
+                    "convergence": worst(fold.diagnostics.verdict, inputs=data.years["convergence"]),
+                }
+            rows.append({"model": name, "brood_year": years[held], **scores.score(forecast, log_recruits[held], series.observation_sd[held], rng), **extra})
+    return rows
+
+
+def compare(data: SpawnerData, fits: Fits, held_out: pl.DataFrame) -> list[Row]:
+    """Table 3, best elpd first."""
+    errors = {row.pop("model"): row for row in held_out.group_by("model").agg(**scores.SUMMARY).rename({"n": "n_held_out"}).to_dicts()}
+    pointwise = {name: dict(held_out.filter(pl.col("model") == name).select("brood_year", "elpd").iter_rows()) for name in fits}
+    rows = []
+    for name, ranked in comparison.rank(pointwise).items():
+        fit, series = fits[name], data.series(name)
+        draws = fit.fit.flat()
+        gamma = draws["gamma"][:, -1] if "gamma" in draws else np.full(2, np.nan)
+        rows.append(
+            {
+                "model": name,
+                "n": data.years.height,
+                "r2": squared_correlation(series.log_ratio, fit.model.predict(draws, series).mean(axis=0)),
+                "alpha": draws["alpha"].mean(),
+                "sigma_p": draws["sigma_p"].mean(),
+                **quantiles(gamma, prefix="gamma_"),
+                "gamma_cv": cv(gamma),
+                **errors[name],
+                **ranked,
+                "p_loo": fit.loo.p_loo if fit.loo else None,
+                "exact_refits": int(fit.loo.refitted.sum()) if fit.loo else len(fit.folds),
+                "convergence": verdict_of(data, fit),
+            }
+        )
+    return [*rows, {"model": "naive", "n": data.years.height, **errors["naive"], "convergence": worst(inputs=data.years["convergence"])}]
+
+
+def select(data: SpawnerData, fits: Fits, held_out: pl.DataFrame, ranked: list[Row], config: Config) -> Row:
+    """The winner's own error beside the error of choosing a winner."""
+    years = data.years["brood_year"]
+    outer = {name: {years[held]: fold.elpd for held, fold in fit.folds.items()} for name, fit in fits.items()}
+    inner = {name: {years[held]: fold.inner_elpd for held, fold in fit.folds.items()} for name, fit in fits.items()}
+    choice = comparison.choose_in_folds(outer, inner, config.selection, PLAIN)
+    chosen = held_out.join(table({"brood_year": year, "model": name} for year, name in choice.by_year.items()), on=["brood_year", "model"])
+    errors = chosen.sort("brood_year").select(**scores.SUMMARY).row(0, named=True)
+    by_model, winner = {row["model"]: row for row in ranked}, ranked[0]
+    return {
+        "n": data.years.height,
+        "winner": winner["model"],
+        "winner_mae_rel": winner["mae_rel"],
+        "selection_mae_rel": errors["mae_rel"],
+        "no_covariate_mae_rel": by_model["no_covariate"]["mae_rel"],
+        "naive_mae_rel": by_model["naive"]["mae_rel"],
+        "winner_elpd": winner["elpd_loo"],
+        "selection_elpd": choice.elpd,
+        "selection_crps_log": errors["crps_log"],
+        "selection_coverage80": errors["coverage80"],
+        "selection_gain": choice.gain,
+        "selection_gain_se": choice.gain_se,
+        "folds_choosing_winner": Counter(choice.by_year.values())[winner["model"]],
+        "inner_high_k_share": np.mean([fold.inner_high_k for fit in fits.values() for fold in fit.folds.values()]) / (len(years) - 1),
+        "verdict": choice.verdict,
+        "in_words": comparison.in_words(choice, winner["model"]),
+        "convergence": worst(*(verdict_of(data, fit) for fit in fits.values())),
+    }
+
+
+def parameters(data: SpawnerData, name: str, fit: ModelFit) -> tuple[list[Row], Posterior]:
+    """Beta is per spawner: the Ricker slope, or the Beverton-Holt b in R = S exp(alpha) / (1 + b S)."""
+    chains = {key: fit.fit.chains[key] for key in ("alpha", "sigma_p")}
+    if fit.model.curve:
+        chains["beta"] = fit.fit.chains["strength"][..., 0] / data.mean_spawners * (-1 if fit.model.curve == "ricker" else 1)
+    labels = [f"{c}_level_{level}" if level else c for c in data.models[name] for level in ((2, 3) if c in WATER_YEAR_LEVELS else (0,))]
+    chains |= {f"gamma_{label}": fit.fit.chains["gamma"][..., at] for at, label in enumerate(labels)}
+    verdict = worst(fit.fit.diagnostics.verdict, inputs=data.years["convergence"])
+    rows = [{"model": name, "parameter": key, **summarise_chains(values), "convergence": verdict} for key, values in chains.items()]
+    return rows, Posterior({key.replace("/", "_"): values for key, values in chains.items()})
+
+
+def productivity(row: Row, eggs_per_spawner: float) -> Row:
+    """Table 4."""
+    per_spawner = float(np.exp(row["alpha"]))
+    survival = 100 * per_spawner / eggs_per_spawner
+    return {
+        "model": row["model"], "alpha": row["alpha"], "outmigrants_per_spawner": per_spawner, "egg_survival_pct": survival,
+        "impossible": survival > 100, "convergence": row["convergence"],
+    }  # fmt: skip
+
+
+def forecast_error(data: SpawnerData, fit: ModelFit | None, row: Row, seed: int) -> Row:
+    """Table 5: a forecast at mean spawners and covariates, without and with process error. No fit is the naive one."""
+    rng, columns = rng_for(seed, "forecast error", data.site, data.method), {}
+    if fit:
+        draws = fit.fit.flat()
+        average = data.series(row["model"]).covariates.mean(axis=0, keepdims=True)
+        centre = np.log(data.mean_spawners) + fit.model.productivity(draws, np.ones(1), average)[:, 0]
+        kinds = {"parameters_": centre, "process_": rng.normal(centre, draws["sigma_p"])}
+    else:
+        kinds = {"process_": scores.naive_forecast(np.log(data.years["mean"].to_numpy()), FOLD_DRAWS, rng)}
+    for prefix, log_fish in kinds.items():
+        fish = np.exp(np.clip(log_fish, -50, 50))
+        columns |= quantiles(fish, ("q10", "median", "q90"), prefix) | {f"{prefix}cv": cv(fish)}
+    return {"model": row["model"], **columns, "mae_rel": row["mae_rel"], "convergence": row["convergence"]}
+
+
+def correlations(data: SpawnerData) -> list[Row]:
+    names = sorted({name for names in data.models.values() for name in names} - set(WATER_YEAR_LEVELS))
+    return [{"first": a, "second": b, "r": np.corrcoef(data.years[a], data.years[b])[0, 1]} for a, b in itertools.combinations(names, 2)]
+
+
+def curves(data: SpawnerData, name: str, fit: ModelFit, seed: int) -> tuple[list[Row], list[Row]]:
+    """For Figures 3 and 4: the fitted curves against spawners and the first covariate, and each year's fit."""
+    series, draws, scale = data.series(name), fit.fit.flat(), data.mean_spawners
+    shared = {"model": name, "convergence": verdict_of(data, fit)}
+    average = series.covariates.mean(axis=0)
+
+    def outmigrants(spawners: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        return np.asarray(scale * spawners * np.exp(fit.model.productivity(draws, spawners, covariates).clip(-50, 50)))
+
+    spawners = np.linspace(0, 1.05 * series.spawners.max(), CURVE_POINTS)
+    fish = outmigrants(spawners, np.tile(average, (CURVE_POINTS, 1)))
+    noise = np.exp(rng_for(seed, "curve").normal(0, draws["sigma_p"]))[:, None]
+    rows = spread(shared | {"against": "spawners"}, x=scale * spawners, **quantiles(fish), **quantiles(fish * noise, prefix="process_"))
+    years = {
+        "brood_year": data.years["brood_year"],
+        "spawners": data.years["spawners"],
+        "observed": data.years["mean"],
+        "fitted": np.median(outmigrants(series.spawners, series.covariates), axis=0),
+        "at_mean_covariate": np.median(outmigrants(series.spawners, np.tile(average, (data.years.height, 1))), axis=0),
+    }
+    if series.covariates.shape[1] == 1:
+        z = np.linspace(series.covariates.min(), series.covariates.max(), CURVE_POINTS)
+        rows += spread(shared | {"against": "covariate"}, x=z, **quantiles(outmigrants(np.ones(CURVE_POINTS), z[:, None])))
+        years |= {"covariate_z": series.covariates[:, 0], "at_mean_spawners": np.median(outmigrants(np.ones(data.years.height), series.covariates), axis=0)}
+    return rows, spread(shared, **years)
+
+
+def held_out_draws(data: SpawnerData, fits: Fits) -> Posterior:
+    """Each fold's forecast of ln(outmigrants), as a mixture of normals, for the backtest."""
+    held = list(fits["no_covariate"].folds)
+    centre = np.array([[fit.folds[at].prediction for at in held] for fit in fits.values()]) + np.log(data.years["spawners"].to_numpy()[held])[:, None]
+    sigma_p = np.array([[fit.folds[at].sigma_p for at in held] for fit in fits.values()])
+    variables = {"log_outmigrants": np.moveaxis(centre, -1, 0)[None], "sigma_p": np.moveaxis(sigma_p, -1, 0)[None]}
+    coords = {"model": list(fits), "brood_year": data.years["brood_year"].gather(held).to_list()}
+    return Posterior(variables, dict.fromkeys(variables, tuple(coords)), coords)

@@ -1,0 +1,57 @@
+"""Result tables as CSV that is stable to the byte and safe to open in a spreadsheet."""
+
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+TYPES = {"String": pl.String, "Int64": pl.Int64, "Float64": pl.Float64, "Boolean": pl.Boolean, "Date": pl.Date}
+_FORMULA = r"^('*[=+\-@\t\r])"
+
+
+def normalise(frame: pl.DataFrame, rounded: bool) -> pl.DataFrame:
+    """Five column types only; estimates to six significant figures."""
+    frame = frame.cast({pl.selectors.integer(): pl.Int64, pl.selectors.float(): pl.Float64, pl.Null: pl.Float64})
+    if not rounded:
+        return frame
+    # Through text, so that each value prints in its shortest form.
+    return frame.with_columns(
+        pl.Series(column.name, [None if value is None else float(f"{value:.6g}") for value in column], pl.Float64)
+        for column in frame.select(pl.col(pl.Float64))
+    )
+
+
+def to_csv(frame: pl.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_csv` takes off."""
+    return frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1")).write_csv().encode()
+
+
+def read_csv(path: Path, columns: Mapping[str, str]) -> pl.DataFrame:
+    frame = pl.read_csv(io.BytesIO(path.read_bytes()), schema_overrides={name: TYPES[kind] for name, kind in columns.items()})
+    return frame.with_columns(pl.col(pl.String).str.replace("^'" + _FORMULA[1:], "$1"))
+
+
+def display(column: str, value: object) -> str:
+    """A cell as a reader wants it."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return str(value) if column.endswith("year") else f"{value:,}"
+    if isinstance(value, float):
+        if abs(value) >= 1e12:
+            return f"{value:.2g}"
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return str(value)
+
+
+def to_markdown(frame: pl.DataFrame) -> bytes:
+    def cell(column: str, value: object) -> str:
+        return re.sub(r"([\\|<>*`\[\]&])", r"\\\1", display(column, value))
+
+    lines = [frame.columns, ["---"] * frame.width]
+    lines += [[cell(*item) for item in row.items()] for row in frame.iter_rows(named=True)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines).encode()

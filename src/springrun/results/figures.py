@@ -1,0 +1,161 @@
+"""One colour-blind-safe style for every figure. Matplotlib is imported only when one is drawn."""
+
+import io
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from springrun.inference.jobs import Job
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+else:
+    Canvas = Any
+
+# Okabe and Ito's palette
+BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#666666"
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY)
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "figure.labelsize": 9.5,
+    "figure.titlesize": 11,
+    "lines.markersize": 4,
+    "text.parse_math": False,  # a site's name is text, whatever is in it
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure yet to be drawn."""
+
+    name: str
+    caption: str
+    draw: Job[Canvas]
+    site: str | None = None
+
+
+def render(draw: Job[Canvas], simulated: bool) -> bytes:
+    import matplotlib
+    from PIL import Image
+
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Data has no positive")
+        canvas = draw()
+        if simulated:
+            canvas.text(0.998, 0.002, "Simulated data", color=RED, ha="right", va="bottom", fontsize=8, weight="bold")
+        full, small = io.BytesIO(), io.BytesIO()
+        canvas.savefig(full, format="png", dpi=100, pil_kwargs={"compress_level": 0})
+    Image.open(full).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(small, "png")  # a third of the size
+    return small.getvalue()
+
+
+def panels(count: int = 1, columns: int = 4, size: tuple[float, float] = (2.7, 2.2), title: str = "", x: str = "", y: str = "", **options: Any) -> tuple[Canvas, list[Any]]:
+    """A grid of axes with one shared label on each side."""
+    from matplotlib.figure import Figure
+
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    canvas = Figure((max(columns * size[0] + 0.5, 6), max(rows * size[1] + 0.8, 3.2)), layout="constrained")
+    axes = canvas.subplots(rows, columns, squeeze=False, **options).ravel().tolist()
+    for spare in axes[count:]:
+        spare.remove()
+    for label, text in ((canvas.suptitle, title), (canvas.supxlabel, x), (canvas.supylabel, y)):
+        if text:
+            label(text)
+    return canvas, axes[:count]
+
+
+def facets(frame: pl.DataFrame, by: str, **options: Any) -> tuple[Canvas, list[tuple[Any, pl.DataFrame]]]:
+    """A titled panel for each value of a column."""
+    groups = frame.partition_by(by, maintain_order=True)
+    canvas, axes = panels(len(groups), **options)
+    for ax, rows in zip(axes, groups, strict=True):
+        ax.set_title(str(rows[by][0]))
+    return canvas, list(zip(axes, groups, strict=True))
+
+
+def short_number(value: float, _position: int | None = None) -> str:
+    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:g}{suffix}"
+    return f"{value:g}"
+
+
+def number_axis(ax: Any, which: str = "y", log: bool = False) -> None:
+    """Ticks such as 20k and 1.5M. Call it after plotting."""
+    from matplotlib import ticker
+
+    axis = getattr(ax, f"{which}axis")
+    if log:
+        ax.set(**{f"{which}scale": "log"})
+        low, high = sorted(axis.get_view_interval())
+        steps = (1,) if high > 100 * low else (1, 3) if high > 12 * low else (1, 2, 3, 5, 7)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
+        axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(short_number)
+
+
+def whole_ticks(ax: Any, most: int = 5) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
+
+
+def week_ticks(ax: Any, weeks: list[int], every: int = 8) -> None:
+    """Label positions 0, 1, ... with the date on which each week starts."""
+    from datetime import date, timedelta
+
+    positions = range(0, len(weeks), every)
+    starts = [date(2001, 1, 1) + timedelta(weeks=weeks[at] - 1) for at in positions]
+    ax.set_xticks(positions, [f"{day.day} {day:%b}" for day in starts])
+
+
+def legend(canvas: Canvas) -> None:
+    """One legend for all panels."""
+    entries = {label: handle for ax in canvas.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    canvas.legend(entries.values(), entries, loc="outside right upper")
+
+
+def yearly_errors(ax: Any, errors: pl.DataFrame, year: str) -> None:
+    """Each model's relative error by held-out year, with its median dashed."""
+    models = errors.sort(pl.col("model") != "no_covariate", "model", year).partition_by("model", maintain_order=True)
+    for at, rows in enumerate(models):
+        colour, width = (ORANGE, BLUE, GREEN, PINK)[at % 4], 0.8 / len(models)
+        ax.bar(rows[year] + (at + 0.5) * width - 0.4, rows["error_rel"], width, color=colour, label=rows["model"][0])
+        ax.axhline(rows["error_rel"].median(), color=colour, ls="--", lw=1)
+    ax.set_ylabel("Error (%)")
+    number_axis(ax, log=True)
+    whole_ticks(ax)
+
+
+def pairs(draws: dict[str, np.ndarray], title: str) -> Canvas:
+    """Histograms on the diagonal, draws below it and correlations above."""
+    names = list(draws)
+    canvas, axes = panels(len(names) ** 2, columns=len(names), size=(1.6, 1.25), title=title)
+    for at, ax in enumerate(axes):
+        row, column = divmod(at, len(names))
+        x, y = draws[names[column]], draws[names[row]]
+        if column > row:
+            ax.text(0.5, 0.5, f"r = {np.corrcoef(x, y)[0, 1]:.2f}", ha="center")
+            ax.set_axis_off()
+            continue
+        if column == row:
+            ax.hist(x, 25, color=SKY, histtype="stepfilled")
+            ax.set_title(names[row][:22], fontsize=8)
+        else:
+            ax.plot(x, y, ".", color=BLUE, alpha=0.25, ms=2)
+        ax.locator_params(nbins=2)
+        ax.tick_params(labelsize=7)
+        ax.xaxis.set_visible(row == len(names) - 1)
+        ax.yaxis.set_visible(column == 0 and row > 0)
+    return canvas

@@ -1,0 +1,144 @@
+"""A stage's folder on disk: written whole or not at all, and described by its manifest."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock
+from pydantic import BaseModel, ValidationError
+
+from springrun.errors import SpringrunError
+from springrun.files import json_bytes, slug
+from springrun.results import csv_tables
+from springrun.results.draws import read_netcdf
+from springrun.results.result import Posterior
+from springrun.workspace import stage_folder
+
+FORMAT_VERSION = 1
+STAGES = ("data", "capture", "abundance", "stock_recruit", "timing", "forecast", "p2s", "egg", "report")
+
+
+class FigureEntry(BaseModel):
+    file: str
+    caption: str
+    site: str | None
+
+
+class Manifest(BaseModel):
+    """Holds no clock time, duration or absolute path, so that equal inputs give equal bytes."""
+
+    format_version: int = FORMAT_VERSION
+    springrun_version: str
+    stage: str
+    dataset: str
+    skipped: str | None = None
+    config: dict[str, Any]
+    seed: int | None = None
+    engine: dict[str, str] | None = None
+    inputs: dict[str, str] = {}
+    outputs: dict[str, str] = {}
+    tables: dict[str, dict[str, str]] = {}
+    draws: list[str] = []
+    figures: list[FigureEntry] = []
+    notes: list[str] = []
+    cautions: list[str] = []
+    failures: list[str] = []
+
+    @property
+    def simulated(self) -> bool:
+        return self.dataset == "demo"
+
+
+def draws_file(name: str) -> str:
+    return f"draws/{slug(name)}.nc"
+
+
+def write_folder(path: Path, manifest: Manifest, files: Iterable[tuple[str, bytes]]) -> None:
+    """The old folder stays until the new one is complete."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial, old = path.with_name(f".{path.name}.partial"), path.with_name(f".{path.name}.old")
+    if path.exists() and any(path.iterdir()) and not (path / "manifest.json").exists():
+        raise SpringrunError(f"{path} holds files that springrun did not write. Move them, or choose another --out.")
+    with FileLock(path.parent / ".lock"):
+        try:
+            shutil.rmtree(partial, ignore_errors=True)  # left by a killed run
+            outputs = {}
+            for name, content in files:
+                (partial / name).parent.mkdir(parents=True, exist_ok=True)
+                (partial / name).write_bytes(content)
+                outputs[name] = hashlib.sha256(content).hexdigest()
+            described = manifest.model_copy(update={"outputs": outputs}).model_dump()
+            described["tables"] = {name: list(columns.items()) for name, columns in manifest.tables.items()}
+            (partial / "manifest.json").write_bytes(json_bytes(described))
+            if path.exists():
+                shutil.rmtree(old, ignore_errors=True)
+                path.rename(old)
+            partial.rename(path)
+            shutil.rmtree(old, ignore_errors=True)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class StageFolder:
+    path: Path
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        file = self.path / "manifest.json"
+        try:
+            stored = json.loads(file.read_bytes())
+            if stored["format_version"] > FORMAT_VERSION:
+                raise SpringrunError(f"{self.path} was written by a newer springrun. Upgrade to read it.")
+            return Manifest.model_validate(stored | {"tables": {name: dict(pairs) for name, pairs in stored["tables"].items()}})
+        except FileNotFoundError:
+            raise SpringrunError(f"There are no results in {self.path}. Run that stage first, or `dvc pull`.") from None
+        except (ValueError, KeyError, TypeError, ValidationError):
+            raise SpringrunError(f"{file} is damaged. Run that stage again, or `dvc checkout`.") from None
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return dict(json.loads((self.path / "metrics.json").read_bytes()))
+
+    def table(self, name: str) -> pl.DataFrame:
+        try:
+            return csv_tables.read_csv(self.path / f"{name}.csv", self.manifest.tables[name])
+        except pl.exceptions.PolarsError as error:
+            raise SpringrunError(f"{self.path / name}.csv is damaged: {str(error).splitlines()[0]}") from None
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {name: self.table(name) for name in self.manifest.tables}
+
+    @property
+    def draws(self) -> Mapping[str, Posterior]:
+        return _StoredDraws(self)
+
+
+@dataclass(frozen=True)
+class _StoredDraws(Mapping[str, Posterior]):
+    """Reads one file at a time, when asked."""
+
+    folder: StageFolder
+
+    def __getitem__(self, name: str) -> Posterior:
+        if draws_file(name) not in self.folder.manifest.outputs:
+            raise KeyError(name)
+        return read_netcdf(self.folder.path / draws_file(name))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.folder.manifest.draws)
+
+    def __len__(self) -> int:
+        return len(self.folder.manifest.draws)
+
+
+def stage_folders(out: Path) -> dict[str, StageFolder]:
+    """The stages that a result folder holds, in order."""
+    folders = {stage: StageFolder(stage_folder(out, stage)) for stage in STAGES}
+    return {stage: folder for stage, folder in folders.items() if (folder.path / "manifest.json").is_file()}

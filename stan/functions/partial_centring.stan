@@ -1,0 +1,13 @@
+// Sampling a normal random effect x ~ normal(mean, sd) that has data of its own.
+//
+// Centring suits strong data and non-centring suits weak data. Here x = location + scale * z, where location and
+// scale approximate x's conditional posterior from a rough `guess` and its `precision`. That is an exact change of
+// variables, whatever the guess, and leaves z near a standard normal in both cases.
+
+vector effect_scale(vector sd, vector precision) {
+  return inv_sqrt(precision + inv_square(sd));
+}
+
+vector effect_value(vector z, vector mean, vector scale, vector guess, vector precision) {
+  return mean + scale .* (z + scale .* precision .* (guess - mean));
+}
