@@ -36,3 +36,8 @@ selection:     # how a comparison becomes a verdict
 tracking:
   enabled: true
   experiment: springrun
+
+dvc:           # the extra dependency that dvc.yaml gives two stages when a setting calls for one; no need to edit
+  egg: ${oc.select:'dvc.when.passage_${egg.passage}',.dvcignore}
+  stock_recruit: ${oc.select:'dvc.when.filled_${stock_recruit.filled_spawners}',.dvcignore}
+  when: {passage_abundance: results/abundance, filled_True: results/p2s}

@@ -84,6 +84,7 @@ class Timing(Settings):
     models: dict[Name, TimingModel] = Field(min_length=1)
     forecast_weeks: list[Week] = Field(min_length=1)
     folds: Literal["reweight", "refit"]
+    effort: Positive
     weeks_before_season: int = Field(ge=0)
     peak_flow_last_week: Week
     min_years: int = Field(ge=4)

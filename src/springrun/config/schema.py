@@ -41,6 +41,12 @@ class Tracking(Settings):
     experiment: str = Field(min_length=1)
 
 
+class DvcDependencies(Settings):
+    egg: str
+    stock_recruit: str
+    when: dict[str, str]
+
+
 class Config(Settings):
     seed: int = Field(ge=0)
     dataset: Dataset
@@ -62,6 +68,7 @@ class Config(Settings):
     timing: Timing
     forecast: Forecast
     egg: Egg
+    dvc: DvcDependencies
 
     def only(self, keys: Iterable[str]) -> "Config":
         """A view with just these keys, so that a stage cannot read a setting that DVC does not watch for it."""

@@ -1,13 +1,18 @@
 """Ranking models on the same held-out years, and saying how much of a win is real."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from typing import Any
+
 import numpy as np
+import polars as pl
 from scipy.optimize import minimize
 from scipy.special import softmax
 
 from springrun.config.schema import Selection
+from springrun.inference.scores import SUMMARY
 
 BASELINE = "no_covariate"
 BETTER, NOT_DISTINGUISHABLE, TOO_FEW = "better than no covariate", "not distinguishable", "too few years"
@@ -72,6 +77,25 @@ def choose_in_folds(held_out: Mapping[str, Pointwise], inner: Mapping[str, Point
     return Choice(by_year, float(elpd.sum()), gain, gain_se, TOO_FEW if len(years) < rules.min_years else verdict)
 
 
+def selection_row(choice: Choice, winner: str, own: Mapping[str, Any], chosen: pl.DataFrame) -> dict[str, Any]:
+    """The winner's `own` scores, beside those of the models `chosen` fold by fold."""
+    errors = chosen.select(**SUMMARY).row(0, named=True)
+    return {
+        "verdict": choice.verdict,
+        "winner": winner,
+        "winner_mae_rel": own["mae_rel"],
+        "selection_mae_rel": errors["mae_rel"],
+        "winner_elpd": own["elpd_loo"],
+        "selection_elpd": choice.elpd,
+        "selection_gain": choice.gain,
+        "selection_gain_se": choice.gain_se,
+        "selection_crps_log": errors["crps_log"],
+        "selection_coverage80": errors["coverage80"],
+        "folds_choosing_winner": list(choice.by_year.values()).count(winner),
+        "in_words": in_words(choice, winner),
+    }
+
+
 def in_words(choice: Choice, winner: str) -> str:
     years = len(choice.by_year)
     if choice.verdict == TOO_FEW:
@@ -80,3 +104,9 @@ def in_words(choice: Choice, winner: str) -> str:
     if choice.verdict == BETTER:
         return f"Better than no covariate: {winner} ranks first, and choosing without the year to be predicted still wins ({evidence})."
     return f"Not distinguishable from no covariate: {winner} ranks first, but choosing without the year to be predicted gives {evidence}."
+
+
+def scored_on(*observations: object) -> str:
+    """A short name for a set of held-out observations. Scores compare only where it is equal."""
+    text = repr([np.asarray(item).round(6).tolist() if np.asarray(item).dtype.kind == "f" else np.asarray(item).tolist() for item in observations])
+    return "y" + hashlib.sha256(text.encode()).hexdigest()[:8]

@@ -56,3 +56,9 @@ def loo(log_lik: np.ndarray, max_k: float = np.inf, refit: Callable[[int], float
     if refit:
         elpd[refitted] = [refit(int(year)) for year in np.flatnonzero(refitted)]
     return Loo(elpd, log_mean_exp(log_lik), pareto_k, refitted)
+
+
+def loo_pairs(log_lik: np.ndarray, held_log_lik: np.ndarray) -> float:
+    """The leave-one-out total of some years with one more year held out as well, from a fit to all of them."""
+    log_weights, _ = smooth_weights(-log_lik - held_log_lik[:, None])
+    return float(logsumexp(log_weights + log_lik, axis=0).sum())

@@ -24,15 +24,13 @@ def crps(draws: np.ndarray, observed: float) -> float:
 def score(log_forecast: np.ndarray, log_observed: float, observed_sd: float, rng: np.random.Generator) -> dict[str, Any]:
     """Score draws of a log forecast against an estimate that has its own error.
 
-    The two errors are the reports': the median over paired draws of forecast and estimate. CRPS and coverage ask
-    how well the estimate itself was predicted, so there its error widens the forecast.
+    The two errors are the reports': the median over paired draws of forecast and estimate. CRPS and coverage hold
+    the forecast, as it would be issued, against the point estimate.
     """
     noise = observed_sd * rng.standard_normal(len(log_forecast))
     log_forecast = np.clip(log_forecast, -50, 50)
     observed = np.exp(log_observed + noise)
     error = np.abs(np.exp(log_forecast) - observed)
-    of_estimate = log_forecast + noise
-    low, high = np.quantile(of_estimate, [0.1, 0.9])
     q10, median, q90 = np.exp(np.quantile(log_forecast, [0.1, 0.5, 0.9]))
     return {
         "observed": np.exp(log_observed),
@@ -41,13 +39,17 @@ def score(log_forecast: np.ndarray, log_observed: float, observed_sd: float, rng
         "q90": q90,
         "abs_error": np.median(error),
         "error_rel": 100 * np.median(error / observed),
-        "crps_log": crps(of_estimate, log_observed),
-        "covered80": bool(low <= log_observed <= high),
+        "crps_log": crps(log_forecast, log_observed),
+        "covered80": bool(q10 <= np.exp(log_observed) <= q90),
     }
 
 
-def naive_forecast(log_others: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Log draws centred on the median of other years, with the Student-t spread that those years imply."""
+def naive_mixture(log_others: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The means and SDs of normals that mix to a Student-t, centred on ln of the other years' median."""
     years = len(log_others)
-    spread = log_others.std(ddof=1) * np.sqrt(1 + 1 / years)
-    return np.log(np.median(np.exp(log_others))) + spread * rng.standard_t(years - 1, count)
+    spread = log_others.std(ddof=1) * np.sqrt((1 + 1 / years) * (years - 1) / rng.chisquare(years - 1, count))
+    return np.full(count, np.log(np.median(np.exp(log_others)))), spread
+
+
+def naive_forecast(log_others: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(*naive_mixture(log_others, count, rng))

@@ -1,10 +1,14 @@
-"""The one figure that every model comparison shares."""
+"""The figures that every model comparison shares."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
+from springrun.files import slug
+from springrun.inference.jobs import Job
 from springrun.results import figures as fig
-from springrun.results.figures import Canvas
+from springrun.results.figures import Canvas, Figure
 
 PLAIN = ("no_covariate", "mu", "constant", "published")
 
@@ -25,4 +29,28 @@ def ranking(rows: pl.DataFrame, name: str, title: str) -> Canvas:
     for ax, column in zip(axes[1:], shown, strict=True):
         ax.barh(at, rows[column].to_numpy(), color=colours, height=0.6)
         ax.set_xlabel(scores[column])
+    return canvas
+
+
+def held_out_figures(held_out: pl.DataFrame, by: list[str], year: str, label: str) -> Iterator[Figure]:
+    """One small figure for each compared model, to set side by side in MLflow."""
+    for rows in held_out.partition_by(by, maintain_order=True):
+        key = fig.model_key(first := rows.row(0, named=True))
+        shown = rows.select(year, "observed", "median", pl.col("^q(10|90)$"))
+        yield Figure(f"models/{slug(key)}", "Held-out forecasts.", Job(forecasts, shown, key, label), first[by[0]], key)
+
+
+def forecasts(rows: pl.DataFrame, title: str, label: str) -> Canvas:
+    canvas, (ax,) = fig.panels(layout=None)  # there are hundreds of these, and a fixed layout is faster
+    canvas.subplots_adjust(0.13, 0.15, 0.98, 0.82)
+    year = rows.to_series(0)
+    if "q10" in rows.columns:
+        ax.vlines(year, rows["q10"], rows["q90"], color=fig.SKY, lw=3, label="80% interval")
+    ax.plot(year, rows["median"], "_", color=fig.BLUE, ms=9, label="Forecast")
+    ax.plot(year, rows["observed"], "o", color="black", label="Observed")
+    ax.set(xlabel=f"Held-out {year.name.replace('_', ' ')}", ylabel=label)
+    canvas.suptitle(title, fontsize=9.5)
+    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.98))
+    fig.number_axis(ax, log=True)
+    fig.whole_ticks(ax)
     return canvas

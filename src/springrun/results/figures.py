@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,12 @@ class Figure:
     caption: str
     draw: Job[Canvas]
     site: str | None = None
+    model: str | None = None  # for a figure of one compared model, as `model_key` names it
+
+
+def model_key(row: Mapping[str, Any]) -> str:
+    """Names a compared model within its stage, from any row about it."""
+    return " / ".join(row[column] for column in ("site" if "site" in row else "stream", "method", "held_out", "model" if "model" in row else "covariate") if row.get(column))
 
 
 def render(draw: Job[Canvas], simulated: bool) -> bytes:
@@ -59,13 +66,13 @@ def render(draw: Job[Canvas], simulated: bool) -> bytes:
     return small.getvalue()
 
 
-def panels(count: int = 1, columns: int = 4, size: tuple[float, float] = (2.7, 2.2), title: str = "", x: str = "", y: str = "", **options: Any) -> tuple[Canvas, list[Any]]:
+def panels(count: int = 1, columns: int = 4, size: tuple[float, float] = (2.7, 2.2), title: str = "", x: str = "", y: str = "", layout: Any = "constrained", **options: Any) -> tuple[Canvas, list[Any]]:
     """A grid of axes with one shared label on each side."""
     from matplotlib.figure import Figure
 
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    canvas = Figure((max(columns * size[0] + 0.5, 6), max(rows * size[1] + 0.8, 3.2)), layout="constrained")
+    canvas = Figure((max(columns * size[0] + 0.5, 6), max(rows * size[1] + 0.8, 3.2)), layout=layout)
     axes = canvas.subplots(rows, columns, squeeze=False, **options).ravel().tolist()
     for spare in axes[count:]:
         spare.remove()

@@ -14,7 +14,7 @@ from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
 from springrun.errors import SpringrunError
-from springrun.files import json_bytes, slug
+from springrun.files import json_bytes, sha256, slug
 from springrun.results import csv_tables
 from springrun.results.draws import read_netcdf
 from springrun.results.result import Posterior
@@ -28,6 +28,7 @@ class FigureEntry(BaseModel):
     file: str
     caption: str
     site: str | None
+    model: str | None
 
 
 class Manifest(BaseModel):
@@ -65,7 +66,7 @@ def write_folder(path: Path, manifest: Manifest, files: Iterable[tuple[str, byte
     partial, old = path.with_name(f".{path.name}.partial"), path.with_name(f".{path.name}.old")
     if path.exists() and any(path.iterdir()) and not (path / "manifest.json").exists():
         raise SpringrunError(f"{path} holds files that springrun did not write. Move them, or choose another --out.")
-    with FileLock(path.parent / ".lock"):
+    with FileLock(path.parent / ".springrun.lock"):
         try:
             shutil.rmtree(partial, ignore_errors=True)  # left by a killed run
             outputs = {}
@@ -101,6 +102,12 @@ class StageFolder:
             raise SpringrunError(f"There are no results in {self.path}. Run that stage first, or `dvc pull`.") from None
         except (ValueError, KeyError, TypeError, ValidationError):
             raise SpringrunError(f"{file} is damaged. Run that stage again, or `dvc checkout`.") from None
+
+    @property
+    def fingerprint(self) -> str:
+        """The manifest's hash, which covers every file in the folder."""
+        _ = self.manifest  # for its clear error, if there is none
+        return sha256(self.path / "manifest.json")
 
     @property
     def metrics(self) -> dict[str, float]:

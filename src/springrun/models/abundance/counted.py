@@ -30,3 +30,7 @@ def outmigrants(tables: Tables, abundance: Tables, run: str, notes: list[str]) -
         return given
     own = counted_seasons(abundance, run, notes).with_columns(brood_year=col("run_year") - 1).select(*OUTMIGRANTS)
     return pl.concat([given, own.join(given, on="site", how="anti")]).sort("site", "brood_year")
+
+
+def counted_weeks(abundance: Tables, seasons: pl.DataFrame) -> pl.DataFrame:
+    return abundance["weekly"].join(seasons, on=["site", "run_year", "run"], how="semi", maintain_order="left")

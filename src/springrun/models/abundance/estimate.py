@@ -64,6 +64,7 @@ def estimate_abundance(
         if result.failures:
             return result
         raise MissingInputs("no season has enough sampled weeks. " + " ".join(result.notes))
+    result.tables["annual"] = result.tables["annual"].join(tables["sites"].select("site", "stream"), on="site")
     _finish(result, capture, settings)
     return result
 

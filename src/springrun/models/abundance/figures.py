@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from springrun.data.schemas import Tables
 from springrun.files import slug
 from springrun.inference.jobs import Job
+from springrun.models.comparison_figure import ranking
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
+from springrun.results.result import Result
 
 col = pl.col
 RUNS = {"all": "all runs", "spring": "spring run"}
 
 
-def figures(tables: Tables) -> Iterator[Figure]:
+def figures(result: Result) -> Iterator[Figure]:
+    tables = result.tables
     if "weekly" not in tables:
         return
     annual = tables["annual"].filter(col("finished") | ~col("finished").any()).drop_nulls("mean")
@@ -28,7 +30,10 @@ def figures(tables: Tables) -> Iterator[Figure]:
         caption = "Figure 8. Weekly abundance and capture probability in the newest finished season"
         caption += "; Figure 10, its spring run." if "spring" in weeks["run"] else "."
         yield Figure(f"weekly_{slug(site)}", caption, Job(season, weeks.filter(col("run_year") == shown)), site)
-    counted = annual.filter(col("run") == col("run").max().over("stream"))
+    for rows in tables["comparison"].partition_by("site", maintain_order=True) if "comparison" in tables else []:
+        site, name = rows.select("site", "site_name").row(0)
+        yield Figure(f"ranking_{slug(site)}", "Variants ranked on held-out weeks.", Job(ranking, rows, "model", name), site)
+    counted = annual.filter(col("run") == col("run").max().over("site"))
     pairs = counted.join(counted, on=["stream", "run_year", "run"]).filter(col("site") < col("site_right"))
     pairs = pairs.filter(pl.len().over("site", "site_right") >= 5).sort("site", "site_right", "run_year")
     if pairs.height:

@@ -58,5 +58,6 @@ def compare(seasons: list[pl.DataFrame], capture: Mapping[str, Posterior], setti
             verdicts[name].append(diagnostics.verdict)
         if all(year != lost for _, lost in failed):
             scores[name][year] = elpd
+    observations = comparison.scored_on(settings.folds, *(weeks["unmarked"].fill_null(-1) for weeks in seasons))
     ranked = comparison.rank(scores) if scores else {}
-    return table({"site": site, "model": name, "n": len(scores[name]), **row, "convergence": worst(*verdicts[name])} for name, row in ranked.items())
+    return table({"site": site, "model": name, "n": len(scores[name]), **row, "scored_on": observations, "convergence": worst(*verdicts[name])} for name, row in ranked.items())

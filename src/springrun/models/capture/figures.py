@@ -6,18 +6,23 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from springrun.data.schemas import Tables
 from springrun.inference.jobs import Job
+from springrun.models.comparison_figure import ranking
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
+from springrun.results.result import Result
 
 col = pl.col
 
 
-def figures(tables: Tables) -> Iterator[Figure]:
+def figures(result: Result) -> Iterator[Figure]:
+    tables = result.tables
     if "flow_curves" not in tables:
         return
     trials = tables["trials"]
+    for rows in tables["comparison"].partition_by("held_out", maintain_order=True) if "comparison" in tables else []:
+        unit = rows["held_out"][0]
+        yield Figure(f"ranking_{unit}", f"Variants ranked on held-out {unit}.", Job(ranking, rows, "model", f"Held-out {unit}"))
     yield Figure("trial_precision", "Figure 2. Each trial's efficiency and size. Orange lines are the CV that a trial achieves.", Job(trial_precision, trials))
     yield Figure("site_effects", "Figure 4. Capture probability at mean flow, with 95% intervals.", Job(site_effects, tables["parameters"], tables["efficiency"]))
     yield Figure("flow", "Figure 5. Capture probability and flow: trials, and the median and 95% interval.", Job(flow, trials, tables["flow_curves"]))

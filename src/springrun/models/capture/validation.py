@@ -78,7 +78,7 @@ def compare(variants: dict[str, tuple[Capture, pl.DataFrame]], folds: int, fitte
             if scheme == "seasons":
                 scores[scheme][f"{name} + joint"][unit] = float(log_mean_exp(log_lik.sum(axis=1)))
     rows_out: list[Row] = [
-        {"held_out": scheme, "model": name, "n": trials.height, **ranked, "convergence": worst(*verdicts[name.removesuffix(" + joint")])}
+        {"held_out": scheme, "model": name, "n": trials.height, **ranked, "scored_on": comparison.scored_on(fold_of[scheme], trials["recaptured"]), "convergence": worst(*verdicts[name.removesuffix(" + joint")])}
         for scheme, models in scores.items()
         for name, ranked in comparison.rank(models).items()
     ]

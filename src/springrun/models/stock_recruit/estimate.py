@@ -9,6 +9,7 @@ from springrun.config.inputs import SpawnerSet
 from springrun.config.schema import Config
 from springrun.data.schemas import METHODS, Tables
 from springrun.errors import MissingInputs
+from springrun.inference.comparison import scored_on
 from springrun.inference.diagnostics import FAILED
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
@@ -60,7 +61,9 @@ def _summarise(data: inputs.SpawnerData, fits: summaries.Fits, config: Config, r
     rows: dict[str, list[Row]] = defaultdict(list)
     rows["held_out"] = summaries.held_out_years(data, fits, config)
     held_out = table(rows["held_out"])
-    rows["comparison"] = ranked = summaries.compare(data, fits, held_out)
+    ranked = summaries.compare(data, fits, held_out)
+    observations = scored_on(settings.validation, data.years["brood_year"], data.years["mean"])
+    rows["comparison"] = [row | {"scored_on": observations} for row in ranked]
     selection = summaries.select(data, fits, held_out, ranked, config)
     rows["selection"], rows["correlations"] = [selection], summaries.correlations(data)
     for row in ranked:

@@ -1,24 +1,27 @@
 """The stock-recruit report's Figures 2-6, for each set's best covariate model, and the ranking."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from springrun.data.schemas import Tables
 from springrun.files import slug
 from springrun.inference.jobs import Job
-from springrun.models.comparison_figure import ranking
+from springrun.models.comparison_figure import held_out_figures, ranking
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
-from springrun.results.result import Posterior
+from springrun.results.result import Result
 
 col = pl.col
 
 
-def figures(tables: Tables, draws: Mapping[str, Posterior]) -> Iterator[Figure]:
-    for years in tables["fitted"].partition_by("site", "method", maintain_order=True) if "fitted" in tables else []:
+def figures(result: Result) -> Iterator[Figure]:
+    tables = result.tables
+    if "fitted" not in tables:
+        return
+    yield from held_out_figures(tables["held_out"], ["site", "method", "model"], "brood_year", "Outmigrants (fish)")
+    for years in tables["fitted"].partition_by("site", "method", maintain_order=True):
         site, name, method, model = years.select("site", "site_name", "method", "model").row(0)
         own = {key: frame.filter((col("site") == site) & (col("method") == method)) for key, frame in tables.items() if "method" in frame.columns}
         title, stem = f"{name}, {method} counts", f"{slug(site)}_{method}"
@@ -31,7 +34,7 @@ def figures(tables: Tables, draws: Mapping[str, Posterior]) -> Iterator[Figure]:
         errors = own["held_out"].filter(col("model").is_in([model, "no_covariate"]))
         yield Figure(f"fit_{stem}", caption, Job(fit, years, own["curves"], errors, f"{title}: {model}"), site)
         pairs = own.get("correlations", pl.DataFrame())
-        posterior = {key: values.ravel()[::4] for key, values in draws[f"{site} {method} {model}"].variables.items()}
+        posterior = {key: values.ravel()[::4] for key, values in result.draws[f"{site} {method} {model}"].variables.items()}
         yield Figure(f"posterior_{stem}", "Figure 5. The posterior of the best covariate model.", Job(fig.pairs, posterior, f"{title}: {model}"), site)
         if pairs.height:
             yield Figure(f"correlations_{stem}", "Figure 2. Pearson correlations among the covariates.", Job(correlations, pairs, title), site)

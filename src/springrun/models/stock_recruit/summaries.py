@@ -1,7 +1,6 @@
 """One set's fits as the rows of the report's Tables 3-5, and of the tables that test the selection."""
 
 import itertools
-from collections import Counter
 
 import numpy as np
 import polars as pl
@@ -84,25 +83,13 @@ def select(data: SpawnerData, fits: Fits, held_out: pl.DataFrame, ranked: list[R
     inner = {name: {years[held]: fold.inner_elpd for held, fold in fit.folds.items()} for name, fit in fits.items()}
     choice = comparison.choose_in_folds(outer, inner, config.selection, PLAIN)
     chosen = held_out.join(table({"brood_year": year, "model": name} for year, name in choice.by_year.items()), on=["brood_year", "model"])
-    errors = chosen.sort("brood_year").select(**scores.SUMMARY).row(0, named=True)
-    by_model, winner = {row["model"]: row for row in ranked}, ranked[0]
+    by_model = {row["model"]: row for row in ranked}
     return {
         "n": data.years.height,
-        "winner": winner["model"],
-        "winner_mae_rel": winner["mae_rel"],
-        "selection_mae_rel": errors["mae_rel"],
+        **comparison.selection_row(choice, ranked[0]["model"], ranked[0], chosen.sort("brood_year")),
         "no_covariate_mae_rel": by_model["no_covariate"]["mae_rel"],
         "naive_mae_rel": by_model["naive"]["mae_rel"],
-        "winner_elpd": winner["elpd_loo"],
-        "selection_elpd": choice.elpd,
-        "selection_crps_log": errors["crps_log"],
-        "selection_coverage80": errors["coverage80"],
-        "selection_gain": choice.gain,
-        "selection_gain_se": choice.gain_se,
-        "folds_choosing_winner": Counter(choice.by_year.values())[winner["model"]],
         "inner_high_k_share": np.mean([fold.inner_high_k for fit in fits.values() for fold in fit.folds.values()]) / (len(years) - 1),
-        "verdict": choice.verdict,
-        "in_words": comparison.in_words(choice, winner["model"]),
         "convergence": worst(*(verdict_of(data, fit) for fit in fits.values())),
     }
 

@@ -1,0 +1,43 @@
+"""The `springrun` command. Commands import what they need when they run, so that --help is instant."""
+
+import errno
+import os
+import sys
+
+import typer
+
+from springrun import __version__
+from springrun.cli import analyses, runs, tools
+from springrun.errors import SpringrunError
+
+app = typer.Typer(
+    help="Reproducible forecasts of juvenile spring-run Chinook salmon.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    runs.run, runs.sweep, analyses.forecast, runs.compare, tools.check, analyses.design, analyses.audit,
+    tools.ui, tools.log, tools.init, tools.sync, tools.cache, tools.doctor, runs.stage,
+):  # fmt: skip
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        typer.echo(__version__)
+        raise typer.Exit()
+
+
+def main() -> None:
+    os.environ["MLFLOW_DISABLE_TELEMETRY"] = os.environ["DVC_NO_ANALYTICS"] = "true"
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # the cores go to whole fits
+    try:
+        app()
+    except SpringrunError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        advice = {errno.ENOSPC: " Free some space (`springrun cache --prune` helps) and run again."}.get(error.errno or 0, "")
+        sys.exit(f"Error: cannot use {error.filename or 'the disk'}: {error.strerror or error}.{advice} Earlier results are unharmed.")

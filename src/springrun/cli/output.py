@@ -1,0 +1,94 @@
+"""Tables, notes and progress in the terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from springrun.results.csv_tables import display
+from springrun.results.folder import StageFolder
+
+# Markup is off, so that a user's text is never read as styling.
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+NOTES_SHOWN = 5
+# stage: the table, the columns that split it, and the columns shown
+MAIN_TABLES = {
+    "capture": ("efficiency", "", "site_name trials mean_efficiency share_precise"),
+    "abundance": ("annual", "", "site_name run_year run median q025 q975 cv weeks_sampled trials convergence"),
+    "stock_recruit": ("comparison", "site method", "model n r2 sigma_p gamma_median mae_rel elpd_diff elpd_diff_se convergence"),
+    "p2s": ("comparison", "stream", "covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic convergence"),
+    "timing": ("accuracy", "site", "model forecast_week n mae_rel crps_log coverage80 convergence"),
+    "forecast": ("forecast", "", "site_name run model median q25 q75 q10 q90 q025 q975 convergence"),
+    "egg": ("comparison", "stream", "model k n r2 ssq loo_rmse loo_r2 convergence"),
+}
+
+
+def show(frame: pl.DataFrame, title: str = "") -> None:
+    """Never wrapped or cut: a narrow terminal scrolls instead."""
+    if "convergence" in frame.columns and (frame["convergence"] == "ok").all():
+        frame = frame.drop("convergence")
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column in frame:
+        table.add_column(column.name, justify="right" if column.dtype.is_numeric() else "left", no_wrap=True)
+    for row in frame.iter_rows(named=True):
+        table.add_row(*(display(*cell) for cell in row.items()))
+    out.print(f"\n{title}", style="bold", soft_wrap=True)
+    Console(markup=False, highlight=False, emoji=False, width=400).print(table)
+
+
+def say(text: str) -> None:
+    out.print(text, soft_wrap=True)
+
+
+def show_main_table(folder: StageFolder) -> None:
+    manifest = folder.manifest
+    if manifest.stage == "report":
+        say(f"\nOpen {folder.path / 'report.html'}")
+    name, split, columns = MAIN_TABLES.get(manifest.stage, ("", "", ""))
+    if name not in manifest.tables:
+        return
+    frame, title = folder.table(name), f"{manifest.stage}/{name}.csv" + " (simulated data)" * manifest.simulated
+    if name == "annual" and frame.height > 40:
+        frame, title = frame.filter(pl.col("run_year") == pl.col("run_year").max().over("site")), f"{title}: newest season at each site"
+    verdicts = folder.table("selection") if "selection" in manifest.tables else None
+    for rows in frame.partition_by(split.split(), maintain_order=True) if split else [frame]:
+        first = rows.row(0, named=True)
+        labels = [first.get("site_name") if key == "site" else first[key] for key in split.split()]
+        counted = {"all": ["all runs"], "spring": ["spring run"]}.get(first.get("run") or "", []) if split else []
+        show(rows.select(c for c in columns.split() if c in rows.columns), ", ".join(map(str, [*labels, *counted, title])))
+        if verdicts is not None:
+            for words in verdicts.join(rows, on=split.split(), how="semi")["in_words"]:
+                say(words)
+
+
+def show_status(folder: StageFolder, computed: int, reused: int) -> None:
+    manifest = folder.manifest
+    if manifest.skipped:
+        err.print(f"{manifest.stage}: skipped, because {manifest.skipped}")
+        return
+    err.print(f"{manifest.stage}: done" + (f" ({computed} jobs run, {reused} from the cache)" if computed or reused else ""), style="green")
+    for note in manifest.notes[:NOTES_SHOWN]:
+        err.print(f"  {note}", style="dim")
+    if len(manifest.notes) > NOTES_SHOWN:
+        err.print(f"  ...and {len(manifest.notes) - NOTES_SHOWN} more notes in {folder.path / 'manifest.json'}", style="dim")
+    for caution in manifest.cautions:
+        err.print(f"  Caution: {caution}", style="yellow")
+    for failure in manifest.failures:
+        err.print(f"  Failed: {failure}", style="red")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task("", visible=False)
+
+        def update(label: str, done: int, total: int) -> None:
+            bar.update(task, description=label, completed=done, total=total, visible=done < total)
+
+        yield update

@@ -1,0 +1,151 @@
+"""Commands that run stages, and rank the runs."""
+
+import time
+import uuid
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from springrun.cli.arguments import Out, Words, split_words
+from springrun.errors import SpringrunError
+from springrun.workspace import Workspace
+
+if TYPE_CHECKING:
+    from springrun.config.schema import Config
+    from springrun.pipeline.execute import Pipeline
+    from springrun.pipeline.stages import Stage
+
+
+def run(words: Words = None, out: Out = None) -> None:
+    """Run stages and those they need, and log to MLflow."""
+    from springrun.cli.output import err
+    from springrun.config.compose import load_config
+    from springrun.pipeline.session import output_folder
+    from springrun.pipeline.stages import with_needs
+
+    names, overrides = split_words(words)
+    workspace, config = Workspace.find(), load_config(*overrides)
+    with_needs(names, config)  # a mistyped stage should leave no empty folder
+    folder = output_folder(workspace, out)
+    failed = _run_into(folder, names, overrides, config, workspace)
+    err.print(f"\nResults are in {folder}")
+    _track(workspace, config, folder)
+    raise typer.Exit(failed)
+
+
+def sweep(words: Words = None, out: Out = None) -> None:
+    """Run every combination of key=a,b overrides under one parent run."""
+    from springrun.cli.output import err
+    from springrun.config.compose import expand_sweep, load_config
+    from springrun.files import slug
+    from springrun.pipeline.session import output_folder
+
+    names, overrides = split_words(words)
+    workspace, combinations = Workspace.find(), expand_sweep(overrides)
+    configs = [load_config(*combination) for combination in combinations]
+    folder, failed = output_folder(workspace, out), False
+    varied = [" ".join(item for item in combination if item not in overrides) for combination in combinations]
+    members = [f"{at:02d}-{slug(label).split('.')[0]}" for at, label in enumerate(varied)]
+    _record(folder, workspace, name=" ".join(["sweep", *names, *overrides]), overrides=overrides, members=members)
+    for member, combination, config in zip(members, combinations, configs, strict=True):
+        err.print(f"\n{' '.join(combination)}", style="bold")
+        try:
+            failed |= _run_into(folder / member, names, combination, config, workspace)
+        except SpringrunError as error:  # the other combinations may be sound
+            err.print(f"Error: {error}", style="red")
+            failed = True
+    err.print(f"\nResults are in {folder}. `springrun compare` ranks them.")
+    _track(workspace, configs[0], folder)
+    raise typer.Exit(failed)
+
+
+def stage(name: str) -> None:
+    """Run one stage from params.yaml into results/. DVC calls this."""
+    from springrun.cli.output import progress_bar
+    from springrun.config.compose import read_params
+    from springrun.pipeline.execute import Pipeline
+    from springrun.pipeline.session import open_runner
+    from springrun.pipeline.stages import STAGES, with_needs
+
+    workspace = Workspace.find()
+    config = read_params(workspace.root / "params.yaml")
+    with_needs([name], config)
+    for need, wanted in STAGES[name].needs_if.items():
+        if wanted(config) and getattr(config.dvc, name) != f"results/{need}":
+            raise SpringrunError(f"With these settings {name} needs {need}. In params.yaml, set dvc.{name} to results/{need}.")
+    with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
+        pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
+        failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
+    _track(workspace, config, workspace.results, name)
+    raise typer.Exit(failed)
+
+
+def compare(
+    stage: Annotated[str | None, typer.Option(help="Only this stage's models.")] = None,
+    site: Annotated[str | None, typer.Option(help="Only this site or stream.")] = None,
+    metric: Annotated[str | None, typer.Option(help="Rank by this, such as mae_rel.")] = None,
+    top: Annotated[int, typer.Option(min=1, help="Rows in each table.")] = 10,
+    experiment: Annotated[str | None, typer.Option(help="The MLflow experiment.")] = None,
+) -> None:
+    """Rank logged runs. Models scored on different data get separate tables."""
+    from springrun.cli.output import show
+    from springrun.config.compose import load_config
+    from springrun.tracking.compare import rank_runs
+
+    for frame in rank_runs(Workspace.find(), experiment or load_config().tracking.experiment, stage, site, metric):
+        labels = [name for name in ("stage", "dataset", "site", "method", "held_out") if name in frame.columns]
+        show(frame.drop(labels).head(top), ", ".join(frame.select(labels).row(0)))
+
+
+def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:
+    from springrun.pipeline.session import git_commit
+    from springrun.results.record import RunRecord
+
+    RunRecord(id=uuid.uuid4().hex, started_ms=int(1000 * time.time()), git_commit=git_commit(workspace.root), **fields).write(folder)
+
+
+def _run_into(folder: Path, names: list[str], overrides: list[str], config: "Config", workspace: Workspace) -> bool:
+    from springrun.cli.output import progress_bar
+    from springrun.pipeline.execute import Pipeline
+    from springrun.pipeline.session import open_runner
+    from springrun.pipeline.stages import STAGES, with_needs
+
+    stages = with_needs(names or STAGES, config)
+    inputs = str(Path(config.dataset.path).expanduser().resolve()) if config.dataset.name == "local" else None
+    title = " ".join(["run", *names, *overrides])
+    _record(folder, workspace, name=title, overrides=overrides, stages=[item.name for item in stages], inputs=inputs)
+    with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
+        return _run_stages(Pipeline(config, folder, runner, workspace), stages, names or list(STAGES))
+
+
+def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str]) -> bool:
+    """True if any fit failed."""
+    from springrun.cli.output import err, show_main_table, show_status
+    from springrun.inference.engines import choose_engine
+
+    if any("engine" in item.keys for item in stages):
+        engine = choose_engine(pipeline.config.engine.name)
+        err.print(f"Stan engine: {engine.name} {engine.version}")
+    folders, runner = [], pipeline.runner
+    for item in stages:
+        runner.computed = runner.reused = 0
+        folders.append(pipeline.run(item))
+        show_status(folders[-1], runner.computed, runner.reused)
+    for folder in folders:
+        if folder.manifest.stage in shown:
+            show_main_table(folder)
+    return any(folder.manifest.failures for folder in folders)
+
+
+def _track(workspace: Workspace, config: "Config", folder: Path, only: str | None = None) -> None:
+    from springrun.cli.output import err
+    from springrun.pipeline.session import git_commit
+    from springrun.tracking.log import log_folders
+    from springrun.tracking.store import TrackingError
+
+    if config.tracking.enabled:
+        try:
+            log_folders(workspace, config.tracking.experiment, [folder], git_commit(workspace.root), only)
+        except TrackingError as error:
+            err.print(f"Not logged: {error}", style="yellow")

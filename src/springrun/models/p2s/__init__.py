@@ -1,0 +1,1 @@
+"""From adults passing upstream to spawners."""

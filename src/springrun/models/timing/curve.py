@@ -1,0 +1,74 @@
+"""The timing curve on its 53-week axis: Eq. 1-5."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from springrun.data.calendar import Season
+from springrun.inference.sampling import Draws
+
+WEEKS = 53
+TIME = np.append(np.arange(1, WEEKS) / WEEKS, 0.999)
+LOG_TIME = np.column_stack([np.log(TIME), np.log1p(-TIME), np.ones(WEEKS)])
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Where the trap weeks sit among the 53."""
+
+    season: Season
+    lead: int
+
+    @classmethod
+    def of(cls, season: Season, weeks_before: int) -> "Axis":
+        return cls(season, min(weeks_before, WEEKS - len(season.weeks)))
+
+    @property
+    def trapped(self) -> slice:
+        return slice(self.lead, self.lead + len(self.season.weeks))
+
+    @property
+    def weeks(self) -> list[int]:
+        return [(self.season.first_week - 1 - self.lead + step) % WEEKS + 1 for step in range(WEEKS)]
+
+    @property
+    def accumulate(self) -> np.ndarray:
+        """Sums the weeks up to each trap week, and then all 53."""
+        return np.tri(WEEKS)[[*range(WEEKS)[self.trapped], WEEKS - 1]]
+
+
+def log_beta_shape(logit_phi: np.ndarray, log_lambda: np.ndarray) -> np.ndarray:
+    """As in stan/functions/timing_curve.stan, with weeks on a new last axis."""
+    phi, size = expit(np.clip(logit_phi, -20, 20)), np.exp(np.clip(log_lambda, -20, 20))
+    a, b = size * phi, size * (1 - phi)
+    return np.asarray(np.stack([a - 1, b - 1, -a * np.log(phi) - b * np.log1p(-phi)], axis=-1) @ LOG_TIME.T)
+
+
+def log_passed(log_weekly: np.ndarray) -> np.ndarray:
+    """ln of the proportion passed by the end of each week."""
+    cumulative = np.logaddexp.accumulate(log_weekly, axis=-1)
+    return np.asarray(cumulative - cumulative[..., -1:])
+
+
+def year_means(draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """Eq. 4, before the year effects."""
+    return draws["phi_mean"] + draws.get("beta_phi", 0) * x_phi, draws["lambda_mean"] + draws.get("beta_lambda", 0) * x_lambda
+
+
+def deviate_process(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """The stationary SD and the autocorrelation of the weekly deviates: Eq. 2."""
+    rho = draws.get("rho_p", np.zeros_like(draws["sigma_p"]))
+    return draws["sigma_p"] * np.sqrt((1 - rho) / (1 + rho)), rho
+
+
+def new_year(draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
+    """ln of the proportion passed in a year not yet seen, shaped (draw, week)."""
+    phi, log_lambda = year_means(draws, x_phi, x_lambda)
+    first, second = rng.standard_normal((2, len(phi)))
+    phi = phi + draws["sigma_phi"] * (draws["rho"] * first + np.sqrt(1 - draws["rho"] ** 2) * second)
+    spread, rho = deviate_process(draws)
+    deviates = rng.standard_normal((WEEKS, len(phi)))
+    for week in range(1, WEEKS):
+        deviates[week] = rho * deviates[week - 1] + np.sqrt(1 - rho**2) * deviates[week]
+    return log_passed(log_beta_shape(phi, log_lambda + draws["sigma_lambda"] * first) + (spread * deviates).T)

@@ -1,0 +1,73 @@
+"""Fitting one timing model to one site."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from springrun.config.models import TimingModel
+from springrun.config.schema import Config
+from springrun.inference.crossval import smooth_weights
+from springrun.inference.jobs import Job
+from springrun.inference.programs import Program
+from springrun.inference.sampling import Fit, Fitter, seed_for
+from springrun.models.timing import reweight
+from springrun.models.timing.curve import LOG_TIME, Axis, log_passed
+from springrun.models.timing.inputs import Series, SiteData
+from springrun.models.timing.likelihood import INFORMED, Year, sampler_hints
+
+HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
+
+
+@dataclass(frozen=True)
+class TimingFit:
+    hyper: Fit  # each (chain, draw)
+    effects: np.ndarray  # logit phi and ln lambda, (chain, draw, year, 2)
+    passed: np.ndarray  # 2.5, 50 and 97.5% points of the proportion passed, (3, year, week)
+    log_weights: np.ndarray  # that leave each year out, (draw, year)
+    pareto_k: np.ndarray
+
+
+def job(data: SiteData, name: str, config: Config, without: int | None = None) -> Job[TimingFit]:
+    """The fit to all years, or to all but the one at position `without`."""
+    fitter, model = Fitter.of(config), data.models[name]
+    shorter = {key: max(round(config.timing.effort * getattr(fitter.settings, key)), 20) for key in ("warmup", "draws")}
+    series = data.series(model)
+    if without is not None:
+        series = series.take(np.delete(np.arange(data.years.height), without))
+    seed = seed_for(config.seed, "timing", data.site, name, without)
+    return Job(fit_series, series, data.axis, model, Program.named("timing"), replace(fitter, settings=fitter.settings.model_copy(update=shorter)), seed)
+
+
+def years_of(series: Series, axis: Axis) -> list[Year]:
+    """The last week's total counts twice, in Eq. 8 and as Eq. 7's annual abundance."""
+    return [Year(axis.accumulate, np.append(y, y[-1]), np.append(sd, sd[-1]) ** -2) for y, sd in zip(series.log_cumulative, series.log_sd, strict=True)]
+
+
+def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
+    years = years_of(series, axis)
+    hints = [sampler_hints(year) for year in years]
+    stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
+    return stacked | {
+        "informed_guess": stacked["informed_guess"].ravel(), "informed_precision": stacked["informed_precision"].ravel(),
+        "n_years": len(years), "n_observed": len(axis.accumulate), "n_informed": INFORMED,
+        "n_phi": int(bool(model.median_date)), "n_lambda": int(bool(model.steepness)), "n_lag": int(model.deviates == "lag1"),
+        "log_time": LOG_TIME, "accumulate": axis.accumulate, "x_phi": series.x_phi, "x_lambda": series.x_lambda,
+        "log_cumulative": np.column_stack([year.log_cumulative for year in years]),
+        "weight": np.column_stack([year.weight for year in years]),
+    }  # fmt: skip
+
+
+def fit_series(series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int) -> TimingFit:
+    data = stan_data(series, axis, model)
+    monitor = [*HYPERPARAMETERS, *["beta_phi"] * data["n_phi"], *["beta_lambda"] * data["n_lambda"], *["rho_p"] * data["n_lag"]]
+    fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], ["log_weekly"], init_radius=0.5)
+    hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
+    effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
+    log_weekly, flat_effects = fit.flat()["log_weekly"], effects.reshape(-1, *effects.shape[2:])
+    ratios = [
+        reweight.log_ratios(hyper.flat(), flat_effects[:, at], log_weekly[..., at], year, series.x_phi[at], series.x_lambda[at])
+        for at, year in enumerate(years_of(series, axis))
+    ]
+    passed = np.quantile(np.exp(log_passed(log_weekly[::4].swapaxes(1, 2))), [0.025, 0.5, 0.975], axis=0)
+    return TimingFit(hyper, effects.astype(np.float32), passed, *smooth_weights(np.column_stack(ratios)))

@@ -1,0 +1,70 @@
+"""One year's data as a likelihood for its weekly curve, and a normal approximation that tunes the sampler."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from springrun.models.timing.curve import WEEKS, log_beta_shape
+
+INFORMED = 6  # combinations of a year's deviates that are partially centred
+TYPICAL, TYPICAL_SD, TYPICAL_SIGMA_P = np.array([-0.3, 3.8]), np.array([0.5, 1.2]), 1.3
+SOFTEN = 0.5  # at the mode alone, the curvature overstates what the data say
+
+
+@dataclass(frozen=True)
+class Year:
+    """ln cumulative abundance at each trap week and then the annual total (Eq. 8 and 7), with 1 / variance."""
+
+    accumulate: np.ndarray
+    log_cumulative: np.ndarray
+    weight: np.ndarray
+
+    def residuals(self, log_weekly: np.ndarray) -> np.ndarray:
+        """Standardised, with ln N at its best value. Their squares sum to -2 ln likelihood, up to a constant."""
+        weekly = np.exp(np.maximum(log_weekly - log_weekly.max(axis=-1, keepdims=True), -600))
+        raw = self.log_cumulative - np.log(weekly @ self.accumulate.T)
+        return np.asarray(np.sqrt(self.weight) * (raw - (raw @ self.weight)[..., None] / self.weight.sum()))
+
+    def jacobian(self, log_weekly: np.ndarray) -> np.ndarray:
+        shares = self.accumulate * np.exp(np.maximum(log_weekly - log_weekly.max(), -600))
+        shares /= shares.sum(axis=1, keepdims=True)
+        return np.asarray(-np.sqrt(self.weight)[:, None] * (shares - self.weight @ shares / self.weight.sum()))
+
+
+def shape_slopes(effects: np.ndarray) -> np.ndarray:
+    """The change in the smooth curve with logit phi and ln lambda, shaped (week, 2)."""
+    step = 1e-5
+    return (log_beta_shape(*(effects + step * np.eye(2)).T) - log_beta_shape(*(effects - step * np.eye(2)).T)).T / (2 * step)
+
+
+def sampler_hints(year: Year) -> dict[str, np.ndarray]:
+    """The guesses and precisions that stan/timing.stan takes for this year. They do not affect the posterior."""
+    sd, centre = np.append(TYPICAL_SD, np.full(WEEKS, TYPICAL_SIGMA_P)), np.append(TYPICAL, np.zeros(WEEKS))
+
+    def curve(point: np.ndarray) -> np.ndarray:
+        return np.asarray(log_beta_shape(*point[:2]) + point[2:])
+
+    def jacobian(point: np.ndarray) -> np.ndarray:
+        inner = np.column_stack([shape_slopes(point[:2]), np.eye(WEEKS)])
+        return np.vstack([year.jacobian(curve(point)) @ inner, np.diag(1 / sd)])
+
+    mode = least_squares(lambda point: np.append(year.residuals(curve(point)), (point - centre) / sd), centre, jacobian, ftol=1e-4).x
+    slopes = year.jacobian(curve(mode))
+    _, sizes, directions = np.linalg.svd(slopes)
+    precision, directions = np.append(sizes, np.zeros(INFORMED))[:INFORMED] ** 2 * SOFTEN + 1e-6, directions[:INFORMED]
+    # The guess that, shrunk towards the smooth curve, gives back the mode.
+    guess = directions @ curve(mode) + directions @ mode[2:] / (precision * TYPICAL_SIGMA_P**2)
+
+    through = slopes @ shape_slopes(mode[:2])
+    information = through.T @ np.linalg.solve(np.eye(len(slopes)) / SOFTEN + TYPICAL_SIGMA_P**2 * slopes @ slopes.T, through) + 1e-3 * np.eye(2)
+    return {
+        "lambda_guess": mode[1],
+        "lambda_precision": 1 / np.linalg.inv(information + np.diag([1 / 0.25**2, 0]))[1, 1],
+        "phi_guess": mode[0],
+        "phi_shear": -information[0, 1] / information[0, 0],
+        "phi_precision": information[0, 0],
+        "informed": directions,
+        "informed_guess": guess,
+        "informed_precision": precision,
+    }

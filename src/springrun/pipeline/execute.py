@@ -1,0 +1,141 @@
+"""Running one stage into its folder."""
+
+import importlib
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from springrun import __version__
+from springrun.config.schema import Config
+from springrun.data.datasets import load_dataset
+from springrun.errors import MissingInputs
+from springrun.files import json_bytes, sha256
+from springrun.inference.diagnostics import FLAGGED
+from springrun.inference.engines import choose_engine
+from springrun.inference.jobs import Job
+from springrun.inference.runner import Runner
+from springrun.pipeline.stages import Context, Stage
+from springrun.results import csv_tables
+from springrun.results.draws import to_netcdf
+from springrun.results.figures import model_key, render
+from springrun.results.folder import FigureEntry, Manifest, StageFolder, draws_file, write_folder
+from springrun.results.result import Result, table
+from springrun.workspace import Workspace, stage_folder
+
+Files = dict[str, bytes]
+PLOTTED = {"stock_recruit": "elpd_diff", "p2s": "elpd_diff", "timing": "crps_log", "egg": "loo_rmse", "capture": "elpd_diff", "abundance": "elpd_diff"}
+
+
+@dataclass
+class Pipeline:
+    config: Config
+    out: Path
+    runner: Runner
+    workspace: Workspace
+    read_from: Path | None = None  # earlier stages come from here, not from `out`
+    raw: Path | None = None  # where the data stage keeps the published files that it used
+
+    def run(self, stage: Stage) -> StageFolder:
+        config = self.config.only(stage.keys)
+        manifest = Manifest(
+            springrun_version=__version__, stage=stage.name, dataset=self.config.dataset.name, config=self.config.plain(stage.keys)
+        )
+        if "seed" in stage.keys:
+            manifest.seed = config.seed
+        if "engine" in stage.keys:
+            engine = choose_engine(config.engine.name)
+            manifest.engine = {"name": engine.name, "version": engine.version}
+        upstream = {name: self._folder(name) for name in stage.upstream(self.config)}
+        manifest.inputs = {f"{name}/manifest.json": folder.fingerprint for name, folder in upstream.items()}
+
+        files: Files = {}
+        if stage.name == "data":
+            result = self._data(config, manifest)
+        elif stage.run is None:
+            from springrun.report.build import build_report
+
+            result, files = Result(), build_report(upstream)
+        else:
+            data = self._folder("data")
+            tables = {name: data.table(name) for name in stage.tables}
+            manifest.inputs |= {f"data/{name}.csv": sha256(data.path / f"{name}.csv") for name in stage.tables}
+            try:
+                result = stage.run(Context(config, tables, upstream, self.runner))
+            except MissingInputs as missing:
+                result, manifest.skipped = Result(), str(missing)
+            _finish_tables(result, tables["sites"])
+            files = self._figures(stage.name, result, manifest) | _comparison_files(stage.name, result)
+
+        manifest.tables = {name: {c.name: str(c.dtype) for c in frame} for name, frame in sorted(result.tables.items())}
+        manifest.draws, manifest.failures = sorted(result.draws), result.failures
+        manifest.notes, manifest.cautions = list(dict.fromkeys(result.notes)), list(dict.fromkeys(result.cautions))
+        path = stage_folder(self.out, stage.name)
+        write_folder(path, manifest, _contents(result, files))
+        return StageFolder(path)
+
+    def _folder(self, stage: str) -> StageFolder:
+        return StageFolder(stage_folder(self.read_from or self.out, stage))
+
+    def _data(self, config: Config, manifest: Manifest) -> Result:
+        inputs = load_dataset(config, self.workspace)
+        manifest.inputs = {file.name: sha256(file) for file in inputs.files}
+        if (path := Path(config.dataset.path)).is_absolute():
+            manifest.config["dataset"]["path"] = path.name  # run.json, which DVC does not hash, has the rest
+        if self.raw:
+            published = inputs.files if config.dataset.name != "local" else []
+            copies = [(file.name, file.read_bytes()) for file in published]
+            write_folder(self.raw, manifest, copies)
+        tables = {name: csv_tables.normalise(frame, rounded=False) for name, frame in inputs.tables.items()}
+        return Result(tables, metrics={f"rows/{name}": frame.height for name, frame in tables.items()}, notes=inputs.notes)
+
+    def _figures(self, stage: str, result: Result, manifest: Manifest) -> Files:
+        if not result.tables:
+            return {}
+        planned = list(importlib.import_module(f"springrun.models.{stage}.figures").figures(result))
+        jobs = {f"figures/{figure.name}.png": Job(render, figure.draw, manifest.simulated) for figure in planned}
+        drawn, failed = self.runner.run("Figures", jobs)
+        for file, reason in failed.items():
+            result.record_failure(file, reason)
+        manifest.figures = [
+            FigureEntry(file=file, caption=figure.caption, site=figure.site, model=figure.model)
+            for file, figure in zip(jobs, planned, strict=True)
+            if file in drawn
+        ]
+        return drawn
+
+
+def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
+    """Add the table of every fit's diagnostics, put display names beside site codes, and round."""
+    if result.fits:
+        result.tables["diagnostics"] = table(result.fits).cast({"site": pl.String, "problems": pl.String})
+        flagged = sum(row["convergence"] == FLAGGED for row in result.fits)
+        result.metrics |= {"fits": len(result.fits), "fits_not_converged": flagged}
+        if flagged:
+            result.cautions.append(f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so.")
+    for name, frame in result.tables.items():
+        if "site" in frame.columns:
+            frame = frame.cast({"site": pl.String})
+            named = frame.select("site").join(sites, on="site", how="left", maintain_order="left")
+            frame.insert_column(frame.columns.index("site") + 1, named["name"].fill_null(named["site"]).alias("site_name"))
+        result.tables[name] = csv_tables.normalise(frame, rounded=True)
+
+
+def _comparison_files(stage: str, result: Result) -> Files:
+    """A comparison is also a Markdown table, and the data of a DVC plot."""
+    if "comparison" not in result.tables:
+        return {"plot.json": json_bytes([{"model": "no comparison", "score": 0}])} if stage in PLOTTED else {}
+    frame = result.tables["comparison"]
+    points = [{"model": model_key(row), "score": row[PLOTTED[stage]]} for row in frame.to_dicts() if row.get(PLOTTED[stage]) is not None]
+    return {"comparison.md": csv_tables.to_markdown(frame), "plot.json": json_bytes(points)}
+
+
+def _contents(result: Result, files: Mapping[str, bytes]) -> Iterator[tuple[str, bytes]]:
+    metrics = {re.sub(r"[^\w/ -]", "_", key): float(f"{value:.6g}") for key, value in result.metrics.items() if math.isfinite(value)}
+    yield "metrics.json", json_bytes(metrics)
+    yield from files.items()
+    yield from ((f"{name}.csv", csv_tables.to_csv(frame)) for name, frame in result.tables.items())
+    yield from ((draws_file(name), to_netcdf(posterior)) for name, posterior in result.draws.items())

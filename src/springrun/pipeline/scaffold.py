@@ -1,0 +1,58 @@
+"""A new workspace for a user's own data."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from springrun.config.compose import params_text
+from springrun.data.schemas import SCHEMAS
+from springrun.errors import SpringrunError
+from springrun.pipeline.dvc_file import dvc_text
+from springrun.workspace import bundled
+
+GIT_IGNORE = "/.springrun/\n/mlruns/\n/outputs/\n/dvc_plots/\n/data/raw\n/data/prepared\n/results/\n.springrun.lock\n"
+DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n[hydra]\n    enabled = true\n"
+INPUTS_README = "Put your tables here. templates/, beside this folder, has the header of each.\n"
+
+
+def make_workspace(folder: Path) -> list[str]:
+    """Returns what was done, for the user."""
+    if not shutil.which("git"):
+        raise SpringrunError("A workspace needs git, and it is not on PATH. Install it from https://git-scm.com.")
+    written: list[str] = []
+    kept: list[str] = []
+
+    def add(name: str, text: str) -> None:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with (folder / name).open("x", encoding="utf-8", newline="\n") as file:
+                file.write(text)
+            written.append(name)
+        except FileExistsError:
+            kept.append(name)
+
+    for source in sorted(bundled("conf").rglob("*.yaml")):
+        name = source.relative_to(bundled("conf")).as_posix()
+        add(f"conf/{name}", source.read_text(encoding="utf-8").replace("- dataset: demo", "- dataset: local"))
+    for schema in SCHEMAS.values():
+        derived = ("mean_hours_fished", "standardized_flow")
+        add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in derived) + "\n")
+    add("inputs/README.md", INPUTS_README)
+    add("params.yaml", params_text([], folder / "conf"))
+    add("dvc.yaml", dvc_text(with_code=False))
+    add(".gitignore", GIT_IGNORE)
+    add(".dvcignore", "# Excel's lock files\n~$*\n")
+
+    if not (folder / ".git").exists():
+        _call(["git", "init", "--quiet"], folder)
+    if not (folder / ".dvc").exists():
+        _call([sys.executable, "-m", "dvc", "init", "--quiet"], folder)
+        (folder / ".dvc/config").write_text(DVC_CONFIG)
+    return [f"Wrote {len(written)} files in {folder}.", *([f"Kept {len(kept)} that were there: {', '.join(kept[-5:])}."] if kept else [])]
+
+
+def _call(command: list[str], folder: Path) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise SpringrunError(f"`{' '.join(command[-3:])}` failed in {folder}: {done.stderr.strip()}")

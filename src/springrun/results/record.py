@@ -1,0 +1,31 @@
+"""run.json: how a folder under outputs/ was started. It stands beside the stage folders, so they stay reproducible."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from springrun.errors import SpringrunError
+from springrun.files import json_bytes, write_atomically
+
+
+class RunRecord(BaseModel):
+    id: str
+    name: str
+    started_ms: int
+    git_commit: str | None
+    overrides: list[str] = []
+    stages: list[str] = []
+    inputs: str | None = None  # the folder of a local dataset
+    members: list[str] = []  # of a sweep: its subfolders
+
+    def write(self, out: Path) -> None:
+        write_atomically(out / "run.json", json_bytes(self.model_dump()))
+
+    @classmethod
+    def read(cls, out: Path) -> "RunRecord | None":
+        try:
+            return cls.model_validate_json((out / "run.json").read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValidationError:
+            raise SpringrunError(f"{out / 'run.json'} is damaged. Delete it; the stage folders do not need it.") from None

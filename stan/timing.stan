@@ -1,0 +1,102 @@
+// Outmigration timing: Eq. 1-8 of the timing report. benchmarks/literal/timing.stan is the same model, untuned.
+//
+// Annual abundance is integrated out. The year effects, and the few combinations of weekly deviates that the data
+// inform, are partially centred; the `guess` and `precision` data shape those coordinates and nothing else.
+functions {
+  #include functions/partial_centring.stan
+  #include functions/timing_curve.stan
+}
+data {
+  int<lower=2> n_years;
+  int<lower=2> n_observed;                     // the trap weeks, and then the annual total
+  int<lower=0, upper=1> n_phi;                 // covariates on the median date
+  int<lower=0, upper=1> n_lambda;              // and on the steepness
+  int<lower=0, upper=1> n_lag;                 // 1 for lag-1 deviates
+  int<lower=1> n_informed;
+  matrix[53, 3] log_time;
+  matrix[n_observed, 53] accumulate;           // sums the weeks up to each observation
+  matrix[n_observed, n_years] log_cumulative;
+  matrix<lower=0>[n_observed, n_years] weight; // 1 / variance
+  vector[n_years] x_phi;
+  vector[n_years] x_lambda;
+  vector[n_years] lambda_guess;
+  vector[n_years] lambda_precision;
+  vector[n_years] phi_guess;                   // at lambda_guess
+  vector[n_years] phi_shear;                   // its change with lambda
+  vector[n_years] phi_precision;
+  array[n_years] matrix[n_informed, 53] informed;  // orthonormal rows
+  vector[n_informed * n_years] informed_guess;
+  vector[n_informed * n_years] informed_precision;
+}
+transformed data {
+  row_vector[n_observed] ones = rep_row_vector(1, n_observed);
+  row_vector[n_years] total_weight = ones * weight;
+  real phi_start = mean(phi_guess);
+  real lambda_start = mean(lambda_guess);
+}
+parameters {
+  real<offset=phi_start, multiplier=0.1> phi_mean;
+  real<offset=lambda_start, multiplier=0.25> lambda_mean;
+  real<lower=0, upper=2> sigma_phi;
+  real<lower=0, upper=3> sigma_lambda;
+  real<lower=-1, upper=1> rho;
+  real<lower=0.1, upper=3> sigma_p;
+  vector<lower=-2, upper=2>[n_phi] beta_phi;
+  vector<lower=-2, upper=2>[n_lambda] beta_lambda;
+  vector<lower=0, upper=1>[n_lag] rho_p;
+  vector[n_years] z_phi;
+  vector[n_years] z_lambda;
+  matrix[53, n_years] z_week;
+}
+transformed parameters {
+  vector[n_years] logit_phi;
+  vector[n_years] log_lambda;
+  matrix[53, n_years] log_weekly;  // Eq. 1 before it is summed and normalised
+  real log_prior;
+  {
+    // Eq. 4 and 5, with the bivariate normal as lambda and then phi given lambda.
+    vector[n_years] lambda_centre = rep_vector(lambda_mean, n_years);
+    if (n_lambda > 0) lambda_centre += beta_lambda[1] * x_lambda;
+    vector[n_years] lambda_scale = effect_scale(rep_vector(sigma_lambda, n_years), lambda_precision);
+    log_lambda = effect_value(z_lambda, lambda_centre, lambda_scale, lambda_guess, lambda_precision);
+    vector[n_years] phi_centre = phi_mean + rho * sigma_phi / sigma_lambda * (log_lambda - lambda_centre);
+    if (n_phi > 0) phi_centre += beta_phi[1] * x_phi;
+    real phi_sd = sigma_phi * sqrt(1 - square(rho));
+    vector[n_years] phi_scale = effect_scale(rep_vector(phi_sd, n_years), phi_precision);
+    logit_phi = effect_value(z_phi, phi_centre, phi_scale, phi_guess + phi_shear .* (log_lambda - lambda_guess), phi_precision);
+    log_prior = normal_lpdf(log_lambda | lambda_centre, sigma_lambda) + normal_lpdf(logit_phi | phi_centre, phi_sd)
+                + sum(log(lambda_scale .* phi_scale));
+
+    // Eq. 2: `deviate` has unit variance, and `spread` is the stationary SD.
+    matrix[53, n_years] shape = log_beta_shape(log_time, logit_phi, log_lambda);
+    matrix[53, n_years] deviate = z_week;
+    real spread = sigma_p;
+    if (n_lag > 0) {
+      spread = sigma_p * sqrt((1 - rho_p[1]) / (1 + rho_p[1]));
+      deviate = lag1_filter(z_week, rho_p[1]);
+    }
+    vector[n_informed * n_years] along;
+    vector[n_informed * n_years] centre;
+    for (y in 1:n_years) {
+      along[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * deviate[:, y];
+      centre[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * shape[:, y];
+    }
+    vector[n_informed * n_years] scale = effect_scale(rep_vector(spread, n_informed * n_years), informed_precision);
+    vector[n_informed * n_years] moved = (effect_value(along, centre, scale, informed_guess, informed_precision) - centre) / spread - along;
+    matrix[53, n_years] correction;
+    for (y in 1:n_years) correction[:, y] = informed[y]' * moved[((y - 1) * n_informed + 1):(y * n_informed)];
+    deviate += correction;
+    log_weekly = shape + spread * deviate;
+    log_prior += sum(log(scale / spread));
+    log_prior -= 0.5 * (n_lag > 0 ? lag1_squares(deviate, rho_p[1]) : dot_self(to_vector(deviate)));
+  }
+}
+model {
+  target += log_prior;
+  sigma_p ~ gamma(20, 10);
+  if (n_lag > 0) rho_p ~ beta(10, 10);
+  // Eq. 6-8. With a flat prior on ln N, the residuals count only through their spread about their weighted mean.
+  matrix[n_observed, n_years] residual = log_cumulative - log(accumulate * exp(log_weekly));
+  matrix[n_observed, n_years] weighted = weight .* residual;
+  target += -0.5 * (dot_product(to_vector(weighted), to_vector(residual)) - sum(square(ones * weighted) ./ total_weight));
+}
