@@ -19,6 +19,7 @@ data {
   matrix<lower=0>[n_observed, n_years] weight; // 1 / variance
   vector[n_years] x_phi;
   vector[n_years] x_lambda;
+  real<lower=0> typical_sigma_p;               // at which the precisions below were worked out
   vector[n_years] lambda_guess;
   vector[n_years] lambda_precision;
   vector[n_years] phi_guess;                   // at lambda_guess
@@ -54,16 +55,18 @@ transformed parameters {
   matrix[53, n_years] log_weekly;  // Eq. 1 before it is summed and normalised
   real log_prior;
   {
+    real soften = square(typical_sigma_p / sigma_p);  // noisier weeks say less about the curve
+
     // Eq. 4 and 5, with the bivariate normal as lambda and then phi given lambda.
     vector[n_years] lambda_centre = rep_vector(lambda_mean, n_years);
     if (n_lambda > 0) lambda_centre += beta_lambda[1] * x_lambda;
-    vector[n_years] lambda_scale = effect_scale(rep_vector(sigma_lambda, n_years), lambda_precision);
-    log_lambda = effect_value(z_lambda, lambda_centre, lambda_scale, lambda_guess, lambda_precision);
+    vector[n_years] lambda_scale = effect_scale(rep_vector(sigma_lambda, n_years), soften * lambda_precision);
+    log_lambda = effect_value(z_lambda, lambda_centre, lambda_scale, lambda_guess, soften * lambda_precision);
     vector[n_years] phi_centre = phi_mean + rho * sigma_phi / sigma_lambda * (log_lambda - lambda_centre);
     if (n_phi > 0) phi_centre += beta_phi[1] * x_phi;
     real phi_sd = sigma_phi * sqrt(1 - square(rho));
-    vector[n_years] phi_scale = effect_scale(rep_vector(phi_sd, n_years), phi_precision);
-    logit_phi = effect_value(z_phi, phi_centre, phi_scale, phi_guess + phi_shear .* (log_lambda - lambda_guess), phi_precision);
+    vector[n_years] phi_scale = effect_scale(rep_vector(phi_sd, n_years), soften * phi_precision);
+    logit_phi = effect_value(z_phi, phi_centre, phi_scale, phi_guess + phi_shear .* (log_lambda - lambda_guess), soften * phi_precision);
     log_prior = normal_lpdf(log_lambda | lambda_centre, sigma_lambda) + normal_lpdf(logit_phi | phi_centre, phi_sd)
                 + sum(log(lambda_scale .* phi_scale));
 
@@ -81,8 +84,8 @@ transformed parameters {
       along[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * deviate[:, y];
       centre[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * shape[:, y];
     }
-    vector[n_informed * n_years] scale = effect_scale(rep_vector(spread, n_informed * n_years), informed_precision);
-    vector[n_informed * n_years] moved = (effect_value(along, centre, scale, informed_guess, informed_precision) - centre) / spread - along;
+    vector[n_informed * n_years] scale = effect_scale(rep_vector(spread, n_informed * n_years), soften * informed_precision);
+    vector[n_informed * n_years] moved = (effect_value(along, centre, scale, informed_guess, soften * informed_precision) - centre) / spread - along;
     matrix[53, n_years] correction;
     for (y in 1:n_years) correction[:, y] = informed[y]' * moved[((y - 1) * n_informed + 1):(y * n_informed)];
     deviate += correction;

@@ -3,4 +3,4 @@ warmup: 300
 draws: 600       # per chain
 adapt_delta: 0.85
 max_depth: 10
-retries: 2       # a retry doubles the draws after poor mixing, and shortens the steps after divergences
+retries: 3       # with more chains, longer chains or shorter steps, as the failure calls for

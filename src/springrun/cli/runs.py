@@ -28,7 +28,7 @@ def run(words: Words = None, out: Out = None) -> None:
     workspace, config = Workspace.find(), load_config(*overrides)
     with_needs(names, config)  # a mistyped stage should leave no empty folder
     folder = output_folder(workspace, out)
-    failed = _run_into(folder, names, overrides, config, workspace)
+    failed = run_into(folder, names, overrides, config, workspace)
     err.print(f"\nResults are in {folder}")
     _track(workspace, config, folder)
     raise typer.Exit(failed)
@@ -51,7 +51,7 @@ def sweep(words: Words = None, out: Out = None) -> None:
     for member, combination, config in zip(members, combinations, configs, strict=True):
         err.print(f"\n{' '.join(combination)}", style="bold")
         try:
-            failed |= _run_into(folder / member, names, combination, config, workspace)
+            failed |= run_into(folder / member, names, combination, config, workspace)
         except SpringrunError as error:  # the other combinations may be sound
             err.print(f"Error: {error}", style="red")
             failed = True
@@ -105,18 +105,19 @@ def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:
     RunRecord(id=uuid.uuid4().hex, started_ms=int(1000 * time.time()), git_commit=git_commit(workspace.root), **fields).write(folder)
 
 
-def _run_into(folder: Path, names: list[str], overrides: list[str], config: "Config", workspace: Workspace) -> bool:
+def run_into(folder: Path, names: list[str], overrides: list[str], config: "Config", workspace: Workspace, only: list["Stage"] | None = None) -> bool:
+    """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import STAGES, with_needs
 
-    stages = with_needs(names or STAGES, config)
+    stages = only or with_needs(names or STAGES, config)
     inputs = str(Path(config.dataset.path).expanduser().resolve()) if config.dataset.name == "local" else None
     title = " ".join(["run", *names, *overrides])
     _record(folder, workspace, name=title, overrides=overrides, stages=[item.name for item in stages], inputs=inputs)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
-        return _run_stages(Pipeline(config, folder, runner, workspace), stages, names or list(STAGES))
+        return _run_stages(Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES))
 
 
 def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str]) -> bool:

@@ -27,6 +27,17 @@ class Inputs:
     problems: list[Problem] = field(default_factory=list)
 
 
+def _looks_like_table(file: Path) -> bool:
+    return file.is_file() and not file.name.startswith((".", "~$")) and file.suffix.lower() in SUFFIXES
+
+
+def table_of(file: Path) -> str | None:
+    """The table that a file's name says it holds."""
+    stem = re.sub(r"[ -]+", "_", file.name.split(".")[0].strip().lower())
+    table = "gauges" if stem.startswith("gauges") else stem
+    return table if table in SCHEMAS and _looks_like_table(file) else None
+
+
 def read_folder(path: Path, settings: Dataset, season: Season) -> Inputs:
     """Read every table in a folder, or one file. Problems are returned, not raised, so that all can be listed."""
     if not path.exists():
@@ -36,11 +47,10 @@ def read_folder(path: Path, settings: Dataset, season: Season) -> Inputs:
     inputs = Inputs({})
     found: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for file in sorted(path.iterdir()) if path.is_dir() else [path]:
-        if not file.is_file() or file.name.startswith((".", "~$")) or file.suffix.lower() not in SUFFIXES:
-            continue
-        stem = re.sub(r"[ -]+", "_", file.name.split(".")[0].strip().lower())
-        if (table := "gauges" if stem.startswith("gauges") else stem) not in SCHEMAS:
-            inputs.problems.append(Problem(file.name, "no table has this name, so it is not read", suggest(stem, SCHEMAS), warning=True))
+        if (table := table_of(file)) is None:
+            if _looks_like_table(file):
+                remedy = suggest(file.stem.lower(), SCHEMAS)
+                inputs.problems.append(Problem(file.name, "no table has this name, so it is not read", remedy, warning=True))
             continue
         inputs.files.append(file)
         try:

@@ -101,6 +101,8 @@ def in_words(choice: Choice, winner: str) -> str:
     if choice.verdict == TOO_FEW:
         return f"Too few years ({years}) to tell whether any covariate helps."
     evidence = f"{choice.gain:+.1f} elpd, SE {choice.gain_se:.1f}, over {years} held-out years"
+    if winner in (BASELINE, "mu"):
+        return f"Not distinguishable from no covariate: {winner} ranks first, and choosing among all models gives {evidence}."
     if choice.verdict == BETTER:
         return f"Better than no covariate: {winner} ranks first, and choosing without the year to be predicted still wins ({evidence})."
     return f"Not distinguishable from no covariate: {winner} ranks first, but choosing without the year to be predicted gives {evidence}."

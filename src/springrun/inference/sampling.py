@@ -1,6 +1,7 @@
 """A Stan fit with its seed, its checks and its retries."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,7 @@ from springrun.inference.engines import Engine, Request, choose_engine
 from springrun.inference.programs import Program
 
 Draws = dict[str, np.ndarray]
+ESS_MARGIN = 1.4  # ESS is itself a noisy estimate
 
 
 def seed_for(master: int, *identity: object) -> int:
@@ -59,19 +61,26 @@ class Fitter:
         also_keep: Sequence[str] = (),
         init_radius: float = 2.0,
     ) -> Fit:
-        """Sample until the monitored variables and the log density pass, or the retries run out."""
+        """Sample until the monitored variables and the log density pass, or the retries run out.
+
+        After divergences, start again with shorter steps. If the chains disagree, start again with longer ones.
+        If they agree and only lack effective draws, keep them and add more chains.
+        """
         settings, keep = self.settings, (*monitor, *also_keep)
+        kept: Draws = {}
         for attempt in range(1, settings.retries + 2):
             raw = self.engine.sample(Request(program, data, settings, seed_for(seed, attempt), keep, init_radius))
+            raw = {name: np.concatenate([kept[name], values]) for name, values in raw.items()} if kept else raw
             checks = diagnose({name: raw[name] for name in (*monitor, "lp__")}, int(raw["divergent__"].sum()), self.limits)
             if not checks.problems:
                 break
-            diverged = "divergences" in checks.problems[-1]
-            longer = len(checks.problems) > diverged
-            settings = settings.model_copy(
-                update={
-                    "draws": settings.draws * (2 if longer else 1),
-                    "adapt_delta": 1 - (1 - settings.adapt_delta) / (5 if diverged else 1),
-                }
-            )
+            chains, kept = len(raw["lp__"]), {}
+            shortfall = self.limits.min_ess / np.nan_to_num(min(checks.ess_bulk, checks.ess_tail), nan=1.0)
+            if raw["divergent__"].mean() > self.limits.max_divergent_share:
+                change = {"chains": chains, "adapt_delta": 1 - (1 - settings.adapt_delta) / 5, "draws": settings.draws * (2 if shortfall > 1 else 1)}
+            elif checks.rhat > self.limits.max_rhat or shortfall > 3:
+                change = {"chains": self.settings.chains, "draws": 3 * settings.draws}
+            else:
+                change, kept = {"chains": math.ceil(chains * (ESS_MARGIN * shortfall - 1))}, raw
+            settings = settings.model_copy(update=change)
         return Fit({name: raw[name] for name in keep}, replace(checks, attempts=attempt))

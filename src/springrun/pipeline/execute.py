@@ -37,6 +37,7 @@ class Pipeline:
     runner: Runner
     workspace: Workspace
     read_from: Path | None = None  # earlier stages come from here, not from `out`
+    draw: bool = True
     raw: Path | None = None  # where the data stage keeps the published files that it used
 
     def run(self, stage: Stage) -> StageFolder:
@@ -93,7 +94,7 @@ class Pipeline:
         return Result(tables, metrics={f"rows/{name}": frame.height for name, frame in tables.items()}, notes=inputs.notes)
 
     def _figures(self, stage: str, result: Result, manifest: Manifest) -> Files:
-        if not result.tables:
+        if not (result.tables and self.draw):
             return {}
         planned = list(importlib.import_module(f"springrun.models.{stage}.figures").figures(result))
         jobs = {f"figures/{figure.name}.png": Job(render, figure.draw, manifest.simulated) for figure in planned}

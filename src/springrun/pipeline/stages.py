@@ -80,7 +80,8 @@ def _forecast(context: Context) -> Result:
 
     result = forecast_season(context.tables, context.config, context.runner)
     stored = {name: (folder.tables(), folder.draws) for name, folder in context.upstream.items()}
-    backtest(context.tables, stored, context.config, context.runner, result)
+    if stored:  # `springrun forecast` runs this stage alone
+        backtest(context.tables, stored, context.config, context.runner, result)
     return result
 
 

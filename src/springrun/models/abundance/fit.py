@@ -75,7 +75,7 @@ def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, se
         return data
     expected = capture.pick("expected_logit_p", run_year=first["run_year"])[order, : weeks.height]
     untried = weeks["released"].is_null().to_numpy()
-    return replace(data, expected_logit_p=expected, deviate_sd=np.outer(capture.pick("sigma_p")[order], untried))
+    return replace(data, expected_logit_p=expected, deviate_sd=np.outer(capture.pick("sigma_p", run_year=first["run_year"])[order], untried))
 
 
 def job(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, fitter: Fitter, seed: int, check_cap: bool = False) -> Job[SeasonFit]:

@@ -24,13 +24,14 @@ class TrapData:
     notes: list[str]
 
 
-def prepare(tables: Tables, season: Season, settings: Capture, exclusions: list[Exclusion]) -> TrapData:
+def prepare(tables: Tables, season: Season, settings: Capture, exclusions: list[Exclusion], open_year: int | None = None) -> TrapData:
+    """`open_year` is the season under way; by default, the newest one if the data stop before its last week."""
     sites = tables["sites"].select("site", "stream", "mainstem")
     last_day = season.last_sampled_day(tables["catch"])
-    newest = season.run_year(last_day) if last_day else 0
+    newest = open_year or (season.run_year(last_day) if last_day else 0)
     to_come = sum(last_day is not None and season.end(newest, week) > last_day for week in season.weeks)
     catch, trials, excluded = _exclude(tables["catch"], tables["trials"], exclusions)
-    catch = _scale(catch.join(sites, on="site").sort(WEEK_KEY), newest if to_come else None)
+    catch = _scale(catch.join(sites, on="site").sort(WEEK_KEY), open_year or (newest if to_come else None))
 
     seasons = catch.filter(col("count").is_not_null() & col("week").is_in(season.weeks)).select(SEASON_KEY).unique()
     window = pl.DataFrame({"week": season.weeks}).with_row_index("position")
@@ -47,7 +48,7 @@ def prepare(tables: Tables, season: Season, settings: Capture, exclusions: list[
         notes.append(f"{outside} sampled weeks fall outside weeks {season.first_week}-{season.last_week}, and are not estimated.")
 
     hours = pl.when(col("hours_fished") > 0).then("hours_fished")
-    usual = trials.group_by("site").agg(trial_hours=hours.mean())
+    usual = trials.filter("reference").group_by("site").agg(trial_hours=hours.mean().round(6))
     offset = (hours / pl.coalesce("trial_hours", "mean_hours")).log().fill_null(0.0) if settings.year_effects else pl.lit(0.0)
     effort = (hours / col("mean_hours")).fill_null(1.0)
     weeks, trials = (
@@ -96,7 +97,7 @@ def _exclude(catch: pl.DataFrame, trials: pl.DataFrame, exclusions: list[Exclusi
 
 def _traits(trials: pl.DataFrame, settings: Capture, notes: list[str]) -> pl.DataFrame:
     """Zero stands for the fish that abundance is about: wild, and of the site's usual length."""
-    length = (col("fork_length_mm") - col("fork_length_mm").mean().over("site")) / 10
+    length = (col("fork_length_mm") - col("fork_length_mm").filter(col("reference").fill_null(True)).mean().over("site").round(6)) / 10
     hatchery = col("origin").replace_strict({"hatchery": 1.0, "mixed": 0.5, "natural": 0.0}, default=None, return_dtype=pl.Float64)
     trials = trials.with_columns(trait_fork_length=length, trait_origin=hatchery)
     for trait in settings.trial_covariates:

@@ -96,7 +96,9 @@ def _choose_covariates(stream: str, method: str, years: pl.DataFrame, fewest: in
     names = [name for name in years.columns if name not in ("year", "passage", "passage_sd", "spawners")]
     usable = [name for name in names if informative(surveyed[name].drop_nulls())]
     shared = list(usable)
-    while shared and not all(informative(surveyed.drop_nulls(shared)[name]) for name in shared):
+    while shared and (
+        (common := surveyed.drop_nulls(shared)).height < surveyed.height / 2 or not all(informative(common[name]) for name in shared)
+    ):
         shared.remove(min(shared, key=lambda name: surveyed[name].count()))
     if dropped := sorted(set(names) - set(usable)):
         notes.append(f"{stream}: not fitted, for too few years or no variation: {', '.join(dropped)}.")

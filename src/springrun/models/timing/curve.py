@@ -1,6 +1,7 @@
 """The timing curve on its 53-week axis: Eq. 1-5."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from scipy.special import expit
@@ -31,6 +32,11 @@ class Axis:
     @property
     def weeks(self) -> list[int]:
         return [(self.season.first_week - 1 - self.lead + step) % WEEKS + 1 for step in range(WEEKS)]
+
+    def end_dates(self, run_year: int) -> list[date]:
+        """The last day of each of the 53 weeks."""
+        year = self.season.start(run_year, self.season.first_week).year - (self.weeks[0] > self.season.first_week)
+        return [Season(1, WEEKS).end(year + (week < self.weeks[0]), week) for week in self.weeks]
 
     @property
     def accumulate(self) -> np.ndarray:

@@ -12,11 +12,12 @@ from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.models.timing import reweight
-from springrun.models.timing.curve import LOG_TIME, Axis, log_passed
+from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
 from springrun.models.timing.inputs import Series, SiteData
-from springrun.models.timing.likelihood import INFORMED, Year, sampler_hints
+from springrun.models.timing.likelihood import INFORMED, TYPICAL_SIGMA_P, Year, sampler_hints
 
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
+REWEIGHTED_DRAWS = 1440  # the work grows with its square
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class TimingFit:
     hyper: Fit  # each (chain, draw)
     effects: np.ndarray  # logit phi and ln lambda, (chain, draw, year, 2)
     passed: np.ndarray  # 2.5, 50 and 97.5% points of the proportion passed, (3, year, week)
-    log_weights: np.ndarray  # that leave each year out, (draw, year)
+    log_weights: np.ndarray  # that leave each year out, (draw, year), for hyper.flat(len(log_weights))
     pareto_k: np.ndarray
 
 
@@ -50,7 +51,7 @@ def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
     stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
     return stacked | {
         "informed_guess": stacked["informed_guess"].ravel(), "informed_precision": stacked["informed_precision"].ravel(),
-        "n_years": len(years), "n_observed": len(axis.accumulate), "n_informed": INFORMED,
+        "n_years": len(years), "n_observed": len(axis.accumulate), "n_informed": INFORMED, "typical_sigma_p": TYPICAL_SIGMA_P,
         "n_phi": int(bool(model.median_date)), "n_lambda": int(bool(model.steepness)), "n_lag": int(model.deviates == "lag1"),
         "log_time": LOG_TIME, "accumulate": axis.accumulate, "x_phi": series.x_phi, "x_lambda": series.x_lambda,
         "log_cumulative": np.column_stack([year.log_cumulative for year in years]),
@@ -64,10 +65,12 @@ def fit_series(series: Series, axis: Axis, model: TimingModel, program: Program,
     fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], ["log_weekly"], init_radius=0.5)
     hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
-    log_weekly, flat_effects = fit.flat()["log_weekly"], effects.reshape(-1, *effects.shape[2:])
+    some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))
+    log_weekly, yearly = some["log_weekly"].swapaxes(1, 2), np.stack([some["logit_phi"], some["log_lambda"]], axis=-1)
+    deviates = log_weekly - log_beta_shape(some["logit_phi"], some["log_lambda"])
     ratios = [
-        reweight.log_ratios(hyper.flat(), flat_effects[:, at], log_weekly[..., at], year, series.x_phi[at], series.x_lambda[at])
-        for at, year in enumerate(years_of(series, axis))
+        reweight.log_ratios(reweight.log_prior_matrix(hyper.flat(count), yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at]))
+        for at in range(data["n_years"])
     ]
-    passed = np.quantile(np.exp(log_passed(log_weekly[::4].swapaxes(1, 2))), [0.025, 0.5, 0.975], axis=0)
+    passed = np.quantile(np.exp(log_passed(log_weekly[::3])), [0.025, 0.5, 0.975], axis=0)
     return TimingFit(hyper, effects.astype(np.float32), passed, *smooth_weights(np.column_stack(ratios)))

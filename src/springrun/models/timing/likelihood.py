@@ -9,7 +9,7 @@ from springrun.models.timing.curve import WEEKS, log_beta_shape
 
 INFORMED = 6  # combinations of a year's deviates that are partially centred
 TYPICAL, TYPICAL_SD, TYPICAL_SIGMA_P = np.array([-0.3, 3.8]), np.array([0.5, 1.2]), 1.3
-SOFTEN = 0.5  # at the mode alone, the curvature overstates what the data say
+SOFTEN = 0.35  # at the mode alone, the curvature overstates what the data say
 
 
 @dataclass(frozen=True)

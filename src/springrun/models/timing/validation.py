@@ -26,7 +26,7 @@ def held_out_year(data: SiteData, name: str, held: int, full: TimingFit, refit: 
     series, rng = data.series(model), rng_for(config.seed, "timing fold", data.site, run_year)
     source = refit or full
     chosen = resample(0 * refit.log_weights[:, 0] if refit else full.log_weights[:, held], DRAWS, rng)
-    hyper = {key: values[chosen] for key, values in source.hyper.flat().items()}
+    hyper = {key: values[chosen] for key, values in source.hyper.flat(len(source.log_weights)).items()}
     own = data.weeks.filter(pl.col("run_year") == run_year)
     log_cumulative, log_sd = series.log_cumulative[held], series.log_sd[held]
 

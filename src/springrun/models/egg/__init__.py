@@ -1,0 +1,1 @@
+"""Egg-to-fry survival from the temperature and flow at each redd."""

@@ -1,0 +1,96 @@
+"""Least squares on a surface with many optima and flat ridges.
+
+SciPy's optimisers take one start at a time. The analyses need tens of thousands, so here they descend together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from springrun.models.egg.survival import Survival
+
+RATES = ("bT", "Hflow_b", "Lflow_b")
+BLOCKS = (("Tcrit", "Tmid", "bT"), ("Hflow_crit", "Hflow_b"), ("Lflow_crit", "Lflow_b"))
+KEPT = 12  # distinct optima, which start every refit
+ROUNDS = 3
+SAME_SSQ = 0.01
+
+
+@dataclass(frozen=True)
+class Surface:
+    survival: Survival
+    low: np.ndarray
+    high: np.ndarray
+    counts: np.ndarray  # 1 for each year that is fitted, 0 for one held out
+
+    def descend(self, starts: np.ndarray, targets: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Levenberg-Marquardt within the bounds, from every start. Returns the points and their SSQ (Eq. 5)."""
+        points, targets = starts.copy(), np.broadcast_to(targets, (len(starts), len(self.counts)))
+        predicted, jacobian = self.survival.logit(points)
+        residual = (targets - predicted) * self.counts
+        ssq, damping, live = np.square(residual).sum(axis=1), np.full(len(points), 0.1), np.arange(len(points))
+        for _ in range(steps):
+            slopes = jacobian[live] * self.counts[:, None]
+            downhill = np.einsum("nyk,ny->nk", slopes, residual[live])
+            free = ~(((points[live] <= self.low) & (downhill < 0)) | ((points[live] >= self.high) & (downhill > 0)))
+            # A floor on the scale keeps a parameter that barely matters from leaping across its range.
+            scale = np.sqrt(np.square(slopes).sum(axis=1)) + 0.3 / (self.high - self.low)
+            scaled = slopes * (free / scale)[:, None, :]
+            normal = scaled.swapaxes(1, 2) @ scaled + damping[live, None, None] * np.eye(len(self.low))
+            step = np.linalg.solve(normal, (downhill * free / scale)[..., None])[..., 0] / scale
+            trial = (points[live] + step).clip(self.low, self.high)
+            predicted, trial_jacobian = self.survival.logit(trial)
+            trial_residual = (targets[live] - predicted) * self.counts
+            gain = ssq[live] - np.square(trial_residual).sum(axis=1)
+            better, moved = gain > 0, live[gain > 0]
+            points[moved], residual[moved], jacobian[moved] = trial[better], trial_residual[better], trial_jacobian[better]
+            ssq[moved] -= gain[better]
+            damping[live] = (damping[live] * np.where(better, 0.25, 5)).clip(1e-9)
+            live = live[(damping[live] < 1e4) & ~(better & (gain < 1e-7 * ssq[live]))]
+            if not live.size:
+                break
+        return points, ssq
+
+    def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random starts. Rates are spread over four orders of magnitude."""
+        unit = rng.random((count, len(self.low)))
+        is_rate = np.isin(self.survival.names, RATES)
+        return np.asarray(self.low + (self.high - self.low) * np.where(is_rate, 1e-4**unit, unit))
+
+    def distinct(self, points: np.ndarray, ssq: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best points, best first, no two with all their thresholds alike."""
+        thresholds = ~np.isin(self.survival.names, ("U", *RATES))
+        places, kept = (points / (self.high - self.low))[:, thresholds], []
+        for at in np.argsort(ssq, kind="stable"):
+            if all(np.abs(places[at] - places[other]).max(initial=0) > 0.04 for other in kept):
+                kept.append(at)
+            if len(kept) == KEPT:
+                break
+        return points[kept], ssq[kept]
+
+    def explore(self, target: np.ndarray, starts: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Descend from random starts; then keep redrawing one cause of death at a time in the best points so far."""
+        points, ssq = self.distinct(*self.descend(self.scatter(starts, rng), target, 20))
+        blocks = np.array([member for block in BLOCKS if (member := np.isin(self.survival.names, block)).any()])
+        for _ in range(ROUNDS if len(blocks) else 0):
+            count = starts // 2
+            parents = points[(len(points) * rng.random(count) ** 2).astype(int)]
+            children = np.where(blocks[rng.integers(len(blocks), size=count)], self.scatter(count, rng), parents)
+            points, ssq = self.distinct(*self.descend(np.vstack([points, children]), target, 20))
+        return self.distinct(*self.descend(points, target, 100))
+
+    def search(self, target: np.ndarray, starts: int, rng: np.random.Generator) -> tuple[np.ndarray, bool]:
+        """The distinct optima, best first, and whether two independent searches agreed on the best."""
+        found = [self.explore(target, starts // 2, rng)]
+        for effort in (0.5, 1, 2, 4):
+            found.append(self.explore(target, int(effort * starts), rng))
+            first, second = sorted(ssq[0] for _, ssq in found)[:2]
+            if agreed := bool(second <= first * (1 + SAME_SSQ) + 1e-6):
+                break
+        return self.distinct(*map(np.concatenate, zip(*found, strict=True)))[0], agreed
+
+    def refit(self, optima: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The best fit to each of several nearby targets, starting from every known optimum."""
+        points, ssq = self.descend(np.tile(optima, (len(targets), 1)), np.repeat(targets, len(optima), axis=0), 15)
+        best = np.arange(len(targets)) * len(optima) + ssq.reshape(len(targets), -1).argmin(axis=1)
+        return self.descend(points[best], targets, 100)[0]

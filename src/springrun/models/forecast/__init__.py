@@ -1,0 +1,1 @@
+"""This season's forecast: stock-recruit and timing joined, from what was known on a date."""
