@@ -34,7 +34,7 @@ dataset:
   brood_years: null
 engine: {name: auto}
 executor: {name: local, workers: null, address: null}
-sampler: {chains: 4, warmup: 300, draws: 600, adapt_delta: 0.85, max_depth: 10, retries: 3}
+sampler: {chains: 4, warmup: 200, draws: 600, adapt_delta: 0.85, max_depth: 10, retries: 3}
 covariates:
   si_gdd_spawn:
     variable: temp_mean_c
@@ -225,7 +225,8 @@ timing:
     lag1: {deviates: lag1}
   forecast_weeks: [52, 4, 8, 12]
   folds: reweight
-  effort: 0.6
+  warmup: 150
+  max_depth: 6
   weeks_before_season: 9
   peak_flow_last_week: 4
   min_years: 5

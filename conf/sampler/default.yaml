@@ -1,5 +1,5 @@
 chains: 4
-warmup: 300
+warmup: 200
 draws: 600       # per chain
 adapt_delta: 0.85
 max_depth: 10

@@ -16,7 +16,9 @@ from springrun.workspace import Workspace
 
 def forecast(
     overrides: Overrides = None,
-    as_of: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Use only what was known on this date.")] = None,
+    as_of: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Use only what was known on this date.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every table as JSON.")] = False,
     out: Out = None,
 ) -> None:
@@ -31,20 +33,33 @@ def forecast(
     overrides = [*(overrides or []), *([f"forecast.as_of='{as_of.date()}'"] if as_of else [])]
     workspace, config = Workspace.find(), load_config(*overrides)
     folder = output_folder(workspace, out)
-    failed = run_into(folder, ["forecast"], overrides, config, workspace, [STAGES["data"], replace(STAGES["forecast"], needs=())])
+    failed = run_into(
+        folder, ["forecast"], overrides, config, workspace, [STAGES["data"], replace(STAGES["forecast"], needs=())]
+    )
     stored = StageFolder(folder / "forecast")
     manifest, tables = stored.manifest, stored.tables()
     if manifest.skipped:
         raise SpringrunError(f"There is no forecast: {manifest.skipped}.")
     if as_json:
-        about = manifest.model_dump(include={"dataset", "notes", "cautions", "failures"}) | {"simulated": manifest.simulated}
+        about = manifest.model_dump(include={"dataset", "notes", "cautions", "failures"}) | {
+            "simulated": manifest.simulated
+        }
         dated = tables["forecast"].select("as_of", "run_year").row(0, named=True)
-        typer.echo(json.dumps(dated | about | {name: frame.to_dicts() for name, frame in tables.items() if name != "diagnostics"}, indent=2, default=str))
+        typer.echo(
+            json.dumps(
+                dated | about | {name: frame.to_dicts() for name, frame in tables.items() if name != "diagnostics"},
+                indent=2,
+                default=str,
+            )
+        )
     else:
         say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
         show_main_table(stored)
         if "dates" in tables:
-            show(tables["dates"].pivot("percent_passed", index="site_name", values="median"), "Dates by which 10, 50 and 90% will have passed")
+            show(
+                tables["dates"].pivot("percent_passed", index="site_name", values="median"),
+                "Dates by which 10, 50 and 90% will have passed",
+            )
         show(tables["tributaries"].select("stream", "model", "in_total", "in_jpe", "remarks"), "What is in the total")
     chart = stored.path / "figures" / "fan.png"
     err.print(f"\nResults are in {stored.path}" + (f"; the fan chart is {chart}" if chart.exists() else ""))
@@ -56,7 +71,9 @@ def design(
     overrides: Overrides = None,
     cv: Annotated[float, typer.Option(min=0.01, max=2, help="The target CV of one trial.")] = 0.25,
     flow: Annotated[float | None, typer.Option(min=0, help="Flow in cfs; by default the stream's mean.")] = None,
-    trials: Annotated[list[int] | None, typer.Option(help="Trials a season; repeat it. By default 5, 10 and 15.")] = None,
+    trials: Annotated[
+        list[int] | None, typer.Option(help="Trials a season; repeat it. By default 5, 10 and 15.")
+    ] = None,
     released: Annotated[int | None, typer.Option(min=1, help="Fish a trial; by default what the target needs.")] = None,
     seasons: Annotated[int, typer.Option(min=2, help="Seasons to simulate for each programme.")] = 60,
     out: Annotated[Path | None, typer.Option(help="Also write the two tables to this folder.")] = None,
@@ -77,7 +94,10 @@ def design(
         result = design_trials(load_dataset(config, workspace).tables, question, config, runner)
     where = f"{question.site}{' (simulated data)' * (config.dataset.name == 'demo')}"
     titles = {
-        "releases": f"Fish to release at {where} for a CV of {cv:g}, at {f'{flow:,.0f} cfs' if flow is not None else 'mean flow'}",
+        "releases": (
+            f"Fish to release at {where} for a CV of {cv:g}, at "
+            f"{f'{flow:,.0f} cfs' if flow is not None else 'mean flow'}"
+        ),
         "programmes": "The annual estimate, by number and timing of trials",
     }
     for name, frame in result.tables.items():
@@ -93,7 +113,9 @@ def audit(
     words: Words = None,
     results: Annotated[Path | None, typer.Option(help="The result folder; by default results/.")] = None,
     hashes_only: Annotated[bool, typer.Option("--hashes-only", help="Do not recompute.")] = False,
-    published: Annotated[bool, typer.Option("--published", help="Set the results beside the reports' tables instead.")] = False,
+    published: Annotated[
+        bool, typer.Option("--published", help="Set the results beside the reports' tables instead.")
+    ] = False,
 ) -> None:
     """Check stored results against their hashes and a fresh computation, or against the reports."""
     from springrun.cli.output import progress_bar, say, show
@@ -108,14 +130,22 @@ def audit(
     out = (results or workspace.results).resolve()
     folders = stage_folders(out)
     if not folders or set(names) - set(folders):
-        raise SpringrunError(f"{out} holds no {' or '.join(sorted(set(names) - set(folders))) or 'results'}. Run `dvc repro` or `dvc pull`, or give --results.")
+        raise SpringrunError(
+            f"{out} holds no {' or '.join(sorted(set(names) - set(folders))) or 'results'}. Run `dvc repro` "
+            "or `dvc pull`, or give --results."
+        )
     if published:
         rows = compare_with_reports({name: folder for name, folder in folders.items() if name in (names or folders)})
         for part in rows.partition_by("report", "table", maintain_order=True):
             checked = part.filter(part["verdict"] != "cannot be checked")
             if checked.height:
-                show(checked.select("item", "published", "ours", "verdict"), "{report}, {table}".format(**part.row(0, named=True)))
-            for verdict, reason in part.drop_nulls("reason").select("verdict", "reason").unique(maintain_order=True).iter_rows():
+                show(
+                    checked.select("item", "published", "ours", "verdict"),
+                    "{report}, {table}".format(**part.row(0, named=True)),
+                )
+            for verdict, reason in (
+                part.drop_nulls("reason").select("verdict", "reason").unique(maintain_order=True).iter_rows()
+            ):
                 say(f"{part['report'][0]}, {part['table'][0]} {verdict}: {reason}")
         show(summary(rows), "Summary")
         raise typer.Exit(UNEXPLAINED in rows["verdict"])
@@ -125,9 +155,15 @@ def audit(
         config = auditing.recorded_config(out, folder, workspace, overrides)
         findings = list(auditing.check_hashes(out, folder, config))
         if not hashes_only and name in (names or folders):
-            with tempfile.TemporaryDirectory() as scratch, progress_bar() as progress, open_runner(config, None, progress) as runner:
+            with (
+                tempfile.TemporaryDirectory() as scratch,
+                progress_bar() as progress,
+                open_runner(config, None, progress) as runner,
+            ):
                 try:
-                    findings += auditing.recompute(folder, Pipeline(config, Path(scratch), runner, workspace, read_from=out, draw=False))
+                    findings += auditing.recompute(
+                        folder, Pipeline(config, Path(scratch), runner, workspace, read_from=out, draw=False)
+                    )
                 except SpringrunError as error:
                     findings.append(auditing.Finding(f"{name}: cannot be recomputed", DIFFERENT, (str(error),)))
         for finding in findings:

@@ -18,9 +18,21 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    runs.run, runs.sweep, analyses.forecast, runs.compare, tools.check, analyses.design, analyses.audit,
-    tools.ui, tools.log, tools.init, tools.sync, tools.cache, tools.doctor, runs.stage,
-):  # fmt: skip
+    runs.run,
+    runs.sweep,
+    analyses.forecast,
+    runs.compare,
+    tools.check,
+    analyses.design,
+    analyses.audit,
+    tools.ui,
+    tools.log,
+    tools.init,
+    tools.sync,
+    tools.cache,
+    tools.doctor,
+    runs.stage,
+):
     app.command()(command)
 
 
@@ -39,5 +51,10 @@ def main() -> None:
     except SpringrunError as error:
         sys.exit(f"Error: {error}")
     except OSError as error:
-        advice = {errno.ENOSPC: " Free some space (`springrun cache --prune` helps) and run again."}.get(error.errno or 0, "")
-        sys.exit(f"Error: cannot use {error.filename or 'the disk'}: {error.strerror or error}.{advice} Earlier results are unharmed.")
+        advice = {errno.ENOSPC: " Free some space (`springrun cache --prune` helps) and run again."}.get(
+            error.errno or 0, ""
+        )
+        sys.exit(
+            f"Error: cannot use {error.filename or 'the disk'}: {error.strerror or error}.{advice} Earlier "
+            "results are unharmed."
+        )

@@ -5,7 +5,10 @@ from typing import Annotated
 
 import typer
 
-Words = Annotated[list[str] | None, typer.Argument(metavar="[STAGE]... [KEY=VALUE]...", help="Stages (all by default), and Hydra overrides.")]
+Words = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[STAGE]... [KEY=VALUE]...", help="Stages (all by default), and Hydra overrides."),
+]
 Overrides = Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Hydra overrides.")]
 Out = Annotated[Path | None, typer.Option(help="Write here, not to a new folder under outputs/.")]
 

@@ -20,7 +20,11 @@ NOTES_SHOWN = 5
 MAIN_TABLES = {
     "capture": ("efficiency", "", "site_name trials mean_efficiency share_precise"),
     "abundance": ("annual", "", "site_name run_year run median q025 q975 cv weeks_sampled trials convergence"),
-    "stock_recruit": ("comparison", "site method", "model n r2 sigma_p gamma_median mae_rel elpd_diff elpd_diff_se convergence"),
+    "stock_recruit": (
+        "comparison",
+        "site method",
+        "model n r2 sigma_p gamma_median mae_rel elpd_diff elpd_diff_se convergence",
+    ),
     "p2s": ("comparison", "stream", "covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic convergence"),
     "timing": ("accuracy", "site", "model forecast_week n mae_rel crps_log coverage80 convergence"),
     "forecast": ("forecast", "", "site_name run model median q25 q75 q10 q90 q025 q975 convergence"),
@@ -54,13 +58,19 @@ def show_main_table(folder: StageFolder) -> None:
         return
     frame, title = folder.table(name), f"{manifest.stage}/{name}.csv" + " (simulated data)" * manifest.simulated
     if name == "annual" and frame.height > 40:
-        frame, title = frame.filter(pl.col("run_year") == pl.col("run_year").max().over("site")), f"{title}: newest season at each site"
+        frame, title = (
+            frame.filter(pl.col("run_year") == pl.col("run_year").max().over("site")),
+            f"{title}: newest season at each site",
+        )
     verdicts = folder.table("selection") if "selection" in manifest.tables else None
     for rows in frame.partition_by(split.split(), maintain_order=True) if split else [frame]:
         first = rows.row(0, named=True)
         labels = [first.get("site_name") if key == "site" else first[key] for key in split.split()]
         counted = {"all": ["all runs"], "spring": ["spring run"]}.get(first.get("run") or "", []) if split else []
-        show(rows.select(c for c in columns.split() if c in rows.columns), ", ".join(map(str, [*labels, *counted, title])))
+        show(
+            rows.select(c for c in columns.split() if c in rows.columns),
+            ", ".join(map(str, [*labels, *counted, title])),
+        )
         if verdicts is not None:
             for words in verdicts.join(rows, on=split.split(), how="semi")["in_words"]:
                 say(words)
@@ -71,11 +81,16 @@ def show_status(folder: StageFolder, computed: int, reused: int) -> None:
     if manifest.skipped:
         err.print(f"{manifest.stage}: skipped, because {manifest.skipped}")
         return
-    err.print(f"{manifest.stage}: done" + (f" ({computed} jobs run, {reused} from the cache)" if computed or reused else ""), style="green")
+    err.print(
+        f"{manifest.stage}: done" + (f" ({computed} jobs run, {reused} from the cache)" if computed or reused else ""),
+        style="green",
+    )
     for note in manifest.notes[:NOTES_SHOWN]:
         err.print(f"  {note}", style="dim")
     if len(manifest.notes) > NOTES_SHOWN:
-        err.print(f"  ...and {len(manifest.notes) - NOTES_SHOWN} more notes in {folder.path / 'manifest.json'}", style="dim")
+        err.print(
+            f"  ...and {len(manifest.notes) - NOTES_SHOWN} more notes in {folder.path / 'manifest.json'}", style="dim"
+        )
     for caution in manifest.cautions:
         err.print(f"  Caution: {caution}", style="yellow")
     for failure in manifest.failures:

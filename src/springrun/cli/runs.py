@@ -73,7 +73,9 @@ def stage(name: str) -> None:
     with_needs([name], config)
     for need, wanted in STAGES[name].needs_if.items():
         if wanted(config) and getattr(config.dvc, name) != f"results/{need}":
-            raise SpringrunError(f"With these settings {name} needs {need}. In params.yaml, set dvc.{name} to results/{need}.")
+            raise SpringrunError(
+                f"With these settings {name} needs {need}. In params.yaml, set dvc.{name} to results/{need}."
+            )
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
         failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
@@ -102,10 +104,19 @@ def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:
     from springrun.pipeline.session import git_commit
     from springrun.results.record import RunRecord
 
-    RunRecord(id=uuid.uuid4().hex, started_ms=int(1000 * time.time()), git_commit=git_commit(workspace.root), **fields).write(folder)
+    RunRecord(
+        id=uuid.uuid4().hex, started_ms=int(1000 * time.time()), git_commit=git_commit(workspace.root), **fields
+    ).write(folder)
 
 
-def run_into(folder: Path, names: list[str], overrides: list[str], config: "Config", workspace: Workspace, only: list["Stage"] | None = None) -> bool:
+def run_into(
+    folder: Path,
+    names: list[str],
+    overrides: list[str],
+    config: "Config",
+    workspace: Workspace,
+    only: list["Stage"] | None = None,
+) -> bool:
     """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
     from springrun.pipeline.execute import Pipeline

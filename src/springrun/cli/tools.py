@@ -14,7 +14,9 @@ from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
 
-def check(path: Annotated[Path, typer.Argument(help="A folder of input tables, or one file.")], overrides: Overrides = None) -> None:
+def check(
+    path: Annotated[Path, typer.Argument(help="A folder of input tables, or one file.")], overrides: Overrides = None
+) -> None:
     """List every problem in your tables, and the stages they support."""
     from springrun.cli.output import say, show
     from springrun.config.compose import load_config
@@ -41,7 +43,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
     for line in make_workspace(folder):
         typer.echo(line)
-    typer.echo(f"Next, put your tables in {folder / 'inputs'}. In {folder}, run `springrun check inputs`, then `dvc repro`.")
+    typer.echo(
+        f"Next, put your tables in {folder / 'inputs'}. In {folder}, run `springrun check inputs`, then `dvc repro`."
+    )
 
 
 def sync(overrides: Overrides = None) -> None:
@@ -60,8 +64,12 @@ def sync(overrides: Overrides = None) -> None:
 
 
 def log(
-    folders: Annotated[list[Path] | None, typer.Argument(help="Result folders; by default results/ and outputs/*.")] = None,
-    rebuild: Annotated[bool, typer.Option("--rebuild", help="Start mlruns/ afresh. The old one is kept aside.")] = False,
+    folders: Annotated[
+        list[Path] | None, typer.Argument(help="Result folders; by default results/ and outputs/*.")
+    ] = None,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="Start mlruns/ afresh. The old one is kept aside.")
+    ] = False,
 ) -> None:
     """Log result folders that MLflow lacks."""
     from springrun.config.compose import load_config
@@ -75,7 +83,9 @@ def log(
             raise SpringrunError(f"{folder} is not a result folder.")
     if rebuild and not team_server() and (old := set_aside(workspace)):
         typer.echo(f"The old mlruns/ is in {old}")
-    added = log_folders(workspace, load_config().tracking.experiment, folders or known_folders(workspace), git_commit(workspace.root))
+    added = log_folders(
+        workspace, load_config().tracking.experiment, folders or known_folders(workspace), git_commit(workspace.root)
+    )
     typer.echo(f"Logged {added} new runs.")
 
 
@@ -86,14 +96,26 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     log()  # results that DVC restored or pulled have never been logged here
     typer.echo(f"Open http://127.0.0.1:{port} and choose the springrun experiment. Ctrl-C stops it.")
-    server = ["server", "--backend-store-uri", local_uri(Workspace.find()), "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    server = [
+        "server",
+        "--backend-store-uri",
+        local_uri(Workspace.find()),
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+    ]
     quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # it would start processes that we never use
     raise typer.Exit(subprocess.call([sys.executable, "-m", "mlflow", *server], env=quiet))
 
 
 def cache(
     prune: Annotated[bool, typer.Option("--prune", help="Remove entries: all, or those beyond a limit.")] = False,
-    max_mb: Annotated[float | None, typer.Option(min=0, help="Prune to this size, keeping the most recently used.")] = None,
+    max_mb: Annotated[
+        float | None, typer.Option(min=0, help="Prune to this size, keeping the most recently used.")
+    ] = None,
     max_days: Annotated[float | None, typer.Option(min=0, help="Prune entries unused for this long.")] = None,
 ) -> None:
     """Measure or prune the fit cache."""

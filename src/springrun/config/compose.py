@@ -61,7 +61,9 @@ def validate(params: Any, source: str) -> Config:
         for problem in error.errors():
             key = ".".join(map(str, problem["loc"]))
             if problem["type"] == "extra_forbidden":
-                lines.append(f"  {key} is not a setting. {suggest(str(problem['loc'][-1]), _fields_at(problem['loc']))}")
+                lines.append(
+                    f"  {key} is not a setting. {suggest(str(problem['loc'][-1]), _fields_at(problem['loc']))}"
+                )
             elif problem["type"] == "literal_error":
                 choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
                 lines.append(f"  {key} cannot be {problem['input']!r}. {suggest(str(problem['input']), choices)}")
@@ -104,7 +106,9 @@ def _quote_text(override: str) -> str:
 
 
 def _explain(error: Exception, overrides: Sequence[str], conf: Path) -> str:
-    groups = {folder.name: [file.stem for file in folder.glob("*.yaml")] for folder in conf.iterdir() if folder.is_dir()}
+    groups = {
+        folder.name: [file.stem for file in folder.glob("*.yaml")] for folder in conf.iterdir() if folder.is_dir()
+    }
     for override in overrides:
         key, _, value = override.partition("=")
         for option in value.strip("[]").split(",") if key in groups else []:
@@ -115,7 +119,9 @@ def _explain(error: Exception, overrides: Sequence[str], conf: Path) -> str:
         if not overrides:
             return f"Cannot compose {conf}: {message.splitlines()[0]}"
         keys = [key for key, _ in flatten(compose_params([], conf))]
-        return f"{unknown[1]} is not a setting. {suggest(unknown[1], [*keys, *groups])} To add a new key, start it with +."
+        return (
+            f"{unknown[1]} is not a setting. {suggest(unknown[1], [*keys, *groups])} To add a new key, start it with +."
+        )
     if "Ambiguous value" in message or "Sweep parameters" in message:
         return "Several values for one key make a sweep: use `springrun sweep`. For a list, write key=[a,b]."
     return f"Cannot compose the configuration: {message.split('See https')[0].strip()}"

@@ -84,7 +84,8 @@ class Timing(Settings):
     models: dict[Name, TimingModel] = Field(min_length=1)
     forecast_weeks: list[Week] = Field(min_length=1)
     folds: Literal["reweight", "refit"]
-    effort: Positive
+    warmup: int = Field(ge=20)
+    max_depth: Count
     weeks_before_season: int = Field(ge=0)
     peak_flow_last_week: Week
     min_years: int = Field(ge=4)
@@ -124,7 +125,9 @@ class Egg(Settings):
     redd_cv: float = Field(ge=0)
     replicates: int = Field(ge=10)
     starts: int = Field(ge=16)
-    bounds: dict[Literal["U", "Tcrit", "Tmid", "bT", "Hflow_crit", "Hflow_b", "Lflow_crit", "Lflow_b"], tuple[float, float]]
+    bounds: dict[
+        Literal["U", "Tcrit", "Tmid", "bT", "Hflow_crit", "Hflow_b", "Lflow_crit", "Lflow_b"], tuple[float, float]
+    ]
     criteria: list[TemperatureCriterion]
     what_if: dict[str, Scenario]
 

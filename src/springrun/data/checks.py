@@ -13,24 +13,50 @@ col = pl.col
 _BETA_TOO_WIDE = (col("sd") > 0) & (col("sd") ** 2 >= col("mean") * (1 - col("mean")))
 _SWAPPED = "Check whether the two columns are swapped."
 # table, column, the rows at fault, cause, remedy
-# fmt: off
 RULES = [
-    ("trials", "recaptured", col("recaptured") > col("released"),
-     "recaptured ({recaptured}) is more than released ({released}) at {site}, {run_year}, week {week}", _SWAPPED),
-    ("releases", "recaptured", col("recaptured") > col("released"),
-     "recaptured ({recaptured}) is more than released ({released}) at {site}, {date}", _SWAPPED),
-    ("catch", "hours_fished", (col("count") > 0) & (col("hours_fished") == 0),
-     "{count} fish were caught in zero hours", "Enter the hours, or leave them empty if they are unknown."),
-    *((table, "sd", _BETA_TOO_WIDE, "no proportion with mean {mean} can have this sd", "Give both as proportions.")
-      for table in ("spring_run", "survival")),
-    ("juvenile_passage", "passage", (col("lower95") > col("passage")) | (col("upper95") < col("passage")),
-     "passage is outside its own interval", "Check the order of the columns."),
+    (
+        "trials",
+        "recaptured",
+        col("recaptured") > col("released"),
+        "recaptured ({recaptured}) is more than released ({released}) at {site}, {run_year}, week {week}",
+        _SWAPPED,
+    ),
+    (
+        "releases",
+        "recaptured",
+        col("recaptured") > col("released"),
+        "recaptured ({recaptured}) is more than released ({released}) at {site}, {date}",
+        _SWAPPED,
+    ),
+    (
+        "catch",
+        "hours_fished",
+        (col("count") > 0) & (col("hours_fished") == 0),
+        "{count} fish were caught in zero hours",
+        "Enter the hours, or leave them empty if they are unknown.",
+    ),
+    *(
+        (table, "sd", _BETA_TOO_WIDE, "no proportion with mean {mean} can have this sd", "Give both as proportions.")
+        for table in ("spring_run", "survival")
+    ),
+    (
+        "juvenile_passage",
+        "passage",
+        (col("lower95") > col("passage")) | (col("upper95") < col("passage")),
+        "passage is outside its own interval",
+        "Check the order of the columns.",
+    ),
 ]
-# fmt: on
 
 
 def check_tables(tables: Tables) -> list[Problem]:
-    return [*_rules(tables), *_repeated_keys(tables), *_fahrenheit(tables), *_names(tables, "site"), *_names(tables, "stream")]
+    return [
+        *_rules(tables),
+        *_repeated_keys(tables),
+        *_fahrenheit(tables),
+        *_names(tables, "site"),
+        *_names(tables, "stream"),
+    ]
 
 
 def _rules(tables: Tables) -> Iterator[Problem]:
@@ -58,7 +84,14 @@ def _fahrenheit(tables: Tables) -> Iterator[Problem]:
             if warm.height > gauge[column].count() / 2:
                 remedy = f"Convert them, or set +dataset.units.gauges.{column}=F."
                 first = warm.row(0, named=True)
-                yield Problem(first["_file"], "these temperatures look like Fahrenheit", remedy, first["_row"], column, str(first[column]))
+                yield Problem(
+                    first["_file"],
+                    "these temperatures look like Fahrenheit",
+                    remedy,
+                    first["_row"],
+                    column,
+                    str(first[column]),
+                )
 
 
 def _names(tables: Tables, column: str) -> Iterator[Problem]:
@@ -66,13 +99,29 @@ def _names(tables: Tables, column: str) -> Iterator[Problem]:
     leaders = ("catch", "daily_catch", "outmigrants") if column == "site" else ("sites", "daily_catch")
     known = {name for table in leaders if table in tables for name in tables[table][column].drop_nulls().unique()}
     if column == "stream" and not known:  # without sites.csv, each site is its own stream
-        known = {name for t in ("catch", "daily_catch", "outmigrants") if t in tables for name in tables[t]["site"].drop_nulls()}
+        known = {
+            name
+            for t in ("catch", "daily_catch", "outmigrants")
+            if t in tables
+            for name in tables[t]["site"].drop_nulls()
+        }
     for table, frame in tables.items():
-        if not known or table in leaders or column not in frame.columns or (column == "stream" and table == "yearling_cutoffs"):
+        if (
+            not known
+            or table in leaders
+            or column not in frame.columns
+            or (column == "stream" and table == "yearling_cutoffs")
+        ):
             continue
         own = set(frame[column].drop_nulls().unique())
-        for row in frame.filter(col(column).is_in(list(own - known))).unique(column, keep="first", maintain_order=True).iter_rows(named=True):
+        for row in (
+            frame.filter(col(column).is_in(list(own - known)))
+            .unique(column, keep="first", maintain_order=True)
+            .iter_rows(named=True)
+        ):
             near = get_close_matches(row[column], known - own, n=1, cutoff=0.8)
             hint = near or get_close_matches(row[column], known, n=1)
             remedy = f"Did you mean '{hint[0]}'?" if hint else "Check its spelling, or list it in sites.csv."
-            yield Problem(row["_file"], f"no trap has this {column}", remedy, row["_row"], column, row[column], warning=not near)
+            yield Problem(
+                row["_file"], f"no trap has this {column}", remedy, row["_row"], column, row[column], warning=not near
+            )

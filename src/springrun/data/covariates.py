@@ -25,7 +25,9 @@ def window_value(daily: Daily, year: int, recipe: GaugeWindow) -> tuple[float | 
     seen = ~np.isnan(values)
     if recipe.smooth_days > 1:
         reach = recipe.smooth_days // 2
-        wider = [daily.get(first + timedelta(n), np.nan) for n in range(-reach, len(days) + recipe.smooth_days - 1 - reach)]
+        wider = [
+            daily.get(first + timedelta(n), np.nan) for n in range(-reach, len(days) + recipe.smooth_days - 1 - reach)
+        ]
         values = np.lib.stride_tricks.sliding_window_view(wider, recipe.smooth_days).mean(axis=1)
 
     if recipe.statistic.startswith("first"):
@@ -54,11 +56,16 @@ def window_value(daily: Daily, year: int, recipe: GaugeWindow) -> tuple[float | 
     return float(getattr(np, recipe.statistic)(values)), coverage
 
 
-def derive(gauges: pl.DataFrame, sites: pl.DataFrame, recipes: Mapping[str, Covariate]) -> tuple[pl.DataFrame, list[str]]:
+def derive(
+    gauges: pl.DataFrame, sites: pl.DataFrame, recipes: Mapping[str, Covariate]
+) -> tuple[pl.DataFrame, list[str]]:
     """Every recipe for every stream and year that has readings, with its coverage."""
     screened, counts = screen(gauges)
     notes = [
-        f"Gauges at {stream}: {temperature} days of impossible temperature and {flow} of negative flow were screened out."
+        (
+            f"Gauges at {stream}: {temperature} days of impossible temperature and {flow} of negative flow were "
+            "screened out."
+        )
         for stream, flow, temperature in counts.iter_rows()
         if flow or temperature
     ]
@@ -112,7 +119,9 @@ def assemble(tables: Tables, recipes: Mapping[str, Covariate], prefer: str) -> t
     suspect = (spread > 0) & (deviation > OUTLIER_MADS * spread)
     outliers = given.filter(suspect.over(key) & ~col("covariate").str.contains("flow|passage")).sort(*key, "year")
     for (stream,), rows in outliers.group_by("stream", maintain_order=True):
-        notes.append(f"Given covariates at {stream} are far from their usual range, and are used as they are: {_listed(rows)}.")
+        notes.append(
+            f"Given covariates at {stream} are far from their usual range, and are used as they are: {_listed(rows)}."
+        )
     both = [given.with_columns(source=pl.lit("given")), derived.with_columns(source=pl.lit("gauges"))]
     return pl.concat(both, how="diagonal").sort("stream", "year", "covariate"), notes
 

@@ -15,7 +15,11 @@ def _by_week(frame: pl.DataFrame, season: Season) -> pl.DataFrame:
 
 
 def daily_sites(daily_catch: pl.DataFrame) -> pl.DataFrame:
-    return daily_catch.group_by("site").agg(col("stream").drop_nulls().min()).with_columns(col("stream").fill_null(col("site")))
+    return (
+        daily_catch.group_by("site")
+        .agg(col("stream").drop_nulls().min())
+        .with_columns(col("stream").fill_null(col("site")))
+    )
 
 
 def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple[pl.DataFrame, list[str]]:
@@ -52,8 +56,13 @@ def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple
     else:
         days = days.with_columns(hours_fished=24.0)
         notes.append("There is no trap_hours table, so each day with a count is taken as 24 hours fished.")
-    weeks = _by_week(days.sort("site", "date"), season).group_by(WEEK_KEY, maintain_order=True).agg(
-        col("count").sum(), hours_fished=pl.when(col("hours_fished").null_count() == 0).then(col("hours_fished").sum())
+    weeks = (
+        _by_week(days.sort("site", "date"), season)
+        .group_by(WEEK_KEY, maintain_order=True)
+        .agg(
+            col("count").sum(),
+            hours_fished=pl.when(col("hours_fished").null_count() == 0).then(col("hours_fished").sum()),
+        )
     )
     return weeks, notes
 
@@ -62,7 +71,9 @@ def _refuse_catch_without_fishing(days: pl.DataFrame, hours: pl.DataFrame) -> No
     faults = days.filter((col("count") > 0) & (col("hours_fished") == 0)).join(hours, on=["site", "date"]).sort("_row")
     remedy = "Enter the hours, or remove the row if they are unknown."
     if problems := [
-        Problem(row["_file"], f"{row['count']} fish were caught in zero hours", remedy, row["_row"], "hours_fished", "0")
+        Problem(
+            row["_file"], f"{row['count']} fish were caught in zero hours", remedy, row["_row"], "hours_fished", "0"
+        )
         for row in faults.iter_rows(named=True)
     ]:
         raise BadInput(*problems)
@@ -79,18 +90,24 @@ def weekly_trials(tables: Tables, season: Season) -> tuple[pl.DataFrame, list[st
                 f"Left out of the trials: {unmatched.height} recapture rows ({unmatched['count'].sum()} fish) that "
                 f"match no release, and {recaptures['count'].null_count()} with no count."
             )
-        releases = releases.join(recaptures.group_by(key).agg(col("count").sum()), on=key, how="left", maintain_order="left")
+        releases = releases.join(
+            recaptures.group_by(key).agg(col("count").sum()), on=key, how="left", maintain_order="left"
+        )
         releases = releases.with_columns(recaptured=pl.coalesce("count", "recaptured", 0))
     faults = releases.filter((col("recaptured") > col("released")).fill_null(True))
     if problems := [
         Problem(
             row["_file"],
-            "the recaptures are not given" if row["recaptured"] is None else f"{row['recaptured']} were recaptured of {row['released']} released",
+            "the recaptures are not given"
+            if row["recaptured"] is None
+            else f"{row['recaptured']} were recaptured of {row['released']} released",
             "Check the release_id and counts in the recaptures table, or fill in a recaptured column.",
-            row["_row"], "release_id", row["release_id"],
+            row["_row"],
+            "release_id",
+            row["release_id"],
         )
         for row in faults.iter_rows(named=True)
-    ]:  # fmt: skip
+    ]:
         raise BadInput(*problems)
     return releases_by_week(releases, season), notes
 
@@ -98,10 +115,14 @@ def weekly_trials(tables: Tables, season: Season) -> tuple[pl.DataFrame, list[st
 def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
     measured = col("fork_length_mm") > 0
     length = (col("fork_length_mm") * col("released")).filter(measured).sum() / col("released").filter(measured).sum()
-    return _by_week(releases, season).group_by(WEEK_KEY, maintain_order=True).agg(
-        col("released", "recaptured").sum(),
-        fork_length_mm=length.fill_nan(None).round(2),
-        origin=pl.when(col("origin").n_unique() == 1).then(col("origin").first()).otherwise(pl.lit("mixed")),
+    return (
+        _by_week(releases, season)
+        .group_by(WEEK_KEY, maintain_order=True)
+        .agg(
+            col("released", "recaptured").sum(),
+            fork_length_mm=length.fill_nan(None).round(2),
+            origin=pl.when(col("origin").n_unique() == 1).then(col("origin").first()).otherwise(pl.lit("mixed")),
+        )
     )
 
 
@@ -109,4 +130,6 @@ def add_gauge_flow(catch: pl.DataFrame, sites: pl.DataFrame, gauges: pl.DataFram
     """Weekly mean flow from each stream's gauges, for catch that was built from daily records."""
     flow = _by_week(gauges.filter(col("flow_cfs") >= 0).sort("stream", "date", "river_km"), season)
     weekly = flow.group_by("stream", "run_year", "week").agg(col("flow_cfs").mean().round(4))
-    return catch.join(sites.select("site", "stream"), on="site", how="left").join(weekly, on=["stream", "run_year", "week"], how="left")
+    return catch.join(sites.select("site", "stream"), on="site", how="left").join(
+        weekly, on=["stream", "run_year", "week"], how="left"
+    )

@@ -33,7 +33,9 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
     raise_errors(inputs.problems)
     if not any(table.height for table in inputs.tables.values()):
         unread = "".join(f"\n{problem}" for problem in inputs.problems)
-        raise SpringrunError(f"{config.dataset.path} holds no input table with any rows. Start with catch.csv and trials.csv.{unread}")
+        raise SpringrunError(
+            f"{config.dataset.path} holds no input table with any rows. Start with catch.csv and trials.csv.{unread}"
+        )
     inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source)
     inputs.notes += [*map(str, inputs.problems), *notes]
     return inputs

@@ -42,15 +42,17 @@ def read_folder(path: Path, settings: Dataset, season: Season) -> Inputs:
     """Read every table in a folder, or one file. Problems are returned, not raised, so that all can be listed."""
     if not path.exists():
         raise SpringrunError(f"There is no {path}. Set dataset.path to the folder of your tables.")
-    for table in {*settings.columns, *settings.units} - set(SCHEMAS):
-        raise SpringrunError(f"dataset.columns or dataset.units names the table '{table}'. {suggest(table, SCHEMAS)}")
+    for name in {*settings.columns, *settings.units} - set(SCHEMAS):
+        raise SpringrunError(f"dataset.columns or dataset.units names the table '{name}'. {suggest(name, SCHEMAS)}")
     inputs = Inputs({})
     found: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for file in sorted(path.iterdir()) if path.is_dir() else [path]:
         if (table := table_of(file)) is None:
             if _looks_like_table(file):
                 remedy = suggest(file.stem.lower(), SCHEMAS)
-                inputs.problems.append(Problem(file.name, "no table has this name, so it is not read", remedy, warning=True))
+                inputs.problems.append(
+                    Problem(file.name, "no table has this name, so it is not read", remedy, warning=True)
+                )
             continue
         inputs.files.append(file)
         try:
@@ -65,7 +67,9 @@ def read_folder(path: Path, settings: Dataset, season: Season) -> Inputs:
     for group in [[t] for t in found if t != "gauges"] + [["catch", "daily_catch"], ["trials", "releases"]]:
         if len(files := [frame["_file"][0] for table in group for frame in found.get(table, [])]) > 1:
             inputs.problems.append(Problem(files[1], f"{files[0]} gives the same table", "Keep one of the two."))
-    tables = {name: merge_variables(pl.concat(frames)) if name == "gauges" else frames[0] for name, frames in found.items()}
+    tables = {
+        name: merge_variables(pl.concat(frames)) if name == "gauges" else frames[0] for name, frames in found.items()
+    }
     inputs.problems += check_tables(tables)
     if all(problem.warning for problem in inputs.problems):
         _build_weekly(tables, settings, season, inputs)
@@ -82,7 +86,9 @@ def _build_weekly(tables: dict[str, pl.DataFrame], settings: Dataset, season: Se
         try:
             catch, notes = daily.weekly_catch(tables, settings.daily, season)
             with_flow = "gauges" in tables
-            tables["catch"] = daily.add_gauge_flow(catch, tables["sites"], tables["gauges"], season) if with_flow else catch
+            tables["catch"] = (
+                daily.add_gauge_flow(catch, tables["sites"], tables["gauges"], season) if with_flow else catch
+            )
             inputs.notes += notes
         except BadInput as error:
             inputs.problems += error.problems

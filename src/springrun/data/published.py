@@ -17,14 +17,20 @@ from springrun.data.schemas import METHODS, ORIGINS, WATER_YEARS, WEEK_KEY, comp
 
 col = pl.col
 NAMES = {
-    "ubc": "Battle Creek", "lbc": "Lower Battle Creek", "ucc": "Upper Clear Creek", "lcc": "Lower Clear Creek",
-    "okie dam": "Butte Creek", "hallwood": "Yuba River",
-}  # fmt: skip
+    "ubc": "Battle Creek",
+    "lbc": "Lower Battle Creek",
+    "ucc": "Upper Clear Creek",
+    "lcc": "Lower Clear Creek",
+    "okie dam": "Butte Creek",
+    "hallwood": "Yuba River",
+}
 LIFE_STAGES = {"spawning and incubation": "si_", "rearing": "rr_", "migration": "mi_"}
 P2S_COVARIATES = {
-    "gdd_std": "degree_days", "max_flow_std": "max_flow", "passage_index": "passage_index",
+    "gdd_std": "degree_days",
+    "max_flow_std": "max_flow",
+    "passage_index": "passage_index",
     "median_passage_timing_std": "passage_timing",
-}  # fmt: skip
+}
 MAINSTEM = "sacramento river"
 IGO_KM = 17.9
 Files = Mapping[str, Path]
@@ -64,7 +70,9 @@ def _catch(files: Files, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
         listed = read_r(files["seasons"]).select("site", "run_year", listed=True)
         raw = raw.join(listed, on=["site", "run_year"], how="left", maintain_order="left")
         off = raw.filter(col("listed").is_null() & col("count").is_not_null()).n_unique(["site", "run_year"])
-        notes.append(f"The catches of {off} site-years are left out: they are not on the publishers' list of usable seasons.")
+        notes.append(
+            f"The catches of {off} site-years are left out: they are not on the publishers' list of usable seasons."
+        )
         # This release scales flow by the trial weeks alone, so it is standardised by stream here instead.
         raw = raw.with_columns(pl.when("listed").then(col("count", "hours_fished"))).drop("standardized_flow")
     else:
@@ -76,8 +84,13 @@ def _catch(files: Files, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
         pl.when(col("count").count() > 0).then(col("count").sum()).alias("count"),
         pl.exclude(*WEEK_KEY, "count").first(),
     )
-    sites = raw.select("site", "stream").unique().with_columns(
-        name=col("site").replace_strict(NAMES, default=col("site").str.to_titlecase()), mainstem=col("stream") == MAINSTEM
+    sites = (
+        raw.select("site", "stream")
+        .unique()
+        .with_columns(
+            name=col("site").replace_strict(NAMES, default=col("site").str.to_titlecase()),
+            mainstem=col("stream") == MAINSTEM,
+        )
     )
     return catch, sites
 
@@ -151,11 +164,15 @@ def _gauge(files: Files, creek: str, river_km: float | None) -> pl.DataFrame:
 def _redds(path: Path) -> pl.DataFrame:
     surveys = pl.read_csv(path, null_values="NA", infer_schema=False, glob=False)
     above_trap = surveys.filter((col("species") == "Chinook") & (col("ucc_relate") == "above"))
-    return above_trap.sort("date", maintain_order=True).unique("JPE_redd_id", keep="first").select(
-        stream=pl.lit("clear creek"),
-        redd_id="JPE_redd_id",
-        date=col("date").str.to_date(),
-        river_km=(col("river_mile").cast(pl.Float64) * KM_PER_MILE).round(3),
+    return (
+        above_trap.sort("date", maintain_order=True)
+        .unique("JPE_redd_id", keep="first")
+        .select(
+            stream=pl.lit("clear creek"),
+            redd_id="JPE_redd_id",
+            date=col("date").str.to_date(),
+            river_km=(col("river_mile").cast(pl.Float64) * KM_PER_MILE).round(3),
+        )
     )
 
 

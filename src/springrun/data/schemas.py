@@ -8,8 +8,13 @@ import polars as pl
 
 Kind = Literal["name", "text", "integer", "number", "date", "flag"]
 DTYPES: dict[Kind, type[pl.DataType]] = {
-    "name": pl.String, "text": pl.String, "integer": pl.Int64, "number": pl.Float64, "date": pl.Date, "flag": pl.Boolean,
-}  # fmt: skip
+    "name": pl.String,
+    "text": pl.String,
+    "integer": pl.Int64,
+    "number": pl.Float64,
+    "date": pl.Date,
+    "flag": pl.Boolean,
+}
 Tables = Mapping[str, pl.DataFrame]
 
 
@@ -87,53 +92,116 @@ def _tables(*schemas: Schema) -> dict[str, Schema]:
     return {schema.name: schema for schema in schemas}
 
 
-# fmt: off
 PREPARED = _tables(
-    Schema("catch", WEEK_KEY, (
-        *SITE_WEEK, replace(_fish("count"), blank=True), _optional(_amount("hours_fished")),
-        _optional(_amount("flow_cfs")), _optional(_amount("mean_hours_fished")),
-        _optional(Column("standardized_flow", "number")))),
+    Schema(
+        "catch",
+        WEEK_KEY,
+        (
+            *SITE_WEEK,
+            replace(_fish("count"), blank=True),
+            _optional(_amount("hours_fished")),
+            _optional(_amount("flow_cfs")),
+            _optional(_amount("mean_hours_fished")),
+            _optional(Column("standardized_flow", "number")),
+        ),
+    ),
     Schema("trials", WEEK_KEY, (*SITE_WEEK, replace(_fish("released"), low=1), _fish("recaptured"), *RELEASED_FISH)),
-    Schema("sites", ("site",), (SITE, STREAM, _optional(Column("name", "text")), _optional(Column("mainstem", "flag")))),
+    Schema(
+        "sites", ("site",), (SITE, STREAM, _optional(Column("name", "text")), _optional(Column("mainstem", "flag")))
+    ),
     Schema("spring_run", WEEK_KEY, (*SITE_WEEK, _amount("mean", high=1), _amount("sd", high=0.5))),
     Schema("outmigrants", ("site", "brood_year"), (SITE, _year("brood_year"), _amount("mean"), _amount("cv", high=5))),
-    Schema("adults", ("stream", "year", "method"), (
-        STREAM, _year("year"), Column("method", "name", choices=METHODS), replace(_amount("count"), blank=True),
-        _optional(_amount("sd")))),
-    Schema("covariates", ("stream", "year", "covariate"), (
-        STREAM, _year("year"), Column("covariate", "name"), Column("value", "number", blank=True))),
+    Schema(
+        "adults",
+        ("stream", "year", "method"),
+        (
+            STREAM,
+            _year("year"),
+            Column("method", "name", choices=METHODS),
+            replace(_amount("count"), blank=True),
+            _optional(_amount("sd")),
+        ),
+    ),
+    Schema(
+        "covariates",
+        ("stream", "year", "covariate"),
+        (STREAM, _year("year"), Column("covariate", "name"), Column("value", "number", blank=True)),
+    ),
     Schema("water_years", ("year",), (_year("year"), Column("type", "name", choices=WATER_YEARS))),
-    Schema("gauges", ("stream", "date", "river_km"), (
-        STREAM, DATE, RIVER_KM, *(_optional(Column(name, "number")) for name in ("flow_cfs", "temp_mean_c", "temp_max_c")))),
+    Schema(
+        "gauges",
+        ("stream", "date", "river_km"),
+        (
+            STREAM,
+            DATE,
+            RIVER_KM,
+            *(_optional(Column(name, "number")) for name in ("flow_cfs", "temp_mean_c", "temp_max_c")),
+        ),
+    ),
     Schema("redds", ("stream", "redd_id", "date"), (STREAM, Column("redd_id", "text"), DATE, RIVER_KM)),
-    Schema("juvenile_passage", ("stream", "brood_year"), (
-        STREAM, _year("brood_year"), _amount("passage"),
-        *(_optional(_amount(name)) for name in ("lower95", "upper95", "redds", "eggs_per_redd")))),
+    Schema(
+        "juvenile_passage",
+        ("stream", "brood_year"),
+        (
+            STREAM,
+            _year("brood_year"),
+            _amount("passage"),
+            *(_optional(_amount(name)) for name in ("lower95", "upper95", "redds", "eggs_per_redd")),
+        ),
+    ),
     Schema("survival", ("site",), (SITE, _amount("mean", high=1), _amount("sd", high=0.5))),
 )
 
 # Crews' own records, from which catch and trials are built. Identical rows of daily catch are different fish.
 DAILY = _tables(
-    Schema("daily_catch", (), (
-        DATE, SITE, replace(_fish("count"), blank=True), _optional(STREAM), _optional(_amount("fork_length_mm", "fork_length")),
-        _optional(Column("adipose_clipped", "flag")), _optional(Column("run", "name")))),
+    Schema(
+        "daily_catch",
+        (),
+        (
+            DATE,
+            SITE,
+            replace(_fish("count"), blank=True),
+            _optional(STREAM),
+            _optional(_amount("fork_length_mm", "fork_length")),
+            _optional(Column("adipose_clipped", "flag")),
+            _optional(Column("run", "name")),
+        ),
+    ),
     Schema("trap_hours", (), (DATE, SITE, _amount("hours_fished", "hours"))),
-    Schema("releases", ("site", "release_id"), (
-        Column("release_id", "name"), SITE, replace(DATE, aliases=("date_released",)),
-        replace(_fish("released", "number_released"), low=1), *RELEASED_FISH, _optional(_fish("recaptured")))),
-    Schema("recaptures", (), (
-        Column("release_id", "name"), SITE, replace(_fish("count"), blank=True), _optional(DATE))),
-    Schema("yearling_cutoffs", ("stream", "month", "day"), (
-        STREAM, Column("month", "integer", low=1, high=12), Column("day", "integer", low=1, high=31),
-        _amount("cutoff_mm", "cutoff"))),
+    Schema(
+        "releases",
+        ("site", "release_id"),
+        (
+            Column("release_id", "name"),
+            SITE,
+            replace(DATE, aliases=("date_released",)),
+            replace(_fish("released", "number_released"), low=1),
+            *RELEASED_FISH,
+            _optional(_fish("recaptured")),
+        ),
+    ),
+    Schema(
+        "recaptures", (), (Column("release_id", "name"), SITE, replace(_fish("count"), blank=True), _optional(DATE))
+    ),
+    Schema(
+        "yearling_cutoffs",
+        ("stream", "month", "day"),
+        (
+            STREAM,
+            Column("month", "integer", low=1, high=12),
+            Column("day", "integer", low=1, high=31),
+            _amount("cutoff_mm", "cutoff"),
+        ),
+    ),
 )
-# fmt: on
 SCHEMAS = PREPARED | DAILY
 
 
 def complete(tables: Tables) -> dict[str, pl.DataFrame]:
     """All twelve tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream."""
-    whole = {name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()}
+    whole = {
+        name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()
+    }
     named = pl.concat([whole[name].select("site") for name in ("catch", "trials", "outmigrants")]).unique()
     unlisted = named.join(whole["sites"], on="site", how="anti").with_columns(stream=pl.col("site"))
     whole["sites"] = pl.concat([whole["sites"], PREPARED["sites"].conform(unlisted)]).with_columns(

@@ -53,7 +53,10 @@ def simulate(seed: int) -> tuple[dict[str, pl.DataFrame], dict[str, pl.DataFrame
         watershed.add(trap)
     tables = {name: pl.DataFrame(rows, infer_schema_length=None) for name, rows in watershed.rows.items()}
     parameters = [(model, name, value) for model, values in TRUTH.items() for name, value in values.items()]
-    truth = {"true_abundance": tables.pop("truth"), "true_parameters": pl.DataFrame(parameters, ["model", "parameter", "value"], orient="row")}
+    truth = {
+        "true_abundance": tables.pop("truth"),
+        "true_parameters": pl.DataFrame(parameters, ["model", "parameter", "value"], orient="row"),
+    }
     return complete(tables | {"gauges": pl.concat(watershed.gauges, how="diagonal")}), truth
 
 
@@ -64,24 +67,48 @@ class _Watershed:
         self.gauges: list[pl.DataFrame] = []
         self.days = pl.date_range(FIRST_DAY, SEASON.end(LAST_RUN_YEAR, LAST_WEEK), eager=True).alias("date")
         years = range(FIRST_DAY.year, LAST_RUN_YEAR + 1)
-        self.water_year = dict(zip(years, rng.permutation(np.resize(["C", "D", "BN", "AN", "W"], len(years))).tolist(), strict=True))
-        self.rows["water_years"] = [{"year": year, "type": kind} for year, kind in self.water_year.items() if year < LAST_RUN_YEAR]
+        self.water_year = dict(
+            zip(years, rng.permutation(np.resize(["C", "D", "BN", "AN", "W"], len(years))).tolist(), strict=True)
+        )
+        self.rows["water_years"] = [
+            {"year": year, "type": kind} for year, kind in self.water_year.items() if year < LAST_RUN_YEAR
+        ]
 
     def _weather(self) -> tuple[np.ndarray, np.ndarray]:
         """Daily flow (cfs), and temperature (C) at the lower logger."""
         year = self.days.dt.year().to_numpy() - FIRST_DAY.year
         angle = 2 * np.pi * self.days.dt.ordinal_day().to_numpy() / 365
         storms = np.convolve(self.rng.normal(0, 0.16, len(year)), 0.9 ** np.arange(40))[: len(year)]
-        flow = 220 * np.exp(0.5 * np.cos(angle - 0.7) + storms * (1 + 0.7 * np.cos(angle)) + self.rng.normal(0, 0.2, year.max() + 1)[year])
-        temperature = 11.5 - 4 * np.cos(angle - 0.5) + self.rng.normal(0, 1.0, year.max() + 1)[year] + self.rng.normal(0, 0.4, len(year))
+        flow = 220 * np.exp(
+            0.5 * np.cos(angle - 0.7)
+            + storms * (1 + 0.7 * np.cos(angle))
+            + self.rng.normal(0, 0.2, year.max() + 1)[year]
+        )
+        temperature = (
+            11.5
+            - 4 * np.cos(angle - 0.5)
+            + self.rng.normal(0, 1.0, year.max() + 1)[year]
+            + self.rng.normal(0, 0.4, len(year))
+        )
         return flow.round(1), temperature.round(2)
 
     def add(self, trap: Trap) -> None:
         flow, temperature = self._weather()
-        self.rows["sites"].append({"site": trap.site, "stream": trap.stream, "name": f"{trap.stream.title()} (simulated)", "mainstem": not trap.survey})
-        gauge = pl.DataFrame([self.days]).with_columns(stream=pl.lit(trap.stream), river_km=LOGGERS_KM[0], flow_cfs=flow)
+        self.rows["sites"].append(
+            {
+                "site": trap.site,
+                "stream": trap.stream,
+                "name": f"{trap.stream.title()} (simulated)",
+                "mainstem": not trap.survey,
+            }
+        )
+        gauge = pl.DataFrame([self.days]).with_columns(
+            stream=pl.lit(trap.stream), river_km=LOGGERS_KM[0], flow_cfs=flow
+        )
         if trap.site == "alder":
-            upper = gauge.drop("flow_cfs").with_columns(river_km=LOGGERS_KM[1], temp_mean_c=(temperature - 1.5).round(2))
+            upper = gauge.drop("flow_cfs").with_columns(
+                river_km=LOGGERS_KM[1], temp_mean_c=(temperature - 1.5).round(2)
+            )
             self.gauges += [gauge.with_columns(temp_mean_c=temperature), upper]
         elif trap.site == "birch":
             self.gauges.append(gauge)
@@ -89,13 +116,19 @@ class _Watershed:
             self.rows["survival"].append({"site": trap.site, "mean": round(self.rng.uniform(0.08, 0.2), 2), "sd": 0.03})
 
         brood_years = range(LAST_RUN_YEAR - 1 - trap.seasons, LAST_RUN_YEAR)
-        autumn_flow = np.array([flow[_day(date(year, 8, 1)) : _day(date(year + 1, 1, 1))].mean() for year in brood_years])
+        autumn_flow = np.array(
+            [flow[_day(date(year, 8, 1)) : _day(date(year + 1, 1, 1))].mean() for year in brood_years]
+        )
         for year, z in zip(brood_years, stats.zscore(autumn_flow, ddof=1), strict=True):
             spawners, ricker = self._adults(trap, year), TRUTH["stock_recruit"]
             if trap.site == "alder":
                 fry = self._fry_from_redds(trap, year, spawners, temperature)
             else:
-                fry = spawners * np.exp(self.rng.normal(ricker["alpha"] + ricker["beta"] * spawners + ricker["gamma"] * z, ricker["sigma_p"]))
+                fry = spawners * np.exp(
+                    self.rng.normal(
+                        ricker["alpha"] + ricker["beta"] * spawners + ricker["gamma"] * z, ricker["sigma_p"]
+                    )
+                )
             self._season(trap, year + 1, fry * (1 if trap.survey else 10), flow)
 
     def _adults(self, trap: Trap, year: int) -> int:
@@ -106,7 +139,9 @@ class _Watershed:
         if trap.survey == "redd":
             self.rows["adults"].append(key | {"method": "passage", "count": passage, "sd": round(0.08 * passage, 1)})
         if trap.survey and (trap.site, year) != ("birch", 2017):  # one survey was missed, for p2s to fill in
-            self.rows["adults"].append(key | {"method": trap.survey, "count": spawners, "sd": round(0.05 * spawners, 1)})
+            self.rows["adults"].append(
+                key | {"method": trap.survey, "count": spawners, "sd": round(0.05 * spawners, 1)}
+            )
         return spawners
 
     def _fry_from_redds(self, trap: Trap, year: int, redds: int, temperature: np.ndarray) -> float:
@@ -117,19 +152,25 @@ class _Watershed:
             celsius = temperature[_day(seen) :] - 1.5 * (km - LOGGERS_KM[0]) / (LOGGERS_KM[1] - LOGGERS_KM[0])
             days = np.searchsorted(np.cumsum(0.00058 * (1.8 * celsius + 32) - 0.018), 1) + 1
             survivals.append(true["U"] * np.exp(-true["bT"] * np.maximum(celsius[:days] - true["Tcrit"], 0).sum()))
-            self.rows["redds"].append({"stream": trap.stream, "redd_id": f"{year}-{number + 1}", "date": seen, "river_km": km})
+            self.rows["redds"].append(
+                {"stream": trap.stream, "redd_id": f"{year}-{number + 1}", "date": seen, "river_km": km}
+            )
         fry = redds * EGGS_PER_REDD * float(np.mean(survivals))
         if year < LAST_RUN_YEAR - 1:
             estimate = round(fry * self.rng.lognormal(0, 0.06))
             bounds = {"lower95": round(0.88 * estimate), "upper95": round(1.12 * estimate)}
-            self.rows["juvenile_passage"].append({"stream": trap.stream, "brood_year": year, "passage": estimate, **bounds, "redds": redds})
+            self.rows["juvenile_passage"].append(
+                {"stream": trap.stream, "brood_year": year, "passage": estimate, **bounds, "redds": redds}
+            )
         return fry
 
     def _season(self, trap: Trap, run_year: int, spring_run: float, flow: np.ndarray) -> None:
         rng, timing, capture, weeks = self.rng, TRUTH["timing"], TRUTH["capture"], SEASON.weeks
         phi = expit(rng.normal(timing["phi_mean"], timing["sigma_phi"]))
         steepness = rng.lognormal(timing["lambda_mean"], timing["sigma_lambda"])
-        shape = stats.beta.pdf(np.arange(10, 41) / 53, phi * steepness, (1 - phi) * steepness) * rng.lognormal(0, timing["sigma_p"], len(weeks))
+        shape = stats.beta.pdf(np.arange(10, 41) / 53, phi * steepness, (1 - phi) * steepness) * rng.lognormal(
+            0, timing["sigma_p"], len(weeks)
+        )
         spring = spring_run * shape / shape.sum()
         share = np.linspace(0.9, 0.6, len(weeks))
         passing = np.round(spring / share).astype(int)
@@ -141,7 +182,12 @@ class _Watershed:
                 break
             key = {"site": trap.site, "run_year": run_year, "week": week}
             weekly_flow = flow[_day(SEASON.start(run_year, week)) : _day(SEASON.end(run_year, week)) + 1].mean()
-            efficiency = expit(rng.normal(logit(trap.efficiency) + capture["beta_flow"] * (weekly_flow - flow.mean()) / flow.std(), capture["sigma_p"]))
+            efficiency = expit(
+                rng.normal(
+                    logit(trap.efficiency) + capture["beta_flow"] * (weekly_flow - flow.mean()) / flow.std(),
+                    capture["sigma_p"],
+                )
+            )
             hours = 168 if at in tried else int(rng.choice([168, 144, 0], p=[0.82, 0.12, 0.06]))
             count = int(rng.binomial(passing[at], efficiency * hours / 168)) if hours else None
             self.rows["catch"].append(key | {"count": count, "hours_fished": hours, "flow_cfs": round(weekly_flow, 1)})
@@ -149,7 +195,9 @@ class _Watershed:
             if at in tried:
                 released = int(rng.integers(300, 900)) * (1 if trap.survey else 4)
                 fish = {"fork_length_mm": 35 + at, "origin": "hatchery" if rng.random() < 0.3 else "natural"}
-                self.rows["trials"].append(key | {"released": released, "recaptured": int(rng.binomial(released, efficiency)), **fish})
+                self.rows["trials"].append(
+                    key | {"released": released, "recaptured": int(rng.binomial(released, efficiency)), **fish}
+                )
 
 
 def _day(day: date) -> int:

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-
 from typing import Any
 
 import numpy as np
@@ -63,7 +62,12 @@ class Choice:
     verdict: str
 
 
-def choose_in_folds(held_out: Mapping[str, Pointwise], inner: Mapping[str, Pointwise], rules: Selection, plain: tuple[str, ...] = (BASELINE,)) -> Choice:
+def choose_in_folds(
+    held_out: Mapping[str, Pointwise],
+    inner: Mapping[str, Pointwise],
+    rules: Selection,
+    plain: tuple[str, ...] = (BASELINE,),
+) -> Choice:
     """`inner[model][year]` is the model's leave-one-out total within the years left when `year` is held out.
 
     The `plain` models have no covariate. The chosen models must beat the best of those.
@@ -102,13 +106,27 @@ def in_words(choice: Choice, winner: str) -> str:
         return f"Too few years ({years}) to tell whether any covariate helps."
     evidence = f"{choice.gain:+.1f} elpd, SE {choice.gain_se:.1f}, over {years} held-out years"
     if winner in (BASELINE, "mu"):
-        return f"Not distinguishable from no covariate: {winner} ranks first, and choosing among all models gives {evidence}."
+        return (
+            f"Not distinguishable from no covariate: {winner} ranks first, and choosing among all models "
+            f"gives {evidence}."
+        )
     if choice.verdict == BETTER:
-        return f"Better than no covariate: {winner} ranks first, and choosing without the year to be predicted still wins ({evidence})."
-    return f"Not distinguishable from no covariate: {winner} ranks first, but choosing without the year to be predicted gives {evidence}."
+        return (
+            f"Better than no covariate: {winner} ranks first, and choosing without the year to be predicted "
+            f"still wins ({evidence})."
+        )
+    return (
+        f"Not distinguishable from no covariate: {winner} ranks first, but choosing without the year to be "
+        f"predicted gives {evidence}."
+    )
 
 
 def scored_on(*observations: object) -> str:
     """A short name for a set of held-out observations. Scores compare only where it is equal."""
-    text = repr([np.asarray(item).round(6).tolist() if np.asarray(item).dtype.kind == "f" else np.asarray(item).tolist() for item in observations])
+    text = repr(
+        [
+            np.asarray(item).round(6).tolist() if np.asarray(item).dtype.kind == "f" else np.asarray(item).tolist()
+            for item in observations
+        ]
+    )
     return "y" + hashlib.sha256(text.encode()).hexdigest()[:8]

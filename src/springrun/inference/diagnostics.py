@@ -54,7 +54,9 @@ def diagnose(monitored: Mapping[str, np.ndarray], divergences: int, limits: Thre
         f"too few effective draws ({min(bulk, tail):.0f})": bulk >= limits.min_ess and tail >= limits.min_ess,
         f"{divergences} divergences": divergences <= limits.max_divergent_share * stacked.shape[0] * stacked.shape[1],
     }
-    return Diagnostics(rhat, bulk, tail, divergences, tuple(problem for problem, passed in checks.items() if not passed))
+    return Diagnostics(
+        rhat, bulk, tail, divergences, tuple(problem for problem, passed in checks.items() if not passed)
+    )
 
 
 def worst(*verdicts: str, inputs: Iterable[str] = ()) -> str:

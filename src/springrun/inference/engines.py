@@ -71,7 +71,9 @@ class Embedded:
             refresh=0,
         )
         shape = (settings.chains, settings.draws)
-        return {name: fit[name].reshape(*shape, *fit[name].shape[1:]) for name in (*request.keep, "lp__", "divergent__")}
+        return {
+            name: fit[name].reshape(*shape, *fit[name].shape[1:]) for name in (*request.keep, "lp__", "divergent__")
+        }
 
 
 @cache

@@ -88,7 +88,9 @@ class LocalWorkers:
 
     def _submit(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
         # Forking is unsafe once polars has started its threads.
-        self._pool = self._pool or ProcessPoolExecutor(self.workers, multiprocessing.get_context("spawn"), _start_worker)
+        self._pool = self._pool or ProcessPoolExecutor(
+            self.workers, multiprocessing.get_context("spawn"), _start_worker
+        )
         futures = {self._pool.submit(execute, job): key for key, job in jobs.items()}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()

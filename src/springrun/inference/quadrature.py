@@ -9,7 +9,9 @@ NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 Curve = Callable[[np.ndarray], np.ndarray]
 
 
-def integrate_effect(log_lik: Curve, slope: Curve, curvature: Curve, start: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def integrate_effect(
+    log_lik: Curve, slope: Curve, curvature: Curve, start: np.ndarray, mean: np.ndarray, sd: np.ndarray
+) -> np.ndarray:
     """ln of the integral of exp(log_lik(x)) Normal(x | mean, sd), by Gauss-Hermite nodes laid around each mode.
 
     `slope` is the derivative of the concave `log_lik`, and `curvature` is minus its second derivative.
@@ -28,5 +30,7 @@ def integrate_effect(log_lik: Curve, slope: Curve, curvature: Curve, start: np.n
 
 def poisson_lognormal(count: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """ln P(count) under a Poisson whose log rate is normal."""
-    kernel = integrate_effect(lambda x: count * x - np.exp(x), lambda x: count - np.exp(x), np.exp, np.log(count + 0.5), mean, sd)
+    kernel = integrate_effect(
+        lambda x: count * x - np.exp(x), lambda x: count - np.exp(x), np.exp, np.log(count + 0.5), mean, sd
+    )
     return np.asarray(kernel - gammaln(count + 1))

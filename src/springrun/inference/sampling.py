@@ -71,13 +71,20 @@ class Fitter:
         for attempt in range(1, settings.retries + 2):
             raw = self.engine.sample(Request(program, data, settings, seed_for(seed, attempt), keep, init_radius))
             raw = {name: np.concatenate([kept[name], values]) for name, values in raw.items()} if kept else raw
-            checks = diagnose({name: raw[name] for name in (*monitor, "lp__")}, int(raw["divergent__"].sum()), self.limits)
+            checks = diagnose(
+                {name: raw[name] for name in (*monitor, "lp__")}, int(raw["divergent__"].sum()), self.limits
+            )
             if not checks.problems:
                 break
             chains, kept = len(raw["lp__"]), {}
             shortfall = self.limits.min_ess / np.nan_to_num(min(checks.ess_bulk, checks.ess_tail), nan=1.0)
             if raw["divergent__"].mean() > self.limits.max_divergent_share:
-                change = {"chains": chains, "adapt_delta": 1 - (1 - settings.adapt_delta) / 5, "draws": settings.draws * (2 if shortfall > 1 else 1)}
+                change = {
+                    "chains": self.settings.chains,
+                    "adapt_delta": 1 - (1 - settings.adapt_delta) / 4,
+                    "max_depth": settings.max_depth + 1,
+                    "draws": settings.draws * (2 if shortfall > 1 else 1),
+                }
             elif checks.rhat > self.limits.max_rhat or shortfall > 3:
                 change = {"chains": self.settings.chains, "draws": 3 * settings.draws}
             else:

@@ -21,7 +21,9 @@ def crps(draws: np.ndarray, observed: float) -> float:
     return float(np.abs(ordered - observed).mean() - (2 * np.arange(count) - count + 1) @ ordered / count**2)
 
 
-def score(log_forecast: np.ndarray, log_observed: float, observed_sd: float, rng: np.random.Generator) -> dict[str, Any]:
+def score(
+    log_forecast: np.ndarray, log_observed: float, observed_sd: float, rng: np.random.Generator
+) -> dict[str, Any]:
     """Score draws of a log forecast against an estimate that has its own error.
 
     The two errors are the reports': the median over paired draws of forecast and estimate. CRPS and coverage hold

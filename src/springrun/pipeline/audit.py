@@ -50,7 +50,11 @@ def _input_folder(out: Path, recorded: str) -> str:
 
 def check_hashes(out: Path, folder: StageFolder, config: Config) -> Iterator[Finding]:
     manifest = folder.manifest
-    present = {path.relative_to(folder.path).as_posix(): path for path in folder.path.rglob("*") if path.is_file() and path.name[0] != "."}
+    present = {
+        path.relative_to(folder.path).as_posix(): path
+        for path in folder.path.rglob("*")
+        if path.is_file() and path.name[0] != "."
+    }
     del present["manifest.json"]
     yield _hash_finding(f"{manifest.stage}: result hashes", manifest.outputs, present)
     if manifest.stage != "data":
@@ -66,7 +70,8 @@ def check_hashes(out: Path, folder: StageFolder, config: Config) -> Iterator[Fin
 def _hash_finding(subject: str, recorded: dict[str, str], files: dict[str, Path]) -> Finding:
     found = {name: sha256(path) for name, path in files.items() if path.is_file()}
     details = tuple(
-        f"{name} " + ("is missing" if name not in found else "is not in the manifest" if name not in recorded else "has changed")
+        f"{name} "
+        + ("is missing" if name not in found else "is not in the manifest" if name not in recorded else "has changed")
         for name in sorted({*recorded, *found})
         if recorded.get(name) != found.get(name)
     )
@@ -80,7 +85,11 @@ def recompute(stored: StageFolder, pipeline: Pipeline) -> Iterator[Finding]:
     """
     manifest, stage = stored.manifest, STAGES[stored.manifest.stage]
     if manifest.engine and (installed := choose_engine(manifest.engine["name"]).version) != manifest.engine["version"]:
-        yield Finding(f"{stage.name}: engine", "note", (f"recorded as {manifest.engine['version']}; this machine has {installed}",))
+        yield Finding(
+            f"{stage.name}: engine",
+            "note",
+            (f"recorded as {manifest.engine['version']}; this machine has {installed}",),
+        )
     stage = replace(stage, needs=tuple(need for need in stage.needs if f"{need}/manifest.json" in manifest.inputs))
     fresh = pipeline.run(stage)
     if stage.name == "report":

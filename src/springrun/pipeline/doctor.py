@@ -36,7 +36,11 @@ def examine(workspace: Workspace) -> Iterator[Finding]:
     if not os.access(workspace.root, os.W_OK):
         yield "MISSING", "workspace", f"{workspace.root} is read-only; work in another folder"
     if mirror := os.environ.get("SPRINGRUN_MIRROR"):
-        yield ("ok", "mirror", mirror) if Path(mirror).is_dir() else ("MISSING", "mirror", f"{mirror} is not a folder; correct SPRINGRUN_MIRROR")
+        yield (
+            ("ok", "mirror", mirror)
+            if Path(mirror).is_dir()
+            else ("MISSING", "mirror", f"{mirror} is not a folder; correct SPRINGRUN_MIRROR")
+        )
     else:
         yield "optional", "mirror", "none, so real datasets are downloaded; set SPRINGRUN_MIRROR to work offline"
 
@@ -47,7 +51,11 @@ def _engines_and_config(workspace: Workspace) -> Iterator[Finding]:
     from springrun.inference.programs import Program
 
     cmdstan = find_cmdstan()
-    yield ("ok", "CmdStan", f"{cmdstan.version}, which engine=auto uses") if cmdstan else ("optional", "CmdStan", NO_CMDSTAN)
+    yield (
+        ("ok", "CmdStan", f"{cmdstan.version}, which engine=auto uses")
+        if cmdstan
+        else ("optional", "CmdStan", NO_CMDSTAN)
+    )
     try:
         config = load_config(conf=workspace.conf)
         yield "ok", "configuration", str(workspace.conf)

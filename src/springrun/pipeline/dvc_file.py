@@ -19,7 +19,12 @@ def _folder(stage: str) -> str:
 def _code(stage: Stage) -> list[str]:
     if stage.run is None:
         return [f"{SOURCE}/{stage.name}", f"{SOURCE}/results"]
-    own = [f"models/{stage.name}", "models/comparison_figure.py", *SHARED_CODE, *["data/covariates.py"] * ("covariates" in stage.keys)]
+    own = [
+        f"models/{stage.name}",
+        "models/comparison_figure.py",
+        *SHARED_CODE,
+        *["data/covariates.py"] * ("covariates" in stage.keys),
+    ]
     paths = [f"stan/{path}" if path.endswith(".stan") else f"{SOURCE}/{path}" for path in (*own, *stage.code)]
     if stage.name == "forecast":
         return [*paths, "stan"]
@@ -39,7 +44,15 @@ def dvc_text(with_code: bool) -> str:
             "outs": ["data/raw"] * (name == "data") + [_folder(name)],
         }
     plots = [
-        {f"results/{name}/plot.json": {"template": "bar_horizontal", "x": "score", "y": "model", "x_label": score, "title": name}}
+        {
+            f"results/{name}/plot.json": {
+                "template": "bar_horizontal",
+                "x": "score",
+                "y": "model",
+                "x_label": score,
+                "title": name,
+            }
+        }
         for name, score in PLOTTED.items()
     ]
     metrics = [f"{_folder(name)}/metrics.json" for name in STAGES if name != "report"]

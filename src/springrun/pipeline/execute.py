@@ -27,7 +27,14 @@ from springrun.results.result import Result, table
 from springrun.workspace import Workspace, stage_folder
 
 Files = dict[str, bytes]
-PLOTTED = {"stock_recruit": "elpd_diff", "p2s": "elpd_diff", "timing": "crps_log", "egg": "loo_rmse", "capture": "elpd_diff", "abundance": "elpd_diff"}
+PLOTTED = {
+    "stock_recruit": "elpd_diff",
+    "p2s": "elpd_diff",
+    "timing": "crps_log",
+    "egg": "loo_rmse",
+    "capture": "elpd_diff",
+    "abundance": "elpd_diff",
+}
 
 
 @dataclass
@@ -43,7 +50,10 @@ class Pipeline:
     def run(self, stage: Stage) -> StageFolder:
         config = self.config.only(stage.keys)
         manifest = Manifest(
-            springrun_version=__version__, stage=stage.name, dataset=self.config.dataset.name, config=self.config.plain(stage.keys)
+            springrun_version=__version__,
+            stage=stage.name,
+            dataset=self.config.dataset.name,
+            config=self.config.plain(stage.keys),
         )
         if "seed" in stage.keys:
             manifest.seed = config.seed
@@ -91,7 +101,9 @@ class Pipeline:
             copies = [(file.name, file.read_bytes()) for file in published]
             write_folder(self.raw, manifest, copies)
         tables = {name: csv_tables.normalise(frame, rounded=False) for name, frame in inputs.tables.items()}
-        return Result(tables, metrics={f"rows/{name}": frame.height for name, frame in tables.items()}, notes=inputs.notes)
+        return Result(
+            tables, metrics={f"rows/{name}": frame.height for name, frame in tables.items()}, notes=inputs.notes
+        )
 
     def _figures(self, stage: str, result: Result, manifest: Manifest) -> Files:
         if not (result.tables and self.draw):
@@ -116,12 +128,16 @@ def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
         flagged = sum(row["convergence"] == FLAGGED for row in result.fits)
         result.metrics |= {"fits": len(result.fits), "fits_not_converged": flagged}
         if flagged:
-            result.cautions.append(f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so.")
+            result.cautions.append(
+                f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so."
+            )
     for name, frame in result.tables.items():
         if "site" in frame.columns:
             frame = frame.cast({"site": pl.String})
             named = frame.select("site").join(sites, on="site", how="left", maintain_order="left")
-            frame.insert_column(frame.columns.index("site") + 1, named["name"].fill_null(named["site"]).alias("site_name"))
+            frame.insert_column(
+                frame.columns.index("site") + 1, named["name"].fill_null(named["site"]).alias("site_name")
+            )
         result.tables[name] = csv_tables.normalise(frame, rounded=True)
 
 
@@ -130,12 +146,20 @@ def _comparison_files(stage: str, result: Result) -> Files:
     if "comparison" not in result.tables:
         return {"plot.json": json_bytes([{"model": "no comparison", "score": 0}])} if stage in PLOTTED else {}
     frame = result.tables["comparison"]
-    points = [{"model": model_key(row), "score": row[PLOTTED[stage]]} for row in frame.to_dicts() if row.get(PLOTTED[stage]) is not None]
+    points = [
+        {"model": model_key(row), "score": row[PLOTTED[stage]]}
+        for row in frame.to_dicts()
+        if row.get(PLOTTED[stage]) is not None
+    ]
     return {"comparison.md": csv_tables.to_markdown(frame), "plot.json": json_bytes(points)}
 
 
 def _contents(result: Result, files: Mapping[str, bytes]) -> Iterator[tuple[str, bytes]]:
-    metrics = {re.sub(r"[^\w/ -]", "_", key): float(f"{value:.6g}") for key, value in result.metrics.items() if math.isfinite(value)}
+    metrics = {
+        re.sub(r"[^\w/ -]", "_", key): float(f"{value:.6g}")
+        for key, value in result.metrics.items()
+        if math.isfinite(value)
+    }
     yield "metrics.json", json_bytes(metrics)
     yield from files.items()
     yield from ((f"{name}.csv", csv_tables.to_csv(frame)) for name, frame in result.tables.items())

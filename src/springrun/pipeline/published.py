@@ -14,7 +14,12 @@ import polars as pl
 from springrun.results.folder import StageFolder
 
 col = pl.col
-AGREES, EXPLAINED, UNEXPLAINED, UNCHECKED = "agrees", "differs for a stated reason", "differs, unexplained", "cannot be checked"
+AGREES, EXPLAINED, UNEXPLAINED, UNCHECKED = (
+    "agrees",
+    "differs for a stated reason",
+    "differs, unexplained",
+    "cannot be checked",
+)
 REASONS = {
     "spring": "The report counts spring run, by proportions that are not public; we count all runs.",
     "deer_1995": "The data also hold Deer Creek 1995, which the report's Table 1 omits and its Table 4 counts.",
@@ -44,21 +49,37 @@ def compare_with_reports(folders: Mapping[str, StageFolder]) -> pl.DataFrame:
             return None, UNCHECKED, REASONS[row["reason"]]
         stage, name = row["file"].split("/")
         manifest = folders[stage].manifest if stage in folders else None
-        needs = "dataset=p2s_report" + " p2s.last_year=2017" * (row["table"] == "Table 3") if stage == "p2s" else "dataset=reports"
+        needs = (
+            "dataset=p2s_report" + " p2s.last_year=2017" * (row["table"] == "Table 3")
+            if stage == "p2s"
+            else "dataset=reports"
+        )
         cut = manifest.config.get("p2s", {}).get("last_year") if manifest else None
         if not manifest or needs != f"dataset={manifest.dataset}" + f" p2s.last_year={cut}" * bool(cut):
             return None, UNCHECKED, f"It needs results of `springrun run {stage} {needs}`."
         frame = table(stage, name)
         where = dict(condition.split("=") for condition in row["where"].split(";"))
-        if not {*where, row["column"]} <= set(frame.columns) or not (found := frame.filter(col(k).cast(str) == v for k, v in where.items())[row["column"]].drop_nulls()).len():
+        if (
+            not {*where, row["column"]} <= set(frame.columns)
+            or not (
+                found := frame.filter(col(k).cast(str) == v for k, v in where.items())[row["column"]].drop_nulls()
+            ).len()
+        ):
             return None, UNCHECKED, "These results do not include that model."
         ours = float(found[0])
         if abs(ours - row["published"]) <= row["tolerance"] + 1e-9:
             return ours, AGREES, None
         return (ours, EXPLAINED, REASONS[row["reason"]]) if row["reason"] else (ours, UNEXPLAINED, None)
 
-    quoted = pl.read_csv(Path(__file__).with_suffix(".csv").read_bytes(), schema_overrides={"published": pl.Float64, "tolerance": pl.Float64})
-    judged = pl.DataFrame([judge(row) for row in quoted.to_dicts()], {"ours": pl.Float64, "verdict": pl.String, "reason": pl.String}, orient="row")
+    quoted = pl.read_csv(
+        Path(__file__).with_suffix(".csv").read_bytes(),
+        schema_overrides={"published": pl.Float64, "tolerance": pl.Float64},
+    )
+    judged = pl.DataFrame(
+        [judge(row) for row in quoted.to_dicts()],
+        {"ours": pl.Float64, "verdict": pl.String, "reason": pl.String},
+        orient="row",
+    )
     item = pl.format("{}: {}", col("where").str.replace_all(r"\w+=", "").str.replace_all(";", ", "), "column")
     return quoted.select("report", "table", "published", "tolerance", item=item).hstack(judged)
 

@@ -49,7 +49,10 @@ def make_workspace(folder: Path) -> list[str]:
     if not (folder / ".dvc").exists():
         _call([sys.executable, "-m", "dvc", "init", "--quiet"], folder)
         (folder / ".dvc/config").write_text(DVC_CONFIG)
-    return [f"Wrote {len(written)} files in {folder}.", *([f"Kept {len(kept)} that were there: {', '.join(kept[-5:])}."] if kept else [])]
+    return [
+        f"Wrote {len(written)} files in {folder}.",
+        *([f"Kept {len(kept)} that were there: {', '.join(kept[-5:])}."] if kept else []),
+    ]
 
 
 def _call(command: list[str], folder: Path) -> None:

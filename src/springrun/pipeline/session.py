@@ -16,7 +16,9 @@ from springrun.workspace import Workspace
 
 
 @contextmanager
-def open_runner(config: Config, workspace: Workspace | None, progress: Callable[[str, int, int], None] | None = None) -> Iterator[Runner]:
+def open_runner(
+    config: Config, workspace: Workspace | None = None, progress: Callable[[str, int, int], None] | None = None
+) -> Iterator[Runner]:
     """A parallel runner, with the workspace's fit cache, or with none."""
     with closing(make_executor(config.executor)) as executor:
         yield Runner(executor, FitCache(workspace.cache / "fits") if workspace else None, progress)
@@ -43,7 +45,12 @@ def output_folder(workspace: Workspace, chosen: Path | None) -> Path:
 def git_commit(root: Path) -> str | None:
     """The checked-out commit, marked if tracked files differ from it."""
     try:
-        described = subprocess.run(["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"], cwd=root, capture_output=True, text=True)
+        described = subprocess.run(
+            ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"],
+            cwd=root,
+            capture_output=True,
+            text=True,
+        )
     except FileNotFoundError:
         return None
     return described.stdout.strip() or None

@@ -53,13 +53,17 @@ def _capture(context: Context) -> Result:
 def _abundance(context: Context) -> Result:
     from springrun.models.abundance.estimate import estimate_abundance
 
-    return estimate_abundance(context.tables, context.tables_of("capture"), context.draws_of("capture"), context.config, context.runner)
+    return estimate_abundance(
+        context.tables, context.tables_of("capture"), context.draws_of("capture"), context.config, context.runner
+    )
 
 
 def _stock_recruit(context: Context) -> Result:
     from springrun.models.stock_recruit.estimate import estimate_stock_recruit
 
-    return estimate_stock_recruit(context.tables, context.tables_of("abundance"), context.config, context.runner, context.tables_of("p2s"))
+    return estimate_stock_recruit(
+        context.tables, context.tables_of("abundance"), context.config, context.runner, context.tables_of("p2s")
+    )
 
 
 def _p2s(context: Context) -> Result:
@@ -94,28 +98,49 @@ def _egg(context: Context) -> Result:
 _COUNTED = "models/abundance/counted.py"
 _SPAWNING = ("sites", "adults", "covariates", "water_years")
 _MODELS = (
-    Stage("capture", _capture, ("catch", "trials", "sites"), (*FITTING, *TRAP), code=("capture.stan", "capture_year_effects.stan")),
+    Stage(
+        "capture",
+        _capture,
+        ("catch", "trials", "sites"),
+        (*FITTING, *TRAP),
+        code=("capture.stan", "capture_year_effects.stan"),
+    ),
     Stage("abundance", _abundance, ("sites", "spring_run"), (*FITTING, "abundance"), ("capture",), ("abundance.stan",)),
     Stage("p2s", _p2s, _SPAWNING, (*FITTING, "p2s", "covariates", "selection"), code=("p2s.stan",)),
     Stage(
-        "stock_recruit", _stock_recruit, (*_SPAWNING, "outmigrants"), (*FITTING, "stock_recruit", "covariates", "selection", "run"),
-        ("abundance",), ("stock_recruit.stan", _COUNTED), {"p2s": lambda config: config.stock_recruit.filled_spawners},
+        "stock_recruit",
+        _stock_recruit,
+        (*_SPAWNING, "outmigrants"),
+        (*FITTING, "stock_recruit", "covariates", "selection", "run"),
+        ("abundance",),
+        ("stock_recruit.stan", _COUNTED),
+        {"p2s": lambda config: config.stock_recruit.filled_spawners},
     ),
     Stage(
-        "timing", _timing, ("sites", "covariates"), (*FITTING, "timing", "season", "covariates", "run"),
-        ("abundance",), ("timing.stan", _COUNTED),
+        "timing",
+        _timing,
+        ("sites", "covariates"),
+        (*FITTING, "timing", "season", "covariates", "run"),
+        ("abundance",),
+        ("timing.stan", _COUNTED),
     ),
     Stage(
-        "forecast", _forecast, (*_SPAWNING, "catch", "trials", "spring_run", "outmigrants", "survival"),
+        "forecast",
+        _forecast,
+        (*_SPAWNING, "catch", "trials", "spring_run", "outmigrants", "survival"),
         (*FITTING, *TRAP, "abundance", "stock_recruit", "timing", "forecast", "covariates", "selection", "run"),
         ("capture", "abundance", "stock_recruit", "timing"),
         ("models/capture", "models/abundance", "models/stock_recruit", "models/timing"),
     ),
     Stage(
-        "egg", _egg, ("sites", "gauges", "redds", "juvenile_passage"), ("seed", "egg", "run"),
-        code=(_COUNTED,), needs_if={"abundance": lambda config: config.egg.passage == "abundance"},
+        "egg",
+        _egg,
+        ("sites", "gauges", "redds", "juvenile_passage"),
+        ("seed", "egg", "run"),
+        code=(_COUNTED,),
+        needs_if={"abundance": lambda config: config.egg.passage == "abundance"},
     ),
-)  # fmt: skip
+)
 STAGES = {
     stage.name: stage
     for stage in (

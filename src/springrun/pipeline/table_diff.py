@@ -9,15 +9,53 @@ from scipy.special import stdtrit
 
 IDENTICAL, WITHIN_ERROR, DIFFERENT = "identical", "within Monte Carlo error", "different"
 KEYS = (
-    "site", "stream", "method", "run", "held_out", "model", "covariate", "parameter", "scenario", "fit", "input", "change",
-    "eggs_per_redd", "source", "window", "first", "second", "against", "run_year", "brood_year", "year", "week", "forecast_week",
-    "percent_passed", "date", "redd_id",
-)  # fmt: skip
+    "site",
+    "stream",
+    "method",
+    "run",
+    "held_out",
+    "model",
+    "covariate",
+    "parameter",
+    "scenario",
+    "fit",
+    "input",
+    "change",
+    "eggs_per_redd",
+    "source",
+    "window",
+    "first",
+    "second",
+    "against",
+    "run_year",
+    "brood_year",
+    "year",
+    "week",
+    "forecast_week",
+    "percent_passed",
+    "date",
+    "redd_id",
+)
 # These describe a run of the sampler, or which of two near-equal models came first in it.
 OF_THE_RUN = (
-    "rhat", "ess_bulk", "ess_tail", "divergences", "attempts", "problems", "convergence", "pareto_k", "fold", "refitted", "refits",
-    "exact_refits", "in_words", "winner", "rank", "conditional_pareto_k", "conditional_max_pareto_k",
-)  # fmt: skip
+    "rhat",
+    "ess_bulk",
+    "ess_tail",
+    "divergences",
+    "attempts",
+    "problems",
+    "convergence",
+    "pareto_k",
+    "fold",
+    "refitted",
+    "refits",
+    "exact_refits",
+    "in_words",
+    "winner",
+    "rank",
+    "conditional_pareto_k",
+    "conditional_max_pareto_k",
+)
 FALSE_ALARM = 0.001  # for a whole table
 CELLS_SHOWN = 10
 Rows = dict[tuple[Any, ...], dict[str, Any]]
@@ -36,17 +74,25 @@ def _by_key(frame: pl.DataFrame) -> Rows:
 
 
 def _number(value: Any) -> float:
-    return np.nan if value is None or isinstance(value, str) else float(value.toordinal() if hasattr(value, "toordinal") else value)
+    return (
+        np.nan
+        if value is None or isinstance(value, str)
+        else float(value.toordinal() if hasattr(value, "toordinal") else value)
+    )
 
 
-def compare_tables(stored: pl.DataFrame, fresh: pl.DataFrame, reseeded: list[pl.DataFrame]) -> tuple[str, tuple[str, ...]]:
+def compare_tables(
+    stored: pl.DataFrame, fresh: pl.DataFrame, reseeded: list[pl.DataFrame]
+) -> tuple[str, tuple[str, ...]]:
     """A verdict, and the cells behind it. With no reseeded runs, any difference counts."""
     if stored.columns != fresh.columns:
         return DIFFERENT, (f"the columns differ: {sorted(set(stored.columns) ^ set(fresh.columns)) or 'in order'}",)
     old, new, others = _by_key(stored), _by_key(fresh), [_by_key(frame) for frame in reseeded]
     details = []
     for key in [key for key in {**old, **new} if (key in old) != (key in new)]:
-        refit = "fit" in stored.columns and " without " in (old.get(key) or new[key])["fit"]  # chance decides which folds need one
+        refit = (
+            "fit" in stored.columns and " without " in (old.get(key) or new[key])["fit"]
+        )  # chance decides which folds need one
         if not (others and refit) and all((key in rows) == (key in new) for rows in others):
             details.append(f"{'stored' if key in old else 'recomputed'} only: {', '.join(map(str, key[:-1]))}")
     shared = [key for key in old if key in new]
@@ -57,9 +103,14 @@ def compare_tables(stored: pl.DataFrame, fresh: pl.DataFrame, reseeded: list[pl.
         allowed = _allowance(runs, len(shared) * stored.width, stored.schema[column] != pl.Float64)
         for at, key in enumerate(shared):
             was, now = old[key][column], new[key][column]
-            varies = isinstance(now, str | None) and any(key in rows and rows[key].get(column) != now for rows in others)
+            varies = isinstance(now, str | None) and any(
+                key in rows and rows[key].get(column) != now for rows in others
+            )
             if was != now and not varies and not abs(_number(was) - _number(now)) <= allowed[at]:
-                details.append(f"row {old[key]['_row']} ({', '.join(map(str, key[:-1]))}), {column}: stored {was}, recomputed {now}")
+                details.append(
+                    f"row {old[key]['_row']} ({', '.join(map(str, key[:-1]))}), {column}: stored {was}, "
+                    f"recomputed {now}"
+                )
     if not details:
         return (WITHIN_ERROR, ()) if others else (DIFFERENT, ("the values are equal, but the file's text is not",))
     more = [f"...and {len(details) - CELLS_SHOWN} more"] * (len(details) > CELLS_SHOWN)

@@ -24,10 +24,25 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     tables = {name: folder.tables() for name, folder in folders.items() if name != "data"}
     data, sites = folders["data"].manifest, folders["data"].table("sites")
     # Tables by stream are found under each of that stream's sites, and a stream with no trap under its own name.
-    places = [{"keys": [site, stream], "name": name} for site, stream, name in sites.sort("name").select("site", "stream", "name").iter_rows()]
-    streams = {stream for stage in ("p2s", "egg") for frame in tables[stage].values() if "stream" in frame.columns for stream in frame["stream"]}
+    places = [
+        {"keys": [site, stream], "name": name}
+        for site, stream, name in sites.sort("name").select("site", "stream", "name").iter_rows()
+    ]
+    streams = {
+        stream
+        for stage in ("p2s", "egg")
+        for frame in tables[stage].values()
+        if "stream" in frame.columns
+        for stream in frame["stream"]
+    }
     places += [{"keys": [stream], "name": stream.title()} for stream in sorted(streams - set(sites["stream"]))]
-    templates = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     page = templates.get_template("report.html").render(
         data=data,
         headline=headline(folders, tables),
@@ -51,12 +66,24 @@ def _section(stage: str, folder: StageFolder, tables: Mapping[str, pl.DataFrame]
         "manifest": manifest,
         "health": _health(tables.get("diagnostics")),
         "verdicts": [
-            {"site": row.get("site") or row["stream"], "label": f"{row.get('site_name') or row['stream'].title()}, {row['method']}", "text": row["in_words"]}
+            {
+                "site": row.get("site") or row["stream"],
+                "label": f"{row.get('site_name') or row['stream'].title()}, {row['method']}",
+                "text": row["in_words"],
+            }
             for row in tables.get("selection", pl.DataFrame()).iter_rows(named=True)
         ],
-        "tables": [_table(f"{stage}/{name}.csv", title, tables[name]) for name, title in section.tables.items() if name in tables],
+        "tables": [
+            _table(f"{stage}/{name}.csv", title, tables[name])
+            for name, title in section.tables.items()
+            if name in tables
+        ],
         "figures": [
-            {"site": figure.site, "caption": figure.caption, "png": base64.b64encode((folder.path / figure.file).read_bytes()).decode()}
+            {
+                "site": figure.site,
+                "caption": figure.caption,
+                "png": base64.b64encode((folder.path / figure.file).read_bytes()).decode(),
+            }
             for figure in manifest.figures
             if not figure.model
         ],
@@ -69,7 +96,9 @@ def _table(file: str, title: str, frame: pl.DataFrame) -> dict[str, Any]:
     return {
         "file": file,
         "title": title,
-        "columns": [{"name": "site" if c.name == "site_name" else c.name, "numeric": c.dtype.is_numeric()} for c in columns],
+        "columns": [
+            {"name": "site" if c.name == "site_name" else c.name, "numeric": c.dtype.is_numeric()} for c in columns
+        ],
         "rows": [
             {
                 "site": row.get("site") or row.get("stream"),
@@ -87,8 +116,14 @@ def _health(fits: pl.DataFrame | None) -> dict[str, Any] | None:
         return None
     bad = fits.filter(col("convergence") != "ok")
     retried = fits.filter(col("attempts") > 1).height if "attempts" in fits.columns else 0
-    text = f"All {fits.height:,} fits passed their checks" if bad.is_empty() else f"{bad.height} of {fits.height:,} fits did not pass their checks, and the rows that use them are marked"
-    problems = [f"{row['site_name'] or 'All sites'}, {row['fit']}: {row['problems']}" for row in bad.iter_rows(named=True)]
+    text = (
+        f"All {fits.height:,} fits passed their checks"
+        if bad.is_empty()
+        else f"{bad.height} of {fits.height:,} fits did not pass their checks, and the rows that use them are marked"
+    )
+    problems = [
+        f"{row['site_name'] or 'All sites'}, {row['fit']}: {row['problems']}" for row in bad.iter_rows(named=True)
+    ]
     return {"text": text + (f"; {retried:,} needed more than one try." if retried else "."), "problems": problems}
 
 
@@ -97,12 +132,20 @@ def _seasons(abundance: Mapping[str, pl.DataFrame]) -> dict[str, dict[str, Any]]
     if "weekly" not in abundance:
         return {}
     seasons: dict[str, dict[str, Any]] = {}
-    for total in abundance["annual"].drop_nulls("median").iter_rows(named=True):  # spring, where there is any, comes last
+    for total in (
+        abundance["annual"].drop_nulls("median").iter_rows(named=True)
+    ):  # spring, where there is any, comes last
         weeks = abundance["weekly"].filter(site=total["site"], run_year=total["run_year"], run=total["run"])
-        summary = "{site_name}, run year {run_year}, {counted}: {median:,.0f} fish (95%: {q025:,.0f} to {q975:,.0f}); {weeks_sampled} weeks sampled, {trials} trials."
-        caveats = " The season is unfinished." * (not total["finished"]) + f" Caution: {total['convergence']}." * (total["convergence"] != "ok")
+        summary = (
+            "{site_name}, run year {run_year}, {counted}: {median:,.0f} fish (95%: {q025:,.0f} to "
+            "{q975:,.0f}); {weeks_sampled} weeks sampled, {trials} trials."
+        )
+        caveats = " The season is unfinished." * (not total["finished"]) + f" Caution: {total['convergence']}." * (
+            total["convergence"] != "ok"
+        )
         seasons.setdefault(total["site"], {})[str(total["run_year"])] = {
-            "summary": summary.format(counted="spring run" if total["run"] == "spring" else "all runs", **total) + caveats,
+            "summary": summary.format(counted="spring run" if total["run"] == "spring" else "all runs", **total)
+            + caveats,
             "weeks": weeks.select("week", col("median", "q025", "q975").round(1), col("unmarked").is_not_null()).rows(),
         }
     return seasons

@@ -16,20 +16,40 @@ RUNS = {"all": "all runs", "spring": "spring run"}
 def about(fish: float) -> str:
     """Two significant figures, which is all that these estimates can bear."""
     rounded = float(f"{fish:.2g}")
-    return f"{rounded / 1e6:g} million" if 1e6 <= rounded < 1e12 else f"{rounded:,.0f}" if rounded < 1e12 else f"{rounded:.0e}"
+    return (
+        f"{rounded / 1e6:g} million"
+        if 1e6 <= rounded < 1e12
+        else f"{rounded:,.0f}"
+        if rounded < 1e12
+        else f"{rounded:.0e}"
+    )
 
 
 def _estimate(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {"median": about(row["median"]), "range": f"{about(row['q10'])} to {about(row['q90'])}", "flagged": row["convergence"] != "ok"}
+    return {
+        "median": about(row["median"]),
+        "range": f"{about(row['q10'])} to {about(row['q90'])}",
+        "flagged": row["convergence"] != "ok",
+    }
 
 
 def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -> dict[str, Any]:
-    forecasts = tables["forecast"]["forecast"].filter("preferred").to_dicts() if "forecast" in tables["forecast"] else []
+    forecasts = (
+        tables["forecast"]["forecast"].filter("preferred").to_dicts() if "forecast" in tables["forecast"] else []
+    )
     ahead = {row["site"]: row for row in forecasts if row["model"] not in ("total", "jpe")}
     latest = {}
     if "weekly" in tables["abundance"]:
-        annual = tables["abundance"]["annual"].drop_nulls("median").filter(col("finished") | ~col("finished").any().over("site"))
-        matching = [row for row in annual.to_dicts() if row["site"] not in ahead or ahead[row["site"]]["run"] in (row["run"], "as given")]
+        annual = (
+            tables["abundance"]["annual"]
+            .drop_nulls("median")
+            .filter(col("finished") | ~col("finished").any().over("site"))
+        )
+        matching = [
+            row
+            for row in annual.to_dicts()
+            if row["site"] not in ahead or ahead[row["site"]]["run"] in (row["run"], "as given")
+        ]
         latest = {row["site"]: row for row in matching}  # sorted by year, so the newest stays
     rows = []
     for site in ahead or latest:
@@ -43,18 +63,34 @@ def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -
                 "forecast": forecast and _estimate(forecast) | {"model": forecast["model"].replace("_", " ")},
             }
         )
-    totals = [{"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)} for row in forecasts if row["site"] not in ahead]
-    return {"dated": forecasts[0] if forecasts else None, "rows": rows, "totals": totals, "covariates": _covariates(tables), "cautions": _cautions(folders, tables)}
+    totals = [
+        {"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
+        for row in forecasts
+        if row["site"] not in ahead
+    ]
+    return {
+        "dated": forecasts[0] if forecasts else None,
+        "rows": rows,
+        "totals": totals,
+        "covariates": _covariates(tables),
+        "cautions": _cautions(folders, tables),
+    }
 
 
 def _covariates(tables: Mapping[str, Tables]) -> list[str]:
     lines = []
     for stage, label in (("stock_recruit", "Spawners to outmigrants"), ("p2s", "Passage to spawners")):
         if rows := tables[stage].get("selection", pl.DataFrame()).to_dicts():
-            winners = [f"{row['winner']} at {row.get('site_name') or row['stream'].title()}" for row in rows if row["verdict"] == BETTER]
+            winners = [
+                f"{row['winner']} at {row.get('site_name') or row['stream'].title()}"
+                for row in rows
+                if row["verdict"] == BETTER
+            ]
             short = sum(row["verdict"] == TOO_FEW for row in rows)
             verdict = f"{'; '.join(winners)}" if winners else "none beat using no covariate"
-            lines.append(f"{label}: {verdict} ({len(rows)} data sets tested{f', {short} with too few years' if short else ''}).")
+            lines.append(
+                f"{label}: {verdict} ({len(rows)} data sets tested{f', {short} with too few years' if short else ''})."
+            )
     return lines
 
 
@@ -62,12 +98,20 @@ def _cautions(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) 
     """The forecast's own, and one line for each kind elsewhere; the sections have the details."""
     lines = list(folders["forecast"].manifest.cautions)
     abundance = tables["abundance"].get("annual", pl.DataFrame())
-    if "cap_drives" in abundance.columns and (capped := abundance.filter(col("cap_drives").mean().over("site") > 0.5)).height:
-        lines.append(f"A cap on weekly abundance holds most seasons down at {', '.join(capped['site_name'].unique().sort())}: those totals may be too low and too precise.")
+    if (
+        "cap_drives" in abundance.columns
+        and (capped := abundance.filter(col("cap_drives").mean().over("site") > 0.5)).height
+    ):
+        lines.append(
+            "A cap on weekly abundance holds most seasons down at "
+            f"{', '.join(capped['site_name'].unique().sort())}: those totals may be too low and too precise."
+        )
     lines += folders["capture"].manifest.cautions
     if not lines:
         lines += folders["abundance"].manifest.cautions
     for name, folder in folders.items():
-        if (flagged := int(folder.metrics.get("fits_not_converged", 0)) + len(folder.manifest.failures)) and name != "forecast":
+        if (
+            flagged := int(folder.metrics.get("fits_not_converged", 0)) + len(folder.manifest.failures)
+        ) and name != "forecast":
             lines.append(f"{flagged} fits in {name} did not pass their checks; their rows are marked.")
     return list(dict.fromkeys(lines))

@@ -15,10 +15,14 @@ def workbook(tables: Mapping[str, Tables], data: Manifest) -> bytes:
     import xlsxwriter
 
     buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True, "default_date_format": "yyyy-mm-dd", **AS_TEXT}) as book:
+    with xlsxwriter.Workbook(
+        buffer, {"in_memory": True, "nan_inf_to_errors": True, "default_date_format": "yyyy-mm-dd", **AS_TEXT}
+    ) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # a real time would change the hash
         bold, index = book.add_format({"bold": True}), book.add_worksheet("index")
-        index.write_string(0, 0, f"springrun results for the dataset {data.dataset}" + ": SIMULATED DATA" * data.simulated, bold)
+        index.write_string(
+            0, 0, f"springrun results for the dataset {data.dataset}" + ": SIMULATED DATA" * data.simulated, bold
+        )
         index.set_column(0, 1, 34)
         sheets = [(stage, name, frame) for stage, own in tables.items() for name, frame in own.items()]
         for line, (stage, name, frame) in enumerate(sheets, 2):
@@ -26,7 +30,9 @@ def workbook(tables: Mapping[str, Tables], data: Manifest) -> bytes:
             index.write_url(line, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
             index.write_string(line, 1, f"{stage}/{name}.csv")
             sheet.write_row(0, 0, frame.columns, bold)
-            sheet.add_write_handler(str, lambda target, row, column, text, *style: target.write_string(row, column, text, *style))  # even {=...}
+            sheet.add_write_handler(
+                str, lambda target, row, column, text, *style: target.write_string(row, column, text, *style)
+            )  # even {=...}
             for at, row in enumerate(frame.iter_rows(), 1):
                 sheet.write_row(at, 0, row)
             sheet.set_column(0, frame.width - 1, 15)

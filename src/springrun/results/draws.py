@@ -20,9 +20,13 @@ def to_netcdf(posterior: Posterior) -> bytes:
         for dim, labels in {"chain": range(chains), "draw": range(draws), **posterior.coords}.items():
             group.dimensions[dim] = len(labels)
             text = isinstance(labels[0], str)
-            group.create_variable(dim, (dim,), h5py.string_dtype() if text else np.int64)[:] = np.array(labels, object if text else int)
+            group.create_variable(dim, (dim,), h5py.string_dtype() if text else np.int64)[:] = np.array(
+                labels, object if text else int
+            )
         for name, values in posterior.variables.items():
-            group.create_variable(name, ("chain", "draw", *posterior.dims.get(name, ())), data=values.astype(np.float32))
+            group.create_variable(
+                name, ("chain", "draw", *posterior.dims.get(name, ())), data=values.astype(np.float32)
+            )
     return buffer.getvalue()
 
 

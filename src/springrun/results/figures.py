@@ -48,7 +48,16 @@ class Figure:
 
 def model_key(row: Mapping[str, Any]) -> str:
     """Names a compared model within its stage, from any row about it."""
-    return " / ".join(row[column] for column in ("site" if "site" in row else "stream", "method", "held_out", "model" if "model" in row else "covariate") if row.get(column))
+    return " / ".join(
+        row[column]
+        for column in (
+            "site" if "site" in row else "stream",
+            "method",
+            "held_out",
+            "model" if "model" in row else "covariate",
+        )
+        if row.get(column)
+    )
 
 
 def render(draw: Job[Canvas], simulated: bool) -> bytes:
@@ -66,7 +75,16 @@ def render(draw: Job[Canvas], simulated: bool) -> bytes:
     return small.getvalue()
 
 
-def panels(count: int = 1, columns: int = 4, size: tuple[float, float] = (2.7, 2.2), title: str = "", x: str = "", y: str = "", layout: Any = "constrained", **options: Any) -> tuple[Canvas, list[Any]]:
+def panels(
+    count: int = 1,
+    columns: int = 4,
+    size: tuple[float, float] = (2.7, 2.2),
+    title: str = "",
+    x: str = "",
+    y: str = "",
+    layout: Any = "constrained",
+    **options: Any,
+) -> tuple[Canvas, list[Any]]:
     """A grid of axes with one shared label on each side."""
     from matplotlib.figure import Figure
 
@@ -129,7 +147,9 @@ def week_ticks(ax: Any, weeks: list[int], every: int = 8) -> None:
 
 def legend(canvas: Canvas) -> None:
     """One legend for all panels."""
-    entries = {label: handle for ax in canvas.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries = {
+        label: handle for ax in canvas.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
     canvas.legend(entries.values(), entries, loc="outside right upper")
 
 

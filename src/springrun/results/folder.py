@@ -97,7 +97,9 @@ class StageFolder:
             stored = json.loads(file.read_bytes())
             if stored["format_version"] > FORMAT_VERSION:
                 raise SpringrunError(f"{self.path} was written by a newer springrun. Upgrade to read it.")
-            return Manifest.model_validate(stored | {"tables": {name: dict(pairs) for name, pairs in stored["tables"].items()}})
+            return Manifest.model_validate(
+                stored | {"tables": {name: dict(pairs) for name, pairs in stored["tables"].items()}}
+            )
         except FileNotFoundError:
             raise SpringrunError(f"There are no results in {self.path}. Run that stage first, or `dvc pull`.") from None
         except (ValueError, KeyError, TypeError, ValidationError):

@@ -28,4 +28,6 @@ class RunRecord(BaseModel):
         except FileNotFoundError:
             return None
         except ValidationError:
-            raise SpringrunError(f"{out / 'run.json'} is damaged. Delete it; the stage folders do not need it.") from None
+            raise SpringrunError(
+                f"{out / 'run.json'} is damaged. Delete it; the stage folders do not need it."
+            ) from None

@@ -23,7 +23,10 @@ class Posterior:
     def pick(self, variable: str, **labels: Any) -> np.ndarray:
         """One variable with its chains end to end, at the given labels."""
         values = self.variables[variable]
-        index = [list(self.coords[dim]).index(labels[dim]) if dim in labels else slice(None) for dim in self.dims.get(variable, ())]
+        index = [
+            list(self.coords[dim]).index(labels[dim]) if dim in labels else slice(None)
+            for dim in self.dims.get(variable, ())
+        ]
         return values.reshape(-1, *values.shape[2:])[(slice(None), *index)]
 
 
@@ -44,7 +47,11 @@ class Result:
 
     @property
     def failures(self) -> list[str]:
-        return [f"{row['site'] or ''} {row['fit']}: {row['problems']}".strip() for row in self.fits if row["convergence"] == FAILED]
+        return [
+            f"{row['site'] or ''} {row['fit']}: {row['problems']}".strip()
+            for row in self.fits
+            if row["convergence"] == FAILED
+        ]
 
     def add_rows(self, rows: Mapping[str, Iterable[Row]]) -> None:
         """Make a table of each list of rows that is not empty."""
@@ -53,7 +60,10 @@ class Result:
 
 def table(rows: Iterable[Row]) -> pl.DataFrame:
     """Rows may hold NumPy scalars and may omit columns. NaN becomes an empty cell."""
-    plain = [{key: value.item() if isinstance(value, np.generic | np.ndarray) else value for key, value in row.items()} for row in rows]
+    plain = [
+        {key: value.item() if isinstance(value, np.generic | np.ndarray) else value for key, value in row.items()}
+        for row in rows
+    ]
     return pl.DataFrame(plain, infer_schema_length=None).fill_nan(None) if plain else pl.DataFrame()
 
 

@@ -26,7 +26,9 @@ LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on"
 Folders = Mapping[str, StageFolder]
 
 
-def log_folders(workspace: Workspace, experiment: str, outs: list[Path], commit: str | None, stage: str | None = None) -> int:
+def log_folders(
+    workspace: Workspace, experiment: str, outs: list[Path], commit: str | None, stage: str | None = None
+) -> int:
     """Log what MLflow lacks of these folders, or of one stage in them. Returns the number of new parent runs."""
     with store.connect(workspace) as client:
         logger = _Logger(client, store.experiment_id(client, workspace, experiment))
@@ -38,7 +40,9 @@ def log_folders(workspace: Workspace, experiment: str, outs: list[Path], commit:
                 continue
             for name, folder in folders.items():  # DVC runs each stage as a command of its own
                 title = f"dvc {name} dataset={folder.manifest.dataset}"
-                record = RunRecord(id="dvc", name=title, started_ms=int(1000 * time.time()), git_commit=commit, stages=[name])
+                record = RunRecord(
+                    id="dvc", name=title, started_ms=int(1000 * time.time()), git_commit=commit, stages=[name]
+                )
                 added += logger.command(out, record)
     return added
 
@@ -66,7 +70,10 @@ def _key(name: str) -> str:
 
 def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """Covariate recipes would drown the other params, so each is one value."""
-    recipes = {f"covariates.{name}": {k: v for k, v in recipe.items() if v} for name, recipe in config.get("covariates", {}).items()}
+    recipes = {
+        f"covariates.{name}": {k: v for k, v in recipe.items() if v}
+        for name, recipe in config.get("covariates", {}).items()
+    }
     return dict(flatten({key: value for key, value in config.items() if key != "covariates"})) | recipes
 
 
@@ -80,7 +87,12 @@ class _Logger:
         contents = {path: self._folders(path, item) for path, item in (members or {out: record}).items()}
         prints = [folder.fingerprint for folders in contents.values() for folder in folders.values()]
         identity = hashlib.sha256(" ".join([record.id, *prints]).encode()).hexdigest()
-        earlier = store.search(self.client, self.experiment, f"tags.result_id = '{identity}' and tags.kind = '{'sweep' if members else 'command'}'", True)
+        earlier = store.search(
+            self.client,
+            self.experiment,
+            f"tags.result_id = '{identity}' and tags.kind = '{'sweep' if members else 'command'}'",
+            True,
+        )
         if not prints or any(run.info.status == "FINISHED" for run in earlier):
             return False
         for run in store.search(self.client, self.experiment, f"tags.result_id = '{identity}'") if earlier else []:
@@ -88,13 +100,20 @@ class _Logger:
 
         tags = {"result_id": identity, "folder": out.name, "mlflow.source.name": "springrun"}
         if record.git_commit:
-            tags |= {"mlflow.source.git.commit": record.git_commit.removesuffix("-dirty"), "git_commit": record.git_commit}
+            tags |= {
+                "mlflow.source.git.commit": record.git_commit.removesuffix("-dirty"),
+                "git_commit": record.git_commit,
+            }
         if not members:
             self._parent(record, contents[out], tags)
             return True
-        sweep = self._start(record.name, record.started_ms, tags | {"kind": "sweep"}, {"overrides": record.overrides}, {})
+        sweep = self._start(
+            record.name, record.started_ms, tags | {"kind": "sweep"}, {"overrides": record.overrides}, {}
+        )
         for path, member in members.items():
-            self._parent(member, contents[path], tags | {"mlflow.parentRunId": sweep, "folder": f"{out.name}/{path.name}"})
+            self._parent(
+                member, contents[path], tags | {"mlflow.parentRunId": sweep, "folder": f"{out.name}/{path.name}"}
+            )
         self.client.set_terminated(sweep)
         return True
 
@@ -102,7 +121,14 @@ class _Logger:
     def _folders(out: Path, record: RunRecord) -> Folders:
         return {name: folder for name, folder in stage_folders(out).items() if name in record.stages}
 
-    def _start(self, name: str, started_ms: int, tags: Mapping[str, str], params: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
+    def _start(
+        self,
+        name: str,
+        started_ms: int,
+        tags: Mapping[str, str],
+        params: Mapping[str, Any],
+        metrics: Mapping[str, float],
+    ) -> str:
         from mlflow.entities import Metric, Param
 
         run_id: str = self.client.create_run(self.experiment, started_ms, dict(tags), name[:250]).info.run_id
@@ -117,11 +143,20 @@ class _Logger:
         manifests = [folder.manifest for folder in folders.values()]
         if not manifests:
             return
-        tags = tags | {"dataset": manifests[0].dataset, "simulated": _text(manifests[0].simulated), "overrides": " ".join(record.overrides)}
-        tags |= {"engine": "{name} {version}".format(**manifest.engine) for manifest in manifests if manifest.engine}
+        tags = tags | {
+            "dataset": manifests[0].dataset,
+            "simulated": _text(manifests[0].simulated),
+            "overrides": " ".join(record.overrides),
+        }
+        if engine := next((manifest.engine for manifest in manifests if manifest.engine), None):
+            tags["engine"] = f"{engine['name']} {engine['version']}"
         params = {key: value for manifest in manifests for key, value in _settings(manifest.config).items()}
-        metrics = {f"{stage}.{key}": value for stage, folder in folders.items() for key, value in folder.metrics.items()}
-        parent = self._start(record.name, record.started_ms, tags | {"kind": "command", "stage": " ".join(folders)}, params, metrics)
+        metrics = {
+            f"{stage}.{key}": value for stage, folder in folders.items() for key, value in folder.metrics.items()
+        }
+        parent = self._start(
+            record.name, record.started_ms, tags | {"kind": "command", "stage": " ".join(folders)}, params, metrics
+        )
         self._datasets(parent, folders)
         for stage, folder in folders.items():
             per_model = {figure.file for figure in folder.manifest.figures if figure.model}
@@ -129,20 +164,33 @@ class _Logger:
                 if not file.startswith("draws/") and file not in per_model:  # draws are large, and stay in the folder
                     self.client.log_artifact(parent, str(folder.path / file), (Path(stage) / file).parent.as_posix())
             if "comparison" in folder.manifest.tables:
-                self._children(folder, record.started_ms, tags | {"kind": "model", "stage": stage, "mlflow.parentRunId": parent})
+                self._children(
+                    folder, record.started_ms, tags | {"kind": "model", "stage": stage, "mlflow.parentRunId": parent}
+                )
         self.client.set_terminated(parent)
 
     def _datasets(self, run_id: str, folders: Folders) -> None:
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
-        tables = {}
+        tables: dict[tuple[str, str], str] = {}
         for stage, folder in folders.items():
             manifest = folder.manifest
-            hashes = {f"data/{name}": digest for name, digest in manifest.outputs.items()} if stage == "data" else manifest.inputs
-            tables |= {(manifest.dataset, name): digest for name, digest in hashes.items() if re.fullmatch(r"data/.*\.csv", name)}
+            hashes = (
+                {f"data/{name}": digest for name, digest in manifest.outputs.items()}
+                if stage == "data"
+                else manifest.inputs
+            )
+            tables |= {
+                (manifest.dataset, name): digest
+                for name, digest in hashes.items()
+                if re.fullmatch(r"data/.*\.csv", name)
+            }
         if tables:
             inputs = [
-                DatasetInput(Dataset(f"{dataset}/{Path(name).stem}", digest[:32], "local", json.dumps({"uri": name})), [InputTag("sha256", digest)])
+                DatasetInput(
+                    Dataset(f"{dataset}/{Path(name).stem}", digest[:32], "local", json.dumps({"uri": name})),
+                    [InputTag("sha256", digest)],
+                )
                 for (dataset, name), digest in tables.items()
             ]
             self.client.log_inputs(run_id, inputs)
@@ -154,7 +202,7 @@ class _Logger:
         data_hash = hashlib.sha256(json.dumps(manifest.inputs, sort_keys=True).encode()).hexdigest()
         for at, row in enumerate(frame.to_dicts()):
             named = {"site": row.get("stream"), "model": row.get("covariate")} | row
-            labels = {label: named[label] for label in LABELS if named.get(label)}
+            labels = {label: str(named[label]) for label in LABELS if named.get(label)}
             metrics = {key: value for key, value in row.items() if type(value) in (int, float)}
             own = tags | labels | {"inputs_hash": data_hash}
             child = self._start(f"{manifest.stage}: {model_key(row)}", started_ms, own, settings | labels, metrics)

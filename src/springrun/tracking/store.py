@@ -48,7 +48,9 @@ def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
                 _create_database(workspace)
             yield MlflowClient(team_server() or local_uri(workspace))
         except (MlflowException, SQLAlchemyError) as error:
-            remedy = "Run `springrun log` when it is back." if team_server() else "`springrun log --rebuild` makes it anew."
+            remedy = (
+                "Run `springrun log` when it is back." if team_server() else "`springrun log --rebuild` makes it anew."
+            )
             cause = str(error).splitlines()[0][:160]
             raise TrackingError(f"MLflow is not available ({cause}). The result folders are whole. {remedy}") from None
 
@@ -78,9 +80,12 @@ def experiment_id(client: "MlflowClient", workspace: Workspace, name: str) -> st
 def search(client: "MlflowClient", experiment: str, query: str, deleted_too: bool = False) -> list["Run"]:
     from mlflow.entities import ViewType
 
-    runs, token = [], None
+    runs: list[Run] = []
+    token = None
     while True:
-        page = client.search_runs([experiment], query, ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY, page_token=token)
+        page = client.search_runs(
+            [experiment], query, ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY, page_token=token
+        )
         runs += page
         if not (token := page.token):
             return runs

@@ -59,7 +59,15 @@ def _cdec_series(path: Path, grid: Grid, column: dict[str, str]) -> list[Series]
             continue
         if unit not in CDEC_UNITS or duration not in ("D", "H", "E"):
             remedy = "Download daily, hourly or event data, in CFS, DEG F or DEG C."
-            raise BadInput(Problem(path.name, "this unit or duration is not supported", remedy, rows["_row"][0], value=f"{unit} {duration}"))
+            raise BadInput(
+                Problem(
+                    path.name,
+                    "this unit or duration is not supported",
+                    remedy,
+                    rows["_row"][0],
+                    value=f"{unit} {duration}",
+                )
+            )
         chosen = rows.select("_row", station=column["stationid"], time=column["datetime"], value=column["value"])
         series.append((chosen, CDEC_SENSORS[sensor], CDEC_UNITS[unit], "mean" if duration == "D" else "instant"))
     return series
@@ -73,20 +81,30 @@ def _daily(path: Path, grid: Grid, series: list[Series], settings: Dataset) -> R
     for cells, variable, unit, statistic in series:
         # Both agencies write a code, such as Ice, Eqp or BRT, where there is no reading.
         coded = pl.col("value").str.contains(r"^\s*([A-Za-z*]+|\ue000?-999[89](99)?)\s*$")
-        text = cells.select("_row", **{"0": "station", "1": "time", "2": pl.when(~coded).then("value").otherwise(pl.lit(""))})
+        text = cells.select(
+            "_row",
+            **{"0": pl.col("station"), "1": pl.col("time"), "2": pl.when(~coded).then("value").otherwise(pl.lit(""))},
+        )
         reading = parse_grid(Grid(["station", "date", "value"], text, grid.delimiter), path.name, READINGS, settings)
         problems += reading.problems
         hours = cells.select("_row", hour=pl.col("time").str.extract(r"[ T](\d\d?):?\d\d", 1))
-        readings = reading.frame.join(hours, on="_row", maintain_order="left").with_columns(UNITS[unit][1](pl.col("value")))
+        readings = reading.frame.join(hours, on="_row", maintain_order="left").with_columns(
+            UNITS[unit][1](pl.col("value"))
+        )
         impossible = (pl.col("value") < 0) if variable == "flow" else ~pl.col("value").is_between(-1, 40)
         screened = readings.filter(impossible).height if statistic == "instant" else 0
         good = readings.drop_nulls(["value", "date", "station"]).filter(~impossible | (statistic != "instant"))
         daily = good.group_by("station", "date", maintain_order=True).agg(
-            pl.col("_row").min(), mean=pl.col("value").mean(), max=pl.col("value").max(), hours=pl.col("hour").n_unique()
+            pl.col("_row").min(),
+            mean=pl.col("value").mean(),
+            max=pl.col("value").max(),
+            hours=pl.col("hour").n_unique(),
         )
         whole = daily.filter((pl.col("hours") >= MIN_HOURS) | (statistic != "instant"))
         if lost := readings["value"].null_count() + screened + daily.height - whole.height:
-            cause = f"{lost} {variable} readings or days are coded as missing, impossible, or cover under {MIN_HOURS} hours"
+            cause = (
+                f"{lost} {variable} readings or days are coded as missing, impossible, or cover under {MIN_HOURS} hours"
+            )
             problems.append(Problem(path.name, cause, "They are left empty.", warning=True))
         names = {"mean": "flow_cfs"} if variable == "flow" else {"mean": "temp_mean_c", "max": "temp_max_c"}
         kept = {name: pl.col(stat).round(4) for stat, name in names.items() if statistic in (stat, "instant")}

@@ -57,7 +57,9 @@ def read_grid(path: Path, score: HeaderScore, encoding: str | None = None, sheet
 
 def _limit(path: Path, amount: int, most: int, unit: str) -> None:
     if amount > most:
-        raise BadInput(Problem(path.name, f"it holds more than the limit of {most:,} {unit}", "Trim it to what you need."))
+        raise BadInput(
+            Problem(path.name, f"it holds more than the limit of {most:,} {unit}", "Trim it to what you need.")
+        )
 
 
 def _unzip(path: Path) -> bytes:
@@ -171,7 +173,9 @@ def _workbook(path: Path, score: HeaderScore, name: str) -> Grid:
             rows = ((row, text(cells)) for row, cells in enumerate(sheet.values, 1))
             return _collect(path, itertools.islice(rows, headers[sheet][1], None))
         except (KeyError, ValueError, SyntaxError, TypeError) as error:
-            raise BadInput(Problem(path.name, f"this is not a readable workbook ({error})", "Save it as .xlsx.")) from None
+            raise BadInput(
+                Problem(path.name, f"this is not a readable workbook ({error})", "Save it as .xlsx.")
+            ) from None
 
 
 def _parquet(path: Path) -> Grid:
@@ -190,4 +194,6 @@ def _parquet(path: Path) -> Grid:
         str(at): (EXACT + column.cast(pl.String) if column.dtype.is_numeric() else column.cast(pl.String)).fill_null("")
         for at, column in enumerate(columns)
     }
-    return Grid([column.name for column in columns], pl.DataFrame(text).with_row_index("_row", 1).cast({"_row": pl.Int64}))
+    return Grid(
+        [column.name for column in columns], pl.DataFrame(text).with_row_index("_row", 1).cast({"_row": pl.Int64})
+    )

@@ -68,7 +68,9 @@ def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Read
     text = text.filter(~pl.all_horizontal(blank) & ~pl.all_horizontal(repeated_header))
 
     present = [column for column in schema.columns if column.name in positions]
-    marks = {c.name: values.decimal_marks(distinct[c.name].values()) for c in present if c.kind in ("integer", "number")}
+    marks = {
+        c.name: values.decimal_marks(distinct[c.name].values()) for c in present if c.kind in ("integer", "number")
+    }
     parsed = {}
     for column in present:
         parse = _parser(column, list(distinct[column.name].values()), marks, grid.delimiter, settings)
@@ -82,7 +84,9 @@ def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Read
         known = {raw: value for raw, value in good.items() if value is not None}
         dtype = DTYPES[column.kind]
         parsed[column.name] = (
-            pl.col(column.name).replace_strict(known, default=None, return_dtype=dtype) if known else pl.lit(None, dtype)
+            pl.col(column.name).replace_strict(known, default=None, return_dtype=dtype)
+            if known
+            else pl.lit(None, dtype)
         )
         wrong = text.filter(pl.col(column.name).is_in(list(bad))).select("_row", column.name)
         for row, raw in wrong.head(MAX_LISTED).iter_rows():
@@ -100,14 +104,21 @@ def _locate(header: list[str], file: str, schema: Schema, settings: Dataset) -> 
     known = headers_for(schema, settings)
     mapped = settings.columns.get(schema.name, {})
     errors = [
-        Problem(file, f"dataset.columns.{schema.name} names no column of this table", suggest(ours, schema.dtypes), value=ours)
+        Problem(
+            file,
+            f"dataset.columns.{schema.name} names no column of this table",
+            suggest(ours, schema.dtypes),
+            value=ours,
+        )
         for ours in mapped
         if ours not in schema.dtypes
     ]
     positions: dict[str, int] = {}
     for at, cell in enumerate(header):
         if (name := known.get(header_key(cell))) and positions.setdefault(name, at) != at:
-            errors.append(Problem(file, "two columns have this meaning", "Rename or remove one.", column=name, value=cell))
+            errors.append(
+                Problem(file, "two columns have this meaning", "Rename or remove one.", column=name, value=cell)
+            )
     others = [cell for cell in header if cell and header_key(cell) not in known]
     warnings = []
     for column in schema.columns:
@@ -135,7 +146,12 @@ def _parser(
     if column.kind in ("integer", "number"):
         usual = {"point"} if delimiter == "," or (delimiter != ";" and not any("," in t for t in texts)) else set()
         # The setting, then this column, then the whole file, then what the separator implies.
-        evidence = [{settings.decimal} - {"auto"}, marks[column.name], set().union(*marks.values()), usual]
+        evidence: list[set[str]] = [
+            {str(settings.decimal)} - {"auto"},
+            marks[column.name],
+            set().union(*marks.values()),
+            usual,
+        ]
         mark = next((max(found) for found in evidence if found), None)
         return partial(values.parse_number, mark=mark, whole=column.kind == "integer")
     if column.kind == "name":

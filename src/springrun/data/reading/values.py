@@ -9,7 +9,9 @@ from datetime import date, datetime, timedelta
 from springrun.data.reading.grid import EXACT
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "---", "\u2013", "\u2014"}
-FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), False)
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "0", "0.0"), False
+)
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NUMBER = {
     "point": re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d*)(?:\.\d*)?{_EXPONENT}"),
@@ -97,7 +99,9 @@ def parse_date(text: str, order: str | None) -> date:
             found = datetime.strptime(f"{month} {day} {match[3]}", "%m %d %Y" if len(match[3]) == 4 else "%m %d %y")
             if order or found.month == found.day:
                 return found.date()
-            raise BadValue("the day and month could be either way round", "Set dataset.date_order to month_first or day_first.")
+            raise BadValue(
+                "the day and month could be either way round", "Set dataset.date_order to month_first or day_first."
+            )
     except BadValue:
         raise
     except ValueError:

@@ -7,7 +7,14 @@ from springrun.errors import SpringrunError
 from springrun.inference.diagnostics import OK
 
 col = pl.col
-OUTMIGRANTS = {"site": pl.String, "brood_year": pl.Int64, "run": pl.String, "mean": pl.Float64, "cv": pl.Float64, "convergence": pl.String}
+OUTMIGRANTS = {
+    "site": pl.String,
+    "brood_year": pl.Int64,
+    "run": pl.String,
+    "mean": pl.Float64,
+    "cv": pl.Float64,
+    "convergence": pl.String,
+}
 
 
 def counted_seasons(abundance: Tables, run: str, notes: list[str]) -> pl.DataFrame:

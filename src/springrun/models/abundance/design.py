@@ -49,43 +49,86 @@ def design_trials(tables: Tables, question: Question, config: Config, runner: Ru
     intercept, slope = draws.pick("intercept"), draws.pick("slope")
     spread = np.hypot(draws.pick("sigma_p")[:, -1], draws.pick("sigma_year"))
     weekly = expit(rng.normal(intercept + slope * flow_z, spread))
-    cases = {"a typical week": np.median(weekly), "4 weeks in 5": np.quantile(weekly, 0.2), "19 weeks in 20": np.quantile(weekly, 0.05)}
+    cases = {
+        "a typical week": np.median(weekly),
+        "4 weeks in 5": np.quantile(weekly, 0.2),
+        "19 weeks in 20": np.quantile(weekly, 0.05),
+    }
     needed: list[Row] = [
-        {"site": site, "target_cv": question.target_cv, "met_in": name, "capture_probability": p, "released": releases_needed(float(p), question.target_cv)} | verdict
+        {
+            "site": site,
+            "target_cv": question.target_cv,
+            "met_in": name,
+            "capture_probability": p,
+            "released": releases_needed(float(p), question.target_cv),
+        }
+        | verdict
         for name, p in cases.items()
     ]
 
-    released, annual = question.released or min(needed[0]["released"], 10**7), abundance.tables["annual"].filter(col("run") == "all")
+    released, annual = (
+        question.released or min(needed[0]["released"], 10**7),
+        abundance.tables["annual"].filter(col("run") == "all"),
+    )
     years = (annual.filter("finished") if annual["finished"].any() else annual)["run_year"]
-    floor = weeks["min_capture"][0] or (config.abundance.min_capture_mainstem if weeks["mainstem"][0] else config.abundance.min_capture)
+    floor = weeks["min_capture"][0] or (
+        config.abundance.min_capture_mainstem if weeks["mainstem"][0] else config.abundance.min_capture
+    )
     templates = [
         Template(
             np.median(abundance.draws[f"all {site}"].pick("weekly", run_year=year), axis=0),
-            rng.normal(intercept, draws.pick("sigma_year"))[:, None] + slope[:, None] * weeks.filter(col("run_year") == year)["flow_z"].to_numpy(),
+            rng.normal(intercept, draws.pick("sigma_year"))[:, None]
+            + slope[:, None] * weeks.filter(col("run_year") == year)["flow_z"].to_numpy(),
             draws.pick("sigma_p", run_year=year),
             floor,
         )
         for year in years
     ]
     if max(question.trials) > len(templates[0].abundance) or min(question.trials) < 1:
-        raise SpringrunError(f"The number of trials must be from 1 to {len(templates[0].abundance)}, one a week at most.")
+        raise SpringrunError(
+            f"The number of trials must be from 1 to {len(templates[0].abundance)}, one a week at most."
+        )
     jobs = {
-        (trials, timing): Job(_simulate, templates, trials, timing, released, config.abundance, question.seasons, seed_for(config.seed, "design", site))
+        (trials, timing): Job(
+            _simulate,
+            templates,
+            trials,
+            timing,
+            released,
+            config.abundance,
+            question.seasons,
+            seed_for(config.seed, "design", site),
+        )
         for trials in sorted(set(question.trials))
         for timing in TIMINGS
     }
     done, failed = runner.run("Simulated seasons", jobs)
     for key, reason in failed.items():
         result.record_failure("{} {} trials".format(*key), reason, site)
-    programmes = [{"site": site, "run": "all", "trials": trials, "timing": timing, "released": released} | row | verdict for (trials, timing), row in done.items()]
+    programmes = [
+        {"site": site, "run": "all", "trials": trials, "timing": timing, "released": released} | row | verdict
+        for (trials, timing), row in done.items()
+    ]
     result.add_rows({"releases": needed, "programmes": programmes})
     return result
 
 
-def _simulate(templates: list[Template], trials: int, timing: str, released: int, settings: Abundance, seasons: int, seed: int) -> Row:
-    outcomes = [simulate_season(templates[at % len(templates)], trials, timing, released, settings, seed_for(seed, at)) for at in range(seasons)]
+def _simulate(
+    templates: list[Template], trials: int, timing: str, released: int, settings: Abundance, seasons: int, seed: int
+) -> Row:
+    outcomes = [
+        simulate_season(templates[at % len(templates)], trials, timing, released, settings, seed_for(seed, at))
+        for at in range(seasons)
+    ]
     cv, error, covered = 100 * np.array(outcomes, float).T
-    return {"seasons": seasons, "cv": cv.mean() / 100, "bias_rel": error.mean(), "bias_se": error.std(ddof=1) / np.sqrt(seasons), "mae_rel": np.median(np.abs(error)), "coverage80": covered.mean() / 100}
+    return {
+        "seasons": seasons,
+        "cv": cv.mean() / 100,
+        "bias_rel": error.mean(),
+        "bias_se": error.std(ddof=1) / np.sqrt(seasons),
+        "mae_rel": np.median(np.abs(error)),
+        "coverage80": covered.mean() / 100,
+    }
 
 
 def _standardise(weeks: pl.DataFrame, flow_cfs: float | None, result: Result) -> float:

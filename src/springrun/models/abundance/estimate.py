@@ -23,7 +23,12 @@ PASSED = {"week_10": 0.1, "week_50": 0.5, "week_90": 0.9}
 
 
 def estimate_abundance(
-    tables: Tables, capture: Tables, capture_draws: Mapping[str, Posterior], config: Config, runner: Runner | None = None, check_cap: bool = True
+    tables: Tables,
+    capture: Tables,
+    capture_draws: Mapping[str, Posterior],
+    config: Config,
+    runner: Runner | None = None,
+    check_cap: bool = True,
 ) -> Result:
     """Abundance for every season in the capture stage's tables and draws."""
     if "weekly" not in capture:
@@ -31,7 +36,9 @@ def estimate_abundance(
     runner, settings, fitter, result = runner or Runner(), config.abundance, Fitter.of(config), Result()
     window = capture["weekly"]["week"].unique()
     if len(window) < 2:
-        raise SpringrunError("Abundance needs a season window of two weeks or more. Widen season.first_week and last_week.")
+        raise SpringrunError(
+            "Abundance needs a season window of two weeks or more. Widen season.first_week and last_week."
+        )
     if stray := [week for week in settings.jump_weeks if week not in window]:
         raise SpringrunError(f"abundance.jump_weeks has week {stray[0]}, which is outside the season window.")
     fewest = min(settings.min_weeks_sampled, len(window))
@@ -48,16 +55,27 @@ def estimate_abundance(
                 rows["left_out"].append({"site": site, "run_year": year, "reason": reason})
                 result.notes.append(f"{site} {year} is left out: {reason}.")
         draws = capture_draws[f"weekly {site}"]
-        jobs = {year: fitting.job(weeks, draws, settings, fitter, config.seed, check_cap) for year, weeks in seasons.items()}
+        jobs = {
+            year: fitting.job(weeks, draws, settings, fitter, config.seed, check_cap) for year, weeks in seasons.items()
+        }
         fits, failed = runner.run(f"Abundance, {site}", jobs)
         for year, reason in failed.items():
             result.record_failure(str(year), reason, site)
             rows["annual"].append({"site": site, "run_year": year, "run": "all", "convergence": FAILED})
-        _summarise_site({year: (seasons[year], fit) for year, fit in fits.items()}, tables["spring_run"], settings, config.seed, result, rows)
+        _summarise_site(
+            {year: (seasons[year], fit) for year, fit in fits.items()},
+            tables["spring_run"],
+            settings,
+            config.seed,
+            result,
+            rows,
+        )
         for name, some in rows.items():
             parts[name].append(table(some))
         if settings.compare and seasons:
-            parts["comparison"].append(validation.compare(list(seasons.values()), capture_draws, settings, fitter, config.seed, runner, result))
+            parts["comparison"].append(
+                validation.compare(list(seasons.values()), capture_draws, settings, fitter, config.seed, runner, result)
+            )
 
     result.tables = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in parts.items()}
     if "weekly" not in result.tables:
@@ -70,7 +88,12 @@ def estimate_abundance(
 
 
 def _summarise_site(
-    seasons: dict[int, tuple[pl.DataFrame, fitting.SeasonFit]], proportions: pl.DataFrame, settings: Abundance, seed: int, result: Result, rows: dict[str, list[Row]]
+    seasons: dict[int, tuple[pl.DataFrame, fitting.SeasonFit]],
+    proportions: pl.DataFrame,
+    settings: Abundance,
+    seed: int,
+    result: Result,
+    rows: dict[str, list[Row]],
 ) -> None:
     stacks: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
     for year, (weeks, fit) in seasons.items():
@@ -83,13 +106,17 @@ def _summarise_site(
             share, filled = found
             runs["spring"] = ((fit.weekly * share).astype(np.float32), share.mean(axis=0))
         if filled:
-            result.notes.append(f"{site} {year}: {filled} weeks have no spring-run proportion, and take the nearest week's.")
+            result.notes.append(
+                f"{site} {year}: {filled} weeks have no spring-run proportion, and take the nearest week's."
+            )
         for run, (weekly, mean_share) in runs.items():
             stacks[run][year] = weekly
             key = {"site": site, "run_year": year, "run": run}
             rows["annual"].append(key | _annual(weeks, weekly, fit, run) | {"convergence": verdict})
             rows["weekly"] += [row | {"convergence": verdict} for row in _weekly(key, weeks, weekly, fit, mean_share)]
-        rows["checks"].append({"site": site, "run_year": year, "run": "all"} | _checks(weeks, fit, settings) | {"convergence": verdict})
+        rows["checks"].append(
+            {"site": site, "run_year": year, "run": "all"} | _checks(weeks, fit, settings) | {"convergence": verdict}
+        )
 
     for run, by_year in stacks.items():
         weekly, dims = np.stack(list(by_year.values()), axis=1)[None], ["run_year", "week"]
@@ -118,9 +145,13 @@ def _annual(weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, run
     }
 
 
-def _weekly(key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None) -> list[Row]:
+def _weekly(
+    key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None
+) -> list[Row]:
     cumulative = weekly.cumsum(axis=1, dtype=float)
-    simple = pl.when((col("recaptured") > 0) & (share is None)).then(col("unmarked") * col("released") / col("recaptured"))
+    simple = pl.when((col("recaptured") > 0) & (share is None)).then(
+        col("unmarked") * col("released") / col("recaptured")
+    )
     return spread(
         key,
         week=weeks["week"],
@@ -158,7 +189,9 @@ def _checks(weeks: pl.DataFrame, fit: fitting.SeasonFit, settings: Abundance) ->
 def _finish(result: Result, capture: Tables, settings: Abundance) -> None:
     tables, key = result.tables, ["site", "run_year"]
     if "checks" in capture:
-        tables["checks"] = tables["checks"].join(capture["checks"].select(*key, "recapture_p_value"), on=key, how="left", maintain_order="left")
+        tables["checks"] = tables["checks"].join(
+            capture["checks"].select(*key, "recapture_p_value"), on=key, how="left", maintain_order="left"
+        )
     if "exclusions" in capture:
         tables["exclusions"] = capture["exclusions"]
     annual = tables["annual"].sort(*key, "run")
@@ -166,21 +199,34 @@ def _finish(result: Result, capture: Tables, settings: Abundance) -> None:
         capped = tables["checks"].select(*key, "run", "median_looser_cap")
         annual = annual.join(capped, on=[*key, "run"], how="left", maintain_order="left")
         annual = annual.join(tables["checks"].select(*key, "cap_drives"), on=key, how="left", maintain_order="left")
-        for (site,), rows in tables["checks"].group_by("site", maintain_order=True):
+        finished = tables["checks"].join(annual.filter("finished"), on=key, how="semi", maintain_order="left")
+        for (site,), rows in finished.group_by("site", maintain_order=True):
             if (driven := rows.filter("cap_drives")).height:
                 result.cautions.append(
                     f"At {site} the cap holds {driven.height} of {rows.height} seasons down, by a median of "
-                    f"{np.median(driven['held_down_by_cap'].to_numpy()):.0%}: those totals may be too low and too precise. "
+                    f"{np.median(driven['held_down_by_cap'].to_numpy()):.0%}: those totals may be too low "
+                    "and too precise. "
                     f"median_looser_cap has them under a cap {settings.looser_cap:g} times higher."
                 )
     tables["annual"] = annual
-    tables["precision"] = annual.drop_nulls("cv").group_by("site", "run").agg(  # the report's Table 4
-        years=pl.len(), cv_min=col("cv").min(), cv_mean=col("cv").mean(), cv_max=col("cv").max(), convergence=worst_of("convergence")
-    ).sort("site", "run")
+    tables["precision"] = (
+        annual.drop_nulls("cv")
+        .group_by("site", "run")
+        .agg(  # the report's Table 4
+            years=pl.len(),
+            cv_min=col("cv").min(),
+            cv_mean=col("cv").mean(),
+            cv_max=col("cv").max(),
+            convergence=worst_of("convergence"),
+        )
+        .sort("site", "run")
+    )
     if extreme := tables["checks"]["extreme_effort_weeks"].sum():
         result.notes.append(f"{extreme} weeks have an extreme effort adjustment; see extreme_effort in weekly.csv.")
     for site, year in annual.filter(~col("finished") & (col("run") == "all")).select(key).iter_rows():
-        result.notes.append(f"{site} {year} is unfinished: its total extends the spline. The forecast stage is made for that.")
+        result.notes.append(
+            f"{site} {year} is unfinished: its total extends the spline. The forecast stage is made for that."
+        )
     if "spring" not in annual["run"]:
         result.cautions.append("There is no spring_run.csv, so abundance counts Chinook of all runs.")
     everything = annual.filter(col("run") == "all")

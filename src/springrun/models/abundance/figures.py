@@ -32,12 +32,18 @@ def figures(result: Result) -> Iterator[Figure]:
         yield Figure(f"weekly_{slug(site)}", caption, Job(season, weeks.filter(col("run_year") == shown)), site)
     for rows in tables["comparison"].partition_by("site", maintain_order=True) if "comparison" in tables else []:
         site, name = rows.select("site", "site_name").row(0)
-        yield Figure(f"ranking_{slug(site)}", "Variants ranked on held-out weeks.", Job(ranking, rows, "model", name), site)
+        yield Figure(
+            f"ranking_{slug(site)}", "Variants ranked on held-out weeks.", Job(ranking, rows, "model", name), site
+        )
     counted = annual.filter(col("run") == col("run").max().over("site"))
     pairs = counted.join(counted, on=["stream", "run_year", "run"]).filter(col("site") < col("site_right"))
     pairs = pairs.filter(pl.len().over("site", "site_right") >= 5).sort("site", "site_right", "run_year")
     if pairs.height:
-        yield Figure("paired_traps", "Figure 12. Two traps on one stream, by run year. Dashed lines are the means.", Job(paired_traps, pairs))
+        yield Figure(
+            "paired_traps",
+            "Figure 12. Two traps on one stream, by run year. Dashed lines are the means.",
+            Job(paired_traps, pairs),
+        )
 
 
 def _bars(ax: Any, at: Any, rows: pl.DataFrame, height: str, colour: str, label: str | None = None) -> None:
@@ -59,8 +65,13 @@ def annual_series(annual: pl.DataFrame) -> Canvas:
 def season(weeks: pl.DataFrame) -> Canvas:
     every, spring = (weeks.filter(col("run") == run) for run in RUNS)
     title = f"{weeks['site_name'][0]}, run year {weeks['run_year'][0]}"
-    canvas, axes = fig.panels(4 if spring.height else 2, columns=1, size=(8, 1.9), title=title, x="Week starting", sharex=True)
-    for label, colour, chosen in (("Sampled", fig.SKY, col("unmarked").is_not_null()), ("Not sampled", fig.ORANGE, col("unmarked").is_null())):
+    canvas, axes = fig.panels(
+        4 if spring.height else 2, columns=1, size=(8, 1.9), title=title, x="Week starting", sharex=True
+    )
+    for label, colour, chosen in (
+        ("Sampled", fig.SKY, col("unmarked").is_not_null()),
+        ("Not sampled", fig.ORANGE, col("unmarked").is_null()),
+    ):
         if (rows := every.filter(chosen)).height:
             _bars(axes[0], rows["position"], rows, "median", colour, label)
     tried = every.drop_nulls("petersen")
@@ -88,7 +99,11 @@ def paired_traps(pairs: pl.DataFrame) -> Canvas:
             ax.annotate(f"{year % 100:02d}", (x, y), (3, 2), textcoords="offset points", fontsize=7)
         ax.axvline(np.mean(rows["mean"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
         ax.axhline(np.mean(rows["mean_right"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
-        ax.set(xlabel=f"{rows['site_name'][0]} (fish)", ylabel=f"{rows['site_name_right'][0]} (fish)", title=RUNS[rows["run"][0]].capitalize())
+        ax.set(
+            xlabel=f"{rows['site_name'][0]} (fish)",
+            ylabel=f"{rows['site_name_right'][0]} (fish)",
+            title=RUNS[rows["run"][0]].capitalize(),
+        )
         for which in "xy":
             fig.number_axis(ax, which, log=True)
     return canvas

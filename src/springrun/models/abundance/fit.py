@@ -75,10 +75,16 @@ def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, se
         return data
     expected = capture.pick("expected_logit_p", run_year=first["run_year"])[order, : weeks.height]
     untried = weeks["released"].is_null().to_numpy()
-    return replace(data, expected_logit_p=expected, deviate_sd=np.outer(capture.pick("sigma_p", run_year=first["run_year"])[order], untried))
+    return replace(
+        data,
+        expected_logit_p=expected,
+        deviate_sd=np.outer(capture.pick("sigma_p", run_year=first["run_year"])[order], untried),
+    )
 
 
-def job(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, fitter: Fitter, seed: int, check_cap: bool = False) -> Job[SeasonFit]:
+def job(
+    weeks: pl.DataFrame, capture: Posterior, settings: Abundance, fitter: Fitter, seed: int, check_cap: bool = False
+) -> Job[SeasonFit]:
     data = season_data(weeks, capture, settings, seed)
     own_seed = seed_for(seed, "abundance", weeks["site"][0], weeks["run_year"][0])
     return Job(fit_season, data, Method.of(settings, fitter), own_seed, settings.looser_cap if check_cap else None)
@@ -88,7 +94,12 @@ def sample_until_converged(season: SeasonData, method: Method, seed: int) -> tup
     for attempt in range(method.retries + 1):
         draws, divergences = method.sample(season, seed_for(seed, attempt), LONGER**attempt)
         weekly = np.exp(draws.log_abundance, dtype=float)
-        monitored = [weekly.sum(axis=1), weekly[:, : max(weekly.shape[1] // 3, 1)].sum(axis=1), draws.sigma_week, draws.sigma_spline]
+        monitored = [
+            weekly.sum(axis=1),
+            weekly[:, : max(weekly.shape[1] // 3, 1)].sum(axis=1),
+            draws.sigma_week,
+            draws.sigma_spline,
+        ]
         whole = len(weekly) // gibbs.GROUPS * gibbs.GROUPS
         grouped = np.column_stack(monitored)[:whole].reshape(gibbs.GROUPS, -1, len(monitored))
         checks = diagnose({"season": grouped}, divergences, method.limits)
@@ -103,11 +114,21 @@ def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float 
     capture = expit(draws.logit_p)
     expected = (weekly * capture)[:, season.sampled]
     replicated = rng_for(seed, "replicate").poisson(np.minimum(expected, 1e15))
-    strays = [np.square(np.sqrt(catch) - np.sqrt(expected)).sum(axis=1) for catch in (replicated, season.unmarked[season.sampled])]
+    strays = [
+        np.square(np.sqrt(catch) - np.sqrt(expected)).sum(axis=1)
+        for catch in (replicated, season.unmarked[season.sampled])
+    ]
     ratio = None
     if looser_cap:
-        some = {name: values[:CAP_CHECK_DRAWS] for name in ("logit_p", "expected_logit_p", "deviate_sd") if (values := getattr(season, name)) is not None}
+        some = {
+            name: values[:CAP_CHECK_DRAWS]
+            for name in ("logit_p", "expected_logit_p", "deviate_sd")
+            if (values := getattr(season, name)) is not None
+        }
         loose, _ = method.sample(replace(season, min_capture=season.min_capture / looser_cap, **some), seed)
-        ratio = float(np.median(np.exp(loose.log_abundance, dtype=float).sum(axis=1)) / np.median(weekly[:CAP_CHECK_DRAWS].sum(axis=1)))
+        ratio = float(
+            np.median(np.exp(loose.log_abundance, dtype=float).sum(axis=1))
+            / np.median(weekly[:CAP_CHECK_DRAWS].sum(axis=1))
+        )
     p_value = float(np.mean(strays[0] >= strays[1]))
     return SeasonFit(weekly.astype(np.float32), np.median(capture, axis=0), p_value, ratio, checks)

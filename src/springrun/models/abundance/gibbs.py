@@ -61,7 +61,9 @@ class _Chains:
         near_fish = np.convolve(catch > 0, np.ones(3), "full")[1:-1] * self.sampled[:, 0]
         held = np.where(catch < FEW_FISH, 0.2 * near_fish, 1)
         basis = self.basis.astype(float)
-        _, directions = eigh(basis[self.quiet].T @ basis[self.quiet], basis.T @ (held[:, None] * basis) + np.diag(prior))
+        _, directions = eigh(
+            basis[self.quiet].T @ basis[self.quiet], basis.T @ (held[:, None] * basis) + np.diag(prior)
+        )
         return np.asarray(directions[:, -3:], F)
 
     def _normal(self, *shape: int) -> np.ndarray:
@@ -84,14 +86,20 @@ class _Chains:
 
         def log_density(tau: np.ndarray) -> np.ndarray:
             variance = 1 / self.tau_week + self.roughness2 / tau
-            return np.asarray(PRIOR_SHAPE * np.log(tau) - PRIOR_RATE * tau - 0.5 * (np.log(variance) + squares / variance).sum(0))
+            return np.asarray(
+                PRIOR_SHAPE * np.log(tau) - PRIOR_RATE * tau - 0.5 * (np.log(variance) + squares / variance).sum(0)
+            )
 
         proposed = self.tau_spline * np.exp(2 * self._normal())
-        self.tau_spline = np.where(self._accept(log_density(proposed) - log_density(self.tau_spline)), proposed, self.tau_spline)
+        self.tau_spline = np.where(
+            self._accept(log_density(proposed) - log_density(self.tau_spline)), proposed, self.tau_spline
+        )
         variance = 1 / (self.tau_week + self._prior_precision())
         self.coefficients = variance * self.tau_week * projected + np.sqrt(variance) * self._normal(len(projected))
         self.tau_week = self._precision(len(self.x), np.square(self.x - self.basis @ self.coefficients).sum(0))
-        self.tau_spline = self._precision(len(squares), (np.square(self.coefficients[self.n_free :]) / self.roughness2).sum(0))
+        self.tau_spline = self._precision(
+            len(squares), (np.square(self.coefficients[self.n_free :]) / self.roughness2).sum(0)
+        )
 
     def update_weeks(self) -> None:
         """Each log abundance by an independence step: a logistic proposal around its mode, cut off at the cap."""
@@ -111,9 +119,13 @@ class _Chains:
         proposed = scale * np.log(uniform / (1 - uniform))
 
         def log_weight(step: np.ndarray) -> np.ndarray:
-            bend = np.where(np.abs(step) < 0.03, step * step * (0.5 + step / 6), np.exp(np.minimum(step, 60)) - 1 - step)
+            bend = np.where(
+                np.abs(step) < 0.03, step * step * (0.5 + step / 6), np.exp(np.minimum(step, 60)) - 1 - step
+            )
             size = np.abs(step) / scale
-            return np.asarray(slope * step - expected * bend - 0.5 * tau * step * step + size + 2 * np.log(1 + np.exp(-size)))
+            return np.asarray(
+                slope * step - expected * bend - 0.5 * tau * step * step + size + 2 * np.log(1 + np.exp(-size))
+            )
 
         with np.errstate(over="ignore", invalid="ignore"):
             accepted = self._accept(log_weight(proposed) - log_weight(self.x - centre))
@@ -132,7 +144,9 @@ class _Chains:
         busy = np.where(self.catch < FEW_FISH, 0, shape)
         # Along the direction, the prior and the busy weeks make a normal density, which sets the step's size.
         precision = (prior * direction**2).sum(0) + self.tau_week * np.square(busy).sum()
-        pull = self.tau_week * (busy.T @ (self.x - self.basis @ self.coefficients))[0] - (prior * direction * self.coefficients).sum(0)
+        pull = self.tau_week * (busy.T @ (self.x - self.basis @ self.coefficients))[0] - (
+            prior * direction * self.coefficients
+        ).sum(0)
         size = self._normal() * np.where(self.rng.random(len(pull)) < 0.5, F(2), F(0.5)) / np.sqrt(precision)
         quiet = self.quiet
         before, change = self.x[quiet], shape[quiet] * size

@@ -23,12 +23,23 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
     catch = np.nan_to_num(season.unmarked)
     guess = np.log(np.where(season.sampled, catch, np.nanmedian(season.unmarked)) + 0.5) - log_expit(logit_p)
     return {
-        "n_weeks": weeks, "n_knots": spline.shape[1], "n_effects": season.effects.shape[1], "n_free": curve.free.shape[1],
-        "n_sampled": int(season.sampled.sum()), "spline": spline, "effects": season.effects, "free": curve.free,
-        "free_sd": curve.free_sd, "sampled": np.flatnonzero(season.sampled) + 1, "unmarked": catch[season.sampled].astype(int),
-        "log_cap": season.log_cap, "logit_p": logit_p, "deviate_sd": deviate_sd,
-        "start": np.minimum(guess, season.log_cap), "width": 1 / np.sqrt(catch + 1),
-    }  # fmt: skip
+        "n_weeks": weeks,
+        "n_knots": spline.shape[1],
+        "n_effects": season.effects.shape[1],
+        "n_free": curve.free.shape[1],
+        "n_sampled": int(season.sampled.sum()),
+        "spline": spline,
+        "effects": season.effects,
+        "free": curve.free,
+        "free_sd": curve.free_sd,
+        "sampled": np.flatnonzero(season.sampled) + 1,
+        "unmarked": catch[season.sampled].astype(int),
+        "log_cap": season.log_cap,
+        "logit_p": logit_p,
+        "deviate_sd": deviate_sd,
+        "start": np.minimum(guess, season.log_cap),
+        "width": 1 / np.sqrt(catch + 1),
+    }
 
 
 def sample(season: SeasonData, program: Program, fitter: Fitter, warmup: int, seed: int) -> tuple[SeasonDraws, int]:

@@ -22,5 +22,8 @@ def baselines(weeks: pl.DataFrame) -> Row:
     if not anchors.size:
         return {}
     nearest = np.abs(np.arange(len(counts))[:, None] - anchors).argmin(axis=1)
-    strata = {"pooled": counts.sum(axis=0, keepdims=True), "stratified": np.array([counts[nearest == at].sum(axis=0) for at in range(anchors.size)])}
+    strata = {
+        "pooled": counts.sum(axis=0, keepdims=True),
+        "stratified": np.array([counts[nearest == at].sum(axis=0) for at in range(anchors.size)]),
+    }
     return {f"petersen_{name}{end}": value for name, rows in strata.items() for end, value in petersen(*rows.T).items()}

@@ -35,7 +35,9 @@ def trial_weeks(abundance: np.ndarray, trials: int, timing: str) -> np.ndarray:
     return weeks[:trials] if timing == "early" else weeks[-trials:]
 
 
-def simulate_season(template: Template, trials: int, timing: str, released: int, settings: Abundance, seed: int) -> tuple[float, float, bool]:
+def simulate_season(
+    template: Template, trials: int, timing: str, released: int, settings: Abundance, seed: int
+) -> tuple[float, float, bool]:
     """One season's CV, the error of its median relative to the truth, and whether its 80% interval covers it.
 
     Equal seeds give equal seasons, so that programmes differ by design and not by luck.
@@ -52,8 +54,14 @@ def simulate_season(template: Template, trials: int, timing: str, released: int,
     logit_p[:, tried] = trial_logits(np.full(len(tried), released), recaptured[tried], expected[:, tried], sigma_p, rng)
     if not (settings.joint or settings.weekly_feedback):
         logit_p = rng.normal(logit_p.mean(axis=0), logit_p.std(axis=0), logit_p.shape)
-    feedback = (expected, sigma_p * ~np.isin(np.arange(len(catch)), tried)) if settings.weekly_feedback else (None, None)
+    feedback = (
+        (expected, sigma_p * ~np.isin(np.arange(len(catch)), tried)) if settings.weekly_feedback else (None, None)
+    )
     season = SeasonData(catch.astype(float), template.min_capture, np.zeros((len(catch), 0)), logit_p, *feedback)
     total = np.exp(gibbs.sample(season, settings.sweeps, rng).log_abundance, dtype=float).sum(axis=1)
     low, median, high = np.quantile(total, [0.1, 0.5, 0.9])
-    return float(total.std() / total.mean()), float(median / max(passing.sum(), 1) - 1), bool(low <= passing.sum() <= high)
+    return (
+        float(total.std() / total.mean()),
+        float(median / max(passing.sum(), 1) - 1),
+        bool(low <= passing.sum() <= high),
+    )

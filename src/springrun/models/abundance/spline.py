@@ -11,7 +11,7 @@ LEVEL_SD = 10.0  # of log abundance; the report's flat prior leaves an all-zero 
 
 def spline_basis(weeks: int) -> np.ndarray:
     """Cubic B-splines with intercept on 1..weeks, with a knot for every four weeks."""
-    interior = np.linspace(2, weeks - 1, round(weeks / 4)) if weeks > 2 else []
+    interior = np.linspace(2, weeks - 1, round(weeks / 4)) if weeks > 2 else np.zeros(0)
     knots = np.concatenate([[1] * 4, interior, [weeks] * 4]).astype(float)
     return np.asarray(BSpline.design_matrix(np.arange(1.0, weeks + 1), knots, 3).toarray())
 

@@ -8,8 +8,12 @@ from springrun.inference.summaries import beta_draws
 
 
 def proportions(weeks: pl.DataFrame, spring_run: pl.DataFrame, count: int, seed: int) -> tuple[np.ndarray, int] | None:
-    """Draws shaped (draw, week) for one season, and how many weeks took the nearest week's value for want of their own."""
-    given = weeks.select("site", "run_year", "week").join(spring_run, on=["site", "run_year", "week"], how="left", maintain_order="left")
+    """Draws shaped (draw, week) for one season, and how many weeks took the nearest week's value for want of their
+    own.
+    """
+    given = weeks.select("site", "run_year", "week").join(
+        spring_run, on=["site", "run_year", "week"], how="left", maintain_order="left"
+    )
     known = np.flatnonzero(given["mean"].is_not_null())
     if not known.size:
         return None

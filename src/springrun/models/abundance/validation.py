@@ -28,20 +28,36 @@ def score_weeks(season: SeasonData, method: fitting.Method, folds: int, seed: in
         held = sampled[fold::folds]
         unmarked = season.unmarked.copy()
         unmarked[held] = np.nan
-        draws, diagnostics = fitting.sample_until_converged(replace(season, unmarked=unmarked), method, seed_for(seed, fold))
+        draws, diagnostics = fitting.sample_until_converged(
+            replace(season, unmarked=unmarked), method, seed_for(seed, fold)
+        )
         mean = (draws.curve + log_expit(draws.logit_p))[:, held].astype(float)
-        total += log_mean_exp(poisson_lognormal(season.unmarked[held], mean, draws.sigma_week[:, None].astype(float))).sum()
+        total += log_mean_exp(
+            poisson_lognormal(season.unmarked[held], mean, draws.sigma_week[:, None].astype(float))
+        ).sum()
         checks.append(diagnostics)
     return total, checks
 
 
-def compare(seasons: list[pl.DataFrame], capture: Mapping[str, Posterior], settings: Abundance, fitter: Fitter, seed: int, runner: Runner, result: Result) -> pl.DataFrame:
+def compare(
+    seasons: list[pl.DataFrame],
+    capture: Mapping[str, Posterior],
+    settings: Abundance,
+    fitter: Fitter,
+    seed: int,
+    runner: Runner,
+    result: Result,
+) -> pl.DataFrame:
     """For the seasons of one site."""
     site = seasons[0]["site"][0]
     draws = capture[f"weekly {site}"]
     jobs = {
         (name, weeks["run_year"][0]): Job(
-            score_weeks, fitting.season_data(weeks, draws, variant, seed), fitting.Method.of(variant, fitter), settings.folds, seed_for(seed, site, weeks["run_year"][0])
+            score_weeks,
+            fitting.season_data(weeks, draws, variant, seed),
+            fitting.Method.of(variant, fitter),
+            settings.folds,
+            seed_for(seed, site, weeks["run_year"][0]),
         )
         for name, variant in settings.compare.items()
         for weeks in seasons
@@ -60,4 +76,14 @@ def compare(seasons: list[pl.DataFrame], capture: Mapping[str, Posterior], setti
             scores[name][year] = elpd
     observations = comparison.scored_on(settings.folds, *(weeks["unmarked"].fill_null(-1) for weeks in seasons))
     ranked = comparison.rank(scores) if scores else {}
-    return table({"site": site, "model": name, "n": len(scores[name]), **row, "scored_on": observations, "convergence": worst(*verdicts[name])} for name, row in ranked.items())
+    return table(
+        {
+            "site": site,
+            "model": name,
+            "n": len(scores[name]),
+            **row,
+            "scored_on": observations,
+            "convergence": worst(*verdicts[name]),
+        }
+        for name, row in ranked.items()
+    )

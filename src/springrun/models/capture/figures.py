@@ -22,15 +22,35 @@ def figures(result: Result) -> Iterator[Figure]:
     trials = tables["trials"]
     for rows in tables["comparison"].partition_by("held_out", maintain_order=True) if "comparison" in tables else []:
         unit = rows["held_out"][0]
-        yield Figure(f"ranking_{unit}", f"Variants ranked on held-out {unit}.", Job(ranking, rows, "model", f"Held-out {unit}"))
-    yield Figure("trial_precision", "Figure 2. Each trial's efficiency and size. Orange lines are the CV that a trial achieves.", Job(trial_precision, trials))
-    yield Figure("site_effects", "Figure 4. Capture probability at mean flow, with 95% intervals.", Job(site_effects, tables["parameters"], tables["efficiency"]))
-    yield Figure("flow", "Figure 5. Capture probability and flow: trials, and the median and 95% interval.", Job(flow, trials, tables["flow_curves"]))
+        yield Figure(
+            f"ranking_{unit}", f"Variants ranked on held-out {unit}.", Job(ranking, rows, "model", f"Held-out {unit}")
+        )
+    yield Figure(
+        "trial_precision",
+        "Figure 2. Each trial's efficiency and size. Orange lines are the CV that a trial achieves.",
+        Job(trial_precision, trials),
+    )
+    yield Figure(
+        "site_effects",
+        "Figure 4. Capture probability at mean flow, with 95% intervals.",
+        Job(site_effects, tables["parameters"], tables["efficiency"]),
+    )
+    yield Figure(
+        "flow",
+        "Figure 5. Capture probability and flow: trials, and the median and 95% interval.",
+        Job(flow, trials, tables["flow_curves"]),
+    )
     if (measured := trials.drop_nulls("fork_length_mm")).height:
-        yield Figure("fork_length", "Figure 6. Trial efficiency and the fork length of the released fish.", Job(fork_length, measured))
+        yield Figure(
+            "fork_length",
+            "Figure 6. Trial efficiency and the fork length of the released fish.",
+            Job(fork_length, measured),
+        )
     known = trials.filter(col("origin").is_in(["natural", "hatchery"]))
     if (both := known.filter(col("origin").n_unique().over("site") == 2)).height:
-        yield Figure("origin", "Figure 7. Trial efficiency and flow, by the origin of the released fish.", Job(origin, both))
+        yield Figure(
+            "origin", "Figure 7. Trial efficiency and flow, by the origin of the released fish.", Job(origin, both)
+        )
 
 
 def trial_precision(trials: pl.DataFrame) -> Canvas:
@@ -49,7 +69,11 @@ def trial_precision(trials: pl.DataFrame) -> Canvas:
 
 
 def site_effects(parameters: pl.DataFrame, efficiency: pl.DataFrame) -> Canvas:
-    rows = parameters.filter(col("parameter") == "beta_site").join(efficiency.select("site", "mean_efficiency"), on="site").sort("median")
+    rows = (
+        parameters.filter(col("parameter") == "beta_site")
+        .join(efficiency.select("site", "mean_efficiency"), on="site")
+        .sort("median")
+    )
     canvas, (ax,) = fig.panels(size=(7, 0.26 * rows.height + 0.6), x="Capture probability")
     at = np.arange(rows.height)
     ax.hlines(at, expit(rows["q025"].to_numpy()), expit(rows["q975"].to_numpy()), color=fig.BLUE)
@@ -74,14 +98,18 @@ def flow(trials: pl.DataFrame, curves: pl.DataFrame) -> Canvas:
 
 
 def fork_length(trials: pl.DataFrame) -> Canvas:
-    canvas, panels = fig.facets(trials, "site_name", x="Fork length of released fish (mm)", y="Efficiency (recaptured / released)")
+    canvas, panels = fig.facets(
+        trials, "site_name", x="Fork length of released fish (mm)", y="Efficiency (recaptured / released)"
+    )
     for ax, rows in panels:
         ax.plot(rows["fork_length_mm"], rows["efficiency"], "o", color=fig.BLUE, alpha=0.5, ms=3)
     return canvas
 
 
 def origin(trials: pl.DataFrame) -> Canvas:
-    canvas, panels = fig.facets(trials, "site_name", x="Flow (SDs from the stream's mean)", y="Efficiency (recaptured / released)")
+    canvas, panels = fig.facets(
+        trials, "site_name", x="Flow (SDs from the stream's mean)", y="Efficiency (recaptured / released)"
+    )
     for ax, rows in panels:
         for name, colour, marker in (("natural", fig.BLUE, "o"), ("hatchery", fig.ORANGE, "^")):
             own = rows.filter(col("origin") == name)

@@ -32,7 +32,17 @@ class CaptureFit:
 
 
 def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int) -> Job[CaptureFit]:
-    columns = ["site", "run_year", "week", "released", "recaptured", "flow_z", "log_effort", "trait_fork_length", "trait_origin"]
+    columns = [
+        "site",
+        "run_year",
+        "week",
+        "released",
+        "recaptured",
+        "flow_z",
+        "log_effort",
+        "trait_fork_length",
+        "trait_origin",
+    ]
     program = Program.named("capture_year_effects" if settings.year_effects else "capture")
     return Job(fit_trials, trials.select(columns), settings.model_copy(update={"compare": {}}), program, fitter, seed)
 
@@ -41,7 +51,9 @@ def traits_of(trials: pl.DataFrame, settings: Capture) -> np.ndarray:
     return np.array([trials[f"trait_{name}"] for name in settings.trial_covariates], float).reshape(-1, trials.height).T
 
 
-def _rough_site_lines(site: np.ndarray, flow: np.ndarray, logit_p: np.ndarray, precision: np.ndarray) -> dict[str, np.ndarray]:
+def _rough_site_lines(
+    site: np.ndarray, flow: np.ndarray, logit_p: np.ndarray, precision: np.ndarray
+) -> dict[str, np.ndarray]:
     """Weighted least squares by site. It shapes the sampler's coordinates, and has no effect on the posterior."""
     weight = 1 / (TYPICAL_SIGMA_P**2 + 1 / precision)
     total = np.bincount(site, weight)
@@ -66,31 +78,53 @@ def fit_trials(trials: pl.DataFrame, settings: Capture, program: Program, fitter
     rough = (recaptured + 0.5) / (released + 1)
     precision = released * rough * (1 - rough)
     data = {
-        "n_trials": trials.height, "n_sites": len(sites), "n_traits": len(settings.trial_covariates), "site": site + 1,
-        "released": released, "recaptured": recaptured, "flow": flow, "traits": traits_of(trials, settings),
-        "pooled": pooled.astype(float), "prior_mean": logit(settings.prior_efficiency), "prior_sd": settings.prior_sd,
-        "logit_guess": logit(rough), "guess_precision": precision,
-    } | _rough_site_lines(site, flow, logit(rough) - log_effort, precision)  # fmt: skip
-    monitor = ["beta_site", "sigma_p"] + ["beta_flow"] * settings.flow + ["beta_trait"] * bool(settings.trial_covariates)
+        "n_trials": trials.height,
+        "n_sites": len(sites),
+        "n_traits": len(settings.trial_covariates),
+        "site": site + 1,
+        "released": released,
+        "recaptured": recaptured,
+        "flow": flow,
+        "traits": traits_of(trials, settings),
+        "pooled": pooled.astype(float),
+        "prior_mean": logit(settings.prior_efficiency),
+        "prior_sd": settings.prior_sd,
+        "logit_guess": logit(rough),
+        "guess_precision": precision,
+    } | _rough_site_lines(site, flow, logit(rough) - log_effort, precision)
+    monitor = (
+        ["beta_site", "sigma_p"] + ["beta_flow"] * settings.flow + ["beta_trait"] * bool(settings.trial_covariates)
+    )
     monitor += HYPERPARAMETERS[: 4 if settings.flow else 2] if pooled.any() else ()
     effects = ["logit_p"]
     pairs, season = np.unique(np.column_stack([site, trials["run_year"]]), axis=0, return_inverse=True)
     if settings.year_effects:
         count = np.bincount(season)
         data |= {
-            "log_effort": log_effort, "n_seasons": len(pairs), "season": season + 1, "season_site": pairs[:, 0] + 1,
-            "season_guess": np.bincount(season, logit(rough) - log_effort) / count, "season_trials": count,
+            "log_effort": log_effort,
+            "n_seasons": len(pairs),
+            "season": season + 1,
+            "season_site": pairs[:, 0] + 1,
+            "season_guess": np.bincount(season, logit(rough) - log_effort) / count,
+            "season_trials": count,
             "site_seasons": np.bincount(pairs[:, 0]),
-            "season_flow": np.bincount(season, flow) / count, "season_noise": np.bincount(season, 1 / precision) / count,
-        }  # fmt: skip
+            "season_flow": np.bincount(season, flow) / count,
+            "season_noise": np.bincount(season, 1 / precision) / count,
+        }
         monitor, effects = [*monitor, "sigma_year"], [*effects, "season_level"]
 
     fit = fitter.sample(program, data, seed, monitor, effects, init_radius=1)
     summary = []
     for name in monitor:
         chains = fit.chains[name]
-        for at, label in enumerate([None] if chains.ndim == 2 else settings.trial_covariates if name == "beta_trait" else sites):
-            place = {"parameter": f"beta_{label}", "site": None} if name == "beta_trait" else {"parameter": name, "site": label}
+        for at, label in enumerate(
+            [None] if chains.ndim == 2 else settings.trial_covariates if name == "beta_trait" else sites
+        ):
+            place = (
+                {"parameter": f"beta_{label}", "site": None}
+                if name == "beta_trait"
+                else {"parameter": name, "site": label}
+            )
             summary.append(place | summarise_chains(chains if label is None else chains[..., at]))
     return CaptureFit(
         sites.tolist(),
@@ -120,7 +154,9 @@ def site_draws(fit: CaptureFit | None, site: str, settings: Capture, seed: int) 
     rng, count = rng_for(seed, "site", site), settings.draws
     draws, zero = fit.draws if fit else {}, np.zeros(settings.draws)
     own = fit is not None and site in fit.sites
-    which = np.full(count, fit.sites.index(site)) if fit and own else rng.integers(len(fit.sites) if fit else 1, size=count)
+    which = (
+        np.full(count, fit.sites.index(site)) if fit and own else rng.integers(len(fit.sites) if fit else 1, size=count)
+    )
 
     def value(name: str, otherwise: np.ndarray = zero) -> np.ndarray:
         found = draws.get(name, otherwise)

@@ -18,22 +18,33 @@ MIN_EFFECTIVE_SHARE = 0.1
 GRID = np.linspace(-6, 6, 121)
 
 
-def add_season(fit: fitting.CaptureFit | None, trials: pl.DataFrame, site: str, run_year: int, config: Config, runner: Runner) -> fitting.CaptureFit:
+def add_season(
+    fit: fitting.CaptureFit | None, trials: pl.DataFrame, site: str, run_year: int, config: Config, runner: Runner
+) -> fitting.CaptureFit:
     """Bayes' rule by importance resampling; a refit to all of `trials` when the weights are too uneven for that."""
     settings, new = config.capture, trials.filter((pl.col("site") == site) & (pl.col("run_year") == run_year))
     if fit and site in fit.sites:
         draws, rng = fitting.site_draws(fit, site, settings, config.seed), rng_for(config.seed, "new trials", site)
         released, recaptured = new["released"].to_numpy(), new["recaptured"].to_numpy()
         mean = fitting.expected_logit(fit, draws, new, config.seed) + fitting.trait_effect(fit, new, settings)
-        log_weights, pareto_k = smooth_weights(trial_log_lik(released, recaptured, mean, draws.sigma_p[:, None]).sum(axis=1, keepdims=True))
-        if pareto_k[0] <= config.diagnostics.max_pareto_k and 1 / np.exp(2 * log_weights).sum() >= MIN_EFFECTIVE_SHARE * settings.draws:
+        log_weights, pareto_k = smooth_weights(
+            trial_log_lik(released, recaptured, mean, draws.sigma_p[:, None]).sum(axis=1, keepdims=True)
+        )
+        if (
+            pareto_k[0] <= config.diagnostics.max_pareto_k
+            and 1 / np.exp(2 * log_weights).sum() >= MIN_EFFECTIVE_SHARE * settings.draws
+        ):
             chosen = resample(log_weights[:, 0], settings.draws, rng)
             kept = {name: values[chosen] for name, values in fit.draws.items()}
             kept["logit_p"] = trial_logits(released, recaptured, mean[chosen], draws.sigma_p[chosen, None], rng)
             if settings.year_effects:
-                level = fitting.expected_logit(fit, draws, new.head(1).with_columns(flow_z=0.0, log_effort=0.0), config.seed)
+                level = fitting.expected_logit(
+                    fit, draws, new.head(1).with_columns(flow_z=0.0, log_effort=0.0), config.seed
+                )
                 kept["season_level"] = level[chosen]
-            return replace(fit, draws=kept, seasons=[(site, run_year)], trials=new.select("site", "run_year", "week").rows())
+            return replace(
+                fit, draws=kept, seasons=[(site, run_year)], trials=new.select("site", "run_year", "week").rows()
+            )
     job = fitting.job(trials, settings, Fitter.of(config), seed_for(config.seed, "capture with", run_year))
     done, failed = runner.run("Capture probability, with this season", {site: job})
     if failed:
@@ -41,7 +52,9 @@ def add_season(fit: fitting.CaptureFit | None, trials: pl.DataFrame, site: str, 
     return done[site]
 
 
-def trial_logits(released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def trial_logits(
+    released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Each trial's logit p given each draw, from its density on a grid around a normal approximation."""
     precision = recaptured + 0.5
     scale = 1 / np.sqrt(precision * (1 - precision / (released + 1)) + sd**-2)

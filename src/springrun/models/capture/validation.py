@@ -20,17 +20,24 @@ from springrun.results.result import Result, Row, table
 def trial_log_lik(released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """ln P(recaptured) under a binomial whose logit is normal."""
     missed = released - recaptured
-    return gammaln(released + 1) - gammaln(recaptured + 1) - gammaln(missed + 1) + integrate_effect(
-        lambda x: recaptured * log_expit(x) + missed * log_expit(-x),
-        lambda x: recaptured - released * expit(x),
-        lambda x: released * expit(x) * expit(-x),
-        logit((recaptured + 0.5) / (released + 1)),
-        mean,
-        sd,
+    return (
+        gammaln(released + 1)
+        - gammaln(recaptured + 1)
+        - gammaln(missed + 1)
+        + integrate_effect(
+            lambda x: recaptured * log_expit(x) + missed * log_expit(-x),
+            lambda x: recaptured - released * expit(x),
+            lambda x: released * expit(x) * expit(-x),
+            logit((recaptured + 0.5) / (released + 1)),
+            mean,
+            sd,
+        )
     )
 
 
-def recapture_p_value(trials: pl.DataFrame, expected: np.ndarray, sigma_p: np.ndarray, rng: np.random.Generator) -> float:
+def recapture_p_value(
+    trials: pl.DataFrame, expected: np.ndarray, sigma_p: np.ndarray, rng: np.random.Generator
+) -> float:
     """How often fresh trials, with fresh deviates, stray further from the prediction than these did."""
     released = trials["released"].to_numpy()
     replicated = rng.binomial(released, expit(rng.normal(expected, sigma_p[:, None])))
@@ -41,7 +48,14 @@ def recapture_p_value(trials: pl.DataFrame, expected: np.ndarray, sigma_p: np.nd
     return float(np.mean(discrepancy(replicated) >= discrepancy(trials["recaptured"].to_numpy())))
 
 
-def compare(variants: dict[str, tuple[Capture, pl.DataFrame]], folds: int, fitter: Fitter, seed: int, runner: Runner, result: Result) -> pl.DataFrame:
+def compare(
+    variants: dict[str, tuple[Capture, pl.DataFrame]],
+    folds: int,
+    fitter: Fitter,
+    seed: int,
+    runner: Runner,
+    result: Result,
+) -> pl.DataFrame:
     """K-fold cross-validation of each variant on its tributary trials, holding out trials and then whole seasons.
 
     A held-out season is scored twice: with its trials independent, as Eq. 18 treats weeks, and jointly.
@@ -49,9 +63,14 @@ def compare(variants: dict[str, tuple[Capture, pl.DataFrame]], folds: int, fitte
     trials = next(iter(variants.values()))[1]
     season = trials.select(pl.struct("site", "run_year").rle_id()).to_series().to_numpy()
     rng = rng_for(seed, "capture folds")
-    fold_of = {"trials": rng.permutation(trials.height) % folds, "seasons": (rng.permutation(season.max() + 1) % folds)[season]}
+    fold_of = {
+        "trials": rng.permutation(trials.height) % folds,
+        "seasons": (rng.permutation(season.max() + 1) % folds)[season],
+    }
     jobs = {
-        (name, scheme, fold): fitting.job(frame.filter(assigned != fold), settings, fitter, seed_for(seed, name, scheme, fold))
+        (name, scheme, fold): fitting.job(
+            frame.filter(assigned != fold), settings, fitter, seed_for(seed, name, scheme, fold)
+        )
         for name, (settings, frame) in variants.items()
         for scheme, assigned in fold_of.items()
         for fold in np.unique(assigned).tolist()
@@ -73,12 +92,21 @@ def compare(variants: dict[str, tuple[Capture, pl.DataFrame]], folds: int, fitte
         for (unit,), rows in held.group_by("season", maintain_order=True):
             draws = fitting.site_draws(fit, rows["site"][0], settings, seed)
             mean = fitting.expected_logit(fit, draws, rows, seed) + fitting.trait_effect(fit, rows, settings)
-            log_lik = trial_log_lik(rows["released"].to_numpy(), rows["recaptured"].to_numpy(), mean, draws.sigma_p[:, None])
+            log_lik = trial_log_lik(
+                rows["released"].to_numpy(), rows["recaptured"].to_numpy(), mean, draws.sigma_p[:, None]
+            )
             scores[scheme][name][unit] += float(log_mean_exp(log_lik).sum())
             if scheme == "seasons":
                 scores[scheme][f"{name} + joint"][unit] = float(log_mean_exp(log_lik.sum(axis=1)))
     rows_out: list[Row] = [
-        {"held_out": scheme, "model": name, "n": trials.height, **ranked, "scored_on": comparison.scored_on(fold_of[scheme], trials["recaptured"]), "convergence": worst(*verdicts[name.removesuffix(" + joint")])}
+        {
+            "held_out": scheme,
+            "model": name,
+            "n": trials.height,
+            **ranked,
+            "scored_on": comparison.scored_on(fold_of[scheme], trials["recaptured"]),
+            "convergence": worst(*verdicts[name.removesuffix(" + joint")]),
+        }
         for scheme, models in scores.items()
         for name, ranked in comparison.rank(models).items()
     ]

@@ -63,18 +63,31 @@ class River:
     flow: Record | None
 
     @classmethod
-    def of(cls, gauges: pl.DataFrame, single: bool, gauge_km: float | None, max_gap_days: int, needs_flow: bool) -> "River":
+    def of(
+        cls, gauges: pl.DataFrame, single: bool, gauge_km: float | None, max_gap_days: int, needs_flow: bool
+    ) -> "River":
         readings = gauges.drop_nulls("temp_mean_c")
         if single or readings["river_km"].n_unique() == 1 or readings["river_km"].null_count():
-            readings = main_gauge(gauges, "temp_mean_c") if gauge_km is None else readings.filter(col("river_km") == gauge_km)
+            readings = (
+                main_gauge(gauges, "temp_mean_c") if gauge_km is None else readings.filter(col("river_km") == gauge_km)
+            )
         if readings.is_empty():
-            raise SpringrunError(f"gauges.csv has no temp_mean_c for {gauges['stream'][0]} at km {gauge_km}. Correct egg.gauge_km.")
-        loggers = {km or 0.0: Record.of(rows, "temp_mean_c", max_gap_days) for (km,), rows in readings.sort("river_km").group_by("river_km", maintain_order=True)}
+            raise SpringrunError(
+                f"gauges.csv has no temp_mean_c for {gauges['stream'][0]} at km {gauge_km}. Correct egg.gauge_km."
+            )
+        loggers = {
+            km or 0.0: Record.of(rows, "temp_mean_c", max_gap_days)
+            for (km,), rows in readings.sort("river_km").group_by("river_km", maintain_order=True)
+        }
         return cls(loggers, Record.of(main_gauge(gauges, "flow_cfs"), "flow_cfs", max_gap_days) if needs_flow else None)
 
     def around(self, km: float, day: date) -> list[tuple[Record, float]]:
-        """The loggers either side of a place, of those running on a day, with their weights. Past the ends, the nearest."""
-        running = {at: record for at, record in self.loggers.items() if not np.isnan(record.after(day)[0][0])} or self.loggers
+        """The loggers either side of a place, of those running on a day, with their weights. Past the ends, the
+        nearest.
+        """
+        running = {
+            at: record for at, record in self.loggers.items() if not np.isnan(record.after(day)[0][0])
+        } or self.loggers
         weights = [float(np.interp(km, list(running), unit)) for unit in np.eye(len(running))]
         return [(record, weight) for record, weight in zip(running.values(), weights, strict=True) if weight]
 
@@ -96,28 +109,45 @@ def expose(redds: pl.DataFrame, river: River, scenario: Scenario | None = None) 
     """`redds` has one row per redd: redd_id, date, river_km and brood_year."""
     several = len(river.loggers) > 1
     if several and (lost := redds.filter(col("river_km").is_null())).height:
-        raise SpringrunError(f"redds.csv: redd {lost['redd_id'][0]} has no river_km to interpolate to. Add it, or set egg.temperature=single.")
+        raise SpringrunError(
+            f"redds.csv: redd {lost['redd_id'][0]} has no river_km to interpolate to. Add it, or set "
+            "egg.temperature=single."
+        )
     reach = (col("river_km") / REACH_KM).round() if several else pl.lit(0)
-    cohorts = redds.with_columns(reach=reach).sort("date", "redd_id").group_by("brood_year", "date", "reach", maintain_order=True)
+    cohorts = (
+        redds.with_columns(reach=reach)
+        .sort("date", "redd_id")
+        .group_by("brood_year", "date", "reach", maintain_order=True)
+    )
     rows = cohorts.agg(pl.len(), col("redd_id").first(), col("river_km").mean().fill_null(0))
     arrays, filled, longest = np.full((4, rows.height, LONGEST_INCUBATION), np.nan), 0, 1
     for at, (start, count, redd, km) in enumerate(rows.select("date", "len", "redd_id", "river_km").iter_rows()):
         sources = river.around(km, start)
         celsius = np.sum([weight * record.after(start)[0] for record, weight in sources], axis=0)
         flow = river.flow.after(start)[0] if river.flow else np.zeros(LONGEST_INCUBATION)
-        month_day = np.array([100 * (day := start + timedelta(offset)).month + day.day for offset in range(LONGEST_INCUBATION)])
+        month_day = np.array(
+            [100 * (day := start + timedelta(offset)).month + day.day for offset in range(LONGEST_INCUBATION)]
+        )
         if scenario:
             changed = within(month_day, scenario.window)
-            celsius, flow = celsius - scenario.cooler_c * changed, np.maximum(flow + scenario.more_flow_cfs * changed, 0)
+            celsius, flow = (
+                celsius - scenario.cooler_c * changed,
+                np.maximum(flow + scenario.more_flow_cfs * changed, 0),
+            )
         development = np.cumsum(daily_development(celsius))
         days = int((development < 1).sum()) + 1  # a gap makes the rest NaN, so this stops on its first day
         records = [record for record, _ in sources] + ([river.flow] if river.flow else [])
         for record in records:
             if (gaps := np.flatnonzero(np.isnan(record.after(start)[0][:days]))).size:
                 cause = record.explain_gap(start + timedelta(int(gaps[0])))
-                raise SpringrunError(f"gauges.csv cannot follow redd {redd} from {start} to emergence: {cause}. Add readings, or narrow egg.brood_years.")
+                raise SpringrunError(
+                    f"gauges.csv cannot follow redd {redd} from {start} to emergence: {cause}. Add "
+                    "readings, or narrow egg.brood_years."
+                )
         if days > LONGEST_INCUBATION:
-            raise SpringrunError(f"Redd {redd}, seen on {start}, would not emerge within a year. Check the temperatures in gauges.csv.")
+            raise SpringrunError(
+                f"Redd {redd}, seen on {start}, would not emerge within a year. Check the temperatures in gauges.csv."
+            )
         filled += count * int(np.any([record.after(start)[1][:days] for record in records], axis=0).sum())
         arrays[:, at, :days] = np.array([celsius, flow / CFS_PER_M3S, np.minimum(development, 1), month_day])[:, :days]
         longest = max(longest, days)

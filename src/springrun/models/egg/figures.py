@@ -15,9 +15,16 @@ from springrun.results.result import Result
 
 col = pl.col
 UNITS = {
-    "U": "U (survival)", "Tcrit": "Tcrit (C)", "Tmid": "Tmid (C)", "bT": "bT (per C-day)", "Hflow_crit": "Hflow_crit (m3/s)",
-    "Hflow_b": "Hflow_b (per m3/s-day)", "Lflow_crit": "Lflow_crit (m3/s)", "Lflow_b": "Lflow_b (per m3/s-day)", "r2": "R2",
-}  # fmt: skip
+    "U": "U (survival)",
+    "Tcrit": "Tcrit (C)",
+    "Tmid": "Tmid (C)",
+    "bT": "bT (per C-day)",
+    "Hflow_crit": "Hflow_crit (m3/s)",
+    "Hflow_b": "Hflow_b (per m3/s-day)",
+    "Lflow_crit": "Lflow_crit (m3/s)",
+    "Lflow_b": "Lflow_b (per m3/s-day)",
+    "r2": "R2",
+}
 
 
 def figures(result: Result) -> Iterator[Figure]:
@@ -25,16 +32,30 @@ def figures(result: Result) -> Iterator[Figure]:
         return
     yield from held_out_figures(result.tables["held_out"], ["stream", "model"], "brood_year", "Survival")
     for stream in result.tables["held_out"]["stream"].unique(maintain_order=True):
-        own = {name: rows for name, frame in result.tables.items() if "stream" in frame.columns and (rows := frame.filter(col("stream") == stream)).height}
+        own = {
+            name: rows
+            for name, frame in result.tables.items()
+            if "stream" in frame.columns and (rows := frame.filter(col("stream") == stream)).height
+        }
         if "bootstrap" not in own:
             continue
         drawings = {
-            "ranking": ("Fitted and held-out error; and Figure 20, R2 over the bootstrap (50 and 95%).", Job(ranking, own["comparison"].drop_nulls("k"), own["bootstrap"])),
-            "fits": ("Figures 8-19. Observed and predicted survival and passage.", Job(fits, own["fitted"].filter(col("model") != "constant"))),
+            "ranking": (
+                "Fitted and held-out error; and Figure 20, R2 over the bootstrap (50 and 95%).",
+                Job(ranking, own["comparison"].drop_nulls("k"), own["bootstrap"]),
+            ),
+            "fits": (
+                "Figures 8-19. Observed and predicted survival and passage.",
+                Job(fits, own["fitted"].filter(col("model") != "constant")),
+            ),
         }
         for name, caption, draw in (
             ("eggs_per_redd", "Figures 21-23. The fit under other numbers of eggs per redd.", eggs),
-            ("yearly_error", "Figures 24-30. The range of each estimate when one year's input moves by up to 2 SD.", yearly_error),
+            (
+                "yearly_error",
+                "Figures 24-30. The range of each estimate when one year's input moves by up to 2 SD.",
+                yearly_error,
+            ),
             ("criteria", "Figure 31. The share of days that met each temperature criterion.", criteria),
             ("what_if", "The predicted change in survival, with 95% bootstrap intervals.", what_if),
         ):
@@ -66,7 +87,10 @@ def fits(fitted: pl.DataFrame) -> Canvas:
         series.plot(rows["brood_year"], rows["predicted"], color=fig.BLUE, label="Predicted")
         series.set(ylabel=f"Survival, model {rows['model'][0]}", xlabel="Brood year")
         fig.whole_ticks(series)
-        for ax, scale, label in ((survival, 1, "survival"), (passage, rows["passage"] / rows["observed"], "passage (fish)")):
+        for ax, scale, label in (
+            (survival, 1, "survival"),
+            (passage, rows["passage"] / rows["observed"], "passage (fish)"),
+        ):
             ax.plot(rows["predicted"] * scale, rows["observed"] * scale, "o", color=fig.BLUE)
             ax.axline((0, 0), slope=1, color=fig.GREY, ls="--", lw=0.8)
             ax.set(xlabel=f"Predicted {label}", ylabel="Observed")
@@ -78,7 +102,9 @@ def fits(fitted: pl.DataFrame) -> Canvas:
 
 def _by_parameter(rows: pl.DataFrame, x: str) -> tuple[Canvas, list]:
     names = ["r2", *MODELS[rows["model"][0]]]
-    canvas, axes = fig.panels(len(names), columns=3, size=(3, 1.8), title=f"{rows['stream'][0].title()}, model {rows['model'][0]}", x=x)
+    canvas, axes = fig.panels(
+        len(names), columns=3, size=(3, 1.8), title=f"{rows['stream'][0].title()}, model {rows['model'][0]}", x=x
+    )
     for ax, name in zip(axes, names, strict=True):
         ax.set_title(UNITS[name])
         fig.whole_ticks(ax, 4)
@@ -97,15 +123,35 @@ def yearly_error(rows: pl.DataFrame) -> Canvas:
     canvas, panels = _by_parameter(rows, "Brood year whose input was changed")
     for ax, name in panels:
         for source, shift, colour in (("passage", -0.18, fig.BLUE), ("redds", 0.18, fig.ORANGE)):
-            ranges = rows.filter(col("input") == source).group_by("brood_year", maintain_order=True).agg(low=col(name).min(), high=col(name).max())
-            ax.vlines(ranges["brood_year"] + shift, ranges["low"], ranges["high"], color=colour, lw=2.5, capstyle="projecting", label=source.title())
+            ranges = (
+                rows.filter(col("input") == source)
+                .group_by("brood_year", maintain_order=True)
+                .agg(low=col(name).min(), high=col(name).max())
+            )
+            ax.vlines(
+                ranges["brood_year"] + shift,
+                ranges["low"],
+                ranges["high"],
+                color=colour,
+                lw=2.5,
+                capstyle="projecting",
+                label=source.title(),
+            )
     fig.legend(canvas)
     return canvas
 
 
 def criteria(rows: pl.DataFrame) -> Canvas:
     labelled = rows.with_columns(panel=pl.format("{}, at most {} C", "window", "max_c"))
-    canvas, panels = fig.facets(labelled, "panel", size=(4, 2.4), title=rows["stream"][0].title(), x="Brood year", y="Share of days met", sharey=True)
+    canvas, panels = fig.facets(
+        labelled,
+        "panel",
+        size=(4, 2.4),
+        title=rows["stream"][0].title(),
+        x="Brood year",
+        y="Share of days met",
+        sharey=True,
+    )
     for ax, own in panels:
         ax.bar(own["brood_year"], own["share_met"].to_numpy(), color=fig.SKY)
         fig.whole_ticks(ax)
@@ -113,7 +159,13 @@ def criteria(rows: pl.DataFrame) -> Canvas:
 
 
 def what_if(rows: pl.DataFrame) -> Canvas:
-    options = {"size": (3.6, 2.4), "title": rows["stream"][0].title(), "x": "Model", "y": "Change in survival (percentage points)", "sharey": True}
+    options = {
+        "size": (3.6, 2.4),
+        "title": rows["stream"][0].title(),
+        "x": "Model",
+        "y": "Change in survival (percentage points)",
+        "sharey": True,
+    }
     canvas, panels = fig.facets(rows, "scenario", **options)
     for ax, own in panels:
         ax.vlines(own["model"], own["change_q025"], own["change_q975"], color=fig.BLUE)

@@ -20,7 +20,9 @@ class Problem:
 
     def surface(self, without: int | None = None) -> Surface:
         low, high = np.array([self.bounds[name] for name in MODELS[self.model]]).T
-        return Surface(Survival(self.model, self.exposure), low, high, 1.0 * (np.arange(len(self.exposure.years)) != without))
+        return Surface(
+            Survival(self.model, self.exposure), low, high, 1.0 * (np.arange(len(self.exposure.years)) != without)
+        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ def refit(problem: Problem, optima: np.ndarray, targets: np.ndarray) -> tuple[np
 
 
 def standard_errors(problem: Problem, fit: EggFit, target: np.ndarray) -> list[Row]:
-    """Table 5, from the Gauss-Newton Hessian. Where a normal interval would mislead, the status says why there is none."""
+    """Table 5, from the Gauss-Newton Hessian. Where a normal interval would mislead, the status says why there is
+    none.
+    """
     names, estimate = MODELS[problem.model], fit.optima[0]
     low, high = np.array([problem.bounds[name] for name in names]).T
     on_bound = np.minimum(estimate - low, high - estimate) <= 1e-6 * (high - low)
@@ -55,11 +59,24 @@ def standard_errors(problem: Problem, fit: EggFit, target: np.ndarray) -> list[R
     variance = np.square(target - fit.predicted).sum() / spare
     scaled = fit.jacobian * (high - low) * ~on_bound
     # The small ridge gives a flat direction a huge variance in place of a singular matrix.
-    errors = np.sqrt(max(variance, 1e-8) * np.diag(np.linalg.inv(scaled.T @ scaled + 1e-12 * np.eye(len(names))))) * (high - low)
+    errors = np.sqrt(max(variance, 1e-8) * np.diag(np.linalg.inv(scaled.T @ scaled + 1e-12 * np.eye(len(names))))) * (
+        high - low
+    )
     rows: list[Row] = []
     for at, name in enumerate(names):
         reach = stdtrit(spare, 0.975) * errors[at]
         status = "on a bound" if on_bound[at] else "not identified" if reach > (high[at] - low[at]) / 2 else "ok"
-        limits = {"se": errors[at], "lower95": max(estimate[at] - reach, low[at]), "upper95": min(estimate[at] + reach, high[at])}
-        rows.append({"parameter": name, "estimate": estimate[at], **(limits if status == "ok" else dict.fromkeys(limits)), "status": status})
+        limits = {
+            "se": errors[at],
+            "lower95": max(estimate[at] - reach, low[at]),
+            "upper95": min(estimate[at] + reach, high[at]),
+        }
+        rows.append(
+            {
+                "parameter": name,
+                "estimate": estimate[at],
+                **(limits if status == "ok" else dict.fromkeys(limits)),
+                "status": status,
+            }
+        )
     return rows

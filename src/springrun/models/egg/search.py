@@ -43,7 +43,11 @@ class Surface:
             trial_residual = (targets[live] - predicted) * self.counts
             gain = ssq[live] - np.square(trial_residual).sum(axis=1)
             better, moved = gain > 0, live[gain > 0]
-            points[moved], residual[moved], jacobian[moved] = trial[better], trial_residual[better], trial_jacobian[better]
+            points[moved], residual[moved], jacobian[moved] = (
+                trial[better],
+                trial_residual[better],
+                trial_jacobian[better],
+            )
             ssq[moved] -= gain[better]
             damping[live] = (damping[live] * np.where(better, 0.25, 5)).clip(1e-9)
             live = live[(damping[live] < 1e4) & ~(better & (gain < 1e-7 * ssq[live]))]
@@ -60,7 +64,8 @@ class Surface:
     def distinct(self, points: np.ndarray, ssq: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best points, best first, no two with all their thresholds alike."""
         thresholds = ~np.isin(self.survival.names, ("U", *RATES))
-        places, kept = (points / (self.high - self.low))[:, thresholds], []
+        places = (points / (self.high - self.low))[:, thresholds]
+        kept: list[int] = []
         for at in np.argsort(ssq, kind="stable"):
             if all(np.abs(places[at] - places[other]).max(initial=0) > 0.04 for other in kept):
                 kept.append(at)
@@ -70,13 +75,13 @@ class Surface:
 
     def explore(self, target: np.ndarray, starts: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Descend from random starts; then keep redrawing one cause of death at a time in the best points so far."""
-        points, ssq = self.distinct(*self.descend(self.scatter(starts, rng), target, 20))
+        points, _ = self.distinct(*self.descend(self.scatter(starts, rng), target, 20))
         blocks = np.array([member for block in BLOCKS if (member := np.isin(self.survival.names, block)).any()])
         for _ in range(ROUNDS if len(blocks) else 0):
             count = starts // 2
             parents = points[(len(points) * rng.random(count) ** 2).astype(int)]
             children = np.where(blocks[rng.integers(len(blocks), size=count)], self.scatter(count, rng), parents)
-            points, ssq = self.distinct(*self.descend(np.vstack([points, children]), target, 20))
+            points, _ = self.distinct(*self.descend(np.vstack([points, children]), target, 20))
         return self.distinct(*self.descend(points, target, 100))
 
     def search(self, target: np.ndarray, starts: int, rng: np.random.Generator) -> tuple[np.ndarray, bool]:

@@ -70,8 +70,16 @@ class Survival:
             slopes |= {"bT": -excess, "Tcrit": column["bT"] * days}
         if "Hflow_b" in value:
             (above, high_days), (below, low_days) = self.high(value["Hflow_crit"]), self.low(-value["Lflow_crit"])
-            slopes |= {"Hflow_b": -above, "Hflow_crit": column["Hflow_b"] * high_days, "Lflow_b": -below, "Lflow_crit": -column["Lflow_b"] * low_days}
-        log_daily = sum((column[rate] * slopes[rate] for rate in ("bT", "Hflow_b", "Lflow_b") if rate in value), np.zeros(len(self.share)))
+            slopes |= {
+                "Hflow_b": -above,
+                "Hflow_crit": column["Hflow_b"] * high_days,
+                "Lflow_b": -below,
+                "Lflow_crit": -column["Lflow_b"] * low_days,
+            }
+        log_daily = sum(
+            (column[rate] * slopes[rate] for rate in ("bT", "Hflow_b", "Lflow_b") if rate in value),
+            np.zeros(len(self.share)),
+        )
         cohorts = column["U"] * np.exp(np.maximum(log_daily, -200))  # Eq. 1 and 2
         survival = (cohorts @ self.share).clip(FLOOR, 1 - FLOOR)  # Eq. 3
         derivatives = np.stack([(cohorts * slopes[name]) @ self.share for name in self.names], axis=-1)

@@ -28,7 +28,10 @@ def held_out_years(broods: Broods, model: str, folds: list[EggFit], seed: int) -
             {"model": model, "brood_year": year}
             | scores.score(log_expit(draws), log_expit(target[held]), 0.0, rng)
             | {"predicted": expit(fold.predicted[held]), "logit_error": fold.predicted[held] - target[held]}
-            | {"elpd": stats.t.logpdf(target[held], spare, fold.predicted[held], scale), "convergence": verdict_of(fold)}
+            | {
+                "elpd": stats.t.logpdf(target[held], spare, fold.predicted[held], scale),
+                "convergence": verdict_of(fold),
+            }
         )
     return rows
 
@@ -36,7 +39,9 @@ def held_out_years(broods: Broods, model: str, folds: list[EggFit], seed: int) -
 def compare(broods: Broods, fits: dict[str, EggFit], held_out: dict[str, list[Row]]) -> list[Row]:
     """Table 4 with the held-out scores beside it, least held-out error first."""
     frames, observed = {model: table(rows) for model, rows in held_out.items()}, broods.survival()
-    ranked = comparison.rank({model: dict(frame.select("brood_year", "elpd").iter_rows()) for model, frame in frames.items()})
+    ranked = comparison.rank(
+        {model: dict(frame.select("brood_year", "elpd").iter_rows()) for model, frame in frames.items()}
+    )
     squares = {model: frame["logit_error"].to_numpy() ** 2 for model, frame in frames.items()}
     rows = []
     for model, frame in frames.items():
@@ -55,7 +60,9 @@ def compare(broods: Broods, fits: dict[str, EggFit], held_out: dict[str, list[Ro
                 **frame.select(**scores.SUMMARY).row(0, named=True),
                 **{key: value for key, value in ranked[model].items() if key != "rank"},
                 "scored_on": comparison.scored_on(broods.years["brood_year"], observed),
-                "convergence": worst(*frame["convergence"], verdict_of(fits[model]), inputs=broods.years["convergence"]),
+                "convergence": worst(
+                    *frame["convergence"], verdict_of(fits[model]), inputs=broods.years["convergence"]
+                ),
             }
         )
     return sorted(rows, key=lambda row: row["loo_rmse"])

@@ -29,7 +29,9 @@ def backtest(tables: Tables, stages: Stored, config: Config, runner: Runner, res
     annual = stages["abundance"][0].get("annual")
     if annual is None:
         return
-    outcome = annual.filter("finished").select("site", "run_year", "run", outcome="median", outcome_q10="q10", outcome_q90="q90")
+    outcome = annual.filter("finished").select(
+        "site", "run_year", "run", outcome="median", outcome_q10="q10", outcome_q90="q90"
+    )
     shown = result.tables["forecast"].select("site", "run_year", "run", "model", "median", "q10", "q90", "convergence")
     if (known := shown.join(outcome, on=["site", "run_year", "run"], maintain_order="left")).height:
         result.tables["outcome"] = known
@@ -40,17 +42,24 @@ def backtest(tables: Tables, stages: Stored, config: Config, runner: Runner, res
         return
     rows = [
         row
-        for site_folds in folds.filter(col("model") == config.forecast.timing_model).partition_by("site", maintain_order=True)
+        for site_folds in folds.filter(col("model") == config.forecast.timing_model).partition_by(
+            "site", maintain_order=True
+        )
         for row in _score_site(site_folds, annual, tables, stages, config, runner, result)
     ]
     if not rows:
         return
     years = result.tables["backtest_years"] = table(rows)
     summary = scores.SUMMARY | {"convergence": worst_of()}
-    result.tables["backtest"] = years.group_by("site", "run", "forecast_week", "model", maintain_order=True).agg(**summary)
+    result.tables["backtest"] = years.group_by("site", "run", "forecast_week", "model", maintain_order=True).agg(
+        **summary
+    )
     if (paired := years.filter((col("model") == "combined").any().over("site", "forecast_week"))).height:
         result.tables["backtest_overall"] = overall = _overall(paired, summary)
-        result.metrics |= {f"backtest/week_{week}/{model}/crps_log": value for week, model, value in overall.select("forecast_week", "model", "crps_log").iter_rows()}
+        result.metrics |= {
+            f"backtest/week_{week}/{model}/crps_log": value
+            for week, model, value in overall.select("forecast_week", "model", "crps_log").iter_rows()
+        }
 
 
 def _overall(years: pl.DataFrame, summary: dict[str, pl.Expr]) -> pl.DataFrame:
@@ -60,20 +69,36 @@ def _overall(years: pl.DataFrame, summary: dict[str, pl.Expr]) -> pl.DataFrame:
         rival = years.filter((col("forecast_week") == week) & (col("model") == "combined"))
         gap, error = difference(own["crps_log"].to_numpy(), rival["crps_log"].to_numpy())
         key = {"run": own["run"][0] if own["run"].n_unique() == 1 else "mixed", "forecast_week": week, "model": model}
-        rows.append(key | own.select(**summary).row(0, named=True) | {"crps_minus_combined": gap / own.height, "crps_gap_se": error / own.height})
+        rows.append(
+            key
+            | own.select(**summary).row(0, named=True)
+            | {"crps_minus_combined": gap / own.height, "crps_gap_se": error / own.height}
+        )
     return table(rows)
 
 
-def _priors(site: str, run: str, model: str, stages: Stored, notes: list[str]) -> tuple[dict[int, combine.Prior], list[str]]:
+def _priors(
+    site: str, run: str, model: str, stages: Stored, notes: list[str]
+) -> tuple[dict[int, combine.Prior], list[str]]:
     """Each run year's stock-recruit forecast from the fit that left it out, and that model's verdict."""
     tables, draws = stages["stock_recruit"]
-    ranked = tables["comparison"].filter((col("site") == site) & (col("run") == run) & (col("model") == model)).drop_nulls("n") if "selection" in tables else pl.DataFrame()
+    ranked = (
+        tables["comparison"]
+        .filter((col("site") == site) & (col("run") == run) & (col("model") == model))
+        .drop_nulls("n")
+        if "selection" in tables
+        else pl.DataFrame()
+    )
     if ranked.is_empty():
-        notes.append(f"{site} has no stock-recruit model {model}, so its backtest has only the naive and in-season forecasts.")
+        notes.append(
+            f"{site} has no stock-recruit model {model}, so its backtest has only the naive and in-season forecasts."
+        )
         return {}, []
     held = draws[f"{site} {ranked['method'][0]} held out"]
     priors = {
-        year + 1: combine.Prior(*(held.pick(name, model=model, brood_year=year).astype(float) for name in ("log_outmigrants", "sigma_p")))
+        year + 1: combine.Prior(
+            *(held.pick(name, model=model, brood_year=year).astype(float) for name in ("log_outmigrants", "sigma_p"))
+        )
         for year in held.coords["brood_year"]
     }
     return priors, [ranked["convergence"][0]]
@@ -87,10 +112,21 @@ def _model_known_by(week: int, config: Config) -> str:
     return model if all(known_on(name, any_year, config.covariates) <= day for name in covariates) else "no_covariate"
 
 
-def _score_site(folds: pl.DataFrame, annual: pl.DataFrame, tables: Tables, stages: Stored, config: Config, runner: Runner, result: Result) -> list[Row]:
+def _score_site(
+    folds: pl.DataFrame,
+    annual: pl.DataFrame,
+    tables: Tables,
+    stages: Stored,
+    config: Config,
+    runner: Runner,
+    result: Result,
+) -> list[Row]:
     site, run = folds["site"][0], folds["run"][0]
     season, fitter = Season.of(config.season), Fitter.of(config)
-    by_week = {week: _priors(site, run, _model_known_by(week, config), stages, result.notes) for week in folds["forecast_week"].unique().sort()}
+    by_week = {
+        week: _priors(site, run, _model_known_by(week, config), stages, result.notes)
+        for week in folds["forecast_week"].unique().sort()
+    }
     totals = annual.filter((col("site") == site) & (col("run") == run) & col("finished") & (col("mean") > 0))
     weekly, capture = stages["capture"][0]["weekly"].filter(col("site") == site), stages["capture"][1][f"weekly {site}"]
     cases = {}
@@ -100,8 +136,14 @@ def _score_site(folds: pl.DataFrame, annual: pl.DataFrame, tables: Tables, stage
         if (year in by_week[week][0] or not by_week[week][0]) and weeks["unmarked"].count() >= so_far.MIN_WEEKS:
             cases[year, week] = weeks, verdict
     if skipped := folds.height - len(cases):
-        result.notes.append(f"{site}: the backtest leaves out {skipped} of {folds.height} year-weeks, for want of a stock-recruit fold or of catch so far.")
-    jobs = {case: abundance_fit.job(weeks, capture, config.abundance, fitter, config.seed) for case, (weeks, _) in cases.items()}
+        result.notes.append(
+            f"{site}: the backtest leaves out {skipped} of {folds.height} year-weeks, for want of a "
+            "stock-recruit fold or of catch so far."
+        )
+    jobs = {
+        case: abundance_fit.job(weeks, capture, config.abundance, fitter, config.seed)
+        for case, (weeks, _) in cases.items()
+    }
     fits, failed = runner.run(f"Backtest, {site}", jobs)
     for (year, week), reason in failed.items():
         result.record_failure(f"{year} to week {week}", reason, site)
@@ -111,10 +153,18 @@ def _score_site(folds: pl.DataFrame, annual: pl.DataFrame, tables: Tables, stage
         result.record_fit(f"{year} to week {week}", fit.diagnostics, site)
         (weeks, verdict), rng = cases[year, week], rng_for(config.seed, "backtest", site, year, week)
         if (progress := so_far.progress(weeks, fit, run, tables["spring_run"], config.seed)) is None:
-            result.notes.append(f"{site} {year} has no spring-run proportion by week {week}, and is left out of the backtest there.")
+            result.notes.append(
+                f"{site} {year} has no spring-run proportion by week {week}, and is left out of the backtest there."
+            )
             continue
-        log_passed = shares.pick("log_passed", model=config.forecast.timing_model, run_year=year, forecast_week=week).astype(float)
-        forecasts = {"naive": scores.naive_forecast(np.log(totals.filter(col("run_year") != year)["mean"].to_numpy()), len(log_passed), rng)}
+        log_passed = shares.pick(
+            "log_passed", model=config.forecast.timing_model, run_year=year, forecast_week=week
+        ).astype(float)
+        forecasts = {
+            "naive": scores.naive_forecast(
+                np.log(totals.filter(col("run_year") != year)["mean"].to_numpy()), len(log_passed), rng
+            )
+        }
         priors, prior_verdicts = by_week[week]
         if priors:
             forecasts["stock_recruit"] = rng.normal(priors[year].mean, priors[year].sd)
@@ -124,5 +174,8 @@ def _score_site(folds: pl.DataFrame, annual: pl.DataFrame, tables: Tables, stage
         mean, cv = totals.filter(col("run_year") == year).select("mean", "cv").row(0)
         key = {"site": site, "run": run, "forecast_week": week, "run_year": year}
         flags = {"convergence": worst(fit.diagnostics.verdict, inputs=[verdict, *prior_verdicts])}
-        rows += [key | {"model": name} | scores.score(draws, np.log(mean), float(log_sd(cv)), rng) | flags for name, draws in forecasts.items()]
+        rows += [
+            key | {"model": name} | scores.score(draws, np.log(mean), float(log_sd(cv)), rng) | flags
+            for name, draws in forecasts.items()
+        ]
     return rows

@@ -28,7 +28,9 @@ def in_season(so_far: SoFar, log_passed: np.ndarray, rng: np.random.Generator) -
     return np.asarray(rng.normal(so_far.log_fish, so_far.log_sd, len(log_passed)) - log_passed)
 
 
-def combined(prior: Prior, so_far: SoFar, log_passed: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def combined(
+    prior: Prior, so_far: SoFar, log_passed: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Draws of ln N given so_far ~ Normal(ln N + ln passed, SD), and the timing draw that goes with each.
 
     For one pair of prior and timing draws the update is conjugate; pairs are weighted by how well they predicted it.

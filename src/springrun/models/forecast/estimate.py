@@ -36,7 +36,9 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
         raise MissingInputs("there is no catch to date the forecast by; set forecast.as_of")
     known, run_year, result = known_tables(tables, day, config), season_ahead(season, day), Result()
     weeks_over = [week for week in season.weeks if season.end(run_year, week) <= day]
-    traps = gather(known, choose_sites(known, config.forecast.sites), run_year, weeks_over, config, runner or Runner(), result)
+    traps = gather(
+        known, choose_sites(known, config.forecast.sites), run_year, weeks_over, config, runner or Runner(), result
+    )
 
     rows: Rows = defaultdict(list)
     best = {}
@@ -56,7 +58,13 @@ def _prior(trap: Trap, count: int, rng: np.random.Generator) -> tuple[str, combi
     if trap.spawners and trap.stock_recruit:
         (data, name, now), draws = trap.spawners, spaced(trap.stock_recruit.fit.flat(), count)
         spawners = now["spawners"].to_numpy()
-        series = Series(0 * spawners, 0 * spawners, spawners / data.mean_spawners, log_sd(now["spawner_sd"].to_numpy() / spawners), data.design(name, now))
+        series = Series(
+            0 * spawners,
+            0 * spawners,
+            spawners / data.mean_spawners,
+            log_sd(now["spawner_sd"].to_numpy() / spawners),
+            data.design(name, now),
+        )
         log_ratio = trap.stock_recruit.model.predict(draws, series, rng.standard_normal((count, 1)))[:, 0]
         return "stock_recruit", combine.Prior(np.log(spawners) + log_ratio, draws["sigma_p"])
     if trap.earlier.height >= MIN_NAIVE_YEARS:
@@ -64,7 +72,9 @@ def _prior(trap: Trap, count: int, rng: np.random.Generator) -> tuple[str, combi
     return None
 
 
-def _curves(trap: Trap, known: Tables, run_year: int, day: date, config: Config, rng: np.random.Generator) -> np.ndarray | None:
+def _curves(
+    trap: Trap, known: Tables, run_year: int, day: date, config: Config, rng: np.random.Generator
+) -> np.ndarray | None:
     if not (trap.timing and trap.timing_data):
         return None
     (data, name), count = trap.timing_data, config.forecast.draws
@@ -76,10 +86,14 @@ def _curves(trap: Trap, known: Tables, run_year: int, day: date, config: Config,
         x[covariate], certain = covariate_as_known(data, covariate, run_year, weeks, value, day, config, rng, count)
         if not certain:
             trap.missing.append(f"{covariate} is not known yet, so timing averages over earlier years' values")
-    return new_year(trap.timing.hyper.flat(count), x.get(model.median_date or "", 0.0), x.get(model.steepness or "", 0.0), rng)
+    return new_year(
+        trap.timing.hyper.flat(count), x.get(model.median_date or "", 0.0), x.get(model.steepness or "", 0.0), rng
+    )
 
 
-def _forecast_trap(trap: Trap, known: Tables, run_year: int, day: date, weeks_over: int, config: Config, rows: Rows) -> tuple[str, np.ndarray] | None:
+def _forecast_trap(
+    trap: Trap, known: Tables, run_year: int, day: date, weeks_over: int, config: Config, rows: Rows
+) -> tuple[str, np.ndarray] | None:
     """Adds the trap's rows, and returns the name and draws of the forecast that uses the most."""
     rng, count = rng_for(config.seed, "forecast", trap.site), config.forecast.draws
     axis = Axis.of(Season.of(config.season), config.timing.weeks_before_season)
@@ -99,12 +113,24 @@ def _forecast_trap(trap: Trap, known: Tables, run_year: int, day: date, weeks_ov
     totals = {name: np.exp(draws.clip(-50, 50)) for name, draws in log_totals.items()}
     name, key = list(totals)[-1], {"site": trap.site, "run": trap.run}
     verdict = {"convergence": worst(inputs=trap.verdicts)}
-    basis: Row = {"spawners": f"{trap.spawners[2]['spawners'][0]:,.0f} ({trap.spawners[0].method}), {trap.spawners[1]}"} if trap.spawners else {}
+    basis: Row = (
+        {"spawners": f"{trap.spawners[2]['spawners'][0]:,.0f} ({trap.spawners[0].method}), {trap.spawners[1]}"}
+        if trap.spawners
+        else {}
+    )
     if trap.progress:
         basis |= {"so_far": np.median(trap.progress.cumulative[:, -1]), "through_week": trap.progress.weeks["week"][-1]}
         ends = [axis.season.end(run_year, week) for week in trap.progress.weeks["week"]]
-        rows["so_far"] += spread(key | verdict, week=trap.progress.weeks["week"], week_end=ends, **quantiles(trap.progress.cumulative, INTERVALS))
-    rows["forecast"] += [key | {"model": model, "preferred": model == name, **quantiles(fish, INTERVALS), **basis, **verdict} for model, fish in totals.items()]
+        rows["so_far"] += spread(
+            key | verdict,
+            week=trap.progress.weeks["week"],
+            week_end=ends,
+            **quantiles(trap.progress.cumulative, INTERVALS),
+        )
+    rows["forecast"] += [
+        key | {"model": model, "preferred": model == name, **quantiles(fish, INTERVALS), **basis, **verdict}
+        for model, fish in totals.items()
+    ]
     if curves is not None:
         for table, some in _timing_rows(totals[name], np.exp(curves), axis, run_year, weeks_over).items():
             rows[table] += [key | {"model": name} | row | verdict for row in some]
@@ -120,12 +146,25 @@ def _timing_rows(total: np.ndarray, passed: np.ndarray, axis: Axis, run_year: in
     days = [ends[0].toordinal() - 7, *(end.toordinal() for end in ends)]
     dates = []
     for percent in (10, 50, 90):
-        reached = quantiles(np.array([np.interp(percent / 100, np.append(0, curve), days) for curve in passed]), ("median", "q10", "q90"))
-        dates.append({"percent_passed": percent} | {name: date.fromordinal(round(float(value))) for name, value in reached.items()})
+        reached = quantiles(
+            np.array([np.interp(percent / 100, np.append(0, curve), days) for curve in passed]),
+            ("median", "q10", "q90"),
+        )
+        dates.append(
+            {"percent_passed": percent}
+            | {name: date.fromordinal(round(float(value))) for name, value in reached.items()}
+        )
     return {"weekly": spread({}, week=axis.weeks[ahead], week_end=ends[ahead], **columns), "dates": dates}
 
 
-def _add_up(best: dict[str, tuple[str, np.ndarray]], traps: list[Trap], known: Tables, config: Config, rows: Rows, result: Result) -> None:
+def _add_up(
+    best: dict[str, tuple[str, np.ndarray]],
+    traps: list[Trap],
+    known: Tables,
+    config: Config,
+    rows: Rows,
+    result: Result,
+) -> None:
     """The total at the traps and the juvenile production estimate, draw by draw."""
     by_site = {trap.site: trap for trap in traps}
     survival = {site: (mean, sd) for site, mean, sd in known["survival"].iter_rows()}
@@ -138,11 +177,21 @@ def _add_up(best: dict[str, tuple[str, np.ndarray]], traps: list[Trap], known: T
         elif site in best:
             parts["total at the traps"][site] = fish = best[site][1]
             if site in survival:
-                parts["JPE at the Delta"][site] = fish * beta_draws(*survival[site], len(fish), rng_for(config.seed, "survival", site))
+                parts["JPE at the Delta"][site] = fish * beta_draws(
+                    *survival[site], len(fish), rng_for(config.seed, "survival", site)
+                )
             elif survival:
                 reason = "; ".join(filter(None, [reason, "not in survival.csv, so not in the JPE"]))
         counted = {"in_total": site in parts["total at the traps"], "in_jpe": site in parts["JPE at the Delta"]}
-        rows["tributaries"].append({"stream": stream, "site": site, "model": best[site][0] if site in best else None, **counted, "remarks": reason or None})
+        rows["tributaries"].append(
+            {
+                "stream": stream,
+                "site": site,
+                "model": best[site][0] if site in best else None,
+                **counted,
+                "remarks": reason or None,
+            }
+        )
         if not counted["in_total"] and not sites["mainstem"].all():
             result.cautions.append(f"{stream} is not in the total: {reason}.")
 
@@ -153,12 +202,21 @@ def _add_up(best: dict[str, tuple[str, np.ndarray]], traps: list[Trap], known: T
             verdict = worst(inputs=[verdict for site in terms for verdict in by_site[site].verdicts])
             row = {"site": label, "run": min(runs) if len(runs) == 1 else "mixed", "model": key, "preferred": True}
             rows["forecast"].append(row | quantiles(fish, INTERVALS) | {"convergence": verdict})
-            result.metrics |= {f"{key}_{name}": float(value) for name, value in quantiles(fish, ("q10", "median", "q90")).items()}
+            result.metrics |= {
+                f"{key}_{name}": float(value) for name, value in quantiles(fish, ("q10", "median", "q90")).items()
+            }
             draws[key] = fish[None]
     result.draws["forecast"] = Posterior(draws, {"tributary": ["site"]}, {"site": list(best)})
     if not survival:
-        result.cautions.append("There is no survival.csv, so the forecast stops at the traps and gives no estimate at the Delta.")
+        result.cautions.append(
+            "There is no survival.csv, so the forecast stops at the traps and gives no estimate at the Delta."
+        )
     if every_run := [site for site in best if by_site[site].run == "all"]:
-        result.cautions.append(f"Without spring-run proportions, the forecast counts Chinook of all runs at {', '.join(every_run)}.")
+        result.cautions.append(
+            f"Without spring-run proportions, the forecast counts Chinook of all runs at {', '.join(every_run)}."
+        )
     if guessed := [site for site, (name, _) in best.items() if name == "naive"]:
-        result.cautions.append(f"With neither spawners nor catch to go on, the forecast is only the spread of earlier years at {', '.join(guessed)}.")
+        result.cautions.append(
+            "With neither spawners nor catch to go on, the forecast is only the spread of earlier years at "
+            f"{', '.join(guessed)}."
+        )

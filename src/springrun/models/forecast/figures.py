@@ -20,24 +20,41 @@ def figures(result: Result) -> Iterator[Figure]:
         caption = "Cumulative outmigrants: estimated so far (grey), and forecast for the rest of the season (blue)."
         yield Figure("fan", caption, Job(fan, tables["weekly"], tables.get("so_far", tables["weekly"].clear())))
     if "backtest" in tables:
-        yield Figure("backtest", "Out-of-sample error of each forecast, by forecast week. Lower is better.", Job(backtest, tables["backtest"]))
+        yield Figure(
+            "backtest",
+            "Out-of-sample error of each forecast, by forecast week. Lower is better.",
+            Job(backtest, tables["backtest"]),
+        )
 
 
 def fan(ahead: pl.DataFrame, so_far: pl.DataFrame) -> Canvas:
     from matplotlib.dates import DateFormatter, MonthLocator
 
     title = f"Run year {ahead['run_year'][0]}, as of {ahead['as_of'][0]}"
-    canvas, panels = fig.facets(ahead, "site_name", columns=3, size=(3.4, 2.7), title=title, y="Cumulative outmigrants (fish)")
+    canvas, panels = fig.facets(
+        ahead, "site_name", columns=3, size=(3.4, 2.7), title=title, y="Cumulative outmigrants (fish)"
+    )
     for ax, rows in panels:
         past = so_far.filter(col("site") == rows["site"][0])
         for low, high, alpha, label in BANDS:
-            ax.fill_between(rows["week_end"], rows[f"cumulative_{low}"], rows[f"cumulative_{high}"], color=fig.BLUE, alpha=alpha, lw=0, label=label)
+            ax.fill_between(
+                rows["week_end"],
+                rows[f"cumulative_{low}"],
+                rows[f"cumulative_{high}"],
+                color=fig.BLUE,
+                alpha=alpha,
+                lw=0,
+                label=label,
+            )
             ax.fill_between(past["week_end"].to_list(), past[low], past[high], color=fig.GREY, alpha=alpha, lw=0)
         ax.plot(rows["week_end"], rows["cumulative_median"], color="black", lw=1.2, label="Median")
         ax.plot(past["week_end"].to_list(), past["median"], color="black", lw=1.2)
         ax.axvline(rows["as_of"][0], color=fig.GREY, ls=":", lw=1)
         ax.set_ylim(0, min(1.6 * rows["cumulative_q90"][-1], 1.05 * rows["cumulative_q975"][-1]))
-        ax.set_title(f"{rows['site_name'][0]}\n{'spring run' if rows['run'][0] == 'spring' else 'all runs'}, {rows['model'][0].replace('_', ' ')}")
+        ax.set_title(
+            f"{rows['site_name'][0]}\n{'spring run' if rows['run'][0] == 'spring' else 'all runs'}, "
+            f"{rows['model'][0].replace('_', ' ')}"
+        )
         ax.xaxis.set(major_locator=MonthLocator(), major_formatter=DateFormatter("%b"))
         fig.number_axis(ax)
     fig.legend(canvas)
@@ -49,7 +66,13 @@ def backtest(scores: pl.DataFrame) -> Canvas:
     for ax, own in panels:
         for (model, colour), marker in zip(MODELS.items(), "xs^o", strict=True):
             if (rows := own.filter(col("model") == model)).height:
-                ax.plot(rows["forecast_week"].cast(str), rows["crps_log"], marker + "-", color=colour, label=model.replace("_", " "))
+                ax.plot(
+                    rows["forecast_week"].cast(str),
+                    rows["crps_log"],
+                    marker + "-",
+                    color=colour,
+                    label=model.replace("_", " "),
+                )
         ax.set_ylim(bottom=0)
     fig.legend(canvas)
     return canvas

@@ -49,29 +49,62 @@ def choose_sites(known: Tables, chosen: list[str] | None) -> list[str]:
     """One trap per tributary; by default the one with the longest record."""
     sites = known["sites"]
     if chosen is None:
-        years = pl.concat([known["catch"].drop_nulls("count").select("site", year="run_year"), known["outmigrants"].select("site", year="brood_year")])
-        longest = years.unique().group_by("site").len().join(sites.filter(~col("mainstem")), on="site").sort("len", "site", descending=[True, False])
+        years = pl.concat(
+            [
+                known["catch"].drop_nulls("count").select("site", year="run_year"),
+                known["outmigrants"].select("site", year="brood_year"),
+            ]
+        )
+        longest = (
+            years.unique()
+            .group_by("site")
+            .len()
+            .join(sites.filter(~col("mainstem")), on="site")
+            .sort("len", "site", descending=[True, False])
+        )
         return sorted(longest.unique("stream", keep="first")["site"])
     for site in set(chosen) - set(sites["site"]):
         raise SpringrunError(f"forecast.sites names '{site}'. {suggest(site, sites['site'])}")
     twice = sites.filter(col("site").is_in(chosen) & ~col("mainstem")).filter(col("stream").is_duplicated())
     if twice.height:
-        raise SpringrunError(f"forecast.sites has {' and '.join(twice['site'])} on one stream, which would count its fish twice.")
+        raise SpringrunError(
+            f"forecast.sites has {' and '.join(twice['site'])} on one stream, which would count its fish twice."
+        )
     return sorted(set(chosen))
 
 
-def gather(known: Tables, sites: list[str], run_year: int, weeks_over: list[int], config: Config, runner: Runner, result: Result) -> list[Trap]:
+def gather(
+    known: Tables,
+    sites: list[str],
+    run_year: int,
+    weeks_over: list[int],
+    config: Config,
+    runner: Runner,
+    result: Result,
+) -> list[Trap]:
     config = _without_comparisons(config, known)
     capture, abundance = Result(), Result()
-    if known["catch"].filter(col("site").is_in(sites) & col("count").is_not_null() & col("week").is_in(Season.of(config.season).weeks)).height:
+    if (
+        known["catch"]
+        .filter(
+            col("site").is_in(sites) & col("count").is_not_null() & col("week").is_in(Season.of(config.season).weeks)
+        )
+        .height
+    ):
         capture = estimate_capture(known, config, runner, sites, open_year=run_year)
-    weekly = capture.tables.get("weekly", pl.DataFrame(schema={"site": pl.String, "run_year": pl.Int64, "week": pl.Int64}))
+    weekly = capture.tables.get(
+        "weekly", pl.DataFrame(schema={"site": pl.String, "run_year": pl.Int64, "week": pl.Int64})
+    )
     if (before := weekly.filter(col("run_year") < run_year)).height:
         abundance = estimate_abundance(known, {"weekly": before}, capture.draws, config, runner, check_cap=False)
     result.fits += capture.fits + abundance.fits
     result.cautions += capture.cautions
     annual = outmigrants(known, abundance.tables, config.run, result.notes).filter(col("mean") > 0)
-    counted = counted_weeks(abundance.tables, counted_seasons(abundance.tables, config.run, [])) if "weekly" in abundance.tables else None
+    counted = (
+        counted_weeks(abundance.tables, counted_seasons(abundance.tables, config.run, []))
+        if "weekly" in abundance.tables
+        else None
+    )
 
     traps, fitter = [], Fitter.of(config)
     jobs: dict[tuple[str, str], Job[Any]] = {}
@@ -79,9 +112,13 @@ def gather(known: Tables, sites: list[str], run_year: int, weeks_over: list[int]
         earlier = annual.filter(col("site") == site)
         trap = Trap(site, earlier, str(earlier["run"].first() or "all"), verdicts=earlier["convergence"].to_list())
         traps.append(trap)
-        trap.weeks = weekly.filter((col("site") == site) & (col("run_year") == run_year) & col("week").is_in(weeks_over))
+        trap.weeks = weekly.filter(
+            (col("site") == site) & (col("run_year") == run_year) & col("week").is_in(weeks_over)
+        )
         if usable := _usable_weeks(trap, weeks_over):
-            jobs[site, "abundance so far"] = abundance_fit.job(trap.weeks.head(usable), capture.draws[f"weekly {site}"], config.abundance, fitter, config.seed)
+            jobs[site, "abundance so far"] = abundance_fit.job(
+                trap.weeks.head(usable), capture.draws[f"weekly {site}"], config.abundance, fitter, config.seed
+            )
         _find_spawners(trap, known, run_year - 1, config, result.notes)
         if trap.spawners:
             jobs[site, "stock-recruit"] = stock_recruit_fit.job(*trap.spawners[:2], config, fitter, validate=False)
@@ -98,19 +135,29 @@ def gather(known: Tables, sites: list[str], run_year: int, weeks_over: list[int]
             if site == trap.site:
                 result.record_failure(what, reason, site)
                 trap.missing.append(f"the {what} fit failed")
-        trap.stock_recruit, trap.timing, current = (done.get((trap.site, what)) for what in ("stock-recruit", "timing", "abundance so far"))
-        fits = {"stock-recruit": trap.stock_recruit and trap.stock_recruit.fit, "timing": trap.timing and trap.timing.hyper, "abundance so far": current}
+        trap.stock_recruit, trap.timing, current = (
+            done.get((trap.site, what)) for what in ("stock-recruit", "timing", "abundance so far")
+        )
+        fits = {
+            "stock-recruit": trap.stock_recruit and trap.stock_recruit.fit,
+            "timing": trap.timing and trap.timing.hyper,
+            "abundance so far": current,
+        }
         for what, fit in fits.items():
             if fit:
                 result.record_fit(what, fit.diagnostics, trap.site)
                 trap.verdicts.append(fit.diagnostics.verdict)
         if current:
             trap.verdicts += trap.weeks["convergence"].to_list()
-            trap.progress = so_far.progress(trap.weeks.head(current.weekly.shape[1]), current, trap.run, known["spring_run"], config.seed)
+            trap.progress = so_far.progress(
+                trap.weeks.head(current.weekly.shape[1]), current, trap.run, known["spring_run"], config.seed
+            )
             if trap.progress is None:
                 trap.missing.append("no spring-run proportions yet this season")
             elif trap.progress.filled:
-                trap.missing.append(f"{trap.progress.filled} weeks' spring-run proportions are taken from the nearest week")
+                trap.missing.append(
+                    f"{trap.progress.filled} weeks' spring-run proportions are taken from the nearest week"
+                )
     return traps
 
 
@@ -118,7 +165,9 @@ def _without_comparisons(config: Config, known: Tables) -> Config:
     """Also without exclusions of data that do not exist yet."""
 
     def exists(item: Exclusion) -> bool:
-        rows = known["trials" if item.what == "trial" else "catch"].filter((col("site") == item.site) & (col("run_year") == item.run_year))
+        rows = known["trials" if item.what == "trial" else "catch"].filter(
+            (col("site") == item.site) & (col("run_year") == item.run_year)
+        )
         return item.week in rows["week"] if item.week else rows.height > 0
 
     plain = {name: getattr(config, name).model_copy(update={"compare": {}}) for name in ("capture", "abundance")}
@@ -128,7 +177,9 @@ def _without_comparisons(config: Config, known: Tables) -> Config:
 def _usable_weeks(trap: Trap, weeks_over: list[int]) -> int:
     usable = so_far.usable_weeks(trap.weeks) if trap.weeks.height else None
     if usable is None:
-        trap.missing.append(f"fewer than {so_far.MIN_WEEKS} weeks of catch so far" if weeks_over else "the season has not begun")
+        trap.missing.append(
+            f"fewer than {so_far.MIN_WEEKS} weeks of catch so far" if weeks_over else "the season has not begun"
+        )
         return 0
     if idle := len(weeks_over) - usable.height:
         trap.missing.append(f"no catch for the last {idle} weeks, so the forecast is from week {usable['week'][-1]}")
@@ -139,12 +190,20 @@ def _find_spawners(trap: Trap, known: Tables, brood_year: int, config: Config, n
     """The first of the site's spawner sets that has this year's count."""
     wanted = config.forecast.stock_recruit_model
     covariates = [] if wanted in stock_recruit.PLAIN else wanted.split("+")
-    sets = [item for item in stock_recruit.spawner_sets(known, trap.earlier, config.stock_recruit.sets) if item.site == trap.site]
+    sets = [
+        item
+        for item in stock_recruit.spawner_sets(known, trap.earlier, config.stock_recruit.sets)
+        if item.site == trap.site
+    ]
     for item in sets:
-        now = stock_recruit.spawner_counts(known, item, config.stock_recruit.spawner_error).filter((col("brood_year") == brood_year) & (col("spawners") > 0))
+        now = stock_recruit.spawner_counts(known, item, config.stock_recruit.spawner_error).filter(
+            (col("brood_year") == brood_year) & (col("spawners") > 0)
+        )
         for name, needed in {wanted: covariates, "no_covariate": []}.items() if now.height else []:
             pairs = [tuple(needed)] if len(needed) == 2 else []
-            narrowed = config.model_copy(update={"stock_recruit": config.stock_recruit.model_copy(update={"covariates": needed, "pairs": pairs})})
+            narrowed = config.model_copy(
+                update={"stock_recruit": config.stock_recruit.model_copy(update={"covariates": needed, "pairs": pairs})}
+            )
             row = now.join(stock_recruit.covariate_columns(known, trap.site, narrowed), on="brood_year", how="left")
             if not all(c in row.columns and row[c].count() for c in needed):
                 continue

@@ -22,10 +22,15 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
     season = Season.of(config.season)
     last_counted = day.year - (on_day(day.year, config.forecast.spawners_known_by) > day)
     covariates = tables["covariates"]
-    in_hand = [known_on(name, year, config.covariates) <= day for name, year in covariates.select("covariate", "year").iter_rows()]
+    in_hand = [
+        known_on(name, year, config.covariates) <= day
+        for name, year in covariates.select("covariate", "year").iter_rows()
+    ]
     weekly = {name: tables[name].filter(season.end_column() <= day) for name in ("catch", "trials", "spring_run")}
     # These two were scaled by their publisher over the whole record, later years included.
-    weekly["catch"] = weekly["catch"].with_columns(standardized_flow=pl.lit(None, pl.Float64), mean_hours_fished=pl.lit(None, pl.Float64))
+    weekly["catch"] = weekly["catch"].with_columns(
+        standardized_flow=pl.lit(None, pl.Float64), mean_hours_fished=pl.lit(None, pl.Float64)
+    )
     return weekly | {
         "sites": tables["sites"],
         "survival": tables["survival"],

@@ -23,7 +23,7 @@ class Progress:
     @property
     def so_far(self) -> SoFar:
         fish = self.cumulative[:, -1]
-        return SoFar(float(np.log(max(fish.mean(), 1e-30))), float(max(log_sd(cv(fish)), MIN_LOG_SD)))
+        return SoFar(float(np.log(max(fish.mean(), 1e-30))), max(float(log_sd(cv(fish))), MIN_LOG_SD))
 
 
 def usable_weeks(weeks: pl.DataFrame) -> pl.DataFrame | None:

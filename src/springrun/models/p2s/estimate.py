@@ -32,9 +32,13 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
             result.notes.append(f"{stream.name} has too few years for leave-future-out.")
         for name in stream.covariates:
             seed = seed_for(config.seed, "p2s", stream.name, name)
-            fit_jobs[stream.name, name] = Job(fit_counts, inputs.Counts.of(stream.years_for([name]), name), program, fitter, seed)
+            fit_jobs[stream.name, name] = Job(
+                fit_counts, inputs.Counts.of(stream.years_for([name]), name), program, fitter, seed
+            )
             if name in stream.shared and training:
-                check_jobs[stream.name, name] = Job(validate, inputs.Counts.of(shared, name), training, program, fitter, seed)
+                check_jobs[stream.name, name] = Job(
+                    validate, inputs.Counts.of(shared, name), training, program, fitter, seed
+                )
     fits, failed = runner.run("Passage to spawner", fit_jobs)
     checks, failed_checks = runner.run("Passage to spawner, held out", check_jobs)
 
@@ -52,13 +56,23 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
     return result
 
 
-def _summarise(stream: inputs.Stream, fits: dict[str, Fit], checks: dict[str, Validation], config: Config, result: Result) -> summaries.Rows:
+def _summarise(
+    stream: inputs.Stream, fits: dict[str, Fit], checks: dict[str, Validation], config: Config, result: Result
+) -> summaries.Rows:
     surveyed = stream.years_for([])
     odd = surveyed.filter(pl.col("spawners") > pl.col("passage"))["year"].to_list()
     if odd:
-        result.cautions.append(f"{stream.name}: more spawners than passage in {odd}, so passage missed fish or the survey overcounted.")
+        result.cautions.append(
+            f"{stream.name}: more spawners than passage in {odd}, so passage missed fish or the survey overcounted."
+        )
     rows: summaries.Rows = defaultdict(list)
-    rows["sample_sizes"] = [{"n": surveyed.height, "n_compared": stream.years_for(stream.shared).height, "more_spawners_than_passage": len(odd)}]
+    rows["sample_sizes"] = [
+        {
+            "n": surveyed.height,
+            "n_compared": stream.years_for(stream.shared).height,
+            "more_spawners_than_passage": len(odd),
+        }
+    ]
     rows["screen"] = summaries.screen(stream)
     for name, fit in fits.items():
         result.record_fit(name, fit.diagnostics, stream.name)
@@ -68,10 +82,14 @@ def _summarise(stream: inputs.Stream, fits: dict[str, Fit], checks: dict[str, Va
     for name, check in checks.items():
         result.record_fit(f"{name} on shared years", check.diagnostics, stream.name)
         for held, diagnostics in check.refitted.items():
-            result.record_fit(f"{name} without {stream.years_for(stream.shared)['year'][held]}", diagnostics, stream.name)
+            result.record_fit(
+                f"{name} without {stream.years_for(stream.shared)['year'][held]}", diagnostics, stream.name
+            )
     if "no_covariate" in fits:
         rows["filled"] = summaries.fill_in(stream, fits, config.p2s.fill_with, config.seed)
     if "no_covariate" in checks:
         rows |= summaries.compare(stream, checks, config)
-        result.metrics |= {f"{stream.name}/{key}": rows["selection"][0][key] for key in ("winner_elpd", "selection_gain")}
+        result.metrics |= {
+            f"{stream.name}/{key}": rows["selection"][0][key] for key in ("winner_elpd", "selection_gain")
+        }
     return rows

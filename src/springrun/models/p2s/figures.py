@@ -21,16 +21,37 @@ def figures(result: Result) -> Iterator[Figure]:
         yield from held_out_figures(tables["pointwise"], ["stream", "method", "covariate"], "year", "Spawners (count)")
         for rows in tables["comparison"].drop_nulls("n").partition_by("stream", maintain_order=True):
             stream = rows["stream"][0]
-            yield Figure(f"ranking_{slug(stream)}", "Covariates ranked on held-out years.", Job(ranking, rows, "covariate", stream.title()), stream)
+            yield Figure(
+                f"ranking_{slug(stream)}",
+                "Covariates ranked on held-out years.",
+                Job(ranking, rows, "covariate", stream.title()),
+                stream,
+            )
     for rates in tables["conversion"].partition_by("stream", maintain_order=True) if "conversion" in tables else []:
-        stream, covariate = rates["stream"][0], "water_year" if "water_year" in rates["covariate"] else rates["covariate"][0]
+        stream, covariate = (
+            rates["stream"][0],
+            "water_year" if "water_year" in rates["covariate"] else rates["covariate"][0],
+        )
         own, chosen = col("stream") == stream, col("covariate") == covariate
-        caption = "Figures 2 and 4-6. Counts, conversion rates, the fitted line, and forecasts at mean passage, with 95% intervals."
-        drawing = Job(overview, rates.filter(chosen), tables["expected_rates"].filter(own & chosen), tables["forecasts"].filter(own))
+        caption = (
+            "Figures 2 and 4-6. Counts, conversion rates, the fitted line, and forecasts at mean passage, with "
+            "95% intervals."
+        )
+        drawing = Job(
+            overview,
+            rates.filter(chosen),
+            tables["expected_rates"].filter(own & chosen),
+            tables["forecasts"].filter(own),
+        )
         yield Figure(f"overview_{slug(stream)}", caption, drawing, stream)
         draws = result.draws[f"{stream} {covariate}"].variables
         posterior = {name: draws[name].ravel()[::4] for name in ("mu", "beta", "sigma") if name in draws}
-        yield Figure(f"posterior_{slug(stream)}", "Figures 8 and 9. The posterior.", Job(fig.pairs, posterior, f"{stream.title()}: {covariate}"), stream)
+        yield Figure(
+            f"posterior_{slug(stream)}",
+            "Figures 8 and 9. The posterior.",
+            Job(fig.pairs, posterior, f"{stream.title()}: {covariate}"),
+            stream,
+        )
 
 
 def overview(rates: pl.DataFrame, expected: pl.DataFrame, forecasts: pl.DataFrame) -> Canvas:

@@ -18,13 +18,20 @@ FORECAST_DRAWS = 1000
 
 
 def fit_counts(counts: Counts, program: Program, fitter: Fitter, seed: int) -> Fit:
-    data = {**vars(counts), "n_years": len(counts.spawners), "n_effects": counts.covariate.shape[1], "max_sigma": MAX_SIGMA}
+    data = {
+        **vars(counts),
+        "n_years": len(counts.spawners),
+        "n_effects": counts.covariate.shape[1],
+        "max_sigma": MAX_SIGMA,
+    }
     return fitter.sample(program, data, seed, ["mu", "sigma"] + ["beta"] * counts.covariate.shape[1], ["log_rate"])
 
 
 def predictive(draws: Draws, counts: Counts) -> tuple[np.ndarray, np.ndarray]:
     """The mean and SD of ln(expected spawners) in years whose effect is unknown, each shaped (draw, year)."""
-    mean = draws["mu"][:, None] + counts.log_passage + (draws["beta"] @ counts.covariate.T if counts.covariate.size else 0)
+    mean = (
+        draws["mu"][:, None] + counts.log_passage + (draws["beta"] @ counts.covariate.T if counts.covariate.size else 0)
+    )
     return mean, np.hypot(draws["sigma"][:, None], counts.passage_sd)
 
 
@@ -49,8 +56,12 @@ class Validation:
     diagnostics: Diagnostics
 
 
-def validate(counts: Counts, training: dict[int, np.ndarray], program: Program, fitter: Fitter, seed: int) -> Validation:
-    """Folds come from reweighting the full fit, or from a refit where Pareto k is high or the fold drops several years."""
+def validate(
+    counts: Counts, training: dict[int, np.ndarray], program: Program, fitter: Fitter, seed: int
+) -> Validation:
+    """Folds come from reweighting the full fit, or from a refit where Pareto k is high or the fold drops several
+    years.
+    """
     full = fit_counts(counts, program, fitter, seed)
     draws, rng = full.flat(), rng_for(seed, "forecasts")
     pointwise = log_lik(draws, counts)
@@ -78,7 +89,9 @@ def validate(counts: Counts, training: dict[int, np.ndarray], program: Program, 
             elpd[held], (fold, fold_pointwise) = exact(held), refit(held)
             inner[held] = float(crossval.loo(fold_pointwise[:, years]).elpd.sum())
             chosen = rng.integers(len(fold_pointwise), size=FORECAST_DRAWS)
-        forecasts[held] = draw_spawners({name: values[chosen] for name, values in fold.items()}, counts.take(np.array([held])), rng)[:, 0]
+        forecasts[held] = draw_spawners(
+            {name: values[chosen] for name, values in fold.items()}, counts.take(np.array([held])), rng
+        )[:, 0]
 
     log_mean = draws["log_rate"] + counts.log_passage
     conditional = crossval.loo(counts.spawners * log_mean - np.exp(log_mean) - gammaln(counts.spawners + 1))

@@ -18,7 +18,11 @@ Rows = dict[str, list[Row]]
 
 def describe_fit(stream: Stream, covariate: str, fit: Fit, seed: int) -> tuple[Rows, Posterior]:
     """Tables 2 and 3, the conversion rates, and forecasts at mean passage."""
-    years, draws, rng = stream.years_for([covariate]), fit.flat(), rng_for(seed, "p2s forecasts", stream.name, covariate)
+    years, draws, rng = (
+        stream.years_for([covariate]),
+        fit.flat(),
+        rng_for(seed, "p2s forecasts", stream.name, covariate),
+    )
     counts = Counts.of(years, covariate)
     chains = {name: fit.chains[name] for name in ("mu", "sigma")}
     scenarios = {"average": 0.0}
@@ -31,19 +35,25 @@ def describe_fit(stream: Stream, covariate: str, fit: Fit, seed: int) -> tuple[R
     cases = Counts(0 * x, np.full_like(x, np.log(passage)), 0 * x, x[:, None][:, : counts.covariate.shape[1]])
     rate = np.exp(draws["log_rate"])
     rows = {
-        "parameters": [{"parameter": name, "n": years.height, **summarise_chains(values)} for name, values in chains.items()],
+        "parameters": [
+            {"parameter": name, "n": years.height, **summarise_chains(values)} for name, values in chains.items()
+        ],
         "forecasts": spread({"passage": passage}, scenario=scenarios, **summarise(draw_spawners(draws, cases, rng))),
         "expected_rates": spread({}, scenario=scenarios, **quantiles(np.exp(predictive(draws, cases)[0]) / passage)),
         "conversion": spread(
             {},
-            **years.select("year", "passage", "spawners", more_spawners_than_passage=col("spawners") > col("passage")).to_dict(),
+            **years.select(
+                "year", "passage", "spawners", more_spawners_than_passage=col("spawners") > col("passage")
+            ).to_dict(),
             covariate_value=counts.covariate[:, 0] if counts.covariate.size else [None] * years.height,
             **quantiles(rate),
             fitted_spawners=np.median(rate, axis=0) * years["passage"].to_numpy(),
         ),
     }
     shared = {"covariate": covariate, "convergence": fit.diagnostics.verdict}
-    posterior = Posterior(chains | {"log_rate": fit.chains["log_rate"]}, {"log_rate": ["year"]}, {"year": years["year"].to_list()})
+    posterior = Posterior(
+        chains | {"log_rate": fit.chains["log_rate"]}, {"log_rate": ["year"]}, {"year": years["year"].to_list()}
+    )
     return {name: [{"covariate": covariate, **row, **shared} for row in some] for name, some in rows.items()}, posterior
 
 
@@ -51,7 +61,10 @@ def compare(stream: Stream, checks: dict[str, Validation], config: Config) -> Ro
     """Appendix C, on the years that the compared models share."""
     years = stream.years_for(stream.shared)
     year, spawners = years["year"], years["spawners"].to_numpy()
-    verdicts = {name: worst(check.diagnostics.verdict, *(d.verdict for d in check.refitted.values())) for name, check in checks.items()}
+    verdicts = {
+        name: worst(check.diagnostics.verdict, *(d.verdict for d in check.refitted.values()))
+        for name, check in checks.items()
+    }
     pointwise = [
         {
             "covariate": name,
@@ -62,7 +75,9 @@ def compare(stream: Stream, checks: dict[str, Validation], config: Config) -> Ro
             "conditional_elpd": check.conditional.elpd[held],
             "conditional_pareto_k": check.conditional.pareto_k[held],
             # Half a fish keeps the log of a zero count finite.
-            **scores.score(np.log(check.forecasts[held].clip(0.5)), np.log(max(spawners[held], 0.5)), 0.0, rng_for(config.seed)),
+            **scores.score(
+                np.log(check.forecasts[held].clip(0.5)), np.log(max(spawners[held], 0.5)), 0.0, rng_for(config.seed)
+            ),
             "more_spawners_than_passage": spawners[held] > years["passage"][held],
             "convergence": verdicts[name],
         }
@@ -70,7 +85,9 @@ def compare(stream: Stream, checks: dict[str, Validation], config: Config) -> Ro
         for held, elpd in check.elpd.items()
     ]
     frame, outer = table(pointwise), {name: check.elpd for name, check in checks.items()}
-    errors = {row.pop("covariate"): row for row in frame.group_by("covariate").agg(**scores.SUMMARY).drop("n").to_dicts()}
+    errors = {
+        row.pop("covariate"): row for row in frame.group_by("covariate").agg(**scores.SUMMARY).drop("n").to_dicts()
+    }
     ranked = [
         {
             "covariate": name,
@@ -89,9 +106,16 @@ def compare(stream: Stream, checks: dict[str, Validation], config: Config) -> Ro
         }
         for name, row in comparison.rank(outer).items()
     ]
-    choice = comparison.choose_in_folds(outer, {name: check.inner_elpd for name, check in checks.items()}, config.selection)
-    chosen = frame.join(table({"year": year[held], "covariate": name} for held, name in choice.by_year.items()), on=["year", "covariate"])
-    selection = {"n": years.height} | comparison.selection_row(choice, ranked[0]["covariate"], ranked[0], chosen.sort("year"))
+    choice = comparison.choose_in_folds(
+        outer, {name: check.inner_elpd for name, check in checks.items()}, config.selection
+    )
+    chosen = frame.join(
+        table({"year": year[held], "covariate": name} for held, name in choice.by_year.items()),
+        on=["year", "covariate"],
+    )
+    selection = {"n": years.height} | comparison.selection_row(
+        choice, ranked[0]["covariate"], ranked[0], chosen.sort("year")
+    )
     selection |= {"no_covariate_mae_rel": errors["no_covariate"]["mae_rel"], "convergence": worst(*verdicts.values())}
     return {"comparison": ranked, "pointwise": pointwise, "selection": [selection]}
 
@@ -101,9 +125,20 @@ def screen(stream: Stream) -> list[Row]:
     rows = []
     for name in stream.covariates[1:]:
         years = stream.years_for([name])
-        x, survival = years[name].to_numpy(), (years["spawners"] / years["passage"]).to_numpy() * (2 if stream.method == "redd" else 1)
+        x, survival = (
+            years[name].to_numpy(),
+            (years["spawners"] / years["passage"]).to_numpy() * (2 if stream.method == "redd" else 1),
+        )
         r2, n = squared_correlation(survival, x), years.height
-        rows.append({"covariate": name, "n": n, "slope": np.polyfit(x, survival, 1)[0], "r2": r2, "adjusted_r2": 1 - (1 - r2) * (n - 1) / (n - 2)})
+        rows.append(
+            {
+                "covariate": name,
+                "n": n,
+                "slope": np.polyfit(x, survival, 1)[0],
+                "r2": r2,
+                "adjusted_r2": 1 - (1 - r2) * (n - 1) / (n - 2),
+            }
+        )
     return sorted(rows, key=lambda row: -row["adjusted_r2"])
 
 
@@ -111,8 +146,14 @@ def fill_in(stream: Stream, fits: dict[str, Fit], preferred: str, seed: int) -> 
     """Table 4: spawners in years with passage only. A year that lacks the preferred covariate uses none."""
     rows = []
     for year in stream.years.filter(col("spawners").is_null()).iter_slices(1):
-        name = preferred if preferred in fits and (preferred == "no_covariate" or year[preferred].count()) else "no_covariate"
-        spawners = draw_spawners(fits[name].flat(), Counts.of(year, name), rng_for(seed, "fill", stream.name, year["year"][0]))[:, 0]
+        name = (
+            preferred
+            if preferred in fits and (preferred == "no_covariate" or year[preferred].count())
+            else "no_covariate"
+        )
+        spawners = draw_spawners(
+            fits[name].flat(), Counts.of(year, name), rng_for(seed, "fill", stream.name, year["year"][0])
+        )[:, 0]
         rows.append(
             year.select("year", "passage").row(0, named=True)
             | {"covariate": name, "estimated": True, **quantiles(spawners), "log_sd": np.log(spawners.clip(0.5)).std()}

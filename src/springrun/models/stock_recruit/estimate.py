@@ -21,7 +21,9 @@ from springrun.results.result import Result, Row, table
 col = pl.col
 
 
-def estimate_stock_recruit(tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None, p2s: Tables | None = None) -> Result:
+def estimate_stock_recruit(
+    tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None, p2s: Tables | None = None
+) -> Result:
     """`abundance` is that stage's tables, or empty when `tables` has outmigrants."""
     runner, settings, fitter, result = runner or Runner(), config.stock_recruit, Fitter.of(config), Result()
     recruits = outmigrants(tables, abundance, config.run, result.notes)
@@ -39,7 +41,9 @@ def estimate_stock_recruit(tables: Tables, abundance: Tables, config: Config, ru
     if not prepared:
         raise MissingInputs("no site has enough years with both adults and outmigrants. " + " ".join(result.notes))
 
-    jobs = {(at, name): fitting.job(data, name, config, fitter) for at, data in enumerate(prepared) for name in data.models}
+    jobs = {
+        (at, name): fitting.job(data, name, config, fitter) for at, data in enumerate(prepared) for name in data.models
+    }
     done, failed = runner.run("Stock-recruit models", jobs)
     rows: dict[str, list[Row]] = defaultdict(list)
     for at, data in enumerate(prepared):
@@ -50,7 +54,9 @@ def estimate_stock_recruit(tables: Tables, abundance: Tables, config: Config, ru
                 result.record_failure(f"{data.method} {name}", failed[at, name], data.site)
                 own["comparison"].append({"model": name, "convergence": FAILED})
         for name, some in own.items():
-            rows[name] += [{"site": data.site, "method": data.method, "run": data.years["run"][0], **row} for row in some]
+            rows[name] += [
+                {"site": data.site, "method": data.method, "run": data.years["run"][0], **row} for row in some
+            ]
     rows["overlap"] = _overlap(tables, recruits, sets)
     result.add_rows(rows)
     return result
@@ -78,9 +84,16 @@ def _summarise(data: inputs.SpawnerData, fits: summaries.Fits, config: Config, r
         rows["parameters"] += parameters
         result.record_fit(f"{data.method} {name}", fit.fit.diagnostics, data.site)
         for held, fold in fit.folds.items():
-            result.record_fit(f"{data.method} {name} without {data.years['brood_year'][held]}", fold.diagnostics, data.site)
-        if len(pair := data.models[name]) == 2 and abs(r := np.corrcoef(data.years[pair[0]], data.years[pair[1]])[0, 1]) > settings.collinear_above:
-            result.cautions.append(f"{label}: {pair[0]} and {pair[1]} are collinear (r = {r:.2f}); their effects cannot be told apart.")
+            result.record_fit(
+                f"{data.method} {name} without {data.years['brood_year'][held]}", fold.diagnostics, data.site
+            )
+        if (
+            len(pair := data.models[name]) == 2
+            and abs(r := np.corrcoef(data.years[pair[0]], data.years[pair[1]])[0, 1]) > settings.collinear_above
+        ):
+            result.cautions.append(
+                f"{label}: {pair[0]} and {pair[1]} are collinear (r = {r:.2f}); their effects cannot be told apart."
+            )
     if (winner := rows["productivity"][0])["impossible"]:
         result.cautions.append(
             f"{label}: productivity implies {winner['egg_survival_pct']:,.0f}% egg survival, so the trap counts fish "
@@ -89,7 +102,10 @@ def _summarise(data: inputs.SpawnerData, fits: summaries.Fits, config: Config, r
     shown = next((row["model"] for row in ranked if data.models.get(row["model"])), ranked[0]["model"])
     rows["curves"], rows["fitted"] = summaries.curves(data, shown, fits[shown], config.seed)
     result.draws[f"{label} held out"] = summaries.held_out_draws(data, fits)
-    result.metrics |= {f"{label}/{key}": selection[key] for key in ("winner_elpd", "winner_mae_rel", "selection_mae_rel", "selection_gain")}
+    result.metrics |= {
+        f"{label}/{key}": selection[key]
+        for key in ("winner_elpd", "winner_mae_rel", "selection_mae_rel", "selection_gain")
+    }
     return rows
 
 

@@ -23,25 +23,44 @@ def figures(result: Result) -> Iterator[Figure]:
     yield from held_out_figures(tables["held_out"], ["site", "method", "model"], "brood_year", "Outmigrants (fish)")
     for years in tables["fitted"].partition_by("site", "method", maintain_order=True):
         site, name, method, model = years.select("site", "site_name", "method", "model").row(0)
-        own = {key: frame.filter((col("site") == site) & (col("method") == method)) for key, frame in tables.items() if "method" in frame.columns}
+        own = {
+            key: frame.filter((col("site") == site) & (col("method") == method))
+            for key, frame in tables.items()
+            if "method" in frame.columns
+        }
         title, stem = f"{name}, {method} counts", f"{slug(site)}_{method}"
         caption = "Models ranked on held-out years. Orange has no covariate; grey is the naive baseline."
         yield Figure(f"ranking_{stem}", caption, Job(ranking, own["comparison"].drop_nulls("n"), "model", title), site)
         caption = (
-            "Figures 3, 4 and 6. The best covariate model with 95% intervals (pale: with process error), and its error by held-out year. "
+            "Figures 3, 4 and 6. The best covariate model with 95% intervals (pale: with process error), "
+            "and its error by held-out year. "
             "Stems run from the curve to each year's prediction: blue towards the estimate, orange away from it."
         )
         errors = own["held_out"].filter(col("model").is_in([model, "no_covariate"]))
         yield Figure(f"fit_{stem}", caption, Job(fit, years, own["curves"], errors, f"{title}: {model}"), site)
         pairs = own.get("correlations", pl.DataFrame())
-        posterior = {key: values.ravel()[::4] for key, values in result.draws[f"{site} {method} {model}"].variables.items()}
-        yield Figure(f"posterior_{stem}", "Figure 5. The posterior of the best covariate model.", Job(fig.pairs, posterior, f"{title}: {model}"), site)
+        posterior = {
+            key: values.ravel()[::4] for key, values in result.draws[f"{site} {method} {model}"].variables.items()
+        }
+        yield Figure(
+            f"posterior_{stem}",
+            "Figure 5. The posterior of the best covariate model.",
+            Job(fig.pairs, posterior, f"{title}: {model}"),
+            site,
+        )
         if pairs.height:
-            yield Figure(f"correlations_{stem}", "Figure 2. Pearson correlations among the covariates.", Job(correlations, pairs, title), site)
+            yield Figure(
+                f"correlations_{stem}",
+                "Figure 2. Pearson correlations among the covariates.",
+                Job(correlations, pairs, title),
+                site,
+            )
 
 
 def _curve(ax: Any, curve: pl.DataFrame, years: pl.DataFrame, x: str, base: str) -> None:
-    ax.fill_between(curve["x"], curve["process_q025"].to_numpy(), curve["process_q975"].to_numpy(), color="#eeeeee", lw=0)
+    ax.fill_between(
+        curve["x"], curve["process_q025"].to_numpy(), curve["process_q975"].to_numpy(), color="#eeeeee", lw=0
+    )
     ax.fill_between(curve["x"], curve["q025"], curve["q975"], color="#cccccc", lw=0)
     ax.plot(curve["x"], curve["median"], color="black", lw=1.2)
     agrees = (years["fitted"] > years[base]) == (years["observed"] > years[base])
@@ -74,7 +93,16 @@ def correlations(pairs: pl.DataFrame, title: str) -> Canvas:
     for first, second, r in pairs.select("first", "second", "r").iter_rows():
         row, column = names.index(second) - 1, names.index(first)
         grid[row, column] = r
-        ax.text(column, row, f"{r:.1f}", ha="center", va="center", fontsize=7, color="white" if abs(r) > 0.7 else "black", in_layout=False)
+        ax.text(
+            column,
+            row,
+            f"{r:.1f}",
+            ha="center",
+            va="center",
+            fontsize=7,
+            color="white" if abs(r) > 0.7 else "black",
+            in_layout=False,
+        )
     ax.imshow(grid, cmap="PuOr", vmin=-1, vmax=1, aspect="auto")
     ax.set_xticks(range(len(grid)), names[:-1], rotation=40, ha="right")
     ax.set_yticks(range(len(grid)), names[1:])

@@ -1,6 +1,7 @@
 """One model on one set of years: the full fit, and a refit for each held-out year."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -23,13 +24,21 @@ class Model:
     curve: str | None  # None for `mu`
     max_sigma_p: float
 
-    def fit(self, series: Series, fitter: Fitter, seed: int) -> Fit:
+    def stan_data(self, series: Series) -> dict[str, Any]:
         uncertain = series.spawner_sd if series.spawner_sd.any() else np.zeros(0)
-        data = {
-            **vars(series), "spawner_sd": uncertain, "n_uncertain": len(uncertain), "n_years": len(series.log_ratio),
-            "n_density": int(self.curve is not None), "beverton_holt": int(self.curve == "beverton_holt"),
-            "n_effects": series.covariates.shape[1], "max_sigma_p": self.max_sigma_p,
-        }  # fmt: skip
+        return {
+            **vars(series),
+            "spawner_sd": uncertain,
+            "n_uncertain": len(uncertain),
+            "n_years": len(series.log_ratio),
+            "n_density": int(self.curve is not None),
+            "beverton_holt": int(self.curve == "beverton_holt"),
+            "n_effects": series.covariates.shape[1],
+            "max_sigma_p": self.max_sigma_p,
+        }
+
+    def fit(self, series: Series, fitter: Fitter, seed: int) -> Fit:
+        data = self.stan_data(series)
         monitor = ["alpha", "sigma_p"] + ["strength"] * data["n_density"] + ["gamma"] * bool(data["n_effects"])
         return fitter.sample(self.program, data, seed, monitor)
 
@@ -48,8 +57,13 @@ class Model:
         """Eq. 3 for each draw and year, with any spawner error integrated out."""
         variance = series.observation_sd**2 + draws["sigma_p"][:, None] ** 2
         nodes = zip(NODES, WEIGHTS / WEIGHTS.sum(), strict=True) if series.spawner_sd.any() else [(0.0, 1.0)]
-        terms = [np.log(weight) - 0.5 * (series.log_ratio - self.predict(draws, series, z)) ** 2 / variance for z, weight in nodes]
-        return np.asarray((logsumexp(terms, axis=0) if len(terms) > 1 else terms[0]) - 0.5 * np.log(2 * np.pi * variance))
+        terms = [
+            np.log(weight) - 0.5 * (series.log_ratio - self.predict(draws, series, z)) ** 2 / variance
+            for z, weight in nodes
+        ]
+        return np.asarray(
+            (logsumexp(terms, axis=0) if len(terms) > 1 else terms[0]) - 0.5 * np.log(2 * np.pi * variance)
+        )
 
 
 @dataclass(frozen=True)
@@ -73,8 +87,17 @@ class ModelFit:
 def job(data: SpawnerData, name: str, config: Config, fitter: Fitter, validate: bool = True) -> Job[ModelFit]:
     settings = config.stock_recruit
     model = Model(Program.named("stock_recruit"), None if name == "mu" else settings.curve, settings.max_sigma_p)
-    folds = crossval.folds(data.years.height, settings.validation, config.selection.min_training_years) if validate else {}
-    return Job(fit_model, model, data.series(name), folds, fitter, seed_for(config.seed, "stock_recruit", data.site, data.method, name))
+    folds = (
+        crossval.folds(data.years.height, settings.validation, config.selection.min_training_years) if validate else {}
+    )
+    return Job(
+        fit_model,
+        model,
+        data.series(name),
+        folds,
+        fitter,
+        seed_for(config.seed, "stock_recruit", data.site, data.method, name),
+    )
 
 
 def fit_model(model: Model, series: Series, training: dict[int, np.ndarray], fitter: Fitter, seed: int) -> ModelFit:
@@ -95,5 +118,7 @@ def fit_model(model: Model, series: Series, training: dict[int, np.ndarray], fit
         )
     loo = None
     if len(folds) == len(series.log_ratio):
-        loo = crossval.loo(model.log_lik(full.flat(), series), fitter.limits.max_pareto_k, lambda year: folds[year].elpd)
+        loo = crossval.loo(
+            model.log_lik(full.flat(), series), fitter.limits.max_pareto_k, lambda year: folds[year].elpd
+        )
     return ModelFit(model, full, folds, loo)

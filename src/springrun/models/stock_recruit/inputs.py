@@ -14,7 +14,10 @@ from springrun.inference.summaries import log_sd
 
 col = pl.col
 # Eq. 2d. Level 0 is the reference, and the report's gamma is the last level's.
-WATER_YEAR_LEVELS = {"wy_a": {"C": 0, "D": 0, "BN": 1, "AN": 2, "W": 2}, "wy_b": {"C": 0, "D": 1, "BN": 1, "AN": 2, "W": 2}}
+WATER_YEAR_LEVELS = {
+    "wy_a": {"C": 0, "D": 0, "BN": 1, "AN": 2, "W": 2},
+    "wy_b": {"C": 0, "D": 1, "BN": 1, "AN": 2, "W": 2},
+}
 PLAIN = ("mu", "no_covariate")
 
 
@@ -48,7 +51,11 @@ class SpawnerData:
         columns = []
         for name in self.models[model]:
             values, fitted = rows[name].to_numpy().astype(float), self.years[name].to_numpy()
-            columns += [values == 1, values == 2] if name in WATER_YEAR_LEVELS else [(values - fitted.mean()) / fitted.std(ddof=1)]
+            columns += (
+                [values == 1, values == 2]
+                if name in WATER_YEAR_LEVELS
+                else [(values - fitted.mean()) / fitted.std(ddof=1)]
+            )
         return np.array(columns, float).reshape(-1, rows.height).T
 
     def series(self, model: str) -> Series:
@@ -66,23 +73,45 @@ def spawner_sets(tables: Tables, outmigrants: pl.DataFrame, chosen: list[Spawner
     """Each with its streams filled in. By default, every method counted on a site's own stream."""
     stream_of = dict(tables["sites"].select("site", "stream").iter_rows())
     if chosen is None:
-        pairs = outmigrants.join(tables["sites"], on="site").join(tables["adults"], on="stream").select("site", "method")
-        chosen = [SpawnerSet(site=site, method=method) for site, method in pairs.unique().sort("site", "method").iter_rows()]
+        pairs = (
+            outmigrants.join(tables["sites"], on="site").join(tables["adults"], on="stream").select("site", "method")
+        )
+        chosen = [
+            SpawnerSet(site=site, method=method) for site, method in pairs.unique().sort("site", "method").iter_rows()
+        ]
     for item in chosen:
         if item.site not in stream_of:
             raise SpringrunError(f"stock_recruit.sets names the site '{item.site}'. {suggest(item.site, stream_of)}")
     return [item.model_copy(update={"streams": item.streams or [stream_of[item.site]]}) for item in chosen]
 
 
-def spawner_counts(tables: Tables, item: SpawnerSet, with_error: bool, filled: pl.DataFrame | None = None) -> pl.DataFrame:
+def spawner_counts(
+    tables: Tables, item: SpawnerSet, with_error: bool, filled: pl.DataFrame | None = None
+) -> pl.DataFrame:
     """Summed over the set's streams, in the years that have them all."""
-    counts = tables["adults"].drop_nulls("count").with_columns(col("sd").fill_null(0) * with_error, filled=False, fill_convergence=pl.lit("ok"))
+    counts = (
+        tables["adults"]
+        .drop_nulls("count")
+        .with_columns(col("sd").fill_null(0) * with_error, filled=False, fill_convergence=pl.lit("ok"))
+    )
     if filled is not None:
-        estimates = filled.select("stream", "year", "method", count="median", sd=col("median") * (col("log_sd").pow(2).exp() - 1).sqrt(), filled=True, fill_convergence="convergence")
+        estimates = filled.select(
+            "stream",
+            "year",
+            "method",
+            count="median",
+            sd=col("median") * (col("log_sd").pow(2).exp() - 1).sqrt(),
+            filled=True,
+            fill_convergence="convergence",
+        )
         counts = pl.concat([counts, estimates])
     own = counts.filter(col("stream").is_in(item.streams or []) & (col("method") == item.method)).sort("stream")
     totals = own.group_by(brood_year="year").agg(
-        col("filled").any(), col("fill_convergence").min(), spawners=col("count").sum(), spawner_sd=col("sd").pow(2).sum().sqrt(), streams=pl.len()
+        col("filled").any(),
+        col("fill_convergence").min(),
+        spawners=col("count").sum(),
+        spawner_sd=col("sd").pow(2).sum().sqrt(),
+        streams=pl.len(),
     )
     return totals.filter(col("streams") == len(item.streams or [])).drop("streams").sort("brood_year")
 
@@ -98,25 +127,38 @@ def covariate_columns(tables: Tables, site: str, config: Config) -> pl.DataFrame
             raise SpringrunError(f"stock_recruit names the covariate '{name}'. {suggest(name, known)}")
     names = [*WATER_YEAR_LEVELS, *candidates(own, config.covariates, "stock_recruit")] if chosen is None else chosen
     levels = [
-        tables["water_years"].select("year", covariate=pl.lit(name), value=col("type").replace_strict(mapping, return_dtype=pl.Float64))
+        tables["water_years"].select(
+            "year", covariate=pl.lit(name), value=col("type").replace_strict(mapping, return_dtype=pl.Float64)
+        )
         for name, mapping in WATER_YEAR_LEVELS.items()
     ]
-    long = pl.concat([*levels, own.select("year", "covariate", "value")]).filter(col("covariate").is_in([*names, *paired]))
+    long = pl.concat([*levels, own.select("year", "covariate", "value")]).filter(
+        col("covariate").is_in([*names, *paired])
+    )
     return long.rename({"year": "brood_year"}).pivot("covariate", index="brood_year", values="value", sort_columns=True)
 
 
 def prepare(
-    tables: Tables, outmigrants: pl.DataFrame, item: SpawnerSet, config: Config, notes: list[str], filled: pl.DataFrame | None = None
+    tables: Tables,
+    outmigrants: pl.DataFrame,
+    item: SpawnerSet,
+    config: Config,
+    notes: list[str],
+    filled: pl.DataFrame | None = None,
 ) -> SpawnerData | None:
     """Every model in a set gets the same years: those with spawners, outmigrants and all covariates."""
     settings, label = config.stock_recruit, f"{item.site} ({item.method})"
     counts = spawner_counts(tables, item, settings.spawner_error, filled)
     years = outmigrants.filter(col("site") == item.site).join(counts, on="brood_year").sort("brood_year")
     if (empty := years.filter((col("spawners") == 0) | (col("mean") == 0))).height:
-        notes.append(f"{label}: brood years {empty['brood_year'].to_list()} have no spawners or no outmigrants, and are dropped.")
+        notes.append(
+            f"{label}: brood years {empty['brood_year'].to_list()} have no spawners or no outmigrants, and are dropped."
+        )
         years = years.join(empty, on="brood_year", how="anti", maintain_order="left")
     if years.height < settings.min_years:
-        notes.append(f"{label} is not fitted: it has {years.height} years, and stock_recruit.min_years is {settings.min_years}.")
+        notes.append(
+            f"{label} is not fitted: it has {years.height} years, and stock_recruit.min_years is {settings.min_years}."
+        )
         return None
 
     wide = covariate_columns(tables, item.site, config)

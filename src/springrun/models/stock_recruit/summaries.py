@@ -29,12 +29,18 @@ def held_out_years(data: SpawnerData, fits: Fits, config: Config) -> list[Row]:
     series, years = data.series("mu"), data.years["brood_year"]
     log_spawners, log_recruits = np.log(data.years["spawners"].to_numpy()), np.log(data.years["mean"].to_numpy())
     rows = []
-    for held, training in folds(len(years), config.stock_recruit.validation, config.selection.min_training_years).items():
+    for held, training in folds(
+        len(years), config.stock_recruit.validation, config.selection.min_training_years
+    ).items():
         for name in ("naive", *fits):
             # The same noise for every model, so that their differences are not Monte Carlo error.
             rng = rng_for(config.seed, "score", data.site, data.method, years[held])
+            extra: Row
             if name == "naive":
-                forecast, extra = scores.naive_forecast(log_recruits[training], FOLD_DRAWS, rng), {"convergence": worst(inputs=data.years["convergence"])}
+                forecast, extra = (
+                    scores.naive_forecast(log_recruits[training], FOLD_DRAWS, rng),
+                    {"convergence": worst(inputs=data.years["convergence"])},
+                )
             else:
                 fit, fold = fits[name], fits[name].folds[held]
                 forecast = log_spawners[held] + fold.prediction + fold.sigma_p * rng.standard_normal(FOLD_DRAWS)
@@ -44,14 +50,26 @@ def held_out_years(data: SpawnerData, fits: Fits, config: Config) -> list[Row]:
                     "pareto_k": fit.loo.pareto_k[held] if fit.loo else None,
                     "convergence": worst(fold.diagnostics.verdict, inputs=data.years["convergence"]),
                 }
-            rows.append({"model": name, "brood_year": years[held], **scores.score(forecast, log_recruits[held], series.observation_sd[held], rng), **extra})
+            rows.append(
+                {
+                    "model": name,
+                    "brood_year": years[held],
+                    **scores.score(forecast, log_recruits[held], series.observation_sd[held], rng),
+                    **extra,
+                }
+            )
     return rows
 
 
 def compare(data: SpawnerData, fits: Fits, held_out: pl.DataFrame) -> list[Row]:
     """Table 3, best elpd first."""
-    errors = {row.pop("model"): row for row in held_out.group_by("model").agg(**scores.SUMMARY).rename({"n": "n_held_out"}).to_dicts()}
-    pointwise = {name: dict(held_out.filter(pl.col("model") == name).select("brood_year", "elpd").iter_rows()) for name in fits}
+    errors = {
+        row.pop("model"): row
+        for row in held_out.group_by("model").agg(**scores.SUMMARY).rename({"n": "n_held_out"}).to_dicts()
+    }
+    pointwise = {
+        name: dict(held_out.filter(pl.col("model") == name).select("brood_year", "elpd").iter_rows()) for name in fits
+    }
     rows = []
     for name, ranked in comparison.rank(pointwise).items():
         fit, series = fits[name], data.series(name)
@@ -73,7 +91,15 @@ def compare(data: SpawnerData, fits: Fits, held_out: pl.DataFrame) -> list[Row]:
                 "convergence": verdict_of(data, fit),
             }
         )
-    return [*rows, {"model": "naive", "n": data.years.height, **errors["naive"], "convergence": worst(inputs=data.years["convergence"])}]
+    return [
+        *rows,
+        {
+            "model": "naive",
+            "n": data.years.height,
+            **errors["naive"],
+            "convergence": worst(inputs=data.years["convergence"]),
+        },
+    ]
 
 
 def select(data: SpawnerData, fits: Fits, held_out: pl.DataFrame, ranked: list[Row], config: Config) -> Row:
@@ -82,14 +108,17 @@ def select(data: SpawnerData, fits: Fits, held_out: pl.DataFrame, ranked: list[R
     outer = {name: {years[held]: fold.elpd for held, fold in fit.folds.items()} for name, fit in fits.items()}
     inner = {name: {years[held]: fold.inner_elpd for held, fold in fit.folds.items()} for name, fit in fits.items()}
     choice = comparison.choose_in_folds(outer, inner, config.selection, PLAIN)
-    chosen = held_out.join(table({"brood_year": year, "model": name} for year, name in choice.by_year.items()), on=["brood_year", "model"])
+    chosen = held_out.join(
+        table({"brood_year": year, "model": name} for year, name in choice.by_year.items()), on=["brood_year", "model"]
+    )
     by_model = {row["model"]: row for row in ranked}
     return {
         "n": data.years.height,
         **comparison.selection_row(choice, ranked[0]["model"], ranked[0], chosen.sort("brood_year")),
         "no_covariate_mae_rel": by_model["no_covariate"]["mae_rel"],
         "naive_mae_rel": by_model["naive"]["mae_rel"],
-        "inner_high_k_share": np.mean([fold.inner_high_k for fit in fits.values() for fold in fit.folds.values()]) / (len(years) - 1),
+        "inner_high_k_share": np.mean([fold.inner_high_k for fit in fits.values() for fold in fit.folds.values()])
+        / (len(years) - 1),
         "convergence": worst(*(verdict_of(data, fit) for fit in fits.values())),
     }
 
@@ -98,11 +127,20 @@ def parameters(data: SpawnerData, name: str, fit: ModelFit) -> tuple[list[Row], 
     """Beta is per spawner: the Ricker slope, or the Beverton-Holt b in R = S exp(alpha) / (1 + b S)."""
     chains = {key: fit.fit.chains[key] for key in ("alpha", "sigma_p")}
     if fit.model.curve:
-        chains["beta"] = fit.fit.chains["strength"][..., 0] / data.mean_spawners * (-1 if fit.model.curve == "ricker" else 1)
-    labels = [f"{c}_level_{level}" if level else c for c in data.models[name] for level in ((2, 3) if c in WATER_YEAR_LEVELS else (0,))]
+        chains["beta"] = (
+            fit.fit.chains["strength"][..., 0] / data.mean_spawners * (-1 if fit.model.curve == "ricker" else 1)
+        )
+    labels = [
+        f"{c}_level_{level}" if level else c
+        for c in data.models[name]
+        for level in ((2, 3) if c in WATER_YEAR_LEVELS else (0,))
+    ]
     chains |= {f"gamma_{label}": fit.fit.chains["gamma"][..., at] for at, label in enumerate(labels)}
     verdict = worst(fit.fit.diagnostics.verdict, inputs=data.years["convergence"])
-    rows = [{"model": name, "parameter": key, **summarise_chains(values), "convergence": verdict} for key, values in chains.items()]
+    rows = [
+        {"model": name, "parameter": key, **summarise_chains(values), "convergence": verdict}
+        for key, values in chains.items()
+    ]
     return rows, Posterior({key.replace("/", "_"): values for key, values in chains.items()})
 
 
@@ -111,14 +149,19 @@ def productivity(row: Row, eggs_per_spawner: float) -> Row:
     per_spawner = float(np.exp(row["alpha"]))
     survival = 100 * per_spawner / eggs_per_spawner
     return {
-        "model": row["model"], "alpha": row["alpha"], "outmigrants_per_spawner": per_spawner, "egg_survival_pct": survival,
-        "impossible": survival > 100, "convergence": row["convergence"],
-    }  # fmt: skip
+        "model": row["model"],
+        "alpha": row["alpha"],
+        "outmigrants_per_spawner": per_spawner,
+        "egg_survival_pct": survival,
+        "impossible": survival > 100,
+        "convergence": row["convergence"],
+    }
 
 
 def forecast_error(data: SpawnerData, fit: ModelFit | None, row: Row, seed: int) -> Row:
     """Table 5: a forecast at mean spawners and covariates, without and with process error. No fit is the naive one."""
-    rng, columns = rng_for(seed, "forecast error", data.site, data.method), {}
+    rng = rng_for(seed, "forecast error", data.site, data.method)
+    columns: Row = {}
     if fit:
         draws = fit.fit.flat()
         average = data.series(row["model"]).covariates.mean(axis=0, keepdims=True)
@@ -134,7 +177,10 @@ def forecast_error(data: SpawnerData, fit: ModelFit | None, row: Row, seed: int)
 
 def correlations(data: SpawnerData) -> list[Row]:
     names = sorted({name for names in data.models.values() for name in names} - set(WATER_YEAR_LEVELS))
-    return [{"first": a, "second": b, "r": np.corrcoef(data.years[a], data.years[b])[0, 1]} for a, b in itertools.combinations(names, 2)]
+    return [
+        {"first": a, "second": b, "r": np.corrcoef(data.years[a], data.years[b])[0, 1]}
+        for a, b in itertools.combinations(names, 2)
+    ]
 
 
 def curves(data: SpawnerData, name: str, fit: ModelFit, seed: int) -> tuple[list[Row], list[Row]]:
@@ -149,8 +195,13 @@ def curves(data: SpawnerData, name: str, fit: ModelFit, seed: int) -> tuple[list
     spawners = np.linspace(0, 1.05 * series.spawners.max(), CURVE_POINTS)
     fish = outmigrants(spawners, np.tile(average, (CURVE_POINTS, 1)))
     noise = np.exp(rng_for(seed, "curve").normal(0, draws["sigma_p"]))[:, None]
-    rows = spread(shared | {"against": "spawners"}, x=scale * spawners, **quantiles(fish), **quantiles(fish * noise, prefix="process_"))
-    years = {
+    rows = spread(
+        shared | {"against": "spawners"},
+        x=scale * spawners,
+        **quantiles(fish),
+        **quantiles(fish * noise, prefix="process_"),
+    )
+    years: Row = {
         "brood_year": data.years["brood_year"],
         "spawners": data.years["spawners"],
         "observed": data.years["mean"],
@@ -159,15 +210,23 @@ def curves(data: SpawnerData, name: str, fit: ModelFit, seed: int) -> tuple[list
     }
     if series.covariates.shape[1] == 1:
         z = np.linspace(series.covariates.min(), series.covariates.max(), CURVE_POINTS)
-        rows += spread(shared | {"against": "covariate"}, x=z, **quantiles(outmigrants(np.ones(CURVE_POINTS), z[:, None])))
-        years |= {"covariate_z": series.covariates[:, 0], "at_mean_spawners": np.median(outmigrants(np.ones(data.years.height), series.covariates), axis=0)}
+        rows += spread(
+            shared | {"against": "covariate"}, x=z, **quantiles(outmigrants(np.ones(CURVE_POINTS), z[:, None]))
+        )
+        years |= {
+            "covariate_z": series.covariates[:, 0],
+            "at_mean_spawners": np.median(outmigrants(np.ones(data.years.height), series.covariates), axis=0),
+        }
     return rows, spread(shared, **years)
 
 
 def held_out_draws(data: SpawnerData, fits: Fits) -> Posterior:
     """Each fold's forecast of ln(outmigrants), as a mixture of normals, for the backtest."""
     held = list(fits["no_covariate"].folds)
-    centre = np.array([[fit.folds[at].prediction for at in held] for fit in fits.values()]) + np.log(data.years["spawners"].to_numpy()[held])[:, None]
+    centre = (
+        np.array([[fit.folds[at].prediction for at in held] for fit in fits.values()])
+        + np.log(data.years["spawners"].to_numpy()[held])[:, None]
+    )
     sigma_p = np.array([[fit.folds[at].sigma_p for at in held] for fit in fits.values()])
     variables = {"log_outmigrants": np.moveaxis(centre, -1, 0)[None], "sigma_p": np.moveaxis(sigma_p, -1, 0)[None]}
     coords = {"model": list(fits), "brood_year": data.years["brood_year"].gather(held).to_list()}

@@ -59,7 +59,9 @@ def log_passed(log_weekly: np.ndarray) -> np.ndarray:
 
 def year_means(draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """Eq. 4, before the year effects."""
-    return draws["phi_mean"] + draws.get("beta_phi", 0) * x_phi, draws["lambda_mean"] + draws.get("beta_lambda", 0) * x_lambda
+    return draws["phi_mean"] + draws.get("beta_phi", 0) * x_phi, draws["lambda_mean"] + draws.get(
+        "beta_lambda", 0
+    ) * x_lambda
 
 
 def deviate_process(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +70,9 @@ def deviate_process(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     return draws["sigma_p"] * np.sqrt((1 - rho) / (1 + rho)), rho
 
 
-def new_year(draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
+def new_year(
+    draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float, rng: np.random.Generator
+) -> np.ndarray:
     """ln of the proportion passed in a year not yet seen, shaped (draw, week)."""
     phi, log_lambda = year_means(draws, x_phi, x_lambda)
     first, second = rng.standard_normal((2, len(phi)))

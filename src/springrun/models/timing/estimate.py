@@ -29,7 +29,11 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     for site in set(settings.sites or []) - set(tables["sites"]["site"]):
         raise SpringrunError(f"timing.sites names '{site}'. {suggest(site, tables['sites']['site'])}")
     weekly, names = counted_weeks(abundance, seasons), sorted(settings.sites or seasons["site"].unique())
-    sites = {site: data for site in names if (data := inputs.prepare(tables, weekly, site, settings.models, config, result.notes))}
+    sites = {
+        site: data
+        for site in names
+        if (data := inputs.prepare(tables, weekly, site, settings.models, config, result.notes))
+    }
     if not sites:
         raise MissingInputs(f"no site has {settings.min_years} finished seasons")
     if outside := sorted(set(settings.forecast_weeks) - set(Season.of(config.season).weeks)):
@@ -37,8 +41,12 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
             raise MissingInputs("none of timing.forecast_weeks is in the season window")
         result.notes.append(f"Forecast weeks {outside} are outside the season window, and are not scored.")
 
-    largest_first = sorted(sites.values(), key=lambda data: -data.years.height)  # so that no worker is left with a long tail
-    fits, failed = runner.run("Timing", {(data.site, name): fitting.job(data, name, config) for data in largest_first for name in data.models})
+    largest_first = sorted(
+        sites.values(), key=lambda data: -data.years.height
+    )  # so that no worker is left with a long tail
+    fits, failed = runner.run(
+        "Timing", {(data.site, name): fitting.job(data, name, config) for data in largest_first for name in data.models}
+    )
     refit_jobs = {
         (site, name, held): fitting.job(sites[site], name, config, held)
         for (site, name), fit in fits.items()
@@ -70,10 +78,20 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
             for table, some in described.items():
                 rows[table] += [key | row for row in some]
         if shares:
-            coords = {"model": list(shares), "run_year": data.years["run_year"].to_list(), "forecast_week": validation.forecast_weeks(data, config)}
-            result.draws[f"{site} held out"] = Posterior({"log_passed": np.stack(list(shares.values()), axis=1)[None]}, {"log_passed": list(coords)}, coords)
+            coords = {
+                "model": list(shares),
+                "run_year": data.years["run_year"].to_list(),
+                "forecast_week": validation.forecast_weeks(data, config),
+            }
+            result.draws[f"{site} held out"] = Posterior(
+                {"log_passed": np.stack(list(shares.values()), axis=1)[None]}, {"log_passed": list(coords)}, coords
+            )
     result.add_rows(rows)
-    result.tables["precision"] = abundance["precision"].drop("site_name", strict=False).join(seasons.filter(col("site").is_in(list(sites))), on=["site", "run"], how="semi", maintain_order="left")
+    result.tables["precision"] = (
+        abundance["precision"]
+        .drop("site_name", strict=False)
+        .join(seasons.filter(col("site").is_in(list(sites))), on=["site", "run"], how="semi", maintain_order="left")
+    )
     if "held_out" in result.tables:
         _score(result)
     return result
@@ -86,7 +104,17 @@ def _score(result: Result) -> None:
     result.tables["accuracy"] = held_out.group_by(*key, "forecast_week", maintain_order=True).agg(
         **scores.SUMMARY, refits=(col("fold") == "refit").sum(), covariate_known=col("covariate_known").min(), **extras
     )
-    observed = {site: scored_on(rows["forecast_week"].unique().sort(), rows["observed"].unique().sort()) for (site,), rows in held_out.group_by("site")}
-    overall = held_out.group_by(key, maintain_order=True).agg(**scores.SUMMARY | {"n": col("run_year").n_unique()}, **extras)
-    result.tables["comparison"] = overall.with_columns(scored_on=col("site").replace_strict(observed)).sort("site", "crps_log", "model")
-    result.metrics |= {f"{site}/{model}/crps_log": value for site, model, value in overall.select("site", "model", "crps_log").iter_rows()}
+    observed = {
+        site: scored_on(rows["forecast_week"].unique().sort(), rows["observed"].unique().sort())
+        for (site,), rows in held_out.group_by("site")
+    }
+    overall = held_out.group_by(key, maintain_order=True).agg(
+        **scores.SUMMARY | {"n": col("run_year").n_unique()}, **extras
+    )
+    result.tables["comparison"] = overall.with_columns(scored_on=col("site").replace_strict(observed)).sort(
+        "site", "crps_log", "model"
+    )
+    result.metrics |= {
+        f"{site}/{model}/crps_log": value
+        for site, model, value in overall.select("site", "model", "crps_log").iter_rows()
+    }

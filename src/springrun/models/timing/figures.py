@@ -24,25 +24,47 @@ def figures(result: Result) -> Iterator[Figure]:
         return
     first = col("model") == col("model").first().over("site")
     weeks = tables["new_year"]["week"].unique(maintain_order=True).to_list()
-    yield Figure("ranking", "Held-out error of the annual total, by forecast week. Lower is better.", Job(accuracy, tables["accuracy"]))
+    yield Figure(
+        "ranking",
+        "Held-out error of the annual total, by forecast week. Lower is better.",
+        Job(accuracy, tables["accuracy"]),
+    )
     caption = "Figures 4 and 6. Forecast timing for a new year: medians and 80% intervals."
     yield Figure("new_year", caption, Job(new_year, tables["new_year"]))
     caption = "Figure 2. Each year's median date and steepness, with the 50 and 80% regions of their distribution."
-    yield Figure("year_effects", caption, Job(year_effects, tables["year_effects"].filter(first), tables["parameters"].filter(first), weeks))
+    yield Figure(
+        "year_effects",
+        caption,
+        Job(year_effects, tables["year_effects"].filter(first), tables["parameters"].filter(first), weeks),
+    )
     if "covariate_effect" in tables:
         lines = tables["covariate_effect"].filter(first)
-        caption = f"Figure 3. The covariate's effect on the median date in model {lines['model'][0]}, with 95% intervals."
+        caption = (
+            f"Figure 3. The covariate's effect on the median date in model {lines['model'][0]}, with 95% intervals."
+        )
         yield Figure("covariate", caption, Job(covariate, lines, tables["year_effects"], weeks))
     caption = "Figure 5. The annual total forecast from an average year's abundance so far: medians and 80% intervals."
     yield Figure("average_year", caption, Job(average_year, tables["average_year"].filter(first)))
     for rows in tables["fitted"].partition_by("site", maintain_order=True):
         site = rows["site"][0]
-        yield Figure(f"fitted_{slug(site)}", "Figure 1. Observed and fitted timing, with 95% intervals.", Job(fitted, rows), site)
+        yield Figure(
+            f"fitted_{slug(site)}", "Figure 1. Observed and fitted timing, with 95% intervals.", Job(fitted, rows), site
+        )
         errors = tables["held_out"].filter(col("site") == site)
-        yield Figure(f"errors_{slug(site)}", "Figure 7. Error by held-out year; dashes are medians.", Job(yearly_errors, errors), site)
+        yield Figure(
+            f"errors_{slug(site)}",
+            "Figure 7. Error by held-out year; dashes are medians.",
+            Job(yearly_errors, errors),
+            site,
+        )
     scored = tables["held_out"]["forecast_week"].unique(maintain_order=True)
     middle = scored[(len(scored) - 1) // 2]
-    yield from held_out_figures(tables["held_out"].filter(col("forecast_week") == middle), ["site", "model"], "run_year", f"Total, from week {middle} (fish)")
+    yield from held_out_figures(
+        tables["held_out"].filter(col("forecast_week") == middle),
+        ["site", "model"],
+        "run_year",
+        f"Total, from week {middle} (fish)",
+    )
 
 
 def _date_axis(ax: Any, which: str, weeks: list[int]) -> None:
@@ -60,7 +82,13 @@ def accuracy(rows: pl.DataFrame) -> Canvas:
     canvas, panels = fig.facets(rows, "site_name", x="Forecast week", y="CRPS (log scale)")
     for ax, own in panels:
         for at, model in enumerate(own.partition_by("model", maintain_order=True)):
-            ax.plot(model["forecast_week"].cast(str), model["crps_log"], "os^Dv"[at % 5] + "-", color=fig.COLOURS[at % 7], label=model["model"][0])
+            ax.plot(
+                model["forecast_week"].cast(str),
+                model["crps_log"],
+                "os^Dv"[at % 5] + "-",
+                color=fig.COLOURS[at % 7],
+                label=model["model"][0],
+            )
         ax.set_ylim(bottom=0)
     fig.legend(canvas)
     return canvas
@@ -85,7 +113,13 @@ def year_effects(effects: pl.DataFrame, parameters: pl.DataFrame, weeks: list[in
         for share, style in ((0.5, "--"), (0.8, "-")):
             radius = np.sqrt(-2 * np.log(1 - share))
             across = median["phi_mean"] + radius * median["sigma_phi"] * np.cos(angle)
-            ax.plot(across, median["lambda_mean"] + radius * median["sigma_lambda"] * np.cos(angle + np.arccos(median["rho"])), style, color=fig.ORANGE, lw=1)
+            ax.plot(
+                across,
+                median["lambda_mean"] + radius * median["sigma_lambda"] * np.cos(angle + np.arccos(median["rho"])),
+                style,
+                color=fig.ORANGE,
+                lw=1,
+            )
         ax.plot(rows["logit_phi"], rows["log_lambda"], "o", color=fig.BLUE, ms=3)
         for year, x, y in rows.select("run_year", "logit_phi", "log_lambda").iter_rows():
             ax.annotate(f"{year % 100:02d}", (x, y), (2, 2), textcoords="offset points", fontsize=6)
@@ -117,7 +151,14 @@ def average_year(totals: pl.DataFrame) -> Canvas:
 
 
 def fitted(curves: pl.DataFrame) -> Canvas:
-    options = {"columns": 6, "size": (1.6, 1.3), "title": curves["site_name"][0], "x": "Week starting", "y": "Proportion passed", "sharey": True}
+    options = {
+        "columns": 6,
+        "size": (1.6, 1.3),
+        "title": curves["site_name"][0],
+        "x": "Week starting",
+        "y": "Proportion passed",
+        "sharey": True,
+    }
     canvas, panels = fig.facets(curves, "run_year", **options)
     for ax, rows in panels:
         ax.fill_between(range(rows.height), rows["q025"], rows["q975"], color="#cccccc", lw=0, label="With deviates")
@@ -132,7 +173,9 @@ def fitted(curves: pl.DataFrame) -> Canvas:
 
 def yearly_errors(errors: pl.DataFrame) -> Canvas:
     labelled = errors.with_columns(panel=pl.format("From week {}", "forecast_week"))
-    canvas, panels = fig.facets(labelled, "panel", columns=2, size=(4.6, 2), title=errors["site_name"][0], x="Held-out run year")
+    canvas, panels = fig.facets(
+        labelled, "panel", columns=2, size=(4.6, 2), title=errors["site_name"][0], x="Held-out run year"
+    )
     for ax, rows in panels:
         fig.yearly_errors(ax, rows, "run_year")
     fig.legend(canvas)

@@ -17,7 +17,7 @@ from springrun.models.timing.inputs import Series, SiteData
 from springrun.models.timing.likelihood import INFORMED, TYPICAL_SIGMA_P, Year, sampler_hints
 
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
-REWEIGHTED_DRAWS = 1440  # the work grows with its square
+REWEIGHTED_DRAWS = 1200  # the work grows with its square
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,28 @@ class TimingFit:
 def job(data: SiteData, name: str, config: Config, without: int | None = None) -> Job[TimingFit]:
     """The fit to all years, or to all but the one at position `without`."""
     fitter, model = Fitter.of(config), data.models[name]
-    shorter = {key: max(round(config.timing.effort * getattr(fitter.settings, key)), 20) for key in ("warmup", "draws")}
+    shorter = {key: min(getattr(config.timing, key), getattr(fitter.settings, key)) for key in ("warmup", "max_depth")}
     series = data.series(model)
     if without is not None:
         series = series.take(np.delete(np.arange(data.years.height), without))
     seed = seed_for(config.seed, "timing", data.site, name, without)
-    return Job(fit_series, series, data.axis, model, Program.named("timing"), replace(fitter, settings=fitter.settings.model_copy(update=shorter)), seed)
+    return Job(
+        fit_series,
+        series,
+        data.axis,
+        model,
+        Program.named("timing"),
+        replace(fitter, settings=fitter.settings.model_copy(update=shorter)),
+        seed,
+    )
 
 
 def years_of(series: Series, axis: Axis) -> list[Year]:
     """The last week's total counts twice, in Eq. 8 and as Eq. 7's annual abundance."""
-    return [Year(axis.accumulate, np.append(y, y[-1]), np.append(sd, sd[-1]) ** -2) for y, sd in zip(series.log_cumulative, series.log_sd, strict=True)]
+    return [
+        Year(axis.accumulate, np.append(y, y[-1]), np.append(sd, sd[-1]) ** -2)
+        for y, sd in zip(series.log_cumulative, series.log_sd, strict=True)
+    ]
 
 
 def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
@@ -50,18 +61,34 @@ def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
     hints = [sampler_hints(year) for year in years]
     stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
     return stacked | {
-        "informed_guess": stacked["informed_guess"].ravel(), "informed_precision": stacked["informed_precision"].ravel(),
-        "n_years": len(years), "n_observed": len(axis.accumulate), "n_informed": INFORMED, "typical_sigma_p": TYPICAL_SIGMA_P,
-        "n_phi": int(bool(model.median_date)), "n_lambda": int(bool(model.steepness)), "n_lag": int(model.deviates == "lag1"),
-        "log_time": LOG_TIME, "accumulate": axis.accumulate, "x_phi": series.x_phi, "x_lambda": series.x_lambda,
+        "informed_guess": stacked["informed_guess"].ravel(),
+        "informed_precision": stacked["informed_precision"].ravel(),
+        "n_years": len(years),
+        "n_observed": len(axis.accumulate),
+        "n_informed": INFORMED,
+        "typical_sigma_p": TYPICAL_SIGMA_P,
+        "n_phi": int(bool(model.median_date)),
+        "n_lambda": int(bool(model.steepness)),
+        "n_lag": int(model.deviates == "lag1"),
+        "log_time": LOG_TIME,
+        "accumulate": axis.accumulate,
+        "x_phi": series.x_phi,
+        "x_lambda": series.x_lambda,
         "log_cumulative": np.column_stack([year.log_cumulative for year in years]),
         "weight": np.column_stack([year.weight for year in years]),
-    }  # fmt: skip
+    }
 
 
-def fit_series(series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int) -> TimingFit:
+def fit_series(
+    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
+) -> TimingFit:
     data = stan_data(series, axis, model)
-    monitor = [*HYPERPARAMETERS, *["beta_phi"] * data["n_phi"], *["beta_lambda"] * data["n_lambda"], *["rho_p"] * data["n_lag"]]
+    monitor = [
+        *HYPERPARAMETERS,
+        *["beta_phi"] * data["n_phi"],
+        *["beta_lambda"] * data["n_lambda"],
+        *["rho_p"] * data["n_lag"],
+    ]
     fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], ["log_weekly"], init_radius=0.5)
     hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
@@ -69,7 +96,7 @@ def fit_series(series: Series, axis: Axis, model: TimingModel, program: Program,
     log_weekly, yearly = some["log_weekly"].swapaxes(1, 2), np.stack([some["logit_phi"], some["log_lambda"]], axis=-1)
     deviates = log_weekly - log_beta_shape(some["logit_phi"], some["log_lambda"])
     ratios = [
-        reweight.log_ratios(reweight.log_prior_matrix(hyper.flat(count), yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at]))
+        reweight.without_year(hyper.flat(count), yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at])
         for at in range(data["n_years"])
     ]
     passed = np.quantile(np.exp(log_passed(log_weekly[::3])), [0.025, 0.5, 0.975], axis=0)

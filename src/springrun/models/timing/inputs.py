@@ -44,9 +44,14 @@ class SiteData:
 
     def series(self, model: TimingModel) -> Series:
         shape = (self.years.height, -1)
-        x = [z_scores(self.years[name].to_numpy()) if name else np.zeros(self.years.height) for name in (model.median_date, model.steepness)]
+        x = [
+            z_scores(self.years[name].to_numpy()) if name else np.zeros(self.years.height)
+            for name in (model.median_date, model.steepness)
+        ]
         sd = log_sd(self.weeks["cumulative_cv"].to_numpy()).clip(MIN_LOG_SD)
-        return Series(np.log(self.weeks["cumulative_mean"].to_numpy().clip(1e-30)).reshape(shape), sd.reshape(shape), *x)
+        return Series(
+            np.log(self.weeks["cumulative_mean"].to_numpy().clip(1e-30)).reshape(shape), sd.reshape(shape), *x
+        )
 
 
 def covariates_of(model: TimingModel) -> list[str]:
@@ -59,7 +64,9 @@ def peak_flow(weeks: pl.DataFrame, season: Season, last_week: int) -> pl.DataFra
     return weeks.filter(col("week").is_in(early)).group_by("run_year").agg(col("flow_cfs").max().alias(PEAK_FLOW))
 
 
-def prepare(tables: Tables, weekly: pl.DataFrame, site: str, models: dict[str, TimingModel], config: Config, notes: list[str]) -> SiteData | None:
+def prepare(
+    tables: Tables, weekly: pl.DataFrame, site: str, models: dict[str, TimingModel], config: Config, notes: list[str]
+) -> SiteData | None:
     """`weekly` holds the counted seasons. A site's models all get the same years."""
     settings, season = config.timing, Season.of(config.season)
     stream = tables["sites"].filter(col("site") == site)["stream"][0]
@@ -69,15 +76,23 @@ def prepare(tables: Tables, weekly: pl.DataFrame, site: str, models: dict[str, T
         notes.append(f"{site}: run years {empty} caught nothing, so they have no timing.")
     years = caught.filter(col("unmarked") > 0).select("run_year")
     if years.height < settings.min_years:
-        notes.append(f"{site} has no timing model: it has {years.height} seasons, and timing.min_years is {settings.min_years}.")
+        notes.append(
+            f"{site} has no timing model: it has {years.height} seasons, and timing.min_years is {settings.min_years}."
+        )
         return None
 
     known = [PEAK_FLOW, *tables["covariates"]["covariate"].unique(), *config.covariates]
     for name in sorted({name for model in models.values() for name in covariates_of(model)}):
         if name not in known:
             raise SpringrunError(f"timing.models names the covariate '{name}'. {suggest(name, known)}")
-        values = tables["covariates"].filter((col("stream") == stream) & (col("covariate") == name)).select(col("value").alias(name), run_year=col("year") + 1)
-        joined = years.join(peak_flow(weeks, season, settings.peak_flow_last_week) if name == PEAK_FLOW else values, on="run_year").drop_nulls()
+        values = (
+            tables["covariates"]
+            .filter((col("stream") == stream) & (col("covariate") == name))
+            .select(col("value").alias(name), run_year=col("year") + 1)
+        )
+        joined = years.join(
+            peak_flow(weeks, season, settings.peak_flow_last_week) if name == PEAK_FLOW else values, on="run_year"
+        ).drop_nulls()
         if joined.height < max(settings.min_years, years.height / 2) or joined[name].n_unique() == 1:
             notes.append(f"{site}: too few years have {name}, so the models that use it are not fitted.")
             models = {key: model for key, model in models.items() if name not in covariates_of(model)}
@@ -86,11 +101,21 @@ def prepare(tables: Tables, weekly: pl.DataFrame, site: str, models: dict[str, T
             notes.append(f"{site}: run years {lost} lack {name}, and are dropped from every timing model.")
         years = joined.sort("run_year")
     weeks = weeks.join(years, on="run_year", how="semi", maintain_order="left")
-    return SiteData(site, stream, Axis.of(season, settings.weeks_before_season), weeks, years, models) if models else None
+    return (
+        SiteData(site, stream, Axis.of(season, settings.weeks_before_season), weeks, years, models) if models else None
+    )
 
 
 def covariate_as_known(
-    data: SiteData, name: str, run_year: int, weeks_so_far: pl.DataFrame, value: float | None, day: date, config: Config, rng: np.random.Generator, count: int
+    data: SiteData,
+    name: str,
+    run_year: int,
+    weeks_so_far: pl.DataFrame,
+    value: float | None,
+    day: date,
+    config: Config,
+    rng: np.random.Generator,
+    count: int,
 ) -> tuple[np.ndarray, bool]:
     """Standardised draws of a year's covariate from what is known on a day, and whether it is known for certain.
 

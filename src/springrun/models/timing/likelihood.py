@@ -35,7 +35,9 @@ class Year:
 def shape_slopes(effects: np.ndarray) -> np.ndarray:
     """The change in the smooth curve with logit phi and ln lambda, shaped (week, 2)."""
     step = 1e-5
-    return (log_beta_shape(*(effects + step * np.eye(2)).T) - log_beta_shape(*(effects - step * np.eye(2)).T)).T / (2 * step)
+    return (log_beta_shape(*(effects + step * np.eye(2)).T) - log_beta_shape(*(effects - step * np.eye(2)).T)).T / (
+        2 * step
+    )
 
 
 def sampler_hints(year: Year) -> dict[str, np.ndarray]:
@@ -49,7 +51,9 @@ def sampler_hints(year: Year) -> dict[str, np.ndarray]:
         inner = np.column_stack([shape_slopes(point[:2]), np.eye(WEEKS)])
         return np.vstack([year.jacobian(curve(point)) @ inner, np.diag(1 / sd)])
 
-    mode = least_squares(lambda point: np.append(year.residuals(curve(point)), (point - centre) / sd), centre, jacobian, ftol=1e-4).x
+    mode = least_squares(
+        lambda point: np.append(year.residuals(curve(point)), (point - centre) / sd), centre, jacobian, ftol=1e-4
+    ).x
     slopes = year.jacobian(curve(mode))
     _, sizes, directions = np.linalg.svd(slopes)
     precision, directions = np.append(sizes, np.zeros(INFORMED))[:INFORMED] ** 2 * SOFTEN + 1e-6, directions[:INFORMED]
@@ -57,7 +61,9 @@ def sampler_hints(year: Year) -> dict[str, np.ndarray]:
     guess = directions @ curve(mode) + directions @ mode[2:] / (precision * TYPICAL_SIGMA_P**2)
 
     through = slopes @ shape_slopes(mode[:2])
-    information = through.T @ np.linalg.solve(np.eye(len(slopes)) / SOFTEN + TYPICAL_SIGMA_P**2 * slopes @ slopes.T, through) + 1e-3 * np.eye(2)
+    information = through.T @ np.linalg.solve(
+        np.eye(len(slopes)) / SOFTEN + TYPICAL_SIGMA_P**2 * slopes @ slopes.T, through
+    ) + 1e-3 * np.eye(2)
     return {
         "lambda_guess": mode[1],
         "lambda_precision": 1 / np.linalg.inv(information + np.diag([1 / 0.25**2, 0]))[1, 1],

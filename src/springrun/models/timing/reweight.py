@@ -7,7 +7,9 @@ draw's ratio, though, and using them all gives a pair of equations that are solv
     p(data | draw j)  is proportional to  the sum over k of p(u_k | draw j) / m(u_k)
     m(u_k)            is proportional to  the sum over j of p(u_k | draw j) / p(data | draw j)
 
-This is the reverse logistic regression estimator of normalising constants, also known as MBAR.
+This is the reverse logistic regression estimator of normalising constants, also known as MBAR. A draw with almost no
+variation among years is near too few u_k, so the first equation widens each draw's covariance by BLUR times the
+year's posterior covariance. The data's own noise is larger than that, so the ratios barely move.
 """
 
 import numpy as np
@@ -15,19 +17,24 @@ import numpy as np
 from springrun.inference.sampling import Draws
 from springrun.models.timing.curve import WEEKS, deviate_process, year_means
 
-TOLERANCE = 1e-4
+BLUR = 0.05
+TOLERANCE = 1e-3
 MOST_ITERATIONS = 500
 
 
-def log_prior_matrix(hyper: Draws, effects: np.ndarray, deviates: np.ndarray, x_phi: float, x_lambda: float) -> np.ndarray:
+def log_prior_matrix(
+    hyper: Draws, effects: np.ndarray, deviates: np.ndarray, x_phi: float, x_lambda: float, blur: float = 0.0
+) -> np.ndarray:
     """ln p(u_k | draw j) under Eq. 2 and 5, up to a constant, shaped (j, k). `effects` is logit phi and ln lambda."""
     (phi, size), (phi_mean, size_mean) = effects.T, year_means(hyper, x_phi, x_lambda)
-    shrink = 1 - hyper["rho"] ** 2
-    a, c = 1 / (hyper["sigma_phi"] ** 2 * shrink), 1 / (hyper["sigma_lambda"] ** 2 * shrink)
-    b = -hyper["rho"] * np.sqrt(a * c)
+    extra = blur * np.cov(effects.T)
+    var_phi, var_size = hyper["sigma_phi"] ** 2 + extra[0, 0], hyper["sigma_lambda"] ** 2 + extra[1, 1]
+    covariance = hyper["rho"] * hyper["sigma_phi"] * hyper["sigma_lambda"] + extra[0, 1]
+    determinant = var_phi * var_size - covariance**2
+    a, b, c = np.array([var_size, -covariance, var_phi]) / determinant
     spread, rho = deviate_process(hyper)
     step = 1 / (spread**2 * (1 - rho**2))  # precision of the lag-1 innovations
-    normaliser = np.log(a * c * shrink) - 2 * np.log(spread) + (WEEKS - 1) * np.log(step)
+    normaliser = -np.log(determinant) - 2 * np.log(spread) + (WEEKS - 1) * np.log(step)
     # -2 ln density, expanded as the sum of (a function of the draw) x (a function of u).
     terms = [
         (a * phi_mean**2 + 2 * b * phi_mean * size_mean + c * size_mean**2 - normaliser, np.ones_like(phi)),
@@ -44,13 +51,18 @@ def log_prior_matrix(hyper: Draws, effects: np.ndarray, deviates: np.ndarray, x_
     return np.asarray(-0.5 * of_draw.T @ of_effects)
 
 
-def log_ratios(log_prior: np.ndarray) -> np.ndarray:
-    """For the (j, k) matrix of draws and their own effects."""
-    density = np.exp(np.maximum(log_prior - log_prior.max(axis=0), -50).astype(np.float32))
+def log_ratios(log_prior: np.ndarray, log_blurred: np.ndarray) -> np.ndarray:
+    """For the (j, k) matrices of draws and their own effects."""
+    top = log_prior.max(axis=0)
+    density, blurred = (np.exp((matrix - top).astype(np.float32).clip(-50, 50)) for matrix in (log_prior, log_blurred))
     ratios = np.ones(len(density), np.float32)
     for _ in range(MOST_ITERATIONS):
-        previous, ratios = ratios, 1 / (density @ (1 / (ratios @ density)))
+        previous, ratios = ratios, 1 / (blurred @ (1 / (ratios @ density)))
         ratios /= ratios.mean()
         if np.abs(ratios - previous).mean() < TOLERANCE:
             break
     return np.log(ratios, dtype=float)
+
+
+def without_year(hyper: Draws, effects: np.ndarray, deviates: np.ndarray, x_phi: float, x_lambda: float) -> np.ndarray:
+    return log_ratios(*(log_prior_matrix(hyper, effects, deviates, x_phi, x_lambda, blur) for blur in (0.0, BLUR)))

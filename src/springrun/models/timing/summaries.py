@@ -24,19 +24,38 @@ def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple
     ahead = new_year(draws, 0.0, 0.0, rng)
     average = np.exp(log_passed(log_beta_shape(np.median(draws["phi_mean"]), np.median(draws["lambda_mean"]))))
     positions = [axis.season.weeks.index(week) for week in forecast_weeks(data, config)]
-    typical = np.exp(series.log_cumulative).mean(axis=0)[positions]  # Figure 5 expands the average year's abundance so far
-    totals = rng.normal(np.log(typical), series.log_sd.mean(axis=0)[positions], (len(ahead), len(positions))) - ahead[:, axis.trapped][:, positions]
+    typical = np.exp(series.log_cumulative).mean(axis=0)[
+        positions
+    ]  # Figure 5 expands the average year's abundance so far
+    totals = (
+        rng.normal(np.log(typical), series.log_sd.mean(axis=0)[positions], (len(ahead), len(positions)))
+        - ahead[:, axis.trapped][:, positions]
+    )
     rows = {
-        "parameters": [{"parameter": key, "n": len(run_years), **summarise_chains(values)} for key, values in reported.items()],
-        "year_effects": spread({}, run_year=run_years, logit_phi=effects[:, 0], log_lambda=effects[:, 1], x_phi=series.x_phi),
+        "parameters": [
+            {"parameter": key, "n": len(run_years), **summarise_chains(values)} for key, values in reported.items()
+        ],
+        "year_effects": spread(
+            {}, run_year=run_years, logit_phi=effects[:, 0], log_lambda=effects[:, 1], x_phi=series.x_phi
+        ),
         "new_year": spread({}, week=axis.weeks, **quantiles(np.exp(ahead), INTERVAL_80), average_curve=average),
-        "average_year": spread({}, forecast_week=forecast_weeks(data, config), so_far=typical, **quantiles(np.exp(totals.clip(max=50)), INTERVAL_80)),
+        "average_year": spread(
+            {},
+            forecast_week=forecast_weeks(data, config),
+            so_far=typical,
+            **quantiles(np.exp(totals.clip(max=50)), INTERVAL_80),
+        ),
     }
     if model.median_date:
         x = np.linspace(series.x_phi.min(), series.x_phi.max(), 9)
-        rows["covariate_effect"] = spread({}, x_phi=x, **quantiles(draws["phi_mean"][:, None] + draws["beta_phi"][:, None] * x))
+        rows["covariate_effect"] = spread(
+            {}, x_phi=x, **quantiles(draws["phi_mean"][:, None] + draws["beta_phi"][:, None] * x)
+        )
     if name == next(iter(data.models)):  # the weekly deviates make every model's fit look alike
-        smooth, observed = np.exp(log_passed(log_beta_shape(*effects.T))), np.exp(series.log_cumulative - series.log_cumulative[:, -1:])
+        smooth, observed = (
+            np.exp(log_passed(log_beta_shape(*effects.T))),
+            np.exp(series.log_cumulative - series.log_cumulative[:, -1:]),
+        )
         rows["fitted"] = [
             row
             for at, year in enumerate(run_years)
@@ -52,4 +71,6 @@ def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple
     verdict = worst(fit.hyper.diagnostics.verdict, inputs=data.weeks["convergence"].unique())
     yearly = {"logit_phi": fit.effects[..., 0], "log_lambda": fit.effects[..., 1]}
     posterior = Posterior(chains | yearly, {key: ["run_year"] for key in yearly}, {"run_year": run_years})
-    return {table: [{"model": name, **row, "convergence": verdict} for row in some] for table, some in rows.items()}, posterior
+    return {
+        table: [{"model": name, **row, "convergence": verdict} for row in some] for table, some in rows.items()
+    }, posterior

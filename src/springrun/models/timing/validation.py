@@ -20,7 +20,9 @@ def forecast_weeks(data: SiteData, config: Config) -> list[int]:
     return [week for week in data.axis.season.weeks if week in config.timing.forecast_weeks]
 
 
-def held_out_year(data: SiteData, name: str, held: int, full: TimingFit, refit: TimingFit | None, config: Config) -> tuple[list[Row], np.ndarray]:
+def held_out_year(
+    data: SiteData, name: str, held: int, full: TimingFit, refit: TimingFit | None, config: Config
+) -> tuple[list[Row], np.ndarray]:
     """A row for each forecast week, and the draws of ln(proportion passed), shaped (draw, forecast week)."""
     model, season, run_year = data.models[name], data.axis.season, data.years["run_year"][held]
     series, rng = data.series(model), rng_for(config.seed, "timing fold", data.site, run_year)
@@ -33,7 +35,10 @@ def held_out_year(data: SiteData, name: str, held: int, full: TimingFit, refit: 
     rows, columns = [], []
     for week in forecast_weeks(data, config):
         at, day = season.weeks.index(week), season.end(run_year, week)
-        known = {c: covariate_as_known(data, c, run_year, own.head(at + 1), data.years[c][held], day, config, rng, DRAWS) for c in covariates_of(model)}
+        known = {
+            c: covariate_as_known(data, c, run_year, own.head(at + 1), data.years[c][held], day, config, rng, DRAWS)
+            for c in covariates_of(model)
+        }
         x_phi, x_lambda = (known[c][0] if c else np.zeros(DRAWS) for c in (model.median_date, model.steepness))
         # The same noise for every model, so that their differences are not Monte Carlo error.
         noise = rng_for(config.seed, "timing noise", data.site, run_year, week)

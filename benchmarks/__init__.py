@@ -1,0 +1,1 @@
+"""Speed, memory and calibration, each beside its baseline. Run them with `make benchmark`."""

@@ -1,0 +1,35 @@
+"""Timing a command, with the peak memory of all its processes."""
+
+import contextlib
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
+
+
+def measure(*arguments: str, cwd: Path | str | None = None, log: Path | None = None) -> Usage:
+    """Run Python with these arguments."""
+    start, peak = time.perf_counter(), 0
+    with log.open("w") if log else contextlib.nullcontext(subprocess.DEVNULL) as output:
+        process = psutil.Popen([sys.executable, *arguments], cwd=cwd, stdout=output, stderr=output)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(
+                    peak, sum(member.memory_info().rss for member in [process, *process.children(recursive=True)])
+                )
+            time.sleep(0.01 if time.perf_counter() - start < 2 else 0.25)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} failed")
+    return Usage(time.perf_counter() - start, peak / 1e6)

@@ -1,0 +1,130 @@
+"""Our samplers against literal transcriptions of the reports, on Battle Creek. Needs the real data."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from springrun.config.compose import load_config
+from springrun.config.models import TimingModel
+from springrun.data.datasets import load_dataset
+from springrun.inference.diagnostics import mixing
+from springrun.inference.engines import Request
+from springrun.inference.programs import Program
+from springrun.inference.sampling import Fitter
+from springrun.models.abundance import fit as abundance_fit
+from springrun.models.abundance.counted import outmigrants
+from springrun.models.abundance.estimate import estimate_abundance
+from springrun.models.capture.estimate import estimate_capture
+from springrun.models.stock_recruit import fit as stock_recruit_fit
+from springrun.models.stock_recruit import inputs as stock_recruit
+from springrun.models.timing import fit as timing_fit
+from springrun.models.timing import inputs as timing
+from springrun.models.timing.curve import TIME, Axis
+from springrun.pipeline.session import open_runner
+from springrun.workspace import Workspace
+
+LITERAL = Path(__file__).parent / "literal"
+
+
+def literal_timing(series: timing.Series, axis: Axis) -> tuple[Program, dict[str, Any]]:
+    years, weeks = series.log_cumulative.shape
+    data = {"n_years": years, "n_weeks": weeks, "first_week": axis.lead + 1, "time": TIME}
+    return Program.read(LITERAL / "timing.stan"), data | {
+        "log_cumulative": series.log_cumulative.T,
+        "cumulative_sd": series.log_sd.T,
+    }
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def _efficiency(label: str, ours: Callable[[int], dict], literal: Callable[[int], dict], seeds: int) -> None:
+    """Effective draws per CPU second on the worst hyperparameter, warm-up included."""
+    rates, means = [], []
+    for sampler in (ours, literal):
+        runs = [_timed(lambda seed=seed, sampler=sampler: sampler(seed)) for seed in range(1, seeds + 1)]
+        ess = [
+            min(mixing(values)[1].min() for name, values in draws.items() if not name.endswith("__"))
+            for draws, _ in runs
+        ]
+        rates.append(sum(ess) / sum(seconds for _, seconds in runs))
+        means.append(
+            {name: round(float(values.mean()), 2) for name, values in runs[0][0].items() if not name.endswith("__")}
+        )
+    print(
+        f"{label}: {rates[0]:.1f} effective draws per CPU second; literal {rates[1]:.2f}; "
+        f"{rates[0] / rates[1]:.1f} times"
+    )
+    print(f"  posterior means: ours {means[0]}; literal {means[1]}", flush=True)
+
+
+def main() -> None:
+    config = load_config("dataset=reports", "engine=embedded")
+    tables, fitter = load_dataset(config).tables, Fitter.of(config)
+    with open_runner(config, Workspace.find()) as runner:
+        capture = estimate_capture(tables, config, runner, ["ubc"])
+        abundance = estimate_abundance(tables, capture.tables, capture.draws, config, runner).tables
+
+    def sample(
+        program: Program, data: dict, keep: tuple[str, ...], radius: float = 2.0, **settings: int
+    ) -> Callable[[int], dict]:
+        return lambda seed: fitter.engine.sample(
+            Request(program, data, config.sampler.model_copy(update=settings), seed, keep, radius)
+        )
+
+    recruits = outmigrants(tables, abundance, "all", [])
+    record = stock_recruit.prepare(
+        tables, recruits, stock_recruit.spawner_sets(tables, recruits, config.stock_recruit.sets)[0], config, []
+    )
+    series = record.series("si_mean_flow")
+    tuned = sample(
+        Program.named("stock_recruit"),
+        stock_recruit_fit.Model(Program.named("stock_recruit"), "ricker", 10.0).stan_data(series),
+        ("alpha", "strength", "gamma", "sigma_p"),
+    )
+    plain = vars(series) | {
+        "n_years": record.years.height,
+        "spawners": record.years["spawners"].to_numpy(),
+        "covariate": series.covariates[:, 0],
+    }
+    literal = sample(Program.read(LITERAL / "stock_recruit.stan"), plain, ("alpha", "beta", "gamma", "sigma_p"))
+    tuned(0), literal(0)  # compile both before the clock starts
+    _efficiency("Stock-recruit", tuned, literal, seeds=10)
+
+    season = abundance_fit.season_data(
+        capture.tables["weekly"].filter(pl.col("run_year") == 2008), capture.draws["weekly ubc"], config.abundance, 1
+    )
+    season = replace(season, logit_p=season.logit_p[:200])
+    methods = [
+        abundance_fit.Method.of(config.abundance.model_copy(update={"sampler": name}), fitter)
+        for name in ("gibbs", "stan")
+    ]
+    (fast, fast_s), (slow, slow_s) = (_timed(lambda method=method: method.sample(season, 1)[0]) for method in methods)
+    medians = [f"{np.median(np.exp(draws.log_abundance).sum(axis=1)):,.0f}" for draws in (fast, slow)]
+    print(
+        (
+            f"Abundance, 200 draws of capture probability: Gibbs {fast_s:.2f} s; nested Stan {slow_s:.1f} s; "
+            f"{slow_s / fast_s:.0f} times; medians {medians}"
+        ),
+        flush=True,
+    )
+
+    site = timing.prepare(tables, abundance["weekly"], "ubc", {"no_covariate": TimingModel()}, config, [])
+    curves = site.series(TimingModel())
+    tuned = sample(
+        Program.named("timing"),
+        timing_fit.stan_data(curves, site.axis, TimingModel()),
+        timing_fit.HYPERPARAMETERS,
+        0.5,
+        chains=2,
+    )
+    _efficiency(
+        "Timing", tuned, sample(*literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, chains=2), seeds=1
+    )

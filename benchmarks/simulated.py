@@ -1,0 +1,60 @@
+"""Small simulated problems with known answers, for benchmarks and tests."""
+
+import numpy as np
+import polars as pl
+from scipy import stats
+from scipy.special import expit
+
+from springrun.data.calendar import Season
+from springrun.data.schemas import complete
+
+WEEKS = Season(45, 22).weeks
+
+
+def trap_programme(
+    rng: np.random.Generator, sites: int, seasons: int, sigma_year: float = 0.0, trials: int = 3
+) -> tuple[dict[str, pl.DataFrame], pl.DataFrame]:
+    """Catch and trials, and each season's true total. Runs are beta curves with lognormal weeks, not splines."""
+    catch, tried, truth = [], [], []
+    for site in (f"trap {number}" for number in range(sites)):
+        level, slope = rng.normal(-3.0, 0.6), rng.normal(-0.25, 0.1)
+        for year in range(2001, 2001 + seasons):
+            middle, size = rng.uniform(0.35, 0.6), rng.uniform(6, 16)
+            shape = stats.beta.pdf((np.arange(31) + 1) / 32, middle * size, (1 - middle) * size) * rng.lognormal(
+                0, 1.0, 31
+            )
+            passing, flow = np.round(rng.lognormal(12, 0.7) * shape / shape.sum()).astype(int), rng.standard_normal(31)
+            capture = expit(level + rng.normal(0, sigma_year) + slope * flow + rng.normal(0, 0.5, 31))
+            weeks = rng.choice(31, trials, replace=False)
+            truth.append({"site": site, "run_year": year, "truth": int(passing.sum())})
+            for at, week in enumerate(WEEKS):
+                key = {"site": site, "run_year": year, "week": week}
+                count = None if rng.random() < 0.05 and at != 30 else int(rng.binomial(passing[at], capture[at]))
+                catch.append(key | {"count": count, "flow_cfs": round(1000 + 150 * flow[at], 1)})
+                if at in weeks:
+                    tried.append(key | {"released": 500, "recaptured": int(rng.binomial(500, capture[at]))})
+    return complete({"catch": pl.DataFrame(catch)} | ({"trials": pl.DataFrame(tried)} if tried else {})), pl.DataFrame(
+        truth
+    )
+
+
+def spawner_record(rng: np.random.Generator, years: int, covariates: int, gamma: float) -> dict[str, pl.DataFrame]:
+    """A Ricker stock with process error 0.6, where only the covariate x00 may matter."""
+    year, spawners, x = (
+        np.arange(2000, 2000 + years),
+        rng.lognormal(5, 0.6, years).round() + 1,
+        rng.standard_normal((covariates, years)),
+    )
+    log_ratio = 6 - 0.002 * spawners + gamma * stats.zscore(x[0], ddof=1) + rng.normal(0, np.hypot(0.6, 0.25), years)
+    place = {"stream": "creek", "year": year}
+    return complete(
+        {
+            "outmigrants": pl.DataFrame(
+                {"site": "creek", "brood_year": year, "mean": spawners * np.exp(log_ratio), "cv": 0.25}
+            ),
+            "adults": pl.DataFrame(place | {"method": "redd", "count": spawners}),
+            "covariates": pl.concat(
+                pl.DataFrame(place | {"covariate": f"x{at:02d}", "value": values}) for at, values in enumerate(x)
+            ),
+        }
+    )

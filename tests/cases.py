@@ -1,0 +1,57 @@
+"""Small inputs for single fits, made from known parameters."""
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+from springrun.data.calendar import Season
+from springrun.models.abundance.season import SeasonData
+from springrun.models.p2s.inputs import Counts
+from springrun.models.stock_recruit.inputs import Series
+from springrun.models.timing import inputs as timing
+from springrun.models.timing.curve import TIME, Axis
+
+AXIS = Axis.of(Season(45, 22), 9)
+
+
+def season(draws=1, spread=0.0, effects=False):
+    """Zeros, gaps, and two weeks where the cap binds."""
+    catch = np.array([np.nan, 0, 4, 30, 22, np.nan, 140, 410, 95, 160, 35, 9, 0, 1, 0, 0], float)
+    logit_p = np.full(16, -3.0)
+    logit_p[[4, 8]] = -5.5
+    logit_p = np.random.default_rng(1).normal(logit_p, spread, (draws, 16))
+    return SeasonData(catch, 0.005, 1.0 * (np.arange(16) >= 7)[:, None][:, : int(effects)], logit_p)
+
+
+def ricker_series(years=12, spawner_sd=0.0, beverton_holt=False):
+    rng = np.random.default_rng(2)
+    true, x = rng.lognormal(0, 0.7, years), rng.standard_normal((years, 1))
+    counted = true * rng.lognormal(0, spawner_sd, years)
+    log_recruits = (
+        np.log(true)
+        + 6
+        - (np.log1p(2 * true) if beverton_holt else 0.4 * true)
+        + 0.5 * x[:, 0]
+        + rng.normal(0, np.hypot(0.3, 0.2), years)
+    )
+    return Series(log_recruits - np.log(counted), np.full(years, 0.2), counted, np.full(years, spawner_sd), x)
+
+
+def passage_counts(years=14, passage_sd=0.0):
+    rng = np.random.default_rng(3)
+    log_passage, x = rng.normal(5, 0.7, years), rng.standard_normal((years, 1))
+    spawners = rng.poisson(np.exp(log_passage - 0.8 - 0.4 * x[:, 0] + rng.normal(0, np.hypot(0.35, passage_sd), years)))
+    return Counts(spawners, log_passage, np.full(years, passage_sd), x)
+
+
+def timing_series(years=8, sd=0.3, slope=0.0, rho_p=0.0):
+    """phi_mean -0.4, lambda_mean 3.5, sigma_phi 0.2, sigma_lambda 0.4, sigma_p 1.8."""
+    rng = np.random.default_rng(4)
+    x = rng.standard_normal(years)
+    phi, size = expit(rng.normal(-0.4 + slope * x, 0.2)), rng.lognormal(3.5, 0.4, years)
+    deviates = rng.normal(0, 1.8, (53, years))
+    for week in range(1, 53):
+        deviates[week] = rho_p * deviates[week - 1] + (1 - rho_p) * deviates[week]
+    passed = np.cumsum(stats.beta.pdf(TIME[:, None], phi * size, (1 - phi) * size) * np.exp(deviates), axis=0)
+    observed = rng.normal(np.log(1e5 * passed / passed[-1])[AXIS.trapped].T, sd)
+    return timing.Series(observed, np.full_like(observed, sd), x, x)

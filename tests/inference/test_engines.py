@@ -1,0 +1,76 @@
+"""Every Stan program on a real CmdStan, against the embedded engine."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from springrun.config.compose import load_config
+from springrun.config.models import TimingModel
+from springrun.data.calendar import Season
+from springrun.inference.engines import Request, find_cmdstan
+from springrun.inference.programs import Program
+from springrun.models.abundance import nested
+from springrun.models.capture import fit as capture
+from springrun.models.capture.inputs import prepare
+from springrun.models.p2s.fit import fit_counts
+from springrun.models.stock_recruit.fit import Model
+from springrun.models.timing.fit import fit_series
+from tests import cases
+from tests.helpers import assert_same_posterior
+
+pytestmark = pytest.mark.skipif(find_cmdstan() is None, reason="no CmdStan was found: set CMDSTAN to test that engine")
+
+
+def capture_chains(fitter, demo, variant):
+    settings = load_config(f"capture={variant}").capture
+    trials = prepare(demo, Season(45, 22), settings, []).trials
+    return capture.job(trials.filter(mainstem=False), settings, fitter, 1)().chains
+
+
+PROGRAMS = {
+    "capture": lambda fitter, demo: capture_chains(fitter, demo, "published"),
+    "capture_year_effects": lambda fitter, demo: capture_chains(fitter, demo, "year_effects"),
+    "abundance": lambda fitter, _: (
+        fitter.sample(Program.named("abundance"), nested.stan_data(cases.season(), 0), 1, ["log_abundance"]).chains
+    ),
+    "stock_recruit": lambda fitter, _: (
+        Model(Program.named("stock_recruit"), "ricker", 10).fit(cases.ricker_series(), fitter, 1).chains
+    ),
+    "p2s": lambda fitter, _: fit_counts(cases.passage_counts(), Program.named("p2s"), fitter, 1).chains,
+    "timing": lambda fitter, _: (
+        fit_series(
+            cases.timing_series(),
+            cases.AXIS,
+            TimingModel(median_date="x", deviates="lag1"),
+            Program.named("timing"),
+            fitter,
+            1,
+        ).hyper.chains
+    ),
+}
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_the_engines_agree(program, fitter, demo):
+    # Both run Stan's NUTS, and would share their random numbers too if their warm-ups were equally long.
+    other = replace(fitter, engine=find_cmdstan(), settings=fitter.settings.model_copy(update={"warmup": 350}))
+    embedded, cmdstan = (PROGRAMS[program](each, demo) for each in (fitter, other))
+    for name, values in embedded.items():
+        for at in np.ndindex(values.shape[2:]):
+            assert_same_posterior(values[:, :, *at], cmdstan[name][:, :, *at])
+
+
+def test_it_compiles_once_and_again_when_an_include_changes(tmp_path, monkeypatch, config):
+    monkeypatch.setenv("SPRINGRUN_STAN_CACHE", str(tmp_path / "built"))
+    (tmp_path / "m.stan").write_text("parameters { real x; }\nmodel {\n  #include part.stan\n}")
+    engine, built = find_cmdstan(), []
+    for mean in (0, 0, 10):
+        (tmp_path / "part.stan").write_text(f"x ~ normal({mean}, 1);")
+        program = Program.read(tmp_path / "m.stan")
+        assert engine.sample(Request(program, {}, config.sampler, 1, ("x",)))["x"].mean() == pytest.approx(
+            mean, abs=0.3
+        )
+        built.append((path := engine.executable(program), path.stat().st_mtime_ns))
+    assert built[0] == built[1] != built[2]
+    assert {path.name for path in tmp_path.iterdir()} == {"m.stan", "part.stan", "built"}

@@ -1,0 +1,95 @@
+import os
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pytest
+
+from springrun.errors import SpringrunError
+from springrun.inference.cache import FitCache
+from springrun.inference.engines import choose_engine
+from springrun.inference.executors import LocalWorkers
+from springrun.inference.jobs import Job
+from springrun.inference.programs import Program
+from springrun.inference.runner import Runner
+
+
+def test_keys_follow_content_and_includes(tmp_path):
+    (tmp_path / "m.stan").write_text("model {\n  #include part.stan\n}")
+    keys = []
+    for text in ("x ~ normal(0, 1);", "x ~ normal(0, 2);", "x ~ normal(0, 1);"):
+        (tmp_path / "part.stan").write_text(text)
+        keys.append(Job(print, Program.read(tmp_path / "m.stan"), np.arange(3)).key())
+    assert keys[0] == keys[2] != keys[1]
+    assert Job(print, ["a", "b"]).key() != Job(print, ["a"], "b").key()
+
+
+def test_a_damaged_entry_is_recomputed(tmp_path):
+    runner, jobs = Runner(cache=FitCache(tmp_path)), {"x": Job(pow, 2, 10)}
+    assert runner.run("", jobs) == runner.run("", jobs) == ({"x": 1024}, {})
+    assert (runner.computed, runner.reused) == (1, 1)
+    ((_, _, path),) = runner.cache.entries()
+    path.write_bytes(path.read_bytes()[:-2] + b"!!")
+    assert runner.run("", jobs)[0] == {"x": 1024} and runner.computed == 2
+
+
+def test_pruning_keeps_what_was_used_last(tmp_path):
+    cache = FitCache(tmp_path)
+    for age, key in enumerate(("aa1", "bb2", "cc3")):
+        cache.put(key, b"x" * 68)
+        os.utime(tmp_path / key[:2] / key, (1e9 - age,) * 2)
+    assert cache.get("cc3")
+    assert cache.prune(max_bytes=200, max_days=np.inf) == (1, 100)
+    assert cache.prune(max_bytes=np.inf, max_days=1) == (1, 100)
+    assert [path.name for _, _, path in cache.entries()] == ["cc3"]
+
+
+def test_a_job_that_raises_or_kills_its_worker_loses_no_other():
+    jobs = {"dies": Job(os._exit, 1), "raises": Job(divmod, 1, 0), "fine": Job(pow, 2, 3)}
+    with closing(LocalWorkers(2)) as workers:
+        done, failed = Runner(workers).run("", jobs)
+    assert done == {"fine": 8}
+    assert "died" in failed["dies"] and "ZeroDivisionError" in failed["raises"]
+
+
+@dataclass
+class Scripted:
+    """An engine whose chains have the given fault on each call in turn."""
+
+    faults: list
+    asked: list = field(default_factory=list)
+
+    def sample(self, request):
+        self.asked.append(settings := request.settings)
+        fault, x = (
+            self.faults.pop(0),
+            np.random.default_rng(request.seed).standard_normal((settings.chains, settings.draws)),
+        )
+        if fault == "sticky":
+            x = np.repeat(x, 9, axis=1)[:, : settings.draws]
+        return {
+            "x": x + np.arange(len(x))[:, None] * (fault == "stuck"),
+            "lp__": x,
+            "divergent__": 0 * x + (fault == "diverges"),
+        }
+
+
+def test_each_failure_gets_its_own_retry(fitter):
+    engine = Scripted(["diverges", "sticky", None])
+    fit = replace(fitter, engine=engine).sample(None, {}, 1, ["x"])
+    assert (fit.diagnostics.verdict, fit.diagnostics.attempts) == ("ok", 3)
+    assert engine.asked[1].adapt_delta > engine.asked[0].adapt_delta
+    assert len(fit.chains["x"]) == 4 + engine.asked[2].chains
+
+
+def test_a_fit_that_never_passes_is_flagged(fitter):
+    engine = Scripted(["stuck"] * 4)
+    assert replace(fitter, engine=engine).sample(None, {}, 1, ["x"]).diagnostics.verdict == "not converged"
+    assert [settings.draws for settings in engine.asked] == [600, 1800, 5400, 16200]
+
+
+def test_a_missing_cmdstan_is_explained(tmp_path, monkeypatch):
+    monkeypatch.setenv("CMDSTAN", str(tmp_path / "nowhere"))
+    assert choose_engine("auto").name == "embedded"
+    with pytest.raises(SpringrunError, match="install_cmdstan"):
+        choose_engine("cmdstan")

@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.exact_ricker import exact_draws
+from benchmarks.simulated import spawner_record
+from springrun.config.compose import load_config
+from springrun.inference import crossval
+from springrun.inference.programs import Program
+from springrun.models.stock_recruit import fit
+from springrun.models.stock_recruit.estimate import estimate_stock_recruit
+from tests import cases
+from tests.helpers import assert_same_posterior
+
+col = pl.col
+RICKER = fit.Model(Program.named("stock_recruit"), "ricker", 10.0)
+
+
+def estimate(tables, runner, *overrides, p2s=None):
+    return estimate_stock_recruit(tables, {}, load_config("dataset=local", "engine=embedded", *overrides), runner, p2s)
+
+
+def test_stan_matches_quadrature(fitter):
+    series = cases.ricker_series()
+    exact = exact_draws(RICKER.stan_data(series), 20_000, np.random.default_rng(1))
+    for name, draws in RICKER.fit(series, fitter, 1).flat().items():
+        assert_same_posterior(draws, exact[name], effective=600)
+
+
+def test_loo_and_the_inner_choice_match_brute_force(fitter):
+    series, rng = cases.ricker_series(), np.random.default_rng(1)
+    result = fit.fit_model(RICKER, series, crossval.folds(12, "leave_one_out", 0), fitter, 1)
+
+    def exact(held, *also):
+        draws = exact_draws(RICKER.stan_data(series.take(np.delete(np.arange(12), [held, *also]))), 5000, rng)
+        return crossval.log_mean_exp(RICKER.log_lik(draws, series)[:, held])
+
+    assert result.loo.elpd == pytest.approx([exact(year) for year in range(12)], abs=0.25)
+    assert [fold.elpd for fold in result.folds.values()] == pytest.approx([exact(year) for year in range(12)], abs=0.15)
+    assert result.folds[0].inner_elpd == pytest.approx(sum(exact(year, 0) for year in range(1, 12)), abs=0.6)
+
+
+@pytest.mark.parametrize(("curve", "spawner_sd", "strength"), [("beverton_holt", 0.0, 2.0), ("ricker", 0.3, 0.4)])
+def test_variants_recover_their_truth(fitter, curve, spawner_sd, strength):
+    draws = replace(RICKER, curve=curve).fit(cases.ricker_series(150, spawner_sd, curve != "ricker"), fitter, 1).flat()
+    for name, truth in {"alpha": 6, "gamma": 0.5, "sigma_p": 0.3, "strength": strength}.items():
+        assert abs(draws[name].mean() - truth) < 3 * draws[name].std()
+
+
+def test_a_true_covariate_is_found(runner):
+    result = estimate(spawner_record(np.random.default_rng(1), 14, 2, 1.5), runner)
+    ranked, selection = result.tables["comparison"], result.tables["selection"].row(0, named=True)
+    assert ranked["model"][0] == "x00" and ranked["model"][-1] == "naive"
+    assert ranked["gamma_q025"][0] < 1.5 < ranked["gamma_q975"][0] and ranked.filter(model="mu")["r2"][0] == 0
+    assert (
+        selection["verdict"] == "better than no covariate"
+        and selection["selection_mae_rel"] < selection["naive_mae_rel"]
+    )
+    error = result.tables["forecast_error"].row(0, named=True)
+    assert error["process_cv"] > 2 * error["parameters_cv"]
+
+
+def test_all_models_share_their_years_and_drops_are_said(runner):
+    tables = spawner_record(np.random.default_rng(2), 9, 1, 0)
+    tables["adults"] = tables["adults"].with_columns(col("count") * (col("year") != 2000))
+    twin = (
+        tables["covariates"]
+        .filter(col("year") != 2001)
+        .with_columns(col("value") + col("year") / 100, covariate=pl.lit("x01"))
+    )
+    tables["covariates"] = pl.concat([tables["covariates"], twin])
+    result = estimate(
+        tables, runner, "stock_recruit.pairs=[[x00,x01]]", "stock_recruit.covariates=[x00]", "experiment=forward"
+    )
+    assert result.tables["comparison"].select("n", "n_held_out").unique().rows() == [(7, 1)]
+    assert "[2000] have no spawners" in result.notes[0] and "[2001] lack a covariate" in result.notes[1]
+    assert (
+        any("collinear" in caution for caution in result.cautions)
+        and result.tables["selection"]["verdict"][0] == "too few years"
+    )
+
+
+def test_filled_spawners_add_their_years(runner):
+    tables = spawner_record(np.random.default_rng(3), 7, 1, 0)
+    filled = (
+        tables["adults"]
+        .head(1)
+        .select("stream", "year", "method", median="count", log_sd=0.4, convergence=pl.lit("not converged"))
+    )
+    result = estimate(
+        tables | {"adults": tables["adults"].tail(6)},
+        runner,
+        "stock_recruit=filled_spawners",
+        "stock_recruit.covariates=[]",
+        p2s={"filled": filled},
+    )
+    assert result.tables["comparison"].filter(model="mu").select("n", "convergence").row(0) == (
+        7,
+        "input not converged",
+    )

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+import stanli
+from scipy import stats
+from scipy.special import expit, logsumexp
+
+from benchmarks.samplers import literal_timing
+from springrun.config.models import TimingModel
+from springrun.inference.crossval import resample
+from springrun.inference.jobs import Job
+from springrun.inference.programs import Program
+from springrun.models.timing import curve, fit, reweight
+from tests import cases
+from tests.helpers import assert_same_posterior
+
+PROGRAM, PLAIN = Program.named("timing"), TimingModel()
+
+
+def fitted(runner, fitter, series, model=PLAIN):
+    return runner.run("", {0: Job(fit.fit_series, series, cases.AXIS, model, PROGRAM, fitter, 1)})[0][0]
+
+
+def test_the_curve_is_the_beta_density():
+    density = stats.beta.pdf(curve.TIME, 30 * expit(-0.4), 30 * expit(0.4))
+    assert np.exp(curve.log_passed(curve.log_beta_shape(np.array(-0.4), np.log(30)))) == pytest.approx(
+        density.cumsum() / density.sum()
+    )
+
+
+def test_the_lag1_functions_invert_each_other():
+    z = np.random.default_rng(1).standard_normal((53, 3))
+    series = stanli.Function("lag1_filter", stan_code=PROGRAM.source)(z=z, rho=0.6)
+    assert series[5] == pytest.approx(0.6 * series[4] + 0.8 * z[5])
+    assert stanli.Function("lag1_squares", stan_code=PROGRAM.source)(series=series, rho=0.6) == pytest.approx(
+        np.square(z).sum()
+    )
+
+
+@pytest.mark.slow
+def test_the_tuned_program_matches_the_literal_one(runner, fitter):
+    series = cases.timing_series(6, sd=0.5)
+    literal = fitter.sample(*literal_timing(series, cases.AXIS), 1, fit.HYPERPARAMETERS[:2], fit.HYPERPARAMETERS[2:])
+    tuned = fitted(runner, fitter, series).hyper
+    for name in fit.HYPERPARAMETERS:
+        assert_same_posterior(tuned.chains[name], literal.chains[name], effective=100)
+
+
+def test_reweighted_folds_match_refits(runner, fitter):
+    series, rng = cases.timing_series(), np.random.default_rng(1)
+    full = fitted(runner, fitter, series)
+    draws = full.hyper.flat(len(full.log_weights))
+    usable = np.flatnonzero(full.pareto_k < 0.7)
+    shifts = np.abs(np.exp(full.log_weights).T @ draws["phi_mean"] - draws["phi_mean"].mean())
+    held = usable[shifts[usable].argmax()]  # the year that matters most, so that no reweighting at all would fail
+    refit, chosen = (
+        fitted(runner, fitter, series.take(np.delete(np.arange(8), held))).hyper.flat(),
+        resample(full.log_weights[:, held], 4000, rng),
+    )
+    for name in fit.HYPERPARAMETERS:
+        assert_same_posterior(draws[name][chosen], refit[name])
+    assert abs(draws["phi_mean"][chosen].mean() - refit["phi_mean"].mean()) < shifts[held] / 2
+
+
+def test_the_ratios_match_a_closed_form():
+    """theta ~ N(0, 1), u ~ N(theta, 1) and y ~ N(u, 0.5) give p(y | theta) = N(theta, sqrt(1.25))."""
+    rng, y = np.random.default_rng(1), 1.5
+    theta = rng.normal(y / 2.25, np.sqrt(1.25 / 2.25), 1500)
+    u = rng.normal(0.2 * theta + 0.8 * y, np.sqrt(0.2))
+    log_prior = stats.norm.logpdf(u, theta[:, None])
+    ratios, exact = reweight.log_ratios(log_prior, log_prior), -stats.norm.logpdf(y, theta, np.sqrt(1.25))
+    assert np.abs((ratios - logsumexp(ratios)) - (exact - logsumexp(exact))).mean() < 0.05
+
+
+def test_the_prior_matrix_is_the_multivariate_normal_density():
+    rng = np.random.default_rng(1)
+    hyper = {name: rng.uniform(0.2, 0.8, 3) for name in (*fit.HYPERPARAMETERS, "rho_p", "beta_phi")}
+    effects, deviates, exact = rng.standard_normal((3, 2)), rng.standard_normal((3, 53)), []
+    for one in (dict(zip(hyper, values, strict=True)) for values in zip(*hyper.values(), strict=True)):
+        sd, rho = np.array([one["sigma_phi"], one["sigma_lambda"]]), one["rho_p"]
+        yearly = stats.multivariate_normal(
+            [one["phi_mean"] + 2 * one["beta_phi"], one["lambda_mean"]],
+            np.outer(sd, sd) * [[1, one["rho"]], [one["rho"], 1]],
+        )
+        weekly = (
+            ((1 - rho) * one["sigma_p"]) ** 2 / (1 - rho**2) * rho ** np.abs(np.subtract.outer(range(53), range(53)))
+        )
+        exact.append(yearly.logpdf(effects) + stats.multivariate_normal(cov=weekly).logpdf(deviates))
+    assert np.ptp(reweight.log_prior_matrix(hyper, effects, deviates, 2.0, 0.0) - exact) < 1e-6
+
+
+@pytest.mark.slow
+def test_a_covariate_and_lag1_deviates_are_recovered(runner, fitter):
+    model = TimingModel(median_date="x", steepness="x", deviates="lag1")
+    draws = fitted(runner, fitter, cases.timing_series(14, slope=0.3, rho_p=0.5), model).hyper.flat()
+    truth = {
+        "phi_mean": -0.4,
+        "lambda_mean": 3.5,
+        "beta_phi": 0.3,
+        "beta_lambda": 0,
+        "rho_p": 0.5,
+        "sigma_p": 1.8,
+        "sigma_phi": 0.2,
+    }
+    assert [name for name, value in truth.items() if abs(draws[name].mean() - value) > 3 * draws[name].std()] == []
+    assert np.quantile(draws["beta_phi"], 0.025) > 0

@@ -1,0 +1,61 @@
+import pytest
+import yaml
+
+from springrun.config.compose import expand_sweep, load_config, params_text, read_params
+from springrun.errors import SpringrunError
+from springrun.pipeline.dvc_file import dvc_text
+from springrun.pipeline.stages import with_needs
+from tests.helpers import ROOT
+
+OPTIONS = sorted(path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "covariates")
+
+
+@pytest.mark.parametrize("path", OPTIONS, ids=lambda path: f"{path.parent.name}={path.stem}")
+def test_every_option_composes_and_changes_something(path):
+    defaults = [
+        item for item in yaml.safe_load((ROOT / "conf/config.yaml").read_text())["defaults"] if isinstance(item, dict)
+    ]
+    is_default = {path.parent.name: path.stem} in defaults
+    assert (load_config(f"{path.parent.name}={path.stem}") == load_config()) == is_default
+
+
+def test_committed_params_and_dvc_file_are_what_conf_composes():
+    assert (ROOT / "params.yaml").read_text() == params_text([], ROOT / "conf")
+    assert read_params(ROOT / "params.yaml") == load_config()
+    assert (ROOT / "dvc.yaml").read_text() == dvc_text(with_code=True)
+
+
+@pytest.mark.parametrize(
+    ("override", "hint"),
+    [
+        ("dataset=report", "Did you mean 'reports'"),
+        ("p2s.last_yer=2017", "Did you mean 'p2s.last_year'"),
+        ("+p2s.last_yer=2017", "Did you mean 'last_year'"),
+        ("stock_recruit.curve=riker", "Did you mean 'ricker'"),
+        ("season.first_week=54", "season.first_week"),
+        ("seed=1,2", "springrun sweep"),
+        ("exclusions=[{what:week,site:a,run_year:2001,reason:x}]", "needs `week`"),
+    ],
+)
+def test_mistakes_get_a_hint(override, hint):
+    with pytest.raises(SpringrunError, match=hint):
+        load_config(override)
+
+
+def test_sweep_grammar():
+    assert expand_sweep(["a=1,2", "b=range(0,2)", "c=[x,y]"]) == [
+        [f"a={a}", f"b={b}", "c=[x,y]"] for a in (1, 2) for b in (0, 1)
+    ]
+
+
+def test_a_stage_runs_what_it_needs_and_no_more():
+    def plan(stage, *overrides):
+        return [item.name for item in with_needs([stage], load_config(*overrides))]
+
+    assert plan("stock_recruit") == ["data", "capture", "abundance", "stock_recruit"]
+    assert plan("egg") == ["data", "egg"]
+    assert plan("egg", "egg.passage=abundance") == ["data", "capture", "abundance", "egg"]
+    assert load_config("egg.passage=abundance").dvc.egg == "results/abundance"
+    assert load_config("stock_recruit=filled_spawners").dvc.stock_recruit == "results/p2s"
+    with pytest.raises(SpringrunError, match="Did you mean 'timing'"):
+        plan("timeing")
