@@ -8,7 +8,8 @@ export DVC_NO_ANALYTICS := true
 install: $(VENV)/.installed
 
 run: install
-	dvc repro
+	SPRINGRUN_LOG_LATER=1 dvc repro
+	springrun log
 
 test: install
 	pytest -n auto --dist loadgroup $(ARGS)

@@ -25,11 +25,10 @@ dataset:
     drop_yearlings: true
     yearling_runs: [spring, unknown, not recorded, mixed]
   spawner_sets:
-  - {site: alder, method: redd}
   - {site: birch, method: redd}
   - {site: cedar, method: carcass}
-  timing_sites: null
-  forecast_sites: null
+  timing_sites: [birch]
+  forecast_sites: [alder, birch]
   forecast_date: null
   brood_years: null
 engine: {name: auto}
@@ -194,7 +193,6 @@ abundance:
   folds: 4
 stock_recruit:
   sets:
-  - {site: alder, method: redd}
   - {site: birch, method: redd}
   - {site: cedar, method: carcass}
   covariates: null
@@ -218,7 +216,7 @@ p2s:
   validation: leave_one_out
   min_years: 5
 timing:
-  sites: null
+  sites: [birch]
   models:
     no_covariate: {}
     peak_flow: {median_date: peak_flow}
@@ -230,14 +228,19 @@ timing:
   weeks_before_season: 9
   peak_flow_last_week: 4
   min_years: 5
-forecast: {as_of: null, sites: null, stock_recruit_model: no_covariate, timing_model: no_covariate, spawners_known_by: 10-31,
-  draws: 4000}
+forecast:
+  as_of: null
+  sites: [alder, birch]
+  stock_recruit_model: no_covariate
+  timing_model: no_covariate
+  spawners_known_by: 10-31
+  draws: 4000
 egg:
   models: [A, B, C, D]
   focus: null
   brood_years: null
   passage: table
-  passage_sites: null
+  passage_sites: [alder, birch]
   temperature: interpolate
   gauge_km: null
   max_gap_days: 14

@@ -10,7 +10,7 @@ eggs_per_redd: 4895     # an eggs_per_redd column in juvenile_passage.csv adds a
 egg_range: [4000, 5000, 6000, 7000, 8000, 9000, 10000, 11000, 12000, 13000, 14000, 15000, 16000, 17000]
 redd_cv: 0.102
 replicates: 200
-starts: 256
+starts: 256             # for the search of model D; the others take fewer, by their number of parameters
 bounds:                 # temperatures in C, flows in m3/s
   U: [0.001, 1.0]
   Tcrit: [5.0, 16.0]

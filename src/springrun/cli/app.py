@@ -46,6 +46,9 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 def main() -> None:
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = os.environ["DVC_NO_ANALYTICS"] = "true"
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # the cores go to whole fits
+    # For the workers: glibc would hand each mid-sized array back to the kernel, and fault it in again.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", "33554432")
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", "67108864")
     try:
         app()
     except SpringrunError as error:

@@ -1,5 +1,6 @@
 """Commands that run stages, and rank the runs."""
 
+import os
 import time
 import uuid
 from pathlib import Path
@@ -79,7 +80,8 @@ def stage(name: str) -> None:
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
         failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
-    _track(workspace, config, workspace.results, name)
+    if not os.environ.get("SPRINGRUN_LOG_LATER"):  # MLflow takes seconds to start, and `make run` starts it once
+        _track(workspace, config, workspace.results, name)
     raise typer.Exit(failed)
 
 

@@ -25,8 +25,15 @@ def counted_seasons(abundance: Tables, run: str, notes: list[str]) -> pl.DataFra
     wanted = col("run").max().over("site") if run == "auto" else pl.lit(run)  # "spring" sorts after "all"
     kept = annual.filter((col("run") == wanted) & col("finished") & col("mean").is_not_null())
     lost = annual.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")
-    for site, years in lost.group_by("site", maintain_order=True).agg("run_year").iter_rows():
-        notes.append(f"{site}: run years {years} are not used (unfinished, failed, or with no spring-run proportions).")
+    reason = (
+        pl.when(col("mean").is_null())
+        .then(pl.lit("their fits failed"))
+        .when("finished")
+        .then(pl.lit("they have no spring-run proportions"))
+        .otherwise(pl.lit("they are unfinished"))
+    )
+    listed = lost.group_by(reason, maintain_order=True).agg(pl.format("{} {}", "site", "run_year").str.join(", "))
+    notes += [f"These seasons are not used, because {why}: {seasons}." for why, seasons in listed.iter_rows()]
     return kept
 
 

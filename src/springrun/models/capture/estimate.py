@@ -85,7 +85,7 @@ def estimate_capture(
         "site", "group", maintain_order=True
     ):
         own = trials.filter(col("site") == site)
-        by_year = dict.fromkeys(site_weeks["run_year"], fits.get(name))
+        by_year: dict[int, fitting.CaptureFit | None] = dict.fromkeys(site_weeks["run_year"], fits.get(name))
         if open_year and open_year in by_year and open_year in own["run_year"]:
             by_year[open_year] = add_season(
                 fits.get(name), trials.filter(col("group") == name), site, open_year, config, runner

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from springrun.models.egg.exposure import Exposure
 from springrun.models.egg.search import Surface
-from springrun.models.egg.survival import MODELS, Survival
+from springrun.models.egg.survival import MODELS, PARAMETERS, Survival
 from springrun.results.result import Row
 
 
@@ -36,7 +36,9 @@ class EggFit:
 def fit_model(problem: Problem, target: np.ndarray, seed: int, without: int | None = None) -> EggFit:
     """A held-out year gets its own search: starting from the full fit's optima would leak that year in."""
     surface = problem.surface(without)
-    optima, agreed = surface.search(target, problem.starts, np.random.default_rng(seed))
+    optima, agreed = surface.search(
+        target, max(problem.starts * len(surface.low) // len(PARAMETERS), 8), np.random.default_rng(seed)
+    )
     predicted, jacobian = surface.survival.logit(optima[:1])
     return EggFit(optima, predicted[0], jacobian[0], agreed)
 

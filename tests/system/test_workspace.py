@@ -1,0 +1,103 @@
+"""Workspaces outside the checkout: the tutorial, the auditor's path, and installing."""
+
+import os
+import re
+import shlex
+import sys
+
+import numpy as np
+import openpyxl
+import polars as pl
+import pytest
+
+from springrun.data.schemas import complete
+from tests.helpers import ROOT, call, springrun, write_river, write_spawners
+from tests.system.test_commands import logged
+
+pytestmark = pytest.mark.slow
+AUTHOR = {f"GIT_{role}_{part}": value for role in ("AUTHOR", "COMMITTER") for part, value in (("NAME", "test"), ("EMAIL", "test@example.invalid"))}
+
+
+def test_the_tutorial(tmp_path):
+    text, here = (ROOT / "docs/tutorial.md").read_text(), tmp_path
+    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
+        words = shlex.split(line)
+        if words[0] != "cd":
+            call(here, *words)
+            continue
+        here = tmp_path / words[1]
+        for name, table in re.findall(r"`(inputs/\w+\.xlsx)`[^|]*((?:\|.*\n)+)", text):
+            book = openpyxl.Workbook()
+            for row in [row.strip("|").split("|") for row in table.splitlines() if "---" not in row]:
+                book.active.append([int(cell) if cell.strip().isdigit() else cell.strip() for cell in row])
+            book.save(here / name)
+    (plot,) = re.findall(r"`(first/\S+\.png)`", text)
+    annual = pl.read_csv(here / "first/abundance/annual.csv")
+    assert (here / plot).read_bytes().startswith(b"\x89PNG")
+    assert annual["q025"][0] < annual["petersen_pooled"][0] < annual["q975"][0]
+
+
+def test_init_overwrites_nothing(tmp_path):
+    (tmp_path / "params.yaml").write_text("mine")
+    assert "Kept 1" in springrun(tmp_path, "init", ".").text
+    assert (tmp_path / "params.yaml").read_text() == "mine" and (tmp_path / "templates/catch.csv").exists()
+
+
+def test_the_auditors_path(tmp_path):
+    mine, theirs = tmp_path / "mine", tmp_path / "their clone"
+
+    def do(root, line, **env):
+        return call(root, *shlex.split(line), **AUTHOR, **env).text
+
+    def stages_run(root):
+        return re.findall(r"Running stage '(\w+)'", do(root, "dvc repro", SPRINGRUN_LOG_LATER="1"))
+
+    springrun(tmp_path, "init", "mine")
+    write_spawners(mine / "inputs")
+    days = pl.date_range(pl.date(2000, 1, 1), pl.date(2007, 12, 31), eager=True)
+    gauges = pl.DataFrame({"stream": "creek", "date": days, "flow_cfs": np.random.default_rng(1).integers(50, 500, len(days))})
+    complete({"gauges": gauges})["gauges"].write_csv(mine / "inputs/gauges.csv")
+    springrun(mine, "sync", "sampler=quick", "engine=embedded", "stock_recruit.covariates=[si_mean_flow]")
+    assert len(stages_run(mine)) == 9
+    table, lock = ((mine / name).read_bytes() for name in ("results/stock_recruit/comparison.csv", "dvc.lock"))
+    do(mine, "dvc repro --force --single-item stock_recruit")
+    assert (mine / "dvc.lock").read_bytes() == lock
+    for line in (f"dvc remote add -d store {shlex.quote(str(tmp_path / 'store'))}", "git add -A", "git commit -m first", "dvc push"):
+        do(mine, line)
+
+    call(tmp_path, "git", "clone", mine, theirs)
+    do(theirs, "dvc pull")
+    assert stages_run(theirs) == []
+    params = theirs / "params.yaml"
+    params.write_text(params.read_text().replace("[si_mean_flow]", "[si_max_flow]"))
+    assert stages_run(theirs) == ["stock_recruit", "forecast", "report"]
+    assert "si_max_flow" in do(theirs, "dvc params diff") and "creek redd/selection_gain" in do(theirs, "dvc metrics diff")
+    assert (theirs / "results/stock_recruit/comparison.csv").read_bytes() != table
+    for line in ("git commit -am second", "git checkout HEAD~1", "dvc checkout"):
+        do(theirs, line)
+    assert (theirs / "results/stock_recruit/comparison.csv").read_bytes() == table
+    assert "No differences" in springrun(theirs, "audit", "stock_recruit").text
+
+    overrides = "-S sampler=quick -S engine=embedded -S 'stock_recruit.covariates=[si_min_flow]'"
+    do(mine, f"dvc exp run --temp {overrides} --single-item stock_recruit")
+    springrun(mine, "log")
+    assert logged(mine, "command").count("dvc stock_recruit dataset=local") == 2  # the first result and the experiment's
+    (mine / "inputs/survival.csv").write_text("site,mean,sd\ncreek,0.1,0.02\n")
+    assert stages_run(mine) == ["data", "forecast", "report"]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_clean_install_works(tmp_path, source):
+    """SPRINGRUN_TEST_PYTHON names another interpreter to install into."""
+    uv, certificates = (sys.executable, "-m", "uv", "--quiet", "--no-python-downloads"), {"UV_NATIVE_TLS": "1"}
+    package = f"springrun @ git+{ROOT.resolve().as_uri()}"
+    if source == "wheel":
+        call(tmp_path, *uv, "build", "--wheel", "--out-dir", tmp_path, ROOT, **certificates)
+        (package,) = tmp_path.glob("*.whl")
+    call(tmp_path, *uv, "venv", "--python", os.environ.get("SPRINGRUN_TEST_PYTHON", sys.executable), "env")
+    call(tmp_path, *uv, "pip", "install", "--python", "env", "--constraint", ROOT / "requirements.txt", package, **certificates)
+    command, compiled = tmp_path / ("env/Scripts" if os.name == "nt" else "env/bin") / "springrun", {"PYTHONDONTWRITEBYTECODE": ""}
+    call(tmp_path, command, "init", "river", **compiled)
+    write_river(tmp_path / "river/inputs")
+    call(tmp_path / "river", command, "run", "--out", "out", **compiled)
+    assert "trap 0" in (tmp_path / "river/out/report/report.html").read_text()
