@@ -213,7 +213,7 @@ def test_usgs_rdb(tmp_path):
         "5s\t15s\t20d\t14n\t10s\nUSGS\t07654321\t2020-01-01\t7.5\tA\n"
     )
     inputs = read(
-        tmp_path, {"gauges_deer_creek.rdb": text}, "+dataset.stations.07654321={stream:mill creek,river_km:4}"
+        tmp_path, {"gauges_deer_creek.rdb": text}, "+dataset.stations={7654321:{stream:mill creek,river_km:4}}"
     )
     assert not errors(inputs)
     assert inputs.tables["gauges"].drop("date").rows() == [

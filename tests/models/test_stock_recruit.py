@@ -35,7 +35,7 @@ def test_loo_and_the_inner_choice_match_brute_force(fitter):
 
     def exact(held, *also):
         draws = exact_draws(RICKER.stan_data(series.take(np.delete(np.arange(12), [held, *also]))), 5000, rng)
-        return crossval.log_mean_exp(RICKER.log_lik(draws, series)[:, held])
+        return float(crossval.log_mean_exp(RICKER.log_lik(draws, series)[:, held]))
 
     assert result.loo.elpd == pytest.approx([exact(year) for year in range(12)], abs=0.25)
     assert [fold.elpd for fold in result.folds.values()] == pytest.approx([exact(year) for year in range(12)], abs=0.15)

@@ -157,7 +157,9 @@ def test_passage_to_spawner(runner):
     assert ours["mean"].to_list() == pytest.approx([-0.96, 0.58, 0.20, -0.03, 0.87, 0.45], abs=0.03)
     assert ours["sd"].to_list() == pytest.approx([0.18, 0.13, 0.33, 0.27, 0.19, 0.47], abs=0.03)
 
-    battle = estimate_p2s(tables, load_config(*overrides, "p2s.streams=[battle creek]"), runner).tables
+    battle = estimate_p2s(
+        tables, load_config(*overrides, "p2s.streams=[battle creek]", "p2s.last_year=2019"), runner
+    ).tables
     elpd = dict(battle["comparison"].select("covariate", "elpd_loo").iter_rows())
     assert [elpd[name] for name in ("degree_days", "no_covariate", "water_year")] == pytest.approx(
         [-81.43, -87.30, -88.16], abs=0.5

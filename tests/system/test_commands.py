@@ -17,7 +17,10 @@ CONTRACT = {
     "capture/parameters": "parameter site mean sd q025 median q975 rhat ess_bulk",
     "abundance/annual": "site run_year run mean median cv q025 q975 weeks_sampled trials",
     "abundance/weekly": "site run_year run week median q025 q975 capture_probability petersen",
-    "stock_recruit/comparison": "site method model n r2 alpha sigma_p gamma_q025 gamma_median gamma_q975 gamma_cv mae mae_rel elpd_loo elpd_diff elpd_diff_se",
+    "stock_recruit/comparison": (
+        "site method model n r2 alpha sigma_p gamma_q025 gamma_median gamma_q975 gamma_cv mae mae_rel elpd_loo "
+        "elpd_diff elpd_diff_se"
+    ),
     "p2s/parameters": "stream covariate parameter n mean sd q025 median q975",
     "p2s/comparison": "stream covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic",
     "timing/parameters": "site model parameter median sd",
@@ -31,7 +34,10 @@ on_demo = pytest.mark.xdist_group("demo")
 def logged(root, kind):
     """The names of the runs of one kind, read without MLflow."""
     with closing(sqlite3.connect(root / "mlruns/mlflow.db")) as db:
-        query = "select name from runs join tags using (run_uuid) where key = 'kind' and value = ? and lifecycle_stage = 'active'"
+        query = (
+            "select name from runs join tags using (run_uuid) where key = 'kind' and value = ? and "
+            "lifecycle_stage = 'active'"
+        )
         return sorted(name for (name,) in db.execute(query, [kind]))
 
 
@@ -41,13 +47,22 @@ def test_every_stage_writes_its_contract(demo_run):
     assert list(stage_folders(out)) == list(STAGES)
     for name, columns in CONTRACT.items():
         assert {*columns.split(), "convergence"} <= set(pl.read_csv(out / f"{name}.csv").columns), name
-    assert set(pl.read_csv(out / "forecast/backtest.csv")["model"]) == {"naive", "stock_recruit", "in_season", "combined"}
+    assert set(pl.read_csv(out / "forecast/backtest.csv")["model"]) == {
+        "naive",
+        "stock_recruit",
+        "in_season",
+        "combined",
+    }
     assert not [name for name, content in stage_bytes(out).items() if str(demo_run).encode() in content]
 
 
 @on_demo
 def test_each_compared_model_is_a_child_run_and_can_be_ranked(demo_run):
-    rows = sum(folder.table("comparison").height for folder in stage_folders(demo_run / "outputs/demo").values() if "comparison" in folder.manifest.tables)
+    rows = sum(
+        folder.table("comparison").height
+        for folder in stage_folders(demo_run / "outputs/demo").values()
+        if "comparison" in folder.manifest.tables
+    )
     assert len(logged(demo_run, "command")) == 1 and len(logged(demo_run, "model")) == rows
     text = springrun(demo_run, "compare", "--stage", "stock_recruit", "--site", "birch").stdout
     assert text.index("si_mean_flow") < text.index("no_covariate") and "cedar" not in text
@@ -65,7 +80,9 @@ def test_mlruns_is_rebuilt_after_a_move(demo_run, tmp_path):
 
 @on_demo
 def test_forecast_as_json(demo_run):
-    answer = json.loads(springrun(demo_run, "forecast", "--json", "--as-of", "2025-01-28", "experiment=debug", "engine=embedded").stdout)
+    answer = json.loads(
+        springrun(demo_run, "forecast", "--json", "--as-of", "2025-01-28", "experiment=debug", "engine=embedded").stdout
+    )
     stored = pl.read_csv(demo_run / "outputs/demo/forecast/forecast.csv")
     assert answer["simulated"] and [row["median"] for row in answer["forecast"]] == stored["median"].to_list()
 
@@ -74,9 +91,22 @@ def test_awkward_names_stay_text_and_workers_change_no_byte(tmp_path):
     root = tmp_path / "río con espacios"
     (root / "in").mkdir(parents=True)
     sites = ["../x", "=1+1", "<b>$\\bad$[/]"]
-    pl.DataFrame([(site, 2020, week, 40) for site in sites for week in range(17, 23)], ["site", "run_year", "week", "count"], orient="row").write_csv(root / "in/catch.csv")
+    pl.DataFrame(
+        [(site, 2020, week, 40) for site in sites for week in range(17, 23)],
+        ["site", "run_year", "week", "count"],
+        orient="row",
+    ).write_csv(root / "in/catch.csv")
     for workers in (1, 2):
-        done = springrun(root, "run", *UNTRACKED, "dataset.path=in", f"executor.workers={workers}", "--out", f"out{workers}", SPRINGRUN_CACHE=str(root / f"cache{workers}"))
+        done = springrun(
+            root,
+            "run",
+            *UNTRACKED,
+            "dataset.path=in",
+            f"executor.workers={workers}",
+            "--out",
+            f"out{workers}",
+            SPRINGRUN_CACHE=str(root / f"cache{workers}"),
+        )
     assert all(site in done.stdout for site in sites) and "egg: skipped, because" in done.stderr
     assert stage_bytes(root / "out1") == stage_bytes(root / "out2")
     assert {path.name for path in tmp_path.iterdir()} == {root.name} and not list(root.rglob("x*.png"))
@@ -121,7 +151,10 @@ def test_a_sweep_runs_under_one_parent(tmp_path):
 def test_the_audit_finds_an_edited_result_and_an_edited_input(river):
     springrun(river, "run", "abundance", *UNTRACKED, "--out", "out")
     assert "abundance/annual.csv: identical" in springrun(river, "audit", "--results", "out").text
-    for path, column, stage, finding in (("out/abundance/annual.csv", "mean", "abundance", "row 2 (trap 0"), ("inputs/catch.csv", "count", "data", "data/catch.csv: different")):
+    for path, column, stage, finding in (
+        ("out/abundance/annual.csv", "mean", "abundance", "row 2 (trap 0"),
+        ("inputs/catch.csv", "count", "data", "data/catch.csv: different"),
+    ):
         original, frame = (river / path).read_bytes(), pl.read_csv(river / path)
         frame[0, column] += 1
         frame.write_csv(river / path)
@@ -133,7 +166,17 @@ def test_the_audit_finds_an_edited_result_and_an_edited_input(river):
 @pytest.mark.real
 @pytest.mark.slow
 def test_the_audit_against_the_reports(tmp_path):
-    springrun(tmp_path, "run", "p2s", "dataset=p2s_report", "p2s.last_year=2017", "p2s.covariates=[water_year]", "tracking.enabled=false", "--out", "out")
+    springrun(
+        tmp_path,
+        "run",
+        "p2s",
+        "dataset=p2s_report",
+        "p2s.last_year=2017",
+        "p2s.covariates=[water_year]",
+        "tracking.enabled=false",
+        "--out",
+        "out",
+    )
     text = springrun(tmp_path, "audit", "--published", "--results", "out").stdout
     assert sum(line.rstrip().endswith("agrees") for line in text.splitlines()) == 12 and "cannot be checked" in text
     table = tmp_path / "out/p2s/parameters.csv"

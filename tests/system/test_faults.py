@@ -7,10 +7,27 @@ import sys
 import psutil
 import pytest
 
-from tests.helpers import COMMAND, LOCAL, UNTRACKED, background, call, environment, free_port, listening, springrun, stage_bytes, wait_until, write_river
+from tests.helpers import (
+    COMMAND,
+    LOCAL,
+    UNTRACKED,
+    background,
+    call,
+    environment,
+    free_port,
+    listening,
+    springrun,
+    stage_bytes,
+    wait_until,
+    write_river,
+)
 from tests.system.test_commands import logged
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("faults"), pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals and limits")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("faults"),
+    pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals and limits"),
+]
 RUN = ("run", "abundance", *UNTRACKED, "--out", "out")
 
 
@@ -44,7 +61,15 @@ def gone(processes):
 
 def test_ctrl_c_does_not_wait_for_fits_and_leaves_no_process(fresh):
     endless = [*COMMAND, *RUN, "abundance.sweeps=100000000"]
-    process = psutil.Popen(endless, cwd=fresh, env=environment(), stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler))
+    process = psutil.Popen(
+        endless,
+        cwd=fresh,
+        env=environment(),
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
     try:
         wait_until((fresh / "out/capture/manifest.json").exists)
         family = process.children(recursive=True)
@@ -74,7 +99,10 @@ def test_after_kills_a_rerun_resumes_to_the_same_bytes(fresh, finished):
 
 def test_a_full_or_read_only_disk_leaves_earlier_results_whole(finished, tmp_path):
     root = shutil.copytree(finished, tmp_path / "copy")
-    small_files = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2); from springrun.cli.app import main; main()"
+    small_files = (
+        "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2); from springrun.cli.app "
+        "import main; main()"
+    )
     assert "Earlier results are unharmed" in call(root, sys.executable, "-c", small_files, *RUN, code=1).text
     (root / "out").chmod(0o555)
     unprivileged = ("setpriv", "--bounding-set=-dac_override") if os.geteuid() == 0 else ()
@@ -94,7 +122,10 @@ def test_two_commands_at_once(fresh, finished):
 
 def test_dask_gives_the_same_bytes_when_a_worker_is_killed(fresh, finished, tmp_path_factory):
     port, elsewhere = free_port(), tmp_path_factory.mktemp("workers")
-    address, loopback = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    address, loopback = (
+        f"tcp://127.0.0.1:{port}",
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
     worker = (sys.executable, "-m", "dask", "worker", address, "--nthreads", "1", "--no-nanny", *loopback)
     with (
         background(elsewhere, sys.executable, "-m", "dask", "scheduler", "--port", port, *loopback),
@@ -116,10 +147,30 @@ def test_a_team_server_that_is_down_gets_the_run_later(finished, tmp_path):
     root, port = shutil.copytree(finished, tmp_path / "copy"), free_port()
     team = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}", "NO_PROXY": "127.0.0.1"}
     assert "Not logged" in springrun(root, "run", "abundance", *LOCAL, **team).text
-    server = ("server", "--host", "127.0.0.1", "--port", port, "--workers", "1", "--backend-store-uri", "sqlite:///team.db")
-    with background(tmp_path, sys.executable, "-m", "mlflow", *server, MLFLOW_DISABLE_TELEMETRY="true", MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false"):
+    server = (
+        "server",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--workers",
+        "1",
+        "--backend-store-uri",
+        "sqlite:///team.db",
+    )
+    with background(
+        tmp_path,
+        sys.executable,
+        "-m",
+        "mlflow",
+        *server,
+        MLFLOW_DISABLE_TELEMETRY="true",
+        MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false",
+    ):
         wait_until(lambda: listening(port))
         assert "Logged 1 new" in springrun(root, "log", **team).text
-        (run,) = requests.post(f"{team['MLFLOW_TRACKING_URI']}/api/2.0/mlflow/runs/search", json={"experiment_ids": ["1"]}, timeout=30).json()["runs"]
+        (run,) = requests.post(
+            f"{team['MLFLOW_TRACKING_URI']}/api/2.0/mlflow/runs/search", json={"experiment_ids": ["1"]}, timeout=30
+        ).json()["runs"]
     assert "local/catch" in [item["dataset"]["name"] for item in run["inputs"]["dataset_inputs"]]
     assert list(tmp_path.glob("mlartifacts/**/annual.csv")) and not (root / "mlruns/mlflow.db").exists()

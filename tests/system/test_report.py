@@ -11,7 +11,9 @@ pytestmark = pytest.mark.xdist_group("demo")
 def test_the_workbook_holds_the_tables(demo_run):
     book = openpyxl.load_workbook(demo_run / "outputs/demo/report/tables.xlsx", read_only=True)
     header, *rows = book["abundance annual"].values
-    assert [row[header.index("median")] for row in rows] == pl.read_csv(demo_run / "outputs/demo/abundance/annual.csv")["median"].to_list()
+    assert [row[header.index("median")] for row in rows] == pl.read_csv(demo_run / "outputs/demo/abundance/annual.csv")[
+        "median"
+    ].to_list()
     assert "SIMULATED" in book["index"]["A1"].value
 
 
@@ -36,7 +38,9 @@ def test_the_page_in_a_browser(demo_run, width):
         table = page.locator("#abundance table").first
         assert set(table.locator("tbody tr:visible td:first-child").all_inner_texts()) == {"Cedar Creek (simulated)"}
         table.get_by_role("button", name="mean", exact=True).click()
-        means = [float(text.replace(",", "")) for text in table.locator("tbody tr:visible td:nth-child(4)").all_inner_texts()]
+        means = [
+            float(text.replace(",", "")) for text in table.locator("tbody tr:visible td:nth-child(4)").all_inner_texts()
+        ]
         assert len(means) > 5 and means == sorted(means)
         assert page.evaluate("scrollY") > 0 and page.locator("#simulated").bounding_box()["y"] == 0
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)") and not trouble

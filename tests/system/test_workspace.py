@@ -15,7 +15,11 @@ from tests.helpers import ROOT, call, springrun, write_river, write_spawners
 from tests.system.test_commands import logged
 
 pytestmark = pytest.mark.slow
-AUTHOR = {f"GIT_{role}_{part}": value for role in ("AUTHOR", "COMMITTER") for part, value in (("NAME", "test"), ("EMAIL", "test@example.invalid"))}
+AUTHOR = {
+    f"GIT_{role}_{part}": value
+    for role in ("AUTHOR", "COMMITTER")
+    for part, value in (("NAME", "test"), ("EMAIL", "test@example.invalid"))
+}
 
 
 def test_the_tutorial(tmp_path):
@@ -55,14 +59,21 @@ def test_the_auditors_path(tmp_path):
     springrun(tmp_path, "init", "mine")
     write_spawners(mine / "inputs")
     days = pl.date_range(pl.date(2000, 1, 1), pl.date(2007, 12, 31), eager=True)
-    gauges = pl.DataFrame({"stream": "creek", "date": days, "flow_cfs": np.random.default_rng(1).integers(50, 500, len(days))})
+    gauges = pl.DataFrame(
+        {"stream": "creek", "date": days, "flow_cfs": np.random.default_rng(1).integers(50, 500, len(days))}
+    )
     complete({"gauges": gauges})["gauges"].write_csv(mine / "inputs/gauges.csv")
     springrun(mine, "sync", "sampler=quick", "engine=embedded", "stock_recruit.covariates=[si_mean_flow]")
     assert len(stages_run(mine)) == 9
     table, lock = ((mine / name).read_bytes() for name in ("results/stock_recruit/comparison.csv", "dvc.lock"))
     do(mine, "dvc repro --force --single-item stock_recruit")
     assert (mine / "dvc.lock").read_bytes() == lock
-    for line in (f"dvc remote add -d store {shlex.quote(str(tmp_path / 'store'))}", "git add -A", "git commit -m first", "dvc push"):
+    for line in (
+        f"dvc remote add -d store {shlex.quote(str(tmp_path / 'store'))}",
+        "git add -A",
+        "git commit -m first",
+        "dvc push",
+    ):
         do(mine, line)
 
     call(tmp_path, "git", "clone", mine, theirs)
@@ -71,7 +82,9 @@ def test_the_auditors_path(tmp_path):
     params = theirs / "params.yaml"
     params.write_text(params.read_text().replace("[si_mean_flow]", "[si_max_flow]"))
     assert stages_run(theirs) == ["stock_recruit", "forecast", "report"]
-    assert "si_max_flow" in do(theirs, "dvc params diff") and "creek redd/selection_gain" in do(theirs, "dvc metrics diff")
+    assert "si_max_flow" in do(theirs, "dvc params diff") and "creek redd/selection_gain" in do(
+        theirs, "dvc metrics diff"
+    )
     assert (theirs / "results/stock_recruit/comparison.csv").read_bytes() != table
     for line in ("git commit -am second", "git checkout HEAD~1", "dvc checkout"):
         do(theirs, line)
@@ -81,7 +94,9 @@ def test_the_auditors_path(tmp_path):
     overrides = "-S sampler=quick -S engine=embedded -S 'stock_recruit.covariates=[si_min_flow]'"
     do(mine, f"dvc exp run --temp {overrides} --single-item stock_recruit")
     springrun(mine, "log")
-    assert logged(mine, "command").count("dvc stock_recruit dataset=local") == 2  # the first result and the experiment's
+    assert (
+        logged(mine, "command").count("dvc stock_recruit dataset=local") == 2
+    )  # the first result and the experiment's
     (mine / "inputs/survival.csv").write_text("site,mean,sd\ncreek,0.1,0.02\n")
     assert stages_run(mine) == ["data", "forecast", "report"]
 
@@ -95,8 +110,22 @@ def test_a_clean_install_works(tmp_path, source):
         call(tmp_path, *uv, "build", "--wheel", "--out-dir", tmp_path, ROOT, **certificates)
         (package,) = tmp_path.glob("*.whl")
     call(tmp_path, *uv, "venv", "--python", os.environ.get("SPRINGRUN_TEST_PYTHON", sys.executable), "env")
-    call(tmp_path, *uv, "pip", "install", "--python", "env", "--constraint", ROOT / "requirements.txt", package, **certificates)
-    command, compiled = tmp_path / ("env/Scripts" if os.name == "nt" else "env/bin") / "springrun", {"PYTHONDONTWRITEBYTECODE": ""}
+    call(
+        tmp_path,
+        *uv,
+        "pip",
+        "install",
+        "--python",
+        "env",
+        "--constraint",
+        ROOT / "requirements.txt",
+        package,
+        **certificates,
+    )
+    command, compiled = (
+        tmp_path / ("env/Scripts" if os.name == "nt" else "env/bin") / "springrun",
+        {"PYTHONDONTWRITEBYTECODE": ""},
+    )
     call(tmp_path, command, "init", "river", **compiled)
     write_river(tmp_path / "river/inputs")
     call(tmp_path / "river", command, "run", "--out", "out", **compiled)

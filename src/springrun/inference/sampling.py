@@ -14,7 +14,7 @@ from springrun.inference.engines import Engine, Request, choose_engine
 from springrun.inference.programs import Program
 
 Draws = dict[str, np.ndarray]
-ESS_MARGIN = 1.4  # ESS is itself a noisy estimate
+ESS_MARGIN = 1.3  # ESS is itself a noisy estimate
 
 
 def seed_for(master: int, *identity: object) -> int:
@@ -88,6 +88,6 @@ class Fitter:
             elif checks.rhat > self.limits.max_rhat or shortfall > 3:
                 change = {"chains": self.settings.chains, "draws": 3 * settings.draws}
             else:
-                change, kept = {"chains": math.ceil(chains * (ESS_MARGIN * shortfall - 1))}, raw
+                change, kept = {"chains": math.ceil(chains * (ESS_MARGIN**attempt * shortfall - 1))}, raw
             settings = settings.model_copy(update=change)
         return Fit({name: raw[name] for name in keep}, replace(checks, attempts=attempt))

@@ -157,8 +157,8 @@ def yearly_errors(ax: Any, errors: pl.DataFrame, year: str) -> None:
     """Each model's relative error by held-out year, with its median dashed."""
     models = errors.sort(pl.col("model") != "no_covariate", "model", year).partition_by("model", maintain_order=True)
     for at, rows in enumerate(models):
-        colour, width = (ORANGE, BLUE, GREEN, PINK)[at % 4], 0.8 / len(models)
-        ax.bar(rows[year] + (at + 0.5) * width - 0.4, rows["error_rel"], width, color=colour, label=rows["model"][0])
+        colour, shift = (ORANGE, BLUE, GREEN, PINK)[at % 4], 0.5 * ((at + 0.5) / len(models) - 0.5)
+        ax.plot(rows[year] + shift, rows["error_rel"], "os^D"[at % 4], color=colour, label=rows["model"][0])
         ax.axhline(rows["error_rel"].median(), color=colour, ls="--", lw=1)
     ax.set_ylabel("Error (%)")
     number_axis(ax, log=True)
@@ -178,7 +178,7 @@ def pairs(draws: dict[str, np.ndarray], title: str) -> Canvas:
             continue
         if column == row:
             ax.hist(x, 25, color=SKY, histtype="stepfilled")
-            ax.set_title(names[row][:22], fontsize=8)
+            ax.set_title(names[row].replace("gamma_", "gamma\n"), fontsize=8)
         else:
             ax.plot(x, y, ".", color=BLUE, alpha=0.25, ms=2)
         ax.locator_params(nbins=2)

@@ -120,8 +120,9 @@ def _daily(path: Path, grid: Grid, series: list[Series], settings: Dataset) -> R
 
 
 def _station(path: Path, station: str, settings: Dataset) -> Station:
-    if station in settings.stations:
-        return settings.stations[station]
+    for listed, place in settings.stations.items():
+        if listed.lstrip("0") == station.lstrip("0"):  # YAML and Excel both drop leading zeros
+            return place
     if named := re.fullmatch(r"gauges[_ -]([^.]+)\..*", path.name, re.IGNORECASE):
         return Station(stream=fold_name(named[1].replace("_", " ")))
     remedy = f"Name the file gauges_<stream>{path.suffix}, or add the station to dataset.stations."

@@ -54,10 +54,11 @@ def _bars(ax: Any, at: Any, rows: pl.DataFrame, height: str, colour: str, label:
 
 def annual_series(annual: pl.DataFrame) -> Canvas:
     label = f"Outmigrants, {RUNS[annual['run'][0]]} (fish)"
-    canvas, panels = fig.facets(annual, "site_name", columns=3, size=(3.4, 2.0), x="Run year", y=label)
+    canvas, panels = fig.facets(annual, "site_name", columns=3, size=(3.4, 2.0), x="Run year", y=label, sharex=True)
     for ax, rows in panels:
         _bars(ax, rows["run_year"], rows, "mean", fig.SKY)
         ax.axhline(rows["mean"].mean(), color=fig.GREY, ls="--", lw=0.8)
+        ax.tick_params(labelbottom=True)
         fig.whole_ticks(ax)
     return canvas
 

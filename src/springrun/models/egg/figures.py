@@ -137,6 +137,7 @@ def yearly_error(rows: pl.DataFrame) -> Canvas:
                 capstyle="projecting",
                 label=source.title(),
             )
+            ax.plot(ranges["brood_year"] + shift, ranges["low"], "_", color=colour, ms=3)  # a range of zero still shows
     fig.legend(canvas)
     return canvas
 

@@ -13,6 +13,7 @@ RATES = ("bT", "Hflow_b", "Lflow_b")
 BLOCKS = (("Tcrit", "Tmid", "bT"), ("Hflow_crit", "Hflow_b"), ("Lflow_crit", "Lflow_b"))
 KEPT = 12  # distinct optima, which start every refit
 ROUNDS = 3
+ALIKE = 0.04  # thresholds closer than this share of their range are the same optimum
 SAME_SSQ = 0.01
 
 
@@ -63,11 +64,10 @@ class Surface:
 
     def distinct(self, points: np.ndarray, ssq: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best points, best first, no two with all their thresholds alike."""
-        thresholds = ~np.isin(self.survival.names, ("U", *RATES))
-        places = (points / (self.high - self.low))[:, thresholds]
+        places = (points / (self.high - self.low))[:, self._thresholds]
         kept: list[int] = []
         for at in np.argsort(ssq, kind="stable"):
-            if all(np.abs(places[at] - places[other]).max(initial=0) > 0.04 for other in kept):
+            if all(np.abs(places[at] - places[other]).max(initial=0) > ALIKE for other in kept):
                 kept.append(at)
             if len(kept) == KEPT:
                 break
@@ -95,7 +95,17 @@ class Surface:
         return self.distinct(*map(np.concatenate, zip(*found, strict=True)))[0], agreed
 
     def refit(self, optima: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """The best fit to each of several nearby targets, starting from every known optimum."""
-        points, ssq = self.descend(np.tile(optima, (len(targets), 1)), np.repeat(targets, len(optima), axis=0), 15)
-        best = np.arange(len(targets)) * len(optima) + ssq.reshape(len(targets), -1).argmin(axis=1)
-        return self.descend(points[best], targets, 100)[0]
+        """The best fit to each of several nearby targets: from every known optimum, and then from beside the best."""
+        best = self._best_of(np.tile(optima, (len(targets), 1, 1)), targets)
+        nudges = np.diag(ALIKE * (self.high - self.low))[self._thresholds]
+        nearby = best[:, None] + np.vstack([np.zeros_like(self.low), nudges, -nudges])
+        return self.descend(self._best_of(nearby.clip(self.low, self.high), targets), targets, 100)[0]
+
+    def _best_of(self, starts: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """For starts shaped (target, start, parameter)."""
+        points, ssq = self.descend(starts.reshape(-1, len(self.low)), np.repeat(targets, starts.shape[1], axis=0), 15)
+        return points.reshape(starts.shape)[np.arange(len(targets)), ssq.reshape(len(targets), -1).argmin(axis=1)]
+
+    @property
+    def _thresholds(self) -> np.ndarray:
+        return ~np.isin(self.survival.names, ("U", *RATES))

@@ -36,6 +36,9 @@ def fan(ahead: pl.DataFrame, so_far: pl.DataFrame) -> Canvas:
     )
     for ax, rows in panels:
         past = so_far.filter(col("site") == rows["site"][0])
+        if past.height:  # the fan opens from the last week that was fitted
+            start = past.tail(1).select("week_end", col("median", "^q\\d+$").name.prefix("cumulative_"))
+            rows = pl.concat([start, rows], how="diagonal").fill_null(strategy="backward")
         for low, high, alpha, label in BANDS:
             ax.fill_between(
                 rows["week_end"],

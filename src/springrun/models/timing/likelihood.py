@@ -66,10 +66,10 @@ def sampler_hints(year: Year) -> dict[str, np.ndarray]:
     ) + 1e-3 * np.eye(2)
     return {
         "lambda_guess": mode[1],
-        "lambda_precision": 1 / np.linalg.inv(information + np.diag([1 / 0.25**2, 0]))[1, 1],
+        "lambda_precision": SOFTEN / np.linalg.inv(information + np.diag([1 / 0.25**2, 0]))[1, 1],
         "phi_guess": mode[0],
         "phi_shear": -information[0, 1] / information[0, 0],
-        "phi_precision": information[0, 0],
+        "phi_precision": SOFTEN * information[0, 0],
         "informed": directions,
         "informed_guess": guess,
         "informed_precision": precision,
