@@ -275,3 +275,13 @@ def test_fish_are_conserved(tmp_path_factory, days):
         {"daily_catch.csv": "date,site,count\n" + "".join(f"{day},a,{count}\n" for day, count in days)},
     )
     assert inputs.tables["catch"]["count"].sum() == sum(count for _, count in days)
+
+
+def test_another_alphabets_code_page_is_not_guessed(tmp_path):
+    (message,) = errors(read(tmp_path, {"catch.csv": (CATCH + "Волга,2020,1,5\n").encode("cp1251")}))
+    assert "row 2" in message and "dataset.encoding" in message
+    assert read(tmp_path, {}, "dataset.encoding=cp1251").tables["catch"]["site"][0] == "волга"
+
+
+def test_a_row_of_totals_is_not_a_site(tmp_path):
+    assert "row of totals" in errors(read(tmp_path, {"survival.csv": "site,mean,sd\na,0.1,0.01\nTotal,0.1,0.01\n"}))[0]

@@ -23,6 +23,7 @@ HEADER_WITHIN = 200  # rows
 EXACT = "\ue000"  # marks a cell that its file stored as a number, so that its separators are not in doubt
 SUFFIXES = (".csv", ".tsv", ".txt", ".rdb", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet")
 _BATCH = 50_000
+MAX_SNIFFED = 5_000_000  # bytes
 
 Row = tuple[int, Sequence[str]]
 HeaderScore = Callable[[Sequence[str]], int]
@@ -78,7 +79,11 @@ def _encoding(path: Path, content: bytes, chosen: str | None) -> tuple[str, list
     if not candidates and content[:200].count(0) > len(content[:200]) // 4:
         candidates = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
     row = None
-    for name in candidates or ["utf-8", chosen or "cp1252"]:
+    # Western text has lone accented letters. A run of high bytes is another alphabet, or UTF-8 with a damaged byte.
+    western = not re.search(
+        rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|(?:[\x81-\x9f][\x40-\x7e]){3}", content[:MAX_SNIFFED]
+    )
+    for name in candidates or ["utf-8", *([chosen] if chosen else ["cp1252"] * western)]:
         try:
             content.decode(name)
         except UnicodeDecodeError as error:

@@ -165,6 +165,8 @@ def _parse_cell(text: str, column: Column, parse: Callable[[str], Any]) -> Any:
             return None
         raise values.BadValue("this cell needs a value", "Fill it in, or remove the row.")
     value = parse(text)
+    if column.name in ("site", "stream") and value in ("total", "totals", "grand total"):
+        raise values.BadValue("this is a row of totals", "Remove the row.")
     if column.choices:
         if value not in column.choices:
             raise values.BadValue(f"this is not a known {column.name}", suggest(value, column.choices))
