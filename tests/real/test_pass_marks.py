@@ -209,7 +209,7 @@ def test_deer_creeks_covariates_are_rebuilt_from_its_gauges(tables, config):
     both = both.with_columns(error=(col("value") / col("value_right") - 1).abs())
     flows = both.filter(col("covariate").str.ends_with("flow"))
     assert flows["covariate"].n_unique() == 8 and flows.height > 200 and flows["error"].max() < 1e-9
-    assert (both.filter(covariate="si_above_13_temp_day")["error"] == 0).sum() >= 23
+    assert both.filter(covariate="si_above_13_temp_day")["error"].to_list() == [0] * 25
     assert both.filter(col("covariate").str.contains("gdd|weekly"))["error"].quantile(0.9) < 0.02
 
 

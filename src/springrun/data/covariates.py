@@ -29,6 +29,7 @@ def window_value(daily: Daily, year: int, recipe: GaugeWindow) -> tuple[float | 
             daily.get(first + timedelta(n), np.nan) for n in range(-reach, len(days) + recipe.smooth_days - 1 - reach)
         ]
         values = np.lib.stride_tricks.sliding_window_view(wider, recipe.smooth_days).mean(axis=1)
+        values = values.round(9)  # a mean that equals the threshold must not pass it by a rounding error
 
     if recipe.statistic.startswith("first"):
         # Only the days up to the crossing bear on it, and the week before it bears most.

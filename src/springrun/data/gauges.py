@@ -13,13 +13,15 @@ POSSIBLE = {
 def screen(gauges: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The gauges with impossible readings emptied, and the number of days emptied for each stream.
 
-    One impossible temperature spoils both of that day's figures, since they come from the same logger.
+    An impossible maximum spoils that day's mean too. An impossibly low mean leaves the maximum standing.
     """
     bad_flow = ~POSSIBLE["flow_cfs"].fill_null(True)
     bad_temperature = ~(POSSIBLE["temp_mean_c"].fill_null(True) & POSSIBLE["temp_max_c"].fill_null(True))
     counts = gauges.group_by("stream").agg(flow=bad_flow.sum(), temperature=bad_temperature.sum()).sort("stream")
     kept = gauges.with_columns(
-        pl.when(~bad_flow).then(col("flow_cfs")), pl.when(~bad_temperature).then(col("temp_mean_c", "temp_max_c"))
+        pl.when(~bad_flow).then(col("flow_cfs")),
+        pl.when(~bad_temperature).then(col("temp_mean_c")),
+        pl.when(POSSIBLE["temp_max_c"]).then(col("temp_max_c")),
     )
     return kept, counts
 

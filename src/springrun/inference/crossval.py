@@ -2,9 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import logsumexp
+
+
+class ByYear:
+    """For a dataclass of arrays whose first axis is the year."""
+
+    def take(self, years: np.ndarray) -> Self:
+        return type(self)(*(values[years] for values in vars(self).values()))
 
 
 def folds(years: int, scheme: str, min_training: int) -> dict[int, np.ndarray]:

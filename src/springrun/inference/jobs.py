@@ -33,10 +33,14 @@ class Job(Generic[T]):
         return self.function(*self.args, **self.kwargs)
 
     def key(self) -> str:
-        digest = hashlib.sha256(_library_versions())
-        for chunk in _content(self):
-            digest.update(len(chunk).to_bytes(8) + chunk)
-        return digest.hexdigest()
+        return content_key(self)
+
+
+def content_key(*values: Any) -> str:
+    digest = hashlib.sha256(_library_versions())
+    for chunk in _content(values):
+        digest.update(len(chunk).to_bytes(8) + chunk)
+    return digest.hexdigest()
 
 
 def _content(value: Any) -> Iterator[bytes]:

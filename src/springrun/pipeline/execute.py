@@ -2,8 +2,9 @@
 
 import importlib
 import math
+import pickle
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from springrun.errors import MissingInputs
 from springrun.files import json_bytes, sha256
 from springrun.inference.diagnostics import FLAGGED
 from springrun.inference.engines import choose_engine
-from springrun.inference.jobs import Job
+from springrun.inference.jobs import Job, content_key
 from springrun.inference.runner import Runner
 from springrun.pipeline.stages import Context, Stage
 from springrun.results import csv_tables
@@ -24,7 +25,7 @@ from springrun.results.draws import to_netcdf
 from springrun.results.figures import model_key, render
 from springrun.results.folder import FigureEntry, Manifest, StageFolder, draws_file, write_folder
 from springrun.results.result import Result, table
-from springrun.workspace import Workspace, stage_folder
+from springrun.workspace import PACKAGE, Workspace, bundled, stage_folder
 
 Files = dict[str, bytes]
 PLOTTED = {
@@ -63,30 +64,41 @@ class Pipeline:
         upstream = {name: self._folder(name) for name in stage.upstream(self.config)}
         manifest.inputs = {f"{name}/manifest.json": folder.fingerprint for name, folder in upstream.items()}
 
-        files: Files = {}
+        path = stage_folder(self.out, stage.name)
         if stage.name == "data":
-            result = self._data(config, manifest)
+            contents = _contents(self._data(config, manifest), {}, manifest)
         elif stage.run is None:
             from springrun.report.build import build_report
 
-            result, files = Result(), build_report(upstream)
+            contents = _contents(Result(), build_report(upstream), manifest)
         else:
-            data = self._folder("data")
-            tables = {name: data.table(name) for name in stage.tables}
-            manifest.inputs |= {f"data/{name}.csv": sha256(data.path / f"{name}.csv") for name in stage.tables}
-            try:
-                result = stage.run(Context(config, tables, upstream, self.runner))
-            except MissingInputs as missing:
-                result, manifest.skipped = Result(), str(missing)
-            _finish_tables(result, tables["sites"])
-            files = self._figures(stage.name, result, manifest) | _comparison_files(stage.name, result)
-
-        manifest.tables = {name: {c.name: str(c.dtype) for c in frame} for name, frame in sorted(result.tables.items())}
-        manifest.draws, manifest.failures = sorted(result.draws), result.failures
-        manifest.notes, manifest.cautions = list(dict.fromkeys(result.notes)), list(dict.fromkeys(result.cautions))
-        path = stage_folder(self.out, stage.name)
-        write_folder(path, manifest, _contents(result, files))
+            manifest, contents = self._model(stage, config, upstream, manifest)
+        write_folder(path, manifest, contents.items())
         return StageFolder(path)
+
+    def _model(
+        self, stage: Stage, config: Config, upstream: Mapping[str, StageFolder], manifest: Manifest
+    ) -> tuple[Manifest, Files]:
+        """A stage whose inputs, settings and code are all unchanged comes whole from the cache."""
+        assert stage.run is not None
+        data, cache = self._folder("data"), self.runner.cache
+        tables = {name: data.table(name) for name in stage.tables}
+        manifest.inputs |= {f"data/{name}.csv": sha256(data.path / f"{name}.csv") for name in stage.tables}
+        key = content_key(manifest, self.draw, _all_code(), _actual_hashes(upstream))
+        if cache and (stored := cache.get(key)):
+            self.runner.reused += 1
+            manifest, contents = pickle.loads(stored)
+            return manifest, contents
+        try:
+            result = stage.run(Context(config, tables, upstream, self.runner))
+        except MissingInputs as missing:
+            result, manifest.skipped = Result(), str(missing)
+        _finish_tables(result, tables["sites"])
+        files = self._figures(stage.name, result, manifest) | _comparison_files(stage.name, result)
+        contents = _contents(result, files, manifest)
+        if cache and not manifest.failures:
+            cache.put(key, pickle.dumps((manifest, contents)))
+        return manifest, contents
 
     def _folder(self, stage: str) -> StageFolder:
         return StageFolder(stage_folder(self.read_from or self.out, stage))
@@ -154,13 +166,25 @@ def _comparison_files(stage: str, result: Result) -> Files:
     return {"comparison.md": csv_tables.to_markdown(frame), "plot.json": json_bytes(points)}
 
 
-def _contents(result: Result, files: Mapping[str, bytes]) -> Iterator[tuple[str, bytes]]:
+def _contents(result: Result, files: Files, manifest: Manifest) -> Files:
+    """Every file of the folder. It also describes the result in the manifest."""
+    manifest.tables = {name: {c.name: str(c.dtype) for c in frame} for name, frame in sorted(result.tables.items())}
+    manifest.draws, manifest.failures = sorted(result.draws), result.failures
+    manifest.notes, manifest.cautions = list(dict.fromkeys(result.notes)), list(dict.fromkeys(result.cautions))
     metrics = {
         re.sub(r"[^\w/ -]", "_", key): float(f"{value:.6g}")
         for key, value in result.metrics.items()
         if math.isfinite(value)
     }
-    yield "metrics.json", json_bytes(metrics)
-    yield from files.items()
-    yield from ((f"{name}.csv", csv_tables.to_csv(frame)) for name, frame in result.tables.items())
-    yield from ((draws_file(name), to_netcdf(posterior)) for name, posterior in result.draws.items())
+    tables = {f"{name}.csv": csv_tables.to_csv(frame) for name, frame in result.tables.items()}
+    draws = {draws_file(name): to_netcdf(posterior) for name, posterior in result.draws.items()}
+    return {"metrics.json": json_bytes(metrics)} | files | tables | draws
+
+
+def _actual_hashes(upstream: Mapping[str, StageFolder]) -> list[str]:
+    """Not the manifests' own, or a table edited by hand would be cached under the true one's key."""
+    return [sha256(folder.path / f"{name}.csv") for folder in upstream.values() for name in folder.manifest.tables]
+
+
+def _all_code() -> list[bytes]:
+    return [path.read_bytes() for path in sorted([*PACKAGE.rglob("*.py"), *bundled("stan").rglob("*.stan")])]

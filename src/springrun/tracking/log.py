@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -81,6 +81,7 @@ def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
 class _Logger:
     client: "MlflowClient"
     experiment: str
+    artifacts: dict[str, Any] = field(default_factory=dict)
 
     def command(self, out: Path, record: RunRecord) -> bool:
         members = {out / name: member for name in record.members if (member := RunRecord.read(out / name))}
@@ -130,8 +131,12 @@ class _Logger:
         metrics: Mapping[str, float],
     ) -> str:
         from mlflow.entities import Metric, Param
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-        run_id: str = self.client.create_run(self.experiment, started_ms, dict(tags), name[:250]).info.run_id
+        info = self.client.create_run(self.experiment, started_ms, dict(tags), name[:250]).info
+        run_id: str = info.run_id
+        # The client would read each run back from the store just to learn this address.
+        self.artifacts[run_id] = get_artifact_repository(info.artifact_uri, self.client.tracking_uri)
         self.client.log_batch(
             run_id,
             [Metric(_key(key), float(value), started_ms, 0) for key, value in metrics.items()],
@@ -210,5 +215,5 @@ class _Logger:
                 (Path(scratch) / "comparison.csv").write_bytes(to_csv(frame[at]))
                 if figure := figures.get(model_key(row)):
                     shutil.copyfile(folder.path / figure, Path(scratch) / "held_out.png")  # one name, so runs compare
-                self.client.log_artifacts(child, scratch)
+                self.artifacts.pop(child).log_artifacts(scratch)
             self.client.set_terminated(child, "FAILED" if row.get("convergence") == "failed" else "FINISHED")

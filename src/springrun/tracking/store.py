@@ -2,8 +2,10 @@
 
 import logging
 import os
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
@@ -45,6 +47,7 @@ def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
     with FileLock(workspace.mlruns / ".lock"):
         try:
             if not team_server():
+                _skip_disk_flushes()
                 _create_database(workspace)
             yield MlflowClient(team_server() or local_uri(workspace))
         except (MlflowException, SQLAlchemyError) as error:
@@ -53,6 +56,18 @@ def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
             )
             cause = str(error).splitlines()[0][:160]
             raise TrackingError(f"MLflow is not available ({cause}). The result folders are whole. {remedy}") from None
+
+
+@cache
+def _skip_disk_flushes() -> None:
+    """A run takes a dozen commits. Unflushed, they still survive a kill; only a power cut calls for a rebuild."""
+    from sqlalchemy import Engine, event
+
+    @event.listens_for(Engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+            connection.execute("PRAGMA journal_mode = PERSIST")
 
 
 def _create_database(workspace: Workspace) -> None:
@@ -66,6 +81,7 @@ def _create_database(workspace: Workspace) -> None:
         store: Any = MlflowClient(local_uri(workspace).removesuffix(final.name) + partial.name)._tracking_client.store
         store.engine.dispose()
         partial.rename(final)
+        partial.with_name(f"{partial.name}-journal").unlink(missing_ok=True)
 
 
 def experiment_id(client: "MlflowClient", workspace: Workspace, name: str) -> str:

@@ -9,13 +9,14 @@ from springrun.config.schema import Config
 from springrun.data.covariates import candidates
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
+from springrun.inference.crossval import ByYear
 from springrun.inference.summaries import log_sd
 
 col = pl.col
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(ByYear):
     """Arrays by year."""
 
     spawners: np.ndarray
@@ -33,9 +34,6 @@ class Counts:
             log_sd(years["passage_sd"].to_numpy() / passage),
             x,
         )
-
-    def take(self, years: np.ndarray) -> "Counts":
-        return Counts(*(values[years] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from springrun.config.schema import Config
 from springrun.data.covariates import candidates
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
+from springrun.inference.crossval import ByYear
 from springrun.inference.summaries import log_sd
 
 col = pl.col
@@ -22,7 +23,7 @@ PLAIN = ("mu", "no_covariate")
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(ByYear):
     """Arrays by year."""
 
     log_ratio: np.ndarray
@@ -30,9 +31,6 @@ class Series:
     spawners: np.ndarray  # relative to their mean
     spawner_sd: np.ndarray  # on the log scale
     covariates: np.ndarray  # (year, effect)
-
-    def take(self, years: np.ndarray) -> "Series":
-        return Series(*(values[years] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from springrun.data.calendar import Season
 from springrun.data.covariates import known_on
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
+from springrun.inference.crossval import ByYear
 from springrun.inference.summaries import log_sd, z_scores
 from springrun.models.timing.curve import Axis
 
@@ -21,16 +22,13 @@ MIN_LOG_SD = 0.01  # a cumulative total pinned at its cap would otherwise count 
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(ByYear):
     """Arrays by year."""
 
     log_cumulative: np.ndarray  # (year, trap week)
     log_sd: np.ndarray
     x_phi: np.ndarray
     x_lambda: np.ndarray
-
-    def take(self, years: np.ndarray) -> "Series":
-        return Series(*(values[years] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
