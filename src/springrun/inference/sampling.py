@@ -14,7 +14,7 @@ from springrun.inference.engines import Engine, Request, choose_engine
 from springrun.inference.programs import Program
 
 Draws = dict[str, np.ndarray]
-ESS_MARGIN = 1.3  # ESS is itself a noisy estimate
+ESS_MARGIN = 1.5  # ESS is itself a noisy estimate
 
 
 def seed_for(master: int, *identity: object) -> int:
@@ -63,8 +63,8 @@ class Fitter:
     ) -> Fit:
         """Sample until the monitored variables and the log density pass, or the retries run out.
 
-        After divergences, start again with shorter steps. If the chains disagree, start again with longer ones.
-        If they agree and only lack effective draws, keep them and add more chains.
+        Sound chains that only lack effective draws are kept, and more are added, once. Otherwise it starts again:
+        with longer chains if they mixed poorly, and with shorter steps if any diverged or adding chains did not help.
         """
         settings, keep = self.settings, (*monitor, *also_keep)
         kept: Draws = {}
@@ -76,18 +76,15 @@ class Fitter:
             )
             if not checks.problems:
                 break
-            chains, kept = len(raw["lp__"]), {}
             shortfall = self.limits.min_ess / np.nan_to_num(min(checks.ess_bulk, checks.ess_tail), nan=1.0)
-            if raw["divergent__"].mean() > self.limits.max_divergent_share:
-                change = {
-                    "chains": self.settings.chains,
-                    "adapt_delta": 1 - (1 - settings.adapt_delta) / 4,
-                    "max_depth": settings.max_depth + 1,
-                    "draws": settings.draws * (2 if shortfall > 1 else 1),
-                }
-            elif checks.rhat > self.limits.max_rhat or shortfall > 3:
-                change = {"chains": self.settings.chains, "draws": 3 * settings.draws}
-            else:
-                change, kept = {"chains": math.ceil(chains * (ESS_MARGIN**attempt * shortfall - 1))}, raw
+            agree, rough = checks.rhat <= self.limits.max_rhat, bool(checks.divergences or kept)
+            change: dict[str, float] = {"chains": self.settings.chains}
+            kept = raw if agree and not rough and shortfall <= 3 else {}
+            if kept:
+                change["chains"] = math.ceil(settings.chains * (ESS_MARGIN * shortfall - 1))
+            elif shortfall > 1 or not agree:
+                change["draws"] = settings.draws * (2 if rough else 3)
+            if rough:
+                change |= {"adapt_delta": 1 - (1 - settings.adapt_delta) / 4, "max_depth": settings.max_depth + 1}
             settings = settings.model_copy(update=change)
         return Fit({name: raw[name] for name in keep}, replace(checks, attempts=attempt))
