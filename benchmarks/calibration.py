@@ -10,7 +10,7 @@ from springrun.models.abundance.estimate import estimate_abundance
 from springrun.models.capture.estimate import estimate_capture
 from springrun.pipeline.session import open_runner
 
-PROGRAMMES, SITES, SEASONS = 6, 8, 5
+PROGRAMMES, SITES, SEASONS = 6, 7, 5
 WORLDS = {"no year effects": 0.0, "year effects (SD 0.4)": 0.4}
 SETTINGS = {
     "published": (),

@@ -69,6 +69,7 @@ def write_folder(path: Path, manifest: Manifest, files: Iterable[tuple[str, byte
     with FileLock(path.parent / ".springrun.lock"):
         try:
             shutil.rmtree(partial, ignore_errors=True)  # left by a killed run
+            partial.mkdir()
             outputs = {}
             for name, content in files:
                 (partial / name).parent.mkdir(parents=True, exist_ok=True)
