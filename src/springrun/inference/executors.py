@@ -4,10 +4,11 @@ import contextlib
 import multiprocessing
 import os
 import pickle
+import queue
 import signal
 import threading
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Protocol
 
@@ -92,7 +93,14 @@ class LocalWorkers:
             self.workers, multiprocessing.get_context("spawn"), _start_worker
         )
         futures = {self._pool.submit(execute, job): key for key, job in jobs.items()}
-        for future in as_completed(futures):
+        finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        while futures:
+            try:
+                future = finished.get(timeout=0.2)  # polars' signal handler stops Ctrl-C from ending an endless wait
+            except queue.Empty:
+                continue
             yield futures.pop(future), future.result()
 
     def close(self) -> None:

@@ -113,5 +113,5 @@ def _cautions(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) 
         if (
             flagged := int(folder.metrics.get("fits_not_converged", 0)) + len(folder.manifest.failures)
         ) and name != "forecast":
-            lines.append(f"{flagged} fits in {name} did not pass their checks; their rows are marked.")
+            lines.append(f"Fits that did not pass their checks in {name}: {flagged}. Their rows are marked.")
     return list(dict.fromkeys(lines))

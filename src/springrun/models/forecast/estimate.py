@@ -166,7 +166,7 @@ def _add_up(
     result: Result,
 ) -> None:
     """The total at the traps and the juvenile production estimate, draw by draw."""
-    by_site = {trap.site: trap for trap in traps}
+    by_site, names = {trap.site: trap for trap in traps}, dict(known["sites"].select("site", "name").iter_rows())
     survival = {site: (mean, sd) for site, mean, sd in known["survival"].iter_rows()}
     parts: dict[str, dict[str, np.ndarray]] = {"total at the traps": {}, "JPE at the Delta": {}}
     for (stream,), sites in known["sites"].sort("stream", "site").group_by("stream", maintain_order=True):
@@ -193,7 +193,7 @@ def _add_up(
             }
         )
         if not counted["in_total"] and not sites["mainstem"].all():
-            result.cautions.append(f"{stream} is not in the total: {reason}.")
+            result.cautions.append(f"{stream.title()} is not in the total: {reason}.")
 
     draws = {"tributary": np.column_stack([fish for _, fish in best.values()])[None]}
     for (label, terms), key in zip(parts.items(), ("total", "jpe"), strict=True):
@@ -211,11 +211,11 @@ def _add_up(
         result.cautions.append(
             "There is no survival.csv, so the forecast stops at the traps and gives no estimate at the Delta."
         )
-    if every_run := [site for site in best if by_site[site].run == "all"]:
+    if every_run := [names[site] for site in best if by_site[site].run == "all"]:
         result.cautions.append(
             f"Without spring-run proportions, the forecast counts Chinook of all runs at {', '.join(every_run)}."
         )
-    if guessed := [site for site, (name, _) in best.items() if name == "naive"]:
+    if guessed := [names[site] for site, (name, _) in best.items() if name == "naive"]:
         result.cautions.append(
             "With neither spawners nor catch to go on, the forecast is only the spread of earlier years at "
             f"{', '.join(guessed)}."
