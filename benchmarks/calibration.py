@@ -1,4 +1,4 @@
-"""How often abundance intervals cover the truth, over simulated seasons with three trials each."""
+"""How often abundance intervals cover the truth, over simulated seasons."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from springrun.models.capture.estimate import estimate_capture
 from springrun.pipeline.session import open_runner
 
 PROGRAMMES, SITES, SEASONS = 6, 7, 5
-WORLDS = {"no year effects": 0.0, "year effects (SD 0.4)": 0.4}
+WORLDS = {"3 trials": (3, 0.0), "3 trials, year effects": (3, 0.4), "a trial every week": (31, 0.0)}  # and the year SD
 SETTINGS = {
     "published": (),
     "year_effects + joint": ("capture=year_effects", "abundance=joint"),
@@ -19,10 +19,12 @@ SETTINGS = {
 }
 
 
-def one_programme(seed: int, sigma_year: float) -> pl.DataFrame:
-    tables, truth = trap_programme(np.random.default_rng(seed), SITES, SEASONS, sigma_year)
+def one_programme(seed: int, trials: int, sigma_year: float) -> pl.DataFrame:
+    tables, truth = trap_programme(np.random.default_rng(seed), SITES, SEASONS, sigma_year, trials)
     captures, rows = {}, []
     for label, overrides in SETTINGS.items():
+        if trials == 31 and overrides:
+            continue  # that world only shows that the published model is sound where trials are plenty
         config = load_config(*overrides)
         capture = captures[config.capture.year_effects] = captures.get(config.capture.year_effects) or estimate_capture(
             tables, config
@@ -34,8 +36,8 @@ def one_programme(seed: int, sigma_year: float) -> pl.DataFrame:
 
 def main() -> None:
     with open_runner(load_config(), None) as runner:
-        for world, sigma_year in WORLDS.items():
-            done, failed = runner.run(world, {seed: Job(one_programme, seed, sigma_year) for seed in range(PROGRAMMES)})
+        for world, shape in WORLDS.items():
+            done, failed = runner.run(world, {seed: Job(one_programme, seed, *shape) for seed in range(PROGRAMMES)})
             if failed:
                 raise RuntimeError(failed)
             truth = pl.col("truth")

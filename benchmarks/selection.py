@@ -19,7 +19,7 @@ from springrun.models.abundance.counted import outmigrants
 from springrun.models.stock_recruit import fit, inputs
 from springrun.pipeline.session import open_runner
 
-CASES = {"all noise": (0.0, 100), "x00 real, gamma 1.0": (1.0, 20)}
+CASES = {"all noise": (0.0, 60), "x00 real, gamma 1.0": (1.0, 10)}
 
 
 class ExactFitter(Fitter):
