@@ -95,7 +95,7 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
 
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     log()  # results that DVC restored or pulled have never been logged here
-    typer.echo(f"Open http://127.0.0.1:{port} and choose the springrun experiment. Ctrl-C stops it.")
+    typer.echo(f"Open http://127.0.0.1:{port}/#/experiments/1/runs in a browser. Ctrl-C stops the server.")
     server = [
         "server",
         "--backend-store-uri",

@@ -209,8 +209,12 @@ class _Logger:
             named = {"site": row.get("stream"), "model": row.get("covariate")} | row
             labels = {label: str(named[label]) for label in LABELS if named.get(label)}
             metrics = {key: value for key, value in row.items() if type(value) in (int, float)}
+            # The model comes first, because the UI cuts names short.
+            name = ", ".join(
+                [*(labels[key] for key in ("model", "site", "method", "held_out") if key in labels), manifest.stage]
+            )
             own = tags | labels | {"inputs_hash": data_hash}
-            child = self._start(f"{manifest.stage}: {model_key(row)}", started_ms, own, settings | labels, metrics)
+            child = self._start(name, started_ms, own, settings | labels, metrics)
             with tempfile.TemporaryDirectory() as scratch:
                 (Path(scratch) / "comparison.csv").write_bytes(to_csv(frame[at]))
                 if figure := figures.get(model_key(row)):
