@@ -13,7 +13,7 @@ from springrun.config.compose import load_config
 from springrun.config.models import TimingModel
 from springrun.data.datasets import load_dataset
 from springrun.inference.diagnostics import mixing
-from springrun.inference.engines import Request
+from springrun.inference.engines import Request, Tuning
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
 from springrun.models.abundance import fit as abundance_fit
@@ -73,10 +73,10 @@ def main() -> None:
         abundance = estimate_abundance(tables, capture.tables, capture.draws, config, runner).tables
 
     def sample(
-        program: Program, data: dict, keep: tuple[str, ...], radius: float = 2.0, **settings: int
+        program: Program, data: dict, keep: tuple[str, ...], tuning: Tuning | None = None, **settings: int
     ) -> Callable[[int], dict]:
         return lambda seed: fitter.engine.sample(
-            Request(program, data, config.sampler.model_copy(update=settings), seed, keep, radius)
+            Request(program, data, config.sampler.model_copy(update=settings), seed, keep, tuning or Tuning())
         )
 
     recruits = outmigrants(tables, abundance, "all", [])
@@ -118,12 +118,10 @@ def main() -> None:
 
     site = timing.prepare(tables, abundance["weekly"], "ubc", {"no_covariate": TimingModel()}, config, [])
     curves = site.series(TimingModel())
+    data = timing_fit.stan_data(curves, site.axis, TimingModel())
+    shorter = {"warmup": config.timing.warmup, "max_depth": config.timing.max_depth}
     tuned = sample(
-        Program.named("timing"),
-        timing_fit.stan_data(curves, site.axis, TimingModel()),
-        timing_fit.HYPERPARAMETERS,
-        0.5,
-        chains=2,
+        Program.named("timing"), data, timing_fit.HYPERPARAMETERS, timing_fit.tuning(data), chains=2, **shorter
     )
     _efficiency(
         "Timing", tuned, sample(*literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, chains=2), seeds=1

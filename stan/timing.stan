@@ -13,7 +13,7 @@ data {
   int<lower=0, upper=1> n_lambda;              // and on the steepness
   int<lower=0, upper=1> n_lag;                 // 1 for lag-1 deviates
   int<lower=1> n_informed;
-  matrix[53, 3] log_time;
+  matrix[53, 3] log_time;                      // ln(t), ln(1 - t) and 1
   matrix[n_observed, 53] accumulate;           // sums the weeks up to each observation
   matrix[n_observed, n_years] log_cumulative;
   matrix<lower=0>[n_observed, n_years] weight; // 1 / variance
@@ -34,12 +34,18 @@ transformed data {
   row_vector[n_years] total_weight = ones * weight;
   real phi_start = mean(phi_guess);
   real lambda_start = mean(lambda_guess);
+  matrix[n_informed * n_years, 3] informed_time;
+  array[n_informed * n_years] int informed_year;
+  for (y in 1:n_years) {
+    informed_time[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * log_time;
+    for (k in 1:n_informed) informed_year[(y - 1) * n_informed + k] = y;
+  }
 }
 parameters {
   real<offset=phi_start, multiplier=0.1> phi_mean;
   real<offset=lambda_start, multiplier=0.25> lambda_mean;
-  real<lower=0, upper=2> sigma_phi;
-  real<lower=0, upper=3> sigma_lambda;
+  real<lower=-2, upper=2> signed_sigma_phi;  // folded at zero: on the log scale, a chain near zero is slow to leave
+  real<lower=-3, upper=3> signed_sigma_lambda;
   real<lower=-1, upper=1> rho;
   real<lower=0.1, upper=3> sigma_p;
   vector<lower=-2, upper=2>[n_phi] beta_phi;
@@ -50,6 +56,8 @@ parameters {
   matrix[53, n_years] z_week;
 }
 transformed parameters {
+  real sigma_phi = abs(signed_sigma_phi);
+  real sigma_lambda = abs(signed_sigma_lambda);
   vector[n_years] logit_phi;
   vector[n_years] log_lambda;
   matrix[53, n_years] log_weekly;  // Eq. 1 before it is summed and normalised
@@ -71,7 +79,7 @@ transformed parameters {
                 + sum(log(lambda_scale .* phi_scale));
 
     // Eq. 2: `deviate` has unit variance, and `spread` is the stationary SD.
-    matrix[53, n_years] shape = log_beta_shape(log_time, logit_phi, log_lambda);
+    matrix[n_years, 3] terms = beta_terms(logit_phi, log_lambda);
     matrix[53, n_years] deviate = z_week;
     real spread = sigma_p;
     if (n_lag > 0) {
@@ -79,17 +87,14 @@ transformed parameters {
       deviate = lag1_filter(z_week, rho_p[1]);
     }
     vector[n_informed * n_years] along;
-    vector[n_informed * n_years] centre;
-    for (y in 1:n_years) {
-      along[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * deviate[:, y];
-      centre[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * shape[:, y];
-    }
+    for (y in 1:n_years) along[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * deviate[:, y];
+    vector[n_informed * n_years] centre = (informed_time .* terms[informed_year]) * rep_vector(1, 3);
     vector[n_informed * n_years] scale = effect_scale(rep_vector(spread, n_informed * n_years), soften * informed_precision);
     vector[n_informed * n_years] moved = (effect_value(along, centre, scale, informed_guess, soften * informed_precision) - centre) / spread - along;
     matrix[53, n_years] correction;
     for (y in 1:n_years) correction[:, y] = informed[y]' * moved[((y - 1) * n_informed + 1):(y * n_informed)];
     deviate += correction;
-    log_weekly = shape + spread * deviate;
+    log_weekly = log_time * terms' + spread * deviate;
     log_prior += sum(log(scale / spread));
     log_prior -= 0.5 * (n_lag > 0 ? lag1_squares(deviate, rho_p[1]) : dot_self(to_vector(deviate)));
   }

@@ -1,10 +1,10 @@
-// ln of the beta density (Eq. 1, 3), up to a constant for each year that normalising removes. Shaped (week, year).
-// The columns of `log_time` are ln(t), ln(1 - t) and 1; the last carries each year's constant, set to keep exp() in range.
-matrix log_beta_shape(matrix log_time, vector logit_phi, vector log_lambda) {
+// ln of the beta density (Eq. 1, 3) is these three terms times ln(t), ln(1 - t) and 1. Shaped (year, term).
+// Normalising removes the last, so it is set to keep exp() in range.
+matrix beta_terms(vector logit_phi, vector log_lambda) {
   vector[rows(logit_phi)] phi = inv_logit(logit_phi);
   vector[rows(logit_phi)] a = exp(log_lambda) .* phi;
   vector[rows(logit_phi)] b = exp(log_lambda) - a;
-  return log_time * append_col(append_col(a - 1, b - 1), -a .* log(phi) - b .* log1m(phi))';
+  return append_col(append_col(a - 1, b - 1), -a .* log(phi) - b .* log1m(phi));
 }
 
 // Each column of independent standard normals as a stationary lag-1 series with unit variance.

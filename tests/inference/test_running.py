@@ -82,6 +82,13 @@ def test_each_failure_gets_its_own_retry(fitter):
     assert len(fit.chains["x"]) == 4 + engine.asked[2].chains
 
 
+def test_chains_are_added_only_while_that_helps(fitter):
+    engine = Scripted(["sticky", "stuck", None])
+    fit = replace(fitter, engine=engine).sample(None, {}, 1, ["x"])
+    assert (fit.diagnostics.verdict, len(fit.chains["x"])) == ("ok", 4)
+    assert engine.asked[2].adapt_delta > engine.asked[1].adapt_delta == engine.asked[0].adapt_delta
+
+
 def test_a_fit_that_never_passes_is_flagged(fitter):
     engine = Scripted(["stuck"] * 4)
     assert replace(fitter, engine=engine).sample(None, {}, 1, ["x"]).diagnostics.verdict == "not converged"

@@ -6,7 +6,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -27,13 +27,22 @@ NO_CMDSTAN = (
 
 
 @dataclass(frozen=True)
+class Tuning:
+    """What a model knows about sampling its own program. None of it affects the posterior."""
+
+    init_radius: float = 2.0
+    inv_metric: np.ndarray | None = None  # rough posterior variances, kept through a warm-up of under 150
+    parallel_chains: int = 1  # more for long fits, since a batch's last one would leave a core idle
+
+
+@dataclass(frozen=True)
 class Request:
     program: Program
     data: Mapping[str, Any]
     settings: Sampler
     seed: int
     keep: tuple[str, ...]
-    init_radius: float = 2.0
+    tuning: Tuning = field(default_factory=Tuning)
 
 
 class Engine(Protocol):
@@ -61,13 +70,14 @@ class Embedded:
             model = stanli.Model(mir=_compile_embedded(request.program.source), data=dict(request.data))
         fit = model.sample(
             chains=settings.chains,
-            parallel_chains=1,
+            parallel_chains=request.tuning.parallel_chains,
             seed=request.seed,
             warmup=settings.warmup,
             samples=settings.draws,
             delta=settings.adapt_delta,
             max_depth=settings.max_depth,
-            init_radius=request.init_radius,
+            init_radius=request.tuning.init_radius,
+            inv_metric=request.tuning.inv_metric,
             refresh=0,
         )
         shape = (settings.chains, settings.draws)
@@ -116,13 +126,14 @@ class CmdStan:
             fit = model.sample(
                 request.data,
                 chains=settings.chains,
-                parallel_chains=1,
+                parallel_chains=request.tuning.parallel_chains,
                 seed=request.seed,
                 iter_warmup=settings.warmup,
                 iter_sampling=settings.draws,
                 adapt_delta=settings.adapt_delta,
                 max_treedepth=settings.max_depth,
-                inits=request.init_radius,
+                inits=request.tuning.init_radius,
+                inv_metric=request.tuning.inv_metric,
                 sig_figs=9,
                 show_progress=False,
                 output_dir=scratch,

@@ -10,11 +10,14 @@ import numpy as np
 
 from springrun.config.schema import Config, Sampler, Thresholds
 from springrun.inference.diagnostics import Diagnostics, diagnose
-from springrun.inference.engines import Engine, Request, choose_engine
+from springrun.inference.engines import Engine, Request, Tuning, choose_engine
 from springrun.inference.programs import Program
 
 Draws = dict[str, np.ndarray]
-ESS_MARGIN = 1.5  # ESS is itself a noisy estimate
+ESS_MARGIN = 1.35  # ESS is itself a noisy estimate
+MOST_SHORTFALL = 3  # of effective draws, beyond which a few divergences are taken to mark a stuck chain
+MOST_ADDED = 16  # chains at one retry, for memory's sake
+GAIN = 1.15  # added chains have helped if they raised the effective draws by this factor
 
 
 def seed_for(master: int, *identity: object) -> int:
@@ -59,29 +62,38 @@ class Fitter:
         seed: int,
         monitor: Sequence[str],
         also_keep: Sequence[str] = (),
-        init_radius: float = 2.0,
+        tuning: Tuning | None = None,
     ) -> Fit:
         """Sample until the monitored variables and the log density pass, or the retries run out.
 
-        Sound chains that only lack effective draws are kept, and more are added, once. Otherwise it starts again:
-        with longer chains if they mixed poorly, and with shorter steps if any diverged or adding chains did not help.
+        Sound chains that only lack effective draws are kept, and more are added for as long as that helps. Otherwise
+        it starts again: with longer chains if they mixed poorly, and with shorter steps if any diverged or adding
+        chains did not help.
         """
         settings, keep = self.settings, (*monitor, *also_keep)
         kept: Draws = {}
+        shortfall = 1.0
         for attempt in range(1, settings.retries + 2):
-            raw = self.engine.sample(Request(program, data, settings, seed_for(seed, attempt), keep, init_radius))
+            raw = self.engine.sample(
+                Request(program, data, settings, seed_for(seed, attempt), keep, tuning or Tuning())
+            )
             raw = {name: np.concatenate([kept[name], values]) for name, values in raw.items()} if kept else raw
             checks = diagnose(
                 {name: raw[name] for name in (*monitor, "lp__")}, int(raw["divergent__"].sum()), self.limits
             )
             if not checks.problems:
                 break
+            most = shortfall / GAIN if kept else MOST_SHORTFALL if checks.divergences else math.inf
             shortfall = self.limits.min_ess / np.nan_to_num(min(checks.ess_bulk, checks.ess_tail), nan=1.0)
-            agree, rough = checks.rhat <= self.limits.max_rhat, bool(checks.divergences or kept)
+            agree = checks.rhat <= self.limits.max_rhat
+            extend = (
+                agree and checks.divergences <= self.limits.max_divergent_share * raw["lp__"].size and shortfall <= most
+            )
+            rough = not extend and bool(checks.divergences or kept)
             change: dict[str, float] = {"chains": self.settings.chains}
-            kept = raw if agree and not rough and shortfall <= 3 else {}
+            kept = raw if extend else {}
             if kept:
-                change["chains"] = math.ceil(settings.chains * (ESS_MARGIN * shortfall - 1))
+                change["chains"] = min(math.ceil(len(raw["lp__"]) * (ESS_MARGIN * shortfall - 1)), MOST_ADDED)
             elif shortfall > 1 or not agree:
                 change["draws"] = settings.draws * (2 if rough else 3)
             if rough:

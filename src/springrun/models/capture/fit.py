@@ -9,6 +9,7 @@ from scipy.special import logit
 
 from springrun.config.models import Capture
 from springrun.inference.diagnostics import Diagnostics
+from springrun.inference.engines import Tuning
 from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fitter, rng_for
@@ -113,7 +114,7 @@ def fit_trials(trials: pl.DataFrame, settings: Capture, program: Program, fitter
         }
         monitor, effects = [*monitor, "sigma_year"], [*effects, "season_level"]
 
-    fit = fitter.sample(program, data, seed, monitor, effects, init_radius=1)
+    fit = fitter.sample(program, data, seed, monitor, effects, Tuning(init_radius=1, parallel_chains=2))
     summary = []
     for name in monitor:
         chains = fit.chains[name]

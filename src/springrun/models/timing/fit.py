@@ -8,11 +8,12 @@ import numpy as np
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
 from springrun.inference.crossval import smooth_weights
+from springrun.inference.engines import Tuning
 from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.models.timing import reweight
-from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
+from springrun.models.timing.curve import LOG_TIME, WEEKS, Axis, log_beta_shape, log_passed
 from springrun.models.timing.inputs import Series, SiteData
 from springrun.models.timing.likelihood import INFORMED, TYPICAL_SIGMA_P, Year, sampler_hints
 
@@ -58,7 +59,7 @@ def years_of(series: Series, axis: Axis) -> list[Year]:
 
 def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
     years = years_of(series, axis)
-    hints = [sampler_hints(year) for year in years]
+    hints = sampler_hints(years)
     stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
     return stacked | {
         "informed_guess": stacked["informed_guess"].ravel(),
@@ -79,6 +80,14 @@ def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
     }
 
 
+def tuning(data: dict[str, Any]) -> Tuning:
+    """Typical posterior SDs on the sampler's scale, in the program's order. A short warm-up estimates them badly."""
+    scales = [0.6, 0.7, 0.07, 0.16, 1.3, 0.5 if data["n_lag"] else 0.25]
+    scales += [0.06] * data["n_phi"] + [0.2] * data["n_lambda"] + [0.3] * data["n_lag"]
+    scales += [0.8] * 2 * data["n_years"] + [1.0] * WEEKS * data["n_years"]
+    return Tuning(init_radius=0.5, inv_metric=np.square(scales), parallel_chains=2)
+
+
 def fit_series(
     series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
 ) -> TimingFit:
@@ -89,7 +98,7 @@ def fit_series(
         *["beta_lambda"] * data["n_lambda"],
         *["rho_p"] * data["n_lag"],
     ]
-    fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], ["log_weekly"], init_radius=0.5)
+    fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], ["log_weekly"], tuning(data))
     hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
     some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))

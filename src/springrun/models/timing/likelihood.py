@@ -9,6 +9,8 @@ from springrun.models.timing.curve import WEEKS, log_beta_shape
 
 INFORMED = 6  # combinations of a year's deviates that are partially centred
 TYPICAL, TYPICAL_SD, TYPICAL_SIGMA_P = np.array([-0.3, 3.8]), np.array([0.5, 1.2]), 1.3
+LEAST_SD = np.array([0.08, 0.25])
+LEAST_PRECISION = 0.5  # a combination that the data inform less than this is left non-centred
 SOFTEN = 0.35  # at the mode alone, the curvature overstates what the data say
 
 
@@ -40,9 +42,19 @@ def shape_slopes(effects: np.ndarray) -> np.ndarray:
     )
 
 
-def sampler_hints(year: Year) -> dict[str, np.ndarray]:
-    """The guesses and precisions that stan/timing.stan takes for this year. They do not affect the posterior."""
-    sd, centre = np.append(TYPICAL_SD, np.full(WEEKS, TYPICAL_SIGMA_P)), np.append(TYPICAL, np.zeros(WEEKS))
+def sampler_hints(years: list[Year]) -> list[dict[str, np.ndarray]]:
+    """The guesses and precisions that stan/timing.stan takes for each year. They do not affect the posterior.
+
+    A first pass finds where this site's years lie, so that the second looks at each near its own posterior.
+    """
+    rough = [_hints(year, TYPICAL, TYPICAL_SD) for year in years]
+    effects = np.array([[hint["phi_guess"], hint["lambda_guess"]] for hint in rough])
+    spread = np.maximum(0.7 * effects.std(axis=0), LEAST_SD)  # the rest is each year's own noise
+    return [_hints(year, np.median(effects, axis=0), spread) for year in years]
+
+
+def _hints(year: Year, effect_mean: np.ndarray, effect_sd: np.ndarray) -> dict[str, np.ndarray]:
+    sd, centre = np.append(effect_sd, np.full(WEEKS, TYPICAL_SIGMA_P)), np.append(effect_mean, np.zeros(WEEKS))
 
     def curve(point: np.ndarray) -> np.ndarray:
         return np.asarray(log_beta_shape(*point[:2]) + point[2:])
@@ -72,5 +84,5 @@ def sampler_hints(year: Year) -> dict[str, np.ndarray]:
         "phi_precision": SOFTEN * information[0, 0],
         "informed": directions,
         "informed_guess": guess,
-        "informed_precision": precision,
+        "informed_precision": np.where(precision < LEAST_PRECISION, 0, precision),
     }
