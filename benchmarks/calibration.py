@@ -10,53 +10,54 @@ from springrun.models.abundance.estimate import estimate_abundance
 from springrun.models.capture.estimate import estimate_capture
 from springrun.pipeline.session import open_runner
 
-PROGRAMMES, SITES, SEASONS = 6, 7, 5
-WORLDS = {"3 trials": (3, 0.0), "3 trials, year effects": (3, 0.4), "a trial every week": (31, 0.0)}  # and the year SD
+SITES, SEASONS = 7, 5
 SETTINGS = {
     "published": (),
     "year_effects + joint": ("capture=year_effects", "abundance=joint"),
     "improved": ("experiment=improved",),
 }
+# Trials a season, the SD of year effects, and how many programmes each setting is run on.
+WORLDS = {
+    "3 trials": (3, 0.0, {"published": 6, "year_effects + joint": 6, "improved": 18}),
+    "3 trials, year effects": (3, 0.4, {"published": 6, "year_effects + joint": 6, "improved": 18}),
+    "a trial every week": (31, 0.0, {"published": 6}),
+}
 
 
-def one_programme(seed: int, trials: int, sigma_year: float) -> pl.DataFrame:
+def one_programme(seed: int, trials: int, sigma_year: float, labels: list[str]) -> pl.DataFrame:
     tables, truth = trap_programme(np.random.default_rng(seed), SITES, SEASONS, sigma_year, trials)
     captures, rows = {}, []
-    for label, overrides in SETTINGS.items():
-        if trials == 31 and overrides:
-            continue  # that world only shows that the published model is sound where trials are plenty
-        config = load_config(*overrides)
-        capture = captures[config.capture.year_effects] = captures.get(config.capture.year_effects) or estimate_capture(
-            tables, config
-        )
+    for label in labels:
+        config = load_config(*SETTINGS[label])
+        if config.capture.year_effects not in captures:
+            captures[config.capture.year_effects] = estimate_capture(tables, config)
+        capture = captures[config.capture.year_effects]
         annual = estimate_abundance(tables, capture.tables, capture.draws, config, check_cap=False).tables["annual"]
-        rows.append(annual.join(truth, on=["site", "run_year"]).with_columns(settings=pl.lit(label)))
+        rows.append(annual.join(truth, on=["site", "run_year"]).with_columns(settings=pl.lit(label), programme=seed))
     return pl.concat(rows, how="diagonal_relaxed")
+
+
+def coverage(seasons: pl.DataFrame, low: str, high: str) -> str:
+    """Seasons of one programme share their errors, so the SE is over programmes."""
+    shares = seasons.group_by("programme").agg(pl.col("truth").is_between(low, high).mean())["truth"].to_numpy()
+    return f"{shares.mean():.1%} (SE {shares.std(ddof=1) / np.sqrt(len(shares)):.1%})"
 
 
 def main() -> None:
     with open_runner(load_config(), None) as runner:
-        for world, shape in WORLDS.items():
-            done, failed = runner.run(world, {seed: Job(one_programme, seed, *shape) for seed in range(PROGRAMMES)})
+        for world, (trials, sigma_year, counts) in WORLDS.items():
+            jobs = {
+                seed: Job(one_programme, seed, trials, sigma_year, [name for name in counts if seed < counts[name]])
+                for seed in range(max(counts.values()))
+            }
+            done, failed = runner.run(world, jobs)
             if failed:
                 raise RuntimeError(failed)
-            truth = pl.col("truth")
-            summary = (
-                pl.concat(done.values(), how="diagonal_relaxed")
-                .group_by("settings", maintain_order=True)
-                .agg(
-                    pl.len(),
-                    truth.is_between("q10", "q90").mean().alias("80"),
-                    truth.is_between("q025", "q975").mean().alias("95"),
-                    (pl.col("median") / truth - 1).median(),
-                    (pl.col("convergence") != "ok").sum(),
-                )
-            )
-            for label, seasons, inner, outer, bias, flagged in summary.iter_rows():
+            for rows in pl.concat(done.values(), how="diagonal_relaxed").partition_by("settings"):
                 print(
-                    (
-                        f"{world}, {label}: {seasons} seasons; 80% covers {inner:.1%}, 95% covers {outer:.1%}; "
-                        f"median error {bias:+.0%}; {flagged} flagged"
-                    ),
+                    f"{world}, {rows['settings'][0]}: {rows.height} seasons; "
+                    f"80% covers {coverage(rows, 'q10', 'q90')}, 95% covers {coverage(rows, 'q025', 'q975')}; "
+                    f"median error {np.median(rows['median'] / rows['truth']) - 1:+.0%}; "
+                    f"{(rows['convergence'] != 'ok').sum()} flagged",
                     flush=True,
                 )

@@ -66,37 +66,33 @@ class Fitter:
     ) -> Fit:
         """Sample until the monitored variables and the log density pass, or the retries run out.
 
-        Sound chains that only lack effective draws are kept, and more are added for as long as that helps. Otherwise
-        it starts again: with longer chains if they mixed poorly, and with shorter steps if any diverged or adding
-        chains did not help.
+        Sound chains that only lack effective draws are kept, and more are added for as long as that helps.
         """
-        settings, keep = self.settings, (*monitor, *also_keep)
+        settings, keep, tuning = self.settings, (*monitor, *also_keep), tuning or Tuning()
         kept: Draws = {}
-        shortfall = 1.0
+        shortfall = 1.0  # effective draws needed, over those in hand
         for attempt in range(1, settings.retries + 2):
-            raw = self.engine.sample(
-                Request(program, data, settings, seed_for(seed, attempt), keep, tuning or Tuning())
-            )
+            raw = self.engine.sample(Request(program, data, settings, seed_for(seed, attempt), keep, tuning))
             raw = {name: np.concatenate([kept[name], values]) for name, values in raw.items()} if kept else raw
-            checks = diagnose(
-                {name: raw[name] for name in (*monitor, "lp__")}, int(raw["divergent__"].sum()), self.limits
-            )
+            monitored = {name: raw[name] for name in (*monitor, "lp__")}
+            checks = diagnose(monitored, int(raw["divergent__"].sum()), self.limits)
             if not checks.problems:
                 break
-            most = shortfall / GAIN if kept else MOST_SHORTFALL if checks.divergences else math.inf
+            tolerable = shortfall / GAIN if kept else MOST_SHORTFALL if checks.divergences else math.inf
             shortfall = self.limits.min_ess / np.nan_to_num(min(checks.ess_bulk, checks.ess_tail), nan=1.0)
-            agree = checks.rhat <= self.limits.max_rhat
-            extend = (
-                agree and checks.divergences <= self.limits.max_divergent_share * raw["lp__"].size and shortfall <= most
-            )
-            rough = not extend and bool(checks.divergences or kept)
-            change: dict[str, float] = {"chains": self.settings.chains}
-            kept = raw if extend else {}
-            if kept:
-                change["chains"] = min(math.ceil(len(raw["lp__"]) * (ESS_MARGIN * shortfall - 1)), MOST_ADDED)
-            elif shortfall > 1 or not agree:
-                change["draws"] = settings.draws * (2 if rough else 3)
-            if rough:
-                change |= {"adapt_delta": 1 - (1 - settings.adapt_delta) / 4, "max_depth": settings.max_depth + 1}
-            settings = settings.model_copy(update=change)
+            if 1 < shortfall <= tolerable and len(checks.problems) == 1:
+                added = math.ceil(len(raw["lp__"]) * (ESS_MARGIN * shortfall - 1))
+                kept, settings = raw, settings.model_copy(update={"chains": min(added, MOST_ADDED)})
+            else:
+                slow = shortfall > 1 or not checks.rhat <= self.limits.max_rhat
+                kept, settings = {}, self._restart(settings, slow, rough=bool(checks.divergences or kept))
         return Fit({name: raw[name] for name in keep}, replace(checks, attempts=attempt))
+
+    def _restart(self, settings: Sampler, slow: bool, rough: bool) -> Sampler:
+        """Longer chains if they mixed slowly, and shorter steps if any diverged or adding chains did not help."""
+        change: dict[str, float] = {"chains": self.settings.chains}
+        if slow:
+            change["draws"] = settings.draws * (2 if rough else 3)
+        if rough:
+            change |= {"adapt_delta": 1 - (1 - settings.adapt_delta) / 4, "max_depth": settings.max_depth + 1}
+        return settings.model_copy(update=change)

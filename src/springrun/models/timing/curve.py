@@ -45,7 +45,7 @@ class Axis:
 
 
 def log_beta_shape(logit_phi: np.ndarray, log_lambda: np.ndarray) -> np.ndarray:
-    """As in stan/functions/timing_curve.stan, with weeks on a new last axis."""
+    """The terms of stan/functions/timing_curve.stan, summed, with weeks on a new last axis."""
     phi, size = expit(np.clip(logit_phi, -20, 20)), np.exp(np.clip(log_lambda, -20, 20))
     a, b = size * phi, size * (1 - phi)
     return np.asarray(np.stack([a - 1, b - 1, -a * np.log(phi) - b * np.log1p(-phi)], axis=-1) @ LOG_TIME.T)
