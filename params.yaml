@@ -223,7 +223,7 @@ timing:
     lag1: {deviates: lag1}
   forecast_weeks: [52, 4, 8, 12]
   folds: reweight
-  warmup: 150
+  warmup: 100
   max_depth: 6
   weeks_before_season: 9
   peak_flow_last_week: 4

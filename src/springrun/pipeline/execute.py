@@ -4,7 +4,7 @@ import importlib
 import math
 import pickle
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,7 +66,7 @@ class Pipeline:
 
         path = stage_folder(self.out, stage.name)
         if stage.name == "data":
-            contents = _contents(self._data(config, manifest), {}, manifest)
+            manifest, contents = self._data(config, manifest)
         elif stage.run is None:
             from springrun.report.build import build_report
 
@@ -79,23 +79,30 @@ class Pipeline:
     def _model(
         self, stage: Stage, config: Config, upstream: Mapping[str, StageFolder], manifest: Manifest
     ) -> tuple[Manifest, Files]:
-        """A stage whose inputs, settings and code are all unchanged comes whole from the cache."""
-        assert stage.run is not None
-        data, cache = self._folder("data"), self.runner.cache
+        data = self._folder("data")
         tables = {name: data.table(name) for name in stage.tables}
         manifest.inputs |= {f"data/{name}.csv": sha256(data.path / f"{name}.csv") for name in stage.tables}
-        key = content_key(manifest, self.draw, _all_code(), _actual_hashes(upstream))
+
+        def compute() -> Files:
+            assert stage.run is not None
+            try:
+                result = stage.run(Context(config, tables, upstream, self.runner))
+            except MissingInputs as missing:
+                result, manifest.skipped = Result(), str(missing)
+            _finish_tables(result, tables["sites"])
+            files = self._figures(stage.name, result, manifest) | _comparison_files(stage.name, result)
+            return _contents(result, files, manifest)
+
+        return self._cached(manifest, compute, _actual_hashes(upstream))
+
+    def _cached(self, manifest: Manifest, compute: Callable[[], Files], inputs: list[str]) -> tuple[Manifest, Files]:
+        """A stage whose inputs, settings and code are all unchanged comes whole from the cache."""
+        cache, key = self.runner.cache, content_key(manifest, self.draw, _all_code(), inputs)
         if cache and (stored := cache.get(key)):
             self.runner.reused += 1
             manifest, contents = pickle.loads(stored)
             return manifest, contents
-        try:
-            result = stage.run(Context(config, tables, upstream, self.runner))
-        except MissingInputs as missing:
-            result, manifest.skipped = Result(), str(missing)
-        _finish_tables(result, tables["sites"])
-        files = self._figures(stage.name, result, manifest) | _comparison_files(stage.name, result)
-        contents = _contents(result, files, manifest)
+        contents = compute()
         if cache and not manifest.failures:
             cache.put(key, pickle.dumps((manifest, contents)))
         return manifest, contents
@@ -103,7 +110,16 @@ class Pipeline:
     def _folder(self, stage: str) -> StageFolder:
         return StageFolder(stage_folder(self.read_from or self.out, stage))
 
-    def _data(self, config: Config, manifest: Manifest) -> Result:
+    def _data(self, config: Config, manifest: Manifest) -> tuple[Manifest, Files]:
+        def compute() -> Files:
+            return _contents(self._load(config, manifest), {}, manifest)
+
+        # The other datasets are fixed by the code, which holds their pins or their seed.
+        return (
+            (manifest, compute()) if self.raw or config.dataset.name == "local" else self._cached(manifest, compute, [])
+        )
+
+    def _load(self, config: Config, manifest: Manifest) -> Result:
         inputs = load_dataset(config, self.workspace)
         manifest.inputs = {file.name: sha256(file) for file in inputs.files}
         if (path := Path(config.dataset.path)).is_absolute():

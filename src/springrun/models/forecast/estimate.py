@@ -143,11 +143,12 @@ def _timing_rows(total: np.ndarray, passed: np.ndarray, axis: Axis, run_year: in
     cumulative = total[:, None] * passed
     weekly = np.diff(cumulative, prepend=0, axis=1)
     columns = quantiles(weekly[:, ahead], INTERVALS) | quantiles(cumulative[:, ahead], INTERVALS, "cumulative_")
-    days = [ends[0].toordinal() - 7, *(end.toordinal() for end in ends)]
+    days = np.array([ends[0].toordinal() - 7, *(end.toordinal() for end in ends)], float)
+    curves = np.column_stack([np.zeros(len(passed)), passed])
     dates = []
     for percent in (10, 50, 90):
         reached = quantiles(
-            np.array([np.interp(percent / 100, np.append(0, curve), days) for curve in passed]),
+            np.array([np.interp(percent / 100, curve, days) for curve in curves]),
             ("median", "q10", "q90"),
         )
         dates.append(
