@@ -51,7 +51,7 @@ def diagnose(monitored: Mapping[str, np.ndarray], divergences: int, limits: Thre
     rhat, bulk, tail = float(rhats.max()), float(bulks.min()), float(tails.min())
     checks = {  # each is written so that NaN fails
         f"chains disagree (R-hat {rhat:.3f})": rhat <= limits.max_rhat,
-        f"too few effective draws ({min(bulk, tail):.0f})": bulk >= limits.min_ess and tail >= limits.min_ess,
+        f"too few effective draws ({np.floor(min(bulk, tail)):.0f})": bulk >= limits.min_ess and tail >= limits.min_ess,
         f"{divergences} divergences": divergences <= limits.max_divergent_share * stacked.shape[0] * stacked.shape[1],
     }
     return Diagnostics(
