@@ -36,13 +36,34 @@ def test_the_lag1_functions_invert_each_other():
     )
 
 
-@pytest.mark.slow
-def test_the_tuned_program_matches_the_literal_one(runner, fitter):
-    series = cases.timing_series(6, sd=0.5)
-    literal = fitter.sample(*literal_timing(series, cases.AXIS), 1, fit.HYPERPARAMETERS[:2], fit.HYPERPARAMETERS[2:])
-    tuned = fitted(runner, fitter, series).hyper
-    for name in fit.HYPERPARAMETERS:
-        assert_same_posterior(tuned.chains[name], literal.chains[name], effective=100)
+def test_the_tuned_density_is_the_literal_one_in_other_coordinates():
+    """The literal density, with annual abundance integrated out, times the Jacobian between the two programs."""
+    series, rng, gaps = cases.timing_series(2, sd=0.1), np.random.default_rng(1), []
+    tuned = stanli.Model(stan_code=PROGRAM.source, data=fit.stan_data(series, cases.AXIS, PLAIN))
+    program, data = literal_timing(series, cases.AXIS)
+    literal = stanli.Model(stan_code=program.source, data=data)
+
+    def translate(points):
+        still = {"warmup": 0, "samples": 1, "step_size": 1e-14, "max_depth": 1, "adapt_engaged": False}
+        values = tuned.sample(chains=len(points), parallel_chains=1, inits=points, refresh=0, **still)
+        phi, size = values["logit_phi"], values["log_lambda"]
+        named = {name: values[name] for name in fit.HYPERPARAMETERS} | {
+            "year_effect": np.stack([phi, size], axis=-1),
+            "deviate": values["log_weekly"] - curve.log_beta_shape(phi, size).swapaxes(1, 2),
+            "log_total": np.tile(series.log_cumulative[:, -1], (len(points), 1)),
+        }
+        each = ({name: draws[at].tolist() for name, draws in named.items()} for at in range(len(points)))
+        return np.array([literal.unconstrain(one) for one in each])
+
+    steps = 1e-5 * np.eye(tuned.n_unconstrained)
+    for point in rng.uniform(-0.8, 0.8, (5, len(steps))):
+        jacobian = (translate(point + steps) - translate(point - steps))[:, :-2]
+        (there,) = translate(point[None])
+        log_density, slopes = literal.log_prob_grad(there)
+        precision = (series.log_sd**-2).sum(axis=1) + series.log_sd[:, -1] ** -2  # of ln N, which is normal
+        integrated = log_density + 0.5 * (slopes[-2:] ** 2 / precision).sum()
+        gaps.append(tuned.log_prob_grad(point)[0] - integrated - np.linalg.slogdet(jacobian)[1])
+    assert np.ptp(gaps) < 1e-3
 
 
 def test_reweighted_folds_match_refits(runner, fitter):
@@ -91,7 +112,7 @@ def test_the_prior_matrix_is_the_multivariate_normal_density():
 @pytest.mark.slow
 def test_a_covariate_and_lag1_deviates_are_recovered(runner, fitter):
     model = TimingModel(median_date="x", steepness="x", deviates="lag1")
-    draws = fitted(runner, fitter, cases.timing_series(14, slope=0.3, rho_p=0.5), model).hyper.flat()
+    draws = fitted(runner, fitter, cases.timing_series(20, slope=0.3, rho_p=0.5), model).hyper.flat()
     truth = {
         "phi_mean": -0.4,
         "lambda_mean": 3.5,

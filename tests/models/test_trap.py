@@ -125,7 +125,12 @@ def test_the_cut_matches_nested_stan_fits_and_leaves_p_alone(fitter):
         nested.sample(season, Program.named("abundance"), fitter, 150, 1),
     )
     assert fast.logit_p == pytest.approx(season.logit_p, rel=1e-6)
-    assert np.exp(fast.log_abundance).sum(axis=1) == pytest.approx(np.exp(slow.log_abundance).sum(axis=1), rel=0.3)
+    # Each pair of totals shares its draw of p, and differs by two draws of the noise that is left.
+    ours, theirs = (np.log(np.exp(draws.log_abundance).sum(axis=1)) for draws in (fast, slow))
+    again = np.log(np.exp(gibbs.sample(season, 80, np.random.default_rng(2)).log_abundance).sum(axis=1))
+    gaps = ours - theirs
+    assert abs(gaps.mean()) < 3.5 * gaps.std() / np.sqrt(len(gaps))
+    assert gaps.std() < 1.6 * (ours - again).std() < ours.std()
 
 
 def test_too_few_sweeps_are_caught(fitter):

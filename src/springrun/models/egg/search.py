@@ -14,6 +14,7 @@ BLOCKS = (("Tcrit", "Tmid", "bT"), ("Hflow_crit", "Hflow_b"), ("Lflow_crit", "Lf
 KEPT = 12  # distinct optima, which start every refit
 ROUNDS = 3
 ALIKE = 0.04  # thresholds closer than this share of their range are the same optimum
+NUDGES = (-4, -1, 1, 4)  # of a threshold, in units of ALIKE: a new target can have an optimum between the known ones
 SAME_SSQ = 0.01
 
 
@@ -98,7 +99,7 @@ class Surface:
         """The best fit to each of several nearby targets: from every known optimum, and then from beside the best."""
         best = self._best_of(np.tile(optima, (len(targets), 1, 1)), targets)
         nudges = np.diag(ALIKE * (self.high - self.low))[self._thresholds]
-        nearby = best[:, None] + np.vstack([np.zeros_like(self.low), nudges, -nudges])
+        nearby = best[:, None] + np.vstack([np.zeros_like(self.low), *(size * nudges for size in NUDGES)])
         return self.descend(self._best_of(nearby.clip(self.low, self.high), targets), targets, 100)[0]
 
     def _best_of(self, starts: np.ndarray, targets: np.ndarray) -> np.ndarray:
