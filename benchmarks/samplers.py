@@ -56,13 +56,17 @@ def _efficiency(label: str, ours: Callable[[int], dict], literal: Callable[[int]
         ]
         rates.append(sum(ess) / sum(seconds for _, seconds in runs))
         means.append(
-            {name: round(float(values.mean()), 2) for name, values in runs[0][0].items() if not name.endswith("__")}
+            ", ".join(
+                f"{name} {values.mean():.3g} ({values.std():.2g}; R-hat {mixing(values)[0].max():.2f})"
+                for name, values in runs[0][0].items()
+                if not name.endswith("__")
+            )
         )
     print(
         f"{label}: {rates[0]:.1f} effective draws per CPU second; literal {rates[1]:.2f}; "
         f"{rates[0] / rates[1]:.1f} times"
     )
-    print(f"  posterior means: ours {means[0]}; literal {means[1]}", flush=True)
+    print(f"  mean (SD), ours: {means[0]}\n  mean (SD), literal: {means[1]}", flush=True)
 
 
 def main() -> None:
@@ -123,6 +127,7 @@ def main() -> None:
     tuned = sample(
         Program.named("timing"), data, timing_fit.HYPERPARAMETERS, timing_fit.tuning(data), chains=2, **shorter
     )
-    _efficiency(
-        "Timing", tuned, sample(*literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, chains=2), seeds=1
+    literal = sample(
+        *literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, Tuning(0.5), chains=2, warmup=500, draws=1000
     )
+    _efficiency("Timing", tuned, literal, seeds=1)

@@ -9,14 +9,14 @@ data {
 }
 parameters {
   real phi_mean;
-  real lambda_mean;
+  real<offset=3.5> lambda_mean;  // the offsets only start it near its posterior, to be fair to it
   real<lower=0, upper=2> sigma_phi;
   real<lower=0, upper=3> sigma_lambda;
   real<lower=-1, upper=1> rho;
   real<lower=0.1, upper=3> sigma_p;
-  array[n_years] vector[2] year_effect;
+  array[n_years] vector<offset=rep_array([0, 3.5]', n_years)>[2] year_effect;
   matrix[53, n_years] deviate;
-  vector[n_years] log_total;
+  vector<offset=log_cumulative[n_weeks]'>[n_years] log_total;
 }
 model {
   matrix[2, 2] covariance = [[square(sigma_phi), rho * sigma_phi * sigma_lambda],

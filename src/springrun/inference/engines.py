@@ -134,6 +134,7 @@ class CmdStan:
                 max_treedepth=settings.max_depth,
                 inits=request.tuning.init_radius,
                 inv_metric=request.tuning.inv_metric,
+                force_one_process_per_chain=True,  # cmdstanpy cannot read some threaded builds' shared output
                 sig_figs=9,
                 show_progress=False,
                 output_dir=scratch,
