@@ -285,3 +285,10 @@ def test_another_alphabets_code_page_is_not_guessed(tmp_path):
 
 def test_a_row_of_totals_is_not_a_site(tmp_path):
     assert "row of totals" in errors(read(tmp_path, {"survival.csv": "site,mean,sd\na,0.1,0.01\nTotal,0.1,0.01\n"}))[0]
+
+
+def test_a_misspelling_within_one_table_gets_a_warning(tmp_path):
+    rows = "".join(f"{'mill creek.' if week == 3 else 'mill creek'},2020,{week},5\n" for week in range(1, 13))
+    (problem,) = read(tmp_path, {"catch.csv": CATCH + rows}).problems
+    assert problem.warning and "row 4" in str(problem) and "Did you mean 'mill creek'" in str(problem)
+    assert not read(tmp_path, {"sites.csv": "site,stream\nmill creek,a\nmill creek.,b\n"}).problems

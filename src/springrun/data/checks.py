@@ -11,6 +11,8 @@ from springrun.data.schemas import SCHEMAS, Tables
 
 col = pl.col
 _BETA_TOO_WIDE = (col("sd") > 0) & (col("sd") ** 2 >= col("mean") * (1 - col("mean")))
+SITE_LEADERS = ("catch", "daily_catch", "outmigrants")  # the tables that say which traps there are
+RARER = 5  # a name with this many times fewer rows than a similar one may be a slip
 _SWAPPED = "Check whether the two columns are swapped."
 # table, column, the rows at fault, cause, remedy
 RULES = [
@@ -56,6 +58,7 @@ def check_tables(tables: Tables) -> list[Problem]:
         *_fahrenheit(tables),
         *_names(tables, "site"),
         *_names(tables, "stream"),
+        *_stray_names(tables),
     ]
 
 
@@ -96,15 +99,10 @@ def _fahrenheit(tables: Tables) -> Iterator[Problem]:
 
 def _names(tables: Tables, column: str) -> Iterator[Problem]:
     """A name that the leading table lacks is an error if it looks like a misspelling, else a warning."""
-    leaders = ("catch", "daily_catch", "outmigrants") if column == "site" else ("sites", "daily_catch")
+    leaders = SITE_LEADERS if column == "site" else ("sites", "daily_catch")
     known = {name for table in leaders if table in tables for name in tables[table][column].drop_nulls().unique()}
     if column == "stream" and not known:  # without sites.csv, each site is its own stream
-        known = {
-            name
-            for t in ("catch", "daily_catch", "outmigrants")
-            if t in tables
-            for name in tables[t]["site"].drop_nulls()
-        }
+        known = {name for t in SITE_LEADERS if t in tables for name in tables[t]["site"].drop_nulls()}
     for table, frame in tables.items():
         if (
             not known
@@ -125,3 +123,16 @@ def _names(tables: Tables, column: str) -> Iterator[Problem]:
             yield Problem(
                 row["_file"], f"no trap has this {column}", remedy, row["_row"], column, row[column], warning=not near
             )
+
+
+def _stray_names(tables: Tables) -> Iterator[Problem]:
+    """Within one table, a rare name that is close to a common one would split a trap's record in two."""
+    listed = set(tables["sites"]["site"]) if "sites" in tables else set()
+    for frame in (tables[name] for name in SITE_LEADERS if name in tables):
+        sites = frame.drop_nulls("site").group_by("site").agg(col("_file", "_row").first(), pl.len())
+        firsts = sites.sort("len", "site", descending=[True, False]).head(MAX_LISTED).rows()
+        for site, file, row, count in firsts:
+            common = [other for other, *_, rows in firsts if rows >= RARER * count]
+            if site not in listed and (near := get_close_matches(site, common, n=1, cutoff=0.8)):
+                remedy = f"Did you mean '{near[0]}'? If not, list it in sites.csv."
+                yield Problem(file, f"this site has few rows ({count})", remedy, row, "site", site, warning=True)
