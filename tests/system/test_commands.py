@@ -79,6 +79,14 @@ def test_mlruns_is_rebuilt_after_a_move(demo_run, tmp_path):
 
 
 @on_demo
+@pytest.mark.slow
+def test_an_audit_reproduces_every_stage(demo_run):
+    lines = springrun(demo_run, "audit", "--results", "outputs/demo").stdout.strip().splitlines()
+    assert {line.split("/")[0] for line in lines if "/" in line} == set(STAGES)
+    assert [line for line in lines if line and not line.endswith(": identical")] == ["No differences."]
+
+
+@on_demo
 def test_forecast_as_json(demo_run):
     answer = json.loads(
         springrun(demo_run, "forecast", "--json", "--as-of", "2025-01-28", "experiment=debug", "engine=embedded").stdout

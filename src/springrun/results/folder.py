@@ -75,9 +75,11 @@ def write_folder(path: Path, manifest: Manifest, files: Iterable[tuple[str, byte
                 (partial / name).parent.mkdir(parents=True, exist_ok=True)
                 (partial / name).write_bytes(content)
                 outputs[name] = hashlib.sha256(content).hexdigest()
-            described = manifest.model_copy(update={"outputs": outputs}).model_dump()
+            hashes = {"inputs": dict(sorted(manifest.inputs.items())), "outputs": dict(sorted(outputs.items()))}
+            described = manifest.model_copy(update=hashes).model_dump()
             described["tables"] = {name: list(columns.items()) for name, columns in manifest.tables.items()}
-            (partial / "manifest.json").write_bytes(json_bytes(described))
+            # Settings keep their order: an audit reruns them, and the first of a list of models is the one shown.
+            (partial / "manifest.json").write_bytes(json_bytes(described, sort_keys=False))
             if path.exists():
                 shutil.rmtree(old, ignore_errors=True)
                 path.rename(old)
