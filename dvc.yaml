@@ -4,8 +4,14 @@ stages:
     cmd: springrun stage data
     deps:
     - ${dataset.path}
+    - src/springrun/config
     - src/springrun/data
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/workspace.py
     params:
     - dataset
     - season
@@ -20,16 +26,25 @@ stages:
     - data/prepared/catch.csv
     - data/prepared/trials.csv
     - data/prepared/sites.csv
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/calendar.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
+    - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
-    - src/springrun/data/calendar.py
+    - src/springrun/results
+    - src/springrun/workspace.py
     - stan/capture.stan
     - stan/capture_year_effects.stan
-    - stan/functions
+    - stan/functions/capture_data.stan
+    - stan/functions/capture_priors.stan
+    - stan/functions/capture_sites.stan
+    - stan/functions/partial_centring.stan
     params:
     - dataset.name
     - seed
@@ -41,30 +56,6 @@ stages:
     - capture
     outs:
     - results/capture
-  abundance:
-    cmd: springrun stage abundance
-    deps:
-    - data/prepared/sites.csv
-    - data/prepared/spring_run.csv
-    - results/capture
-    - src/springrun/models/abundance
-    - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
-    - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
-    - src/springrun/data/calendar.py
-    - stan/abundance.stan
-    - stan/functions
-    params:
-    - dataset.name
-    - seed
-    - engine
-    - sampler
-    - diagnostics
-    - abundance
-    outs:
-    - results/abundance
   p2s:
     cmd: springrun stage p2s
     deps:
@@ -72,16 +63,23 @@ stages:
     - data/prepared/adults.csv
     - data/prepared/covariates.csv
     - data/prepared/water_years.csv
-    - src/springrun/models/p2s
-    - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
-    - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
+    - src/springrun/code_graph.py
+    - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/covariates.py
+    - src/springrun/data/gauges.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/comparison_figure.py
+    - src/springrun/models/p2s
+    - src/springrun/models/records.py
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/functions/partial_centring.stan
     - stan/p2s.stan
-    - stan/functions
     params:
     - dataset.name
     - seed
@@ -93,6 +91,69 @@ stages:
     - selection
     outs:
     - results/p2s
+  abundance:
+    cmd: springrun stage abundance
+    deps:
+    - data/prepared/sites.csv
+    - data/prepared/spring_run.csv
+    - results/capture
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/calendar.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/abundance
+    - src/springrun/models/comparison_figure.py
+    - src/springrun/models/records.py
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/abundance.stan
+    params:
+    - dataset.name
+    - seed
+    - engine
+    - sampler
+    - diagnostics
+    - abundance
+    outs:
+    - results/abundance
+  egg:
+    cmd: springrun stage egg
+    deps:
+    - data/prepared/sites.csv
+    - data/prepared/gauges.csv
+    - data/prepared/redds.csv
+    - data/prepared/juvenile_passage.csv
+    - ${dvc.egg}
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/calendar.py
+    - src/springrun/data/gauges.py
+    - src/springrun/data/problems.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/table.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/abundance/counted.py
+    - src/springrun/models/comparison_figure.py
+    - src/springrun/models/egg
+    - src/springrun/models/records.py
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    params:
+    - dataset.name
+    - seed
+    - egg
+    - run
+    outs:
+    - results/egg
   stock_recruit:
     cmd: springrun stage stock_recruit
     deps:
@@ -103,17 +164,24 @@ stages:
     - data/prepared/outmigrants.csv
     - results/abundance
     - ${dvc.stock_recruit}
-    - src/springrun/models/stock_recruit
-    - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
-    - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
+    - src/springrun/code_graph.py
+    - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/covariates.py
-    - stan/stock_recruit.stan
+    - src/springrun/data/gauges.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
     - src/springrun/models/abundance/counted.py
-    - stan/functions
+    - src/springrun/models/comparison_figure.py
+    - src/springrun/models/records.py
+    - src/springrun/models/stock_recruit
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/functions/density.stan
+    - stan/stock_recruit.stan
     params:
     - dataset.name
     - seed
@@ -132,17 +200,25 @@ stages:
     - data/prepared/sites.csv
     - data/prepared/covariates.csv
     - results/abundance
-    - src/springrun/models/timing
-    - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
-    - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
+    - src/springrun/code_graph.py
+    - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/covariates.py
-    - stan/timing.stan
+    - src/springrun/data/gauges.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
     - src/springrun/models/abundance/counted.py
-    - stan/functions
+    - src/springrun/models/comparison_figure.py
+    - src/springrun/models/records.py
+    - src/springrun/models/timing
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/functions/partial_centring.stan
+    - stan/functions/timing_curve.stan
+    - stan/timing.stan
     params:
     - dataset.name
     - seed
@@ -171,19 +247,53 @@ stages:
     - results/abundance
     - results/stock_recruit
     - results/timing
-    - src/springrun/models/forecast
-    - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
-    - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
+    - src/springrun/code_graph.py
+    - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/covariates.py
-    - src/springrun/models/capture
-    - src/springrun/models/abundance
-    - src/springrun/models/stock_recruit
-    - src/springrun/models/timing
-    - stan
+    - src/springrun/data/gauges.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fit.py
+    - src/springrun/models/abundance/gibbs.py
+    - src/springrun/models/abundance/nested.py
+    - src/springrun/models/abundance/petersen.py
+    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/spline.py
+    - src/springrun/models/abundance/spring_run.py
+    - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/estimate.py
+    - src/springrun/models/capture/fit.py
+    - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/update.py
+    - src/springrun/models/capture/validation.py
+    - src/springrun/models/forecast
+    - src/springrun/models/records.py
+    - src/springrun/models/stock_recruit/fit.py
+    - src/springrun/models/stock_recruit/inputs.py
+    - src/springrun/models/timing/curve.py
+    - src/springrun/models/timing/fit.py
+    - src/springrun/models/timing/inputs.py
+    - src/springrun/models/timing/likelihood.py
+    - src/springrun/models/timing/reweight.py
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/abundance.stan
+    - stan/capture.stan
+    - stan/capture_year_effects.stan
+    - stan/functions/capture_data.stan
+    - stan/functions/capture_priors.stan
+    - stan/functions/capture_sites.stan
+    - stan/functions/density.stan
+    - stan/functions/partial_centring.stan
+    - stan/functions/timing_curve.stan
+    - stan/stock_recruit.stan
+    - stan/timing.stan
     params:
     - dataset.name
     - seed
@@ -202,42 +312,36 @@ stages:
     - run
     outs:
     - results/forecast
-  egg:
-    cmd: springrun stage egg
-    deps:
-    - data/prepared/sites.csv
-    - data/prepared/gauges.csv
-    - data/prepared/redds.csv
-    - data/prepared/juvenile_passage.csv
-    - ${dvc.egg}
-    - src/springrun/models/egg
-    - src/springrun/models/comparison_figure.py
-    - src/springrun/inference
-    - src/springrun/results
-    - src/springrun/pipeline/execute.py
-    - src/springrun/pipeline/stages.py
-    - src/springrun/data/calendar.py
-    - src/springrun/models/abundance/counted.py
-    params:
-    - dataset.name
-    - seed
-    - egg
-    - run
-    outs:
-    - results/egg
   report:
     cmd: springrun stage report
     deps:
     - data/prepared
     - results/capture
-    - results/abundance
     - results/p2s
+    - results/abundance
+    - results/egg
     - results/stock_recruit
     - results/timing
     - results/forecast
-    - results/egg
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/download.py
+    - src/springrun/data/schemas.py
+    - src/springrun/data/sources.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/abundance/stage.py
+    - src/springrun/models/capture/stage.py
+    - src/springrun/models/egg/stage.py
+    - src/springrun/models/forecast/stage.py
+    - src/springrun/models/p2s/stage.py
+    - src/springrun/models/stock_recruit/stage.py
+    - src/springrun/models/timing/stage.py
+    - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results
+    - src/springrun/workspace.py
     params:
     - dataset.name
     outs:
@@ -245,46 +349,46 @@ stages:
 metrics:
 - data/prepared/metrics.json
 - results/capture/metrics.json
-- results/abundance/metrics.json
 - results/p2s/metrics.json
+- results/abundance/metrics.json
+- results/egg/metrics.json
 - results/stock_recruit/metrics.json
 - results/timing/metrics.json
 - results/forecast/metrics.json
-- results/egg/metrics.json
 plots:
-- results/stock_recruit/plot.json:
-    template: bar_horizontal
-    x: score
-    y: model
-    x_label: elpd_diff
-    title: stock_recruit
-- results/p2s/plot.json:
-    template: bar_horizontal
-    x: score
-    y: model
-    x_label: elpd_diff
-    title: p2s
-- results/timing/plot.json:
-    template: bar_horizontal
-    x: score
-    y: model
-    x_label: crps_log
-    title: timing
-- results/egg/plot.json:
-    template: bar_horizontal
-    x: score
-    y: model
-    x_label: loo_rmse
-    title: egg
 - results/capture/plot.json:
     template: bar_horizontal
     x: score
     y: model
     x_label: elpd_diff
     title: capture
+- results/p2s/plot.json:
+    template: bar_horizontal
+    x: score
+    y: model
+    x_label: elpd_diff
+    title: p2s
 - results/abundance/plot.json:
     template: bar_horizontal
     x: score
     y: model
     x_label: elpd_diff
     title: abundance
+- results/egg/plot.json:
+    template: bar_horizontal
+    x: score
+    y: model
+    x_label: loo_rmse
+    title: egg
+- results/stock_recruit/plot.json:
+    template: bar_horizontal
+    x: score
+    y: model
+    x_label: elpd_diff
+    title: stock_recruit
+- results/timing/plot.json:
+    template: bar_horizontal
+    x: score
+    y: model
+    x_label: crps_log
+    title: timing

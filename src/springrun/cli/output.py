@@ -11,25 +11,13 @@ from rich.table import Table
 
 from springrun.results.csv_tables import display
 from springrun.results.folder import StageFolder
+from springrun.results.registry import all_stages
 
 # Markup is off, so that a user's text is never read as styling.
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 NOTES_SHOWN = 5
-# stage: the table, the columns that split it, and the columns shown
-MAIN_TABLES = {
-    "capture": ("efficiency", "", "site_name trials mean_efficiency share_precise"),
-    "abundance": ("annual", "", "site_name run_year run median q025 q975 cv weeks_sampled trials convergence"),
-    "stock_recruit": (
-        "comparison",
-        "site method",
-        "model n r2 sigma_p gamma_median mae_rel elpd_diff elpd_diff_se convergence",
-    ),
-    "p2s": ("comparison", "stream", "covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic convergence"),
-    "timing": ("accuracy", "site", "model forecast_week n mae_rel crps_log coverage80 convergence"),
-    "forecast": ("forecast", "", "site_name run model median q25 q75 q10 q90 q025 q975 convergence"),
-    "egg": ("comparison", "stream", "model k n r2 ssq loo_rmse loo_r2 convergence"),
-}
+LONG_TABLE = 40  # rows
 
 
 def show(frame: pl.DataFrame, title: str = "") -> None:
@@ -53,15 +41,14 @@ def show_main_table(folder: StageFolder) -> None:
     manifest = folder.manifest
     if manifest.stage == "report":
         say(f"\nOpen {folder.path / 'report.html'}")
-    name, split, columns = MAIN_TABLES.get(manifest.stage, ("", "", ""))
-    if name not in manifest.tables:
+    main = all_stages()[manifest.stage].main
+    if main is None or main.name not in manifest.tables:
         return
-    frame, title = folder.table(name), f"{manifest.stage}/{name}.csv" + " (simulated data)" * manifest.simulated
-    if name == "annual" and frame.height > 40:
-        frame, title = (
-            frame.filter(pl.col("run_year") == pl.col("run_year").max().over("site")),
-            f"{title}: newest season at each site",
-        )
+    frame, split, columns = folder.table(main.name), main.split_by, main.columns
+    title = f"{manifest.stage}/{main.name}.csv" + " (simulated data)" * manifest.simulated
+    if main.shorten and frame.height > LONG_TABLE:
+        frame, kept = main.shorten(frame)
+        title = f"{title}: {kept}"
     verdicts = folder.table("selection") if "selection" in manifest.tables else None
     for rows in frame.partition_by(split.split(), maintain_order=True) if split else [frame]:
         first = rows.row(0, named=True)

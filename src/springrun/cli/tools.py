@@ -52,7 +52,7 @@ def sync(overrides: Overrides = None) -> None:
     """Write params.yaml from conf/ and overrides, for `dvc repro`."""
     from springrun.config.compose import params_text
     from springrun.files import write_atomically
-    from springrun.pipeline.dvc_file import SOURCE, dvc_text
+    from springrun.pipeline.dvc_file import SOURCE, add_new_stages, dvc_text
 
     root = Workspace.find().root
     if not (root / "conf/config.yaml").is_file():
@@ -60,6 +60,8 @@ def sync(overrides: Overrides = None) -> None:
     write_atomically(root / "params.yaml", params_text(overrides or [], root / "conf").encode())
     if (root / SOURCE).is_dir():
         write_atomically(root / "dvc.yaml", dvc_text(with_code=True).encode())
+    elif added := add_new_stages(root / "dvc.yaml"):
+        typer.echo(f"dvc.yaml has new stages: {', '.join(added)}.")
     typer.echo("params.yaml now matches conf/" + (" with these overrides." if overrides else "."))
 
 

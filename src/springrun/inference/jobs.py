@@ -1,7 +1,6 @@
 """A unit of work, and the key that names it by content."""
 
 import hashlib
-import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
@@ -15,6 +14,7 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
+from springrun.code_graph import imported_files
 from springrun.workspace import PACKAGE
 
 P = ParamSpec("P")
@@ -76,14 +76,7 @@ def _library_versions() -> bytes:
 @cache
 def _code_version(module: str) -> bytes:
     """A hash of a module and of all that it imports from this package, so that edited code never meets stale fits."""
-    sources: dict[Path, str] = {}
-    pending = [Path(getattr(sys.modules[module], "__file__", None) or "")]
-    while pending:
-        if (path := pending.pop()) in sources or not path.is_file():
-            continue
-        sources[path] = path.read_text(encoding="utf-8")
-        # Settings reach a job as arguments, so their classes need not count.
-        for parent, names in re.findall(r"from springrun\.(?!config)([\w.]+) import ([\w, ]*)", sources[path]):
-            base = PACKAGE.joinpath(*parent.split("."))
-            pending += [base.with_suffix(".py"), *(base / f"{name.strip()}.py" for name in names.split(","))]
-    return hashlib.sha256("".join(sorted(sources.values())).encode()).digest()
+    files = imported_files(Path(getattr(sys.modules[module], "__file__", None) or ""))
+    # Settings reach a job as arguments, so their classes need not count.
+    sources = [path.read_text(encoding="utf-8") for path in files if path.parent != PACKAGE / "config"]
+    return hashlib.sha256("".join(sorted(sources)).encode()).digest()

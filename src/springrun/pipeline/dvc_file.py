@@ -1,59 +1,86 @@
-"""dvc.yaml, written from the stages' own declarations so that the two cannot drift apart."""
+"""dvc.yaml, written from the stages' own declarations and imports, so that the two cannot drift apart."""
 
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from springrun.pipeline.execute import PLOTTED
+from springrun.code_graph import imported_files, stan_files
+from springrun.errors import SpringrunError
+from springrun.files import write_atomically
 from springrun.pipeline.stages import STAGES, Stage
+from springrun.workspace import PACKAGE, bundled
 
 SOURCE = "src/springrun"
-SHARED_CODE = ("inference", "results", "pipeline/execute.py", "pipeline/stages.py", "data/calendar.py")
 HEADER = "# Written by `springrun sync`. Settings are in params.yaml.\n"
+WHOLE_PACKAGES = ("config", "inference", "results")  # every stage uses most of each, so DVC watches the folders
+ENTRY_POINTS = {"data": "data/datasets.py", "report": "report/build.py"}
 
 
 def _folder(stage: str) -> str:
     return "data/prepared" if stage == "data" else f"results/{stage}"
 
 
-def _code(stage: Stage) -> list[str]:
-    if stage.run is None:
-        return [f"{SOURCE}/{stage.name}", f"{SOURCE}/results"]
-    own = [
-        f"models/{stage.name}",
-        "models/comparison_figure.py",
-        *SHARED_CODE,
-        *["data/covariates.py"] * ("covariates" in stage.keys),
+def code_of(stage: Stage) -> list[str]:
+    """What the stage imports, and the Stan programs that it loads, as paths in a checkout."""
+    entry = PACKAGE / ENTRY_POINTS.get(stage.name, f"models/{stage.name}/stage.py")
+    sources = imported_files(entry)
+    folders = {entry.parent, *(PACKAGE / name for name in WHOLE_PACKAGES)}
+    files = {path for path in sources if folders.isdisjoint(path.parents)}
+    if stage.name == "report":  # it shows each stage's declared titles
+        files |= set(PACKAGE.glob("models/*/stage.py"))
+    watched = {*folders, *files, PACKAGE / "pipeline/execute.py", *(PACKAGE / path for path in stage.code)}
+    return [
+        *sorted(f"{SOURCE}/{path.relative_to(PACKAGE).as_posix()}" for path in watched),
+        *sorted(f"stan/{path.relative_to(bundled('stan')).as_posix()}" for path in stan_files(sources)),
     ]
-    paths = [f"stan/{path}" if path.endswith(".stan") else f"{SOURCE}/{path}" for path in (*own, *stage.code)]
-    if stage.name == "forecast":
-        return [*paths, "stan"]
-    return [*paths, *["stan/functions"] * ("engine" in stage.keys)]
+
+
+def _entry(stage: Stage, with_code: bool) -> dict[str, Any]:
+    if stage.name == "data":
+        deps, params, outs = ["${dataset.path}"], [*stage.keys], ["data/raw", _folder("data")]
+    else:
+        deps = [f"data/prepared/{table}.csv" for table in stage.tables] + [_folder(need) for need in stage.needs]
+        params, outs = ["dataset.name", *stage.keys], [_folder(stage.name)]
+    if stage.needs_if:
+        deps.append(f"${{dvc.{stage.name}}}")
+    if with_code:
+        deps += code_of(stage)
+    return {"cmd": f"springrun stage {stage.name}", "deps": deps, "params": params, "outs": outs}
 
 
 def dvc_text(with_code: bool) -> str:
     """A checkout also reruns a stage when its code changes; another workspace has no code to watch."""
-    stages: dict[str, Any] = {}
-    for name, stage in STAGES.items():
-        deps = [f"data/prepared/{table}.csv" for table in stage.tables] + [_folder(need) for need in stage.needs]
-        deps += ["${dataset.path}"] * (name == "data") + [f"${{dvc.{name}}}"] * bool(stage.needs_if)
-        stages[name] = {
-            "cmd": f"springrun stage {name}",
-            "deps": deps + (_code(stage) if with_code else []),
-            "params": [*stage.keys] if name == "data" else ["dataset.name", *stage.keys],
-            "outs": ["data/raw"] * (name == "data") + [_folder(name)],
-        }
-    plots = [
-        {
-            f"results/{name}/plot.json": {
-                "template": "bar_horizontal",
-                "x": "score",
-                "y": "model",
-                "x_label": score,
-                "title": name,
-            }
-        }
-        for name, score in PLOTTED.items()
-    ]
-    metrics = [f"{_folder(name)}/metrics.json" for name in STAGES if name != "report"]
-    return HEADER + yaml.safe_dump({"stages": stages, "metrics": metrics, "plots": plots}, sort_keys=False)
+    bars = {"template": "bar_horizontal", "x": "score", "y": "model"}
+    content = {
+        "stages": {name: _entry(stage, with_code) for name, stage in STAGES.items()},
+        "metrics": [f"{_folder(name)}/metrics.json" for name in STAGES if name != "report"],
+        "plots": [
+            {f"results/{name}/plot.json": bars | {"x_label": stage.scores.plotted, "title": name}}
+            for name, stage in STAGES.items()
+            if stage.scores
+        ],
+    }
+    return HEADER + yaml.safe_dump(content, sort_keys=False)
+
+
+def add_new_stages(path: Path) -> list[str]:
+    """Bring an earlier release's dvc.yaml up to date, keeping whatever its owner added. Returns the new stages."""
+    try:
+        own = yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else None
+    except yaml.YAMLError as error:
+        raise SpringrunError(f"{path} is not valid YAML: {error}") from None
+    if not isinstance(own, dict) or not (added := [name for name in STAGES if name not in own.get("stages", {})]):
+        return []
+    write_atomically(
+        path, (HEADER + yaml.safe_dump(_merged(own, yaml.safe_load(dvc_text(False))), sort_keys=False)).encode()
+    )
+    return added
+
+
+def _merged(own: Any, ours: Any) -> Any:
+    if isinstance(own, dict) and isinstance(ours, dict):
+        return {key: _merged(own.get(key), ours.get(key)) for key in own | ours}
+    if isinstance(own, list) and isinstance(ours, list):
+        return own + [item for item in ours if item not in own]
+    return ours if own is None else own

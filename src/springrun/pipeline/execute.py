@@ -1,6 +1,5 @@
 """Running one stage into its folder."""
 
-import importlib
 import math
 import pickle
 import re
@@ -19,7 +18,7 @@ from springrun.inference.diagnostics import FLAGGED
 from springrun.inference.engines import choose_engine
 from springrun.inference.jobs import Job, content_key
 from springrun.inference.runner import Runner
-from springrun.pipeline.stages import Context, Stage
+from springrun.pipeline.stages import STAGES, Context, Stage
 from springrun.results import csv_tables
 from springrun.results.draws import to_netcdf
 from springrun.results.figures import model_key, render
@@ -28,14 +27,7 @@ from springrun.results.result import Result, table
 from springrun.workspace import PACKAGE, Workspace, bundled, stage_folder
 
 Files = dict[str, bytes]
-PLOTTED = {
-    "stock_recruit": "elpd_diff",
-    "p2s": "elpd_diff",
-    "timing": "crps_log",
-    "egg": "loo_rmse",
-    "capture": "elpd_diff",
-    "abundance": "elpd_diff",
-}
+PLOTTED = {name: stage.scores.plotted for name, stage in STAGES.items() if stage.scores}
 
 
 @dataclass
@@ -61,7 +53,7 @@ class Pipeline:
         if "engine" in stage.keys:
             engine = choose_engine(config.engine.name)
             manifest.engine = {"name": engine.name, "version": engine.version}
-        upstream = {name: self._folder(name) for name in stage.upstream(self.config)}
+        upstream = self._upstream(stage)
         manifest.inputs = {f"{name}/manifest.json": folder.fingerprint for name, folder in upstream.items()}
 
         path = stage_folder(self.out, stage.name)
@@ -90,7 +82,7 @@ class Pipeline:
             except MissingInputs as missing:
                 result, manifest.skipped = Result(), str(missing)
             _finish_tables(result, tables["sites"])
-            files = self._figures(stage.name, result, manifest) | _comparison_files(stage.name, result)
+            files = self._figures(stage, result, manifest) | _comparison_files(stage.name, result)
             return _contents(result, files, manifest)
 
         return self._cached(manifest, compute, _actual_hashes(upstream))
@@ -106,6 +98,10 @@ class Pipeline:
         if cache and not manifest.failures:
             cache.put(key, pickle.dumps((manifest, contents)))
         return manifest, contents
+
+    def _upstream(self, stage: Stage) -> dict[str, StageFolder]:
+        folders = {name: self._folder(name) for name in stage.upstream(self.config)}
+        return {name: folder for name, folder in folders.items() if folder.path.exists() or not STAGES[name].optional}
 
     def _folder(self, stage: str) -> StageFolder:
         return StageFolder(stage_folder(self.read_from or self.out, stage))
@@ -133,10 +129,10 @@ class Pipeline:
             tables, metrics={f"rows/{name}": frame.height for name, frame in tables.items()}, notes=inputs.notes
         )
 
-    def _figures(self, stage: str, result: Result, manifest: Manifest) -> Files:
-        if not (result.tables and self.draw):
+    def _figures(self, stage: Stage, result: Result, manifest: Manifest) -> Files:
+        if not (stage.figures and result.tables and self.draw):
             return {}
-        planned = list(importlib.import_module(f"springrun.models.{stage}.figures").figures(result))
+        planned = list(stage.figures(result))
         jobs = {f"figures/{figure.name}.png": Job(render, figure.draw, manifest.simulated) for figure in planned}
         drawn, failed = self.runner.run("Figures", jobs)
         for file, reason in failed.items():

@@ -9,12 +9,15 @@ import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from springrun import __version__
+from springrun.data.schemas import Tables
 from springrun.data.sources import CREDIT
-from springrun.report.contents import GLOSSARY, HIDDEN, SECTIONS
+from springrun.report.contents import GLOSSARY, HIDDEN
 from springrun.report.headline import headline
 from springrun.report.workbook import workbook
 from springrun.results.csv_tables import display
 from springrun.results.folder import StageFolder
+from springrun.results.registry import all_stages
+from springrun.results.stage import Section, Stage
 
 col = pl.col
 Folders = Mapping[str, StageFolder]
@@ -30,8 +33,8 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     ]
     streams = {
         stream
-        for stage in ("p2s", "egg")
-        for frame in tables[stage].values()
+        for own in tables.values()
+        for frame in own.values()
         if "stream" in frame.columns
         for stream in frame["stream"]
     }
@@ -46,7 +49,7 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     page = templates.get_template("report.html").render(
         data=data,
         headline=headline(folders, tables),
-        sections=[_section(name, folders[name], tables[name]) for name in SECTIONS],
+        sections=_sections(folders, tables),
         script={"places": places, "seasons": _seasons(tables["abundance"])},
         folders=folders,
         names=dict(sites.select("site", "name").iter_rows()),
@@ -57,10 +60,19 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     return {"report.html": page.encode(), "tables.xlsx": workbook(tables, data)}
 
 
-def _section(stage: str, folder: StageFolder, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
-    section, manifest = SECTIONS[stage], folder.manifest
+def _sections(folders: Folders, tables: Mapping[str, Tables]) -> list[dict[str, Any]]:
+    placed = {
+        (stage.section.place, name): _section(stage, stage.section, folders[name], tables[name])
+        for name, stage in all_stages().items()
+        if stage.section and name in folders
+    }
+    return [placed[place] for place in sorted(placed)]
+
+
+def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables) -> dict[str, Any]:
+    manifest = folder.manifest
     return {
-        "id": stage,
+        "id": stage.name,
         "title": section.title,
         "about": section.about,
         "manifest": manifest,
@@ -74,8 +86,8 @@ def _section(stage: str, folder: StageFolder, tables: Mapping[str, pl.DataFrame]
             for row in tables.get("selection", pl.DataFrame()).iter_rows(named=True)
         ],
         "tables": [
-            _table(f"{stage}/{name}.csv", title, tables[name])
-            for name, title in section.tables.items()
+            _table(f"{stage.name}/{name}.csv", output.title, tables[name])
+            for name, output in stage.outputs.items()
             if name in tables
         ],
         "figures": [

@@ -17,11 +17,12 @@ from springrun.errors import SpringrunError
 from springrun.files import json_bytes, sha256, slug
 from springrun.results import csv_tables
 from springrun.results.draws import read_netcdf
+from springrun.results.registry import all_stages
 from springrun.results.result import Posterior
 from springrun.workspace import stage_folder
 
 FORMAT_VERSION = 1
-STAGES = ("data", "capture", "abundance", "stock_recruit", "timing", "forecast", "p2s", "egg", "report")
+STAGES = tuple(all_stages())
 
 
 class FigureEntry(BaseModel):

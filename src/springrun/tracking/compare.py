@@ -3,11 +3,12 @@
 import polars as pl
 
 from springrun.errors import SpringrunError, suggest
+from springrun.results.registry import all_stages
 from springrun.tracking import store
 from springrun.workspace import Workspace
 
 HIGHER_IS_BETTER = ("elpd_loo", "elpd_diff", "r2", "stacking_weight")
-DEFAULT_METRIC = {"timing": "crps_log", "egg": "loo_rmse"}
+DEFAULT_METRIC = {name: stage.scores.ranked for name, stage in all_stages().items() if stage.scores}
 
 
 def rank_runs(

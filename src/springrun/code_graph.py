@@ -1,0 +1,55 @@
+"""The files that a module's results can depend on, read from its imports."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+from springrun.workspace import PACKAGE, bundled
+
+_IMPORT = re.compile(r"from springrun\.([\w.]+) import (?:\(([^)]*)\)|(.*))")
+_EXPORT = re.compile(r"from \.(\w+) import (?:\(([^)]*)\)|(.*))")
+
+
+def _names(bracketed: str, bare: str) -> list[str]:
+    return [item.split()[0] for item in (bracketed or bare).split(",") if item.strip()]
+
+
+@cache
+def _exports(package: Path) -> dict[str, Path]:
+    """The module behind each name that a package's stub exports."""
+    stub = package / "__init__.pyi"
+    found = _EXPORT.findall(stub.read_text(encoding="utf-8")) if stub.is_file() else []
+    return {name: package / f"{module}.py" for module, *names in found for name in _names(*names)}
+
+
+@cache
+def _imports(path: Path) -> set[Path]:
+    candidates = set()
+    for parent, *names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        base = PACKAGE.joinpath(*parent.split("."))
+        candidates.add(base.with_suffix(".py"))
+        candidates.update(_exports(base).get(name, base / f"{name}.py") for name in _names(*names))
+    return {candidate for candidate in candidates if candidate.is_file()}
+
+
+def imported_files(*starts: Path) -> set[Path]:
+    """These files, and all that they import from this package, directly or not."""
+    found: set[Path] = set()
+    pending = [start for start in starts if start.is_file()]
+    while pending:
+        if (path := pending.pop()) not in found:
+            found.add(path)
+            pending += _imports(path)
+    return found
+
+
+def stan_files(sources: set[Path]) -> set[Path]:
+    """The programs that these sources load by name, and what those include."""
+    calls = [call for path in sources for call in re.findall(r"Program\.named\((.*)", path.read_text("utf-8"))]
+    named = {bundled("stan") / f"{name}.stan" for call in calls for name in re.findall(r'"(\w+)"', call)}
+    pending = [path for path in named if path.is_file()]
+    found = set()
+    while pending:
+        found.add(path := pending.pop())
+        pending += [bundled("stan") / name for name in re.findall(r"#include +(\S+)", path.read_text("utf-8"))]
+    return found

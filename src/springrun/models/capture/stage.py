@@ -1,0 +1,51 @@
+"""The capture stage. Its model is imported only when it runs."""
+
+from collections.abc import Iterable
+
+from springrun.config.schema import Config
+from springrun.data.schemas import Tables
+from springrun.models import records
+from springrun.results.figures import Figure
+from springrun.results.result import Result
+from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
+
+
+def _run(context: Context) -> Result:
+    from springrun.models.capture.estimate import estimate_capture
+
+    return estimate_capture(context.tables, context.config, context.runner)
+
+
+def _figures(result: Result) -> Iterable[Figure]:
+    from springrun.models.capture.figures import figures
+
+    return figures(result)
+
+
+def _support(tables: Tables, config: Config) -> Support:
+    season = config.season
+    met = records.sampled_weeks(tables, config).height > 0
+    return Support(met, f"catch in weeks {season.first_week}-{season.last_week}")
+
+
+STAGE = Stage(
+    name="capture",
+    run=_run,
+    tables=("catch", "trials", "sites"),
+    keys=(*FITTING, "season", "exclusions", "capture"),
+    outputs={
+        "efficiency": Output("Table 3. Trials by site"),
+        "seasons": Output("Tables 1 and 2. Weeks sampled and trials"),
+        "parameters": Output("Parameters", "parameter site mean sd q025 median q975 rhat ess_bulk"),
+        "comparison": Output("Variants on held-out trials and seasons"),
+    },
+    figures=_figures,
+    main=MainTable("efficiency", "site_name trials mean_efficiency share_precise"),
+    section=Section(
+        "Capture probability",
+        "Releases of marked fish show what share of passing fish each trap catches, and how flow changes it.",
+        place=30,
+    ),
+    scores=Scores(),
+    support=_support,
+)

@@ -1,0 +1,77 @@
+"""The forecast stage. Its model is imported only when it runs."""
+
+from collections.abc import Iterable
+
+from springrun.config.schema import Config
+from springrun.data.schemas import Tables
+from springrun.models import records
+from springrun.results.figures import Figure
+from springrun.results.result import Result
+from springrun.results.stage import FITTING, Context, MainTable, Output, Section, Stage, Support
+
+
+def _run(context: Context) -> Result:
+    from springrun.models.forecast.estimate import forecast_season
+
+    result = forecast_season(context.tables, context.config, context.runner)
+    stored = {name: (folder.tables(), folder.draws) for name, folder in context.upstream.items()}
+    if stored:  # `springrun forecast` runs this stage alone
+        from springrun.models.forecast.backtest import backtest
+
+        backtest(context.tables, stored, context.config, context.runner, result)
+    return result
+
+
+def _figures(result: Result) -> Iterable[Figure]:
+    from springrun.models.forecast.figures import figures
+
+    return figures(result)
+
+
+def _support(tables: Tables, config: Config) -> Support:
+    fewest = config.stock_recruit.min_years
+    met = records.largest_group(records.recruit_years(tables, config), "site") >= fewest
+    return Support(met, f"{fewest} earlier seasons at one site")
+
+
+STAGE = Stage(
+    name="forecast",
+    run=_run,
+    tables=("sites", "adults", "covariates", "water_years", "catch", "trials", "spring_run", "outmigrants", "survival"),
+    keys=(
+        *FITTING,
+        "season",
+        "exclusions",
+        "capture",
+        "abundance",
+        "stock_recruit",
+        "timing",
+        "forecast",
+        "covariates",
+        "selection",
+        "run",
+    ),
+    needs=("capture", "abundance", "stock_recruit", "timing"),
+    outputs={
+        "forecast": Output(
+            "Forecasts, with 50, 80 and 95% intervals", "as_of run_year site run model preferred median q10 q90"
+        ),
+        "tributaries": Output("What is in the total"),
+        "dates": Output("Dates by which 10, 50 and 90% will have passed"),
+        "weekly": Output("Expected fish in each week to come"),
+        "outcome": Output("What the season turned out to be"),
+        "backtest_overall": Output("Backtest, over all sites"),
+        "backtest": Output("Backtest, by site", "site forecast_week model n mae_rel crps_log coverage80"),
+    },
+    figures=_figures,
+    main=MainTable("forecast", "site_name run model median q25 q75 q10 q90 q025 q975 convergence"),
+    section=Section(
+        "This season's forecast",
+        (
+            "Spawners give a forecast before the season, and catch so far gives another during it. The combined "
+            "forecast weighs the two by their uncertainty. It uses only what was known on its date."
+        ),
+        place=10,
+    ),
+    support=_support,
+)

@@ -1,0 +1,97 @@
+"""What a stage declares about itself. The run order, dvc.yaml, `check`, MLflow and the report derive from it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.data.schemas import Tables
+from springrun.inference.runner import Runner
+from springrun.results.figures import Figure
+from springrun.results.result import Posterior, Result
+
+if TYPE_CHECKING:
+    from springrun.results.folder import StageFolder
+
+FITTING = ("seed", "engine", "sampler", "diagnostics")  # the config keys of every Stan fit
+
+
+@dataclass(frozen=True)
+class Context:
+    """All that a stage may see."""
+
+    config: Config
+    tables: Tables
+    upstream: Mapping[str, "StageFolder"]
+    runner: Runner
+
+    def tables_of(self, stage: str) -> Tables:
+        return self.upstream[stage].tables() if stage in self.upstream else {}
+
+    def draws_of(self, stage: str) -> Mapping[str, Posterior]:
+        return self.upstream[stage].draws if stage in self.upstream else {}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A result table: its title in the report, and the columns that it always has."""
+
+    title: str
+    columns: str = ""
+
+
+@dataclass(frozen=True)
+class MainTable:
+    """What the terminal prints. Column names are separated by spaces."""
+
+    name: str
+    columns: str
+    split_by: str = ""
+    shorten: Callable[[pl.DataFrame], tuple[pl.DataFrame, str]] | None = None  # fewer rows, and which they are
+
+
+@dataclass(frozen=True)
+class Section:
+    """The stage's part of the report."""
+
+    title: str
+    about: str
+    place: int  # lower comes first
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Columns of the stage's comparison.csv."""
+
+    plotted: str = "elpd_diff"  # by `dvc plots`
+    ranked: str = "elpd_loo"  # by `springrun compare`
+
+
+class Support(NamedTuple):
+    """Whether some input tables are enough for a stage, and what it takes."""
+
+    met: bool
+    needs: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    run: Callable[[Context], Result] | None  # None for data and report, which are not models
+    tables: tuple[str, ...]  # the input tables that it reads
+    keys: tuple[str, ...]  # of the configuration
+    needs: tuple[str, ...] = ()
+    code: tuple[str, ...] = ()  # files that it depends on but does not import
+    needs_if: Mapping[str, Callable[[Config], bool]] = field(default_factory=dict)
+    outputs: Mapping[str, Output] = field(default_factory=dict)  # the report shows them in this order
+    figures: Callable[[Result], Iterable[Figure]] | None = None
+    main: MainTable | None = None
+    section: Section | None = None
+    scores: Scores | None = None
+    support: Callable[[Tables, Config], Support] | None = None
+    optional: bool = False  # a dvc.yaml of format 1 lacks it, so the stages that need it can go on without
+
+    def upstream(self, config: Config) -> list[str]:
+        return [*self.needs, *(name for name, wanted in self.needs_if.items() if wanted(config))]
