@@ -56,6 +56,70 @@ stages:
     - capture
     outs:
     - results/capture
+  spring_run:
+    cmd: springrun stage spring_run
+    deps:
+    - data/prepared/sites.csv
+    - data/prepared/catch.csv
+    - data/prepared/genetics.csv
+    - data/prepared/lengths.csv
+    - data/prepared/spring_run.csv
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/calendar.py
+    - src/springrun/data/lengths.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/records.py
+    - src/springrun/models/spring_run
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/genetic_share.stan
+    params:
+    - dataset.name
+    - seed
+    - engine
+    - sampler
+    - diagnostics
+    - season
+    - spring_run
+    outs:
+    - results/spring_run
+  survival:
+    cmd: springrun stage survival
+    deps:
+    - data/prepared/sites.csv
+    - data/prepared/tags.csv
+    - data/prepared/routes.csv
+    - data/prepared/river_flows.csv
+    - data/prepared/survival.csv
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/comparison_figure.py
+    - src/springrun/models/survival
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    - stan/functions/detection.stan
+    - stan/functions/partial_centring.stan
+    - stan/survival.stan
+    - stan/travel_time.stan
+    params:
+    - dataset.name
+    - seed
+    - engine
+    - sampler
+    - diagnostics
+    - survival
+    outs:
+    - results/survival
   p2s:
     cmd: springrun stage p2s
     deps:
@@ -97,9 +161,11 @@ stages:
     - data/prepared/sites.csv
     - data/prepared/spring_run.csv
     - results/capture
+    - results/spring_run
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/lengths.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -107,10 +173,20 @@ stages:
     - src/springrun/models/abundance
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fit.py
+    - src/springrun/models/spring_run/genotypes.py
+    - src/springrun/models/spring_run/given.py
+    - src/springrun/models/spring_run/mixes.py
+    - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/shares.py
+    - src/springrun/models/spring_run/stored.py
+    - src/springrun/models/spring_run/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/abundance.stan
+    - stan/genetic_share.stan
     params:
     - dataset.name
     - seed
@@ -118,6 +194,7 @@ stages:
     - sampler
     - diagnostics
     - abundance
+    - spring_run
     outs:
     - results/abundance
   egg:
@@ -154,6 +231,44 @@ stages:
     - run
     outs:
     - results/egg
+  jpe:
+    cmd: springrun stage jpe
+    deps:
+    - data/prepared/sites.csv
+    - data/prepared/catch.csv
+    - data/prepared/outmigrants.csv
+    - data/prepared/lengths.csv
+    - data/prepared/routes.csv
+    - data/prepared/survival.csv
+    - data/prepared/river_flows.csv
+    - data/prepared/water_years.csv
+    - results/abundance
+    - results/survival
+    - src/springrun/code_graph.py
+    - src/springrun/config
+    - src/springrun/data/calendar.py
+    - src/springrun/data/lengths.py
+    - src/springrun/data/schemas.py
+    - src/springrun/errors.py
+    - src/springrun/files.py
+    - src/springrun/inference
+    - src/springrun/models/abundance/counted.py
+    - src/springrun/models/jpe
+    - src/springrun/models/records.py
+    - src/springrun/models/survival/predict.py
+    - src/springrun/models/survival/tags.py
+    - src/springrun/pipeline/execute.py
+    - src/springrun/results
+    - src/springrun/workspace.py
+    params:
+    - dataset.name
+    - seed
+    - season
+    - run
+    - survival
+    - jpe
+    outs:
+    - results/jpe
   stock_recruit:
     cmd: springrun stage stock_recruit
     deps:
@@ -243,7 +358,13 @@ stages:
     - data/prepared/spring_run.csv
     - data/prepared/outmigrants.csv
     - data/prepared/survival.csv
+    - data/prepared/genetics.csv
+    - data/prepared/lengths.csv
+    - data/prepared/tags.csv
+    - data/prepared/routes.csv
+    - data/prepared/river_flows.csv
     - results/capture
+    - results/spring_run
     - results/abundance
     - results/stock_recruit
     - results/timing
@@ -252,6 +373,7 @@ stages:
     - src/springrun/data/calendar.py
     - src/springrun/data/covariates.py
     - src/springrun/data/gauges.py
+    - src/springrun/data/lengths.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -263,8 +385,8 @@ stages:
     - src/springrun/models/abundance/nested.py
     - src/springrun/models/abundance/petersen.py
     - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/spline.py
-    - src/springrun/models/abundance/spring_run.py
     - src/springrun/models/abundance/validation.py
     - src/springrun/models/capture/estimate.py
     - src/springrun/models/capture/fit.py
@@ -272,13 +394,36 @@ stages:
     - src/springrun/models/capture/update.py
     - src/springrun/models/capture/validation.py
     - src/springrun/models/forecast
+    - src/springrun/models/jpe/arrival.py
+    - src/springrun/models/jpe/flows.py
+    - src/springrun/models/jpe/river.py
+    - src/springrun/models/jpe/sizes.py
+    - src/springrun/models/jpe/sums.py
+    - src/springrun/models/jpe/traps.py
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fit.py
+    - src/springrun/models/spring_run/genotypes.py
+    - src/springrun/models/spring_run/given.py
+    - src/springrun/models/spring_run/mixes.py
+    - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/shares.py
+    - src/springrun/models/spring_run/stored.py
+    - src/springrun/models/spring_run/validation.py
     - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
+    - src/springrun/models/stock_recruit/next_season.py
+    - src/springrun/models/survival/estimate.py
+    - src/springrun/models/survival/fit.py
+    - src/springrun/models/survival/predict.py
+    - src/springrun/models/survival/tags.py
+    - src/springrun/models/survival/travel.py
+    - src/springrun/models/survival/validation.py
     - src/springrun/models/timing/curve.py
     - src/springrun/models/timing/fit.py
     - src/springrun/models/timing/inputs.py
     - src/springrun/models/timing/likelihood.py
+    - src/springrun/models/timing/next_season.py
     - src/springrun/models/timing/reweight.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
@@ -290,10 +435,14 @@ stages:
     - stan/functions/capture_priors.stan
     - stan/functions/capture_sites.stan
     - stan/functions/density.stan
+    - stan/functions/detection.stan
     - stan/functions/partial_centring.stan
     - stan/functions/timing_curve.stan
+    - stan/genetic_share.stan
     - stan/stock_recruit.stan
+    - stan/survival.stan
     - stan/timing.stan
+    - stan/travel_time.stan
     params:
     - dataset.name
     - seed
@@ -307,6 +456,9 @@ stages:
     - stock_recruit
     - timing
     - forecast
+    - spring_run
+    - survival
+    - jpe
     - covariates
     - selection
     - run
@@ -317,9 +469,12 @@ stages:
     deps:
     - data/prepared
     - results/capture
+    - results/spring_run
+    - results/survival
     - results/p2s
     - results/abundance
     - results/egg
+    - results/jpe
     - results/stock_recruit
     - results/timing
     - results/forecast
@@ -335,8 +490,11 @@ stages:
     - src/springrun/models/capture/stage.py
     - src/springrun/models/egg/stage.py
     - src/springrun/models/forecast/stage.py
+    - src/springrun/models/jpe/stage.py
     - src/springrun/models/p2s/stage.py
+    - src/springrun/models/spring_run/stage.py
     - src/springrun/models/stock_recruit/stage.py
+    - src/springrun/models/survival/stage.py
     - src/springrun/models/timing/stage.py
     - src/springrun/pipeline/execute.py
     - src/springrun/report
@@ -349,9 +507,12 @@ stages:
 metrics:
 - data/prepared/metrics.json
 - results/capture/metrics.json
+- results/spring_run/metrics.json
+- results/survival/metrics.json
 - results/p2s/metrics.json
 - results/abundance/metrics.json
 - results/egg/metrics.json
+- results/jpe/metrics.json
 - results/stock_recruit/metrics.json
 - results/timing/metrics.json
 - results/forecast/metrics.json
@@ -362,6 +523,18 @@ plots:
     y: model
     x_label: elpd_diff
     title: capture
+- results/spring_run/plot.json:
+    template: bar_horizontal
+    x: score
+    y: model
+    x_label: elpd_diff
+    title: spring_run
+- results/survival/plot.json:
+    template: bar_horizontal
+    x: score
+    y: model
+    x_label: elpd_diff
+    title: survival
 - results/p2s/plot.json:
     template: bar_horizontal
     x: score

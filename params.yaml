@@ -29,6 +29,7 @@ dataset:
   - {site: cedar, method: carcass}
   timing_sites: [birch]
   forecast_sites: [alder, birch]
+  separate_sites: []
   forecast_date: null
   brood_years: null
 engine: {name: auto}
@@ -191,6 +192,29 @@ abundance:
   min_weeks_sampled: 5
   compare: {}
   folds: 4
+spring_run:
+  fit: laplace
+  draws: 1000
+  borrowed_season_sd: 0.9
+  all_spring: [ucc]
+  genotypes_from: {steep riffle: eye riffle, gateway riffle: eye riffle, herringer riffle: lower feather river,
+    live oak: lower feather river, sunset pumps: lower feather river}
+  lengths_from: {lower feather river: herringer riffle}
+survival:
+  covariates: [flow, length]
+  compare:
+    flow_length: [flow, length]
+    flow: [flow]
+    length: [length]
+    no_covariate: []
+  folds: laplace
+  small_fish: hold
+  fry_multiplier: 1.0
+jpe:
+  sites: [alder, birch]
+  separate_sites: []
+  water_year_type: null
+  fry_length_mm: 35
 stock_recruit:
   sets:
   - {site: birch, method: redd}

@@ -7,6 +7,9 @@ defaults:
   - covariates: [stock_recruit, p2s]
   - capture: published
   - abundance: published
+  - spring_run: default
+  - survival: default
+  - jpe: default
   - stock_recruit: published
   - p2s: published
   - timing: published
@@ -18,7 +21,7 @@ seed: 1        # every fit's seed derives from this and the fit's identity
 season:        # week = (day of year - 1) // 7 + 1; the window may cross New Year
   first_week: 45
   last_week: 22
-run: auto      # what later stages count: all, spring, or auto (spring where spring_run.csv covers a site)
+run: auto      # what later stages count: all, spring, or auto (spring where a site has spring-run shares)
 exclusions: [] # each {what: week | trial | season, site, run_year, week, reason}
 covariate_source: given  # which wins when covariates.csv and the gauges both give a covariate: given or gauges
 

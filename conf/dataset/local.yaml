@@ -17,5 +17,6 @@ daily:            # filters for daily_catch
 spawner_sets: null
 timing_sites: null
 forecast_sites: null
+separate_sites: []
 forecast_date: null
 brood_years: null

@@ -13,5 +13,6 @@ spawner_sets:
   - {site: knights landing, method: passage, streams: [battle creek, clear creek]}
 timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
 forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
+separate_sites: [eye riffle]  # the Feather's only trap with both its own genotypes and a long record
 forecast_date: '2024-02-01'
 brood_years: [2003, 2016]

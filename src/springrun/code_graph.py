@@ -24,11 +24,14 @@ def _exports(package: Path) -> dict[str, Path]:
 
 @cache
 def _imports(path: Path) -> set[Path]:
-    candidates = set()
-    for parent, *names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+    text, candidates = path.read_text(encoding="utf-8"), set()
+    for parent, *lists in _IMPORT.findall(text):
         base = PACKAGE.joinpath(*parent.split("."))
         candidates.add(base.with_suffix(".py"))
-        candidates.update(_exports(base).get(name, base / f"{name}.py") for name in _names(*names))
+        for name in _names(*lists):
+            candidates.add(_exports(base).get(name, base / f"{name}.py"))
+            used = re.findall(rf"\b{name}\.(\w+)", text)  # of a package that was imported whole
+            candidates.update(module for export, module in _exports(base / name).items() if export in used)
     return {candidate for candidate in candidates if candidate.is_file()}
 
 

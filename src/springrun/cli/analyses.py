@@ -23,7 +23,8 @@ def forecast(
     out: Out = None,
 ) -> None:
     """Forecast this season from what was known on a date."""
-    from springrun.cli.output import err, say, show, show_main_table
+    from springrun.cli.forecast_output import show_forecast
+    from springrun.cli.output import err
     from springrun.cli.runs import run_into
     from springrun.config.compose import load_config
     from springrun.pipeline.session import output_folder
@@ -53,14 +54,7 @@ def forecast(
             )
         )
     else:
-        say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
-        show_main_table(stored)
-        if "dates" in tables:
-            show(
-                tables["dates"].pivot("percent_passed", index="site_name", values="median"),
-                "Dates by which 10, 50 and 90% will have passed",
-            )
-        show(tables["tributaries"].select("stream", "model", "in_total", "in_jpe", "remarks"), "What is in the total")
+        show_forecast(stored)
     chart = stored.path / "figures" / "fan.png"
     err.print(f"\nResults are in {stored.path}" + (f"; the fan chart is {chart}" if chart.exists() else ""))
     raise typer.Exit(failed)

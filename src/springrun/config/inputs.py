@@ -44,6 +44,7 @@ class Dataset(Settings):
     spawner_sets: list[SpawnerSet] | None
     timing_sites: list[Name] | None
     forecast_sites: list[Name] | None
+    separate_sites: list[Name] = Field(default=[])
     forecast_date: date | None
     brood_years: tuple[int, int] | None
 

@@ -1,14 +1,15 @@
 """Settings for each model. conf/ explains each key."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from springrun.config.base import Count, Method, MonthDay, Name, Positive, Proportion, Settings, Week
 from springrun.config.inputs import SpawnerSet
 
 EggModel = Literal["A", "B", "C", "D"]
+TagCovariates = Annotated[list[Literal["flow", "length"]], AfterValidator(lambda names: sorted(set(names)))]
 
 
 class Capture(Settings):
@@ -39,6 +40,30 @@ class Abundance(Settings):
     min_weeks_sampled: Count
     compare: dict[str, "Abundance"]
     folds: int = Field(ge=2)
+
+
+class SpringRun(Settings):
+    fit: Literal["laplace", "stan"]
+    draws: int = Field(ge=40)
+    borrowed_season_sd: float = Field(ge=0)
+    all_spring: list[Name]
+    genotypes_from: dict[Name, Name]
+    lengths_from: dict[Name, Name]
+
+
+class Survival(Settings):
+    covariates: TagCovariates
+    compare: dict[Name, TagCovariates]
+    folds: Literal["laplace", "stan"]
+    small_fish: Literal["hold", "extrapolate"]
+    fry_multiplier: Positive
+
+
+class Jpe(Settings):
+    sites: list[Name] | None
+    separate_sites: list[Name]
+    water_year_type: Literal["C", "D", "BN", "AN", "W"] | None
+    fry_length_mm: Positive
 
 
 class StockRecruit(Settings):

@@ -3,11 +3,24 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from springrun.config.base import Count, Name, Positive, Proportion, Settings
 from springrun.config.inputs import Covariate, Dataset, Exclusion, SeasonWindow
-from springrun.config.models import Abundance, Capture, Egg, Forecast, PassageToSpawner, Selection, StockRecruit, Timing
+from springrun.config.models import (
+    Abundance,
+    Capture,
+    Egg,
+    Forecast,
+    Jpe,
+    PassageToSpawner,
+    Selection,
+    SpringRun,
+    StockRecruit,
+    Survival,
+    Timing,
+)
+from springrun.config.upgrade import with_new_groups
 
 
 class EngineChoice(Settings):
@@ -63,12 +76,20 @@ class Config(Settings):
     tracking: Tracking
     capture: Capture
     abundance: Abundance
+    spring_run: SpringRun
+    survival: Survival
+    jpe: Jpe
     stock_recruit: StockRecruit
     p2s: PassageToSpawner
     timing: Timing
     forecast: Forecast
     egg: Egg
     dvc: DvcDependencies
+
+    @model_validator(mode="before")
+    @classmethod
+    def from_any_release(cls, params: Any) -> Any:
+        return with_new_groups(params)
 
     def only(self, keys: Iterable[str]) -> "Config":
         """A view with just these keys, so that a stage cannot read a setting that DVC does not watch for it."""

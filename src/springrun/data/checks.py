@@ -8,6 +8,7 @@ import polars as pl
 from springrun.data.problems import Problem
 from springrun.data.reading.table import MAX_LISTED
 from springrun.data.schemas import SCHEMAS, Tables
+from springrun.errors import suggest
 
 col = pl.col
 _BETA_TOO_WIDE = (col("sd") > 0) & (col("sd") ** 2 >= col("mean") * (1 - col("mean")))
@@ -42,6 +43,13 @@ RULES = [
         for table in ("spring_run", "survival")
     ),
     (
+        "tags",
+        "travel_days",
+        col("travel_days").is_not_null() & ~col("heard_at_entry"),
+        "a fish that was not heard at entry has a travel time",
+        "Empty the cell, or correct heard_at_entry.",
+    ),
+    (
         "juvenile_passage",
         "passage",
         (col("lower95") > col("passage")) | (col("upper95") < col("passage")),
@@ -59,6 +67,8 @@ def check_tables(tables: Tables) -> list[Problem]:
         *_names(tables, "site"),
         *_names(tables, "stream"),
         *_stray_names(tables),
+        *_unknown_routes(tables),
+        *_tags_without_flow(tables),
     ]
 
 
@@ -136,3 +146,22 @@ def _stray_names(tables: Tables) -> Iterator[Problem]:
             if site not in listed and (near := get_close_matches(site, common, n=1, cutoff=0.8)):
                 remedy = f"Did you mean '{near[0]}'? If not, list it in sites.csv."
                 yield Problem(file, f"this site has few rows ({count})", remedy, row, "site", site, warning=True)
+
+
+def _unknown_routes(tables: Tables) -> Iterator[Problem]:
+    tagged = set(tables["tags"]["route"].drop_nulls()) if "tags" in tables else set()
+    if tagged and "routes" in tables:
+        for row in tables["routes"].filter(~col("route").is_in(list(tagged))).iter_rows(named=True):
+            cause, remedy = "no fish was tagged on this route", suggest(row["route"], tagged)
+            yield Problem(row["_file"], cause, remedy, row["_row"], "route", row["route"])
+
+
+def _tags_without_flow(tables: Tables) -> Iterator[Problem]:
+    if "tags" not in tables or "river_flows" not in tables:
+        return
+    month = ["year", "month"]
+    dated = tables["tags"].drop_nulls("date").with_columns(year=col("date").dt.year(), month=col("date").dt.month())
+    lost = dated.join(tables["river_flows"], on=month, how="anti", maintain_order="left")
+    for row in lost.unique(month, keep="first", maintain_order=True).iter_rows(named=True):
+        cause = "river_flows has no peak flow for this month, so its fish are left out of survival"
+        yield Problem(row["_file"], cause, "Add the month.", row["_row"], "date", str(row["date"]), warning=True)

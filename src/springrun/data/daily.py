@@ -4,6 +4,7 @@ import polars as pl
 
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season, week_column
+from springrun.data.lengths import with_cutoffs
 from springrun.data.problems import BadInput, Problem
 from springrun.data.schemas import WEEK_KEY, Tables
 
@@ -22,24 +23,29 @@ def daily_sites(daily_catch: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple[pl.DataFrame, list[str]]:
-    """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing."""
-    streams = tables["sites"].select("site", "stream")
-    fish = tables["daily_catch"].drop("stream").join(streams, on="site", how="left", maintain_order="left")
+def sort_fish(fish: pl.DataFrame, cutoffs: pl.DataFrame | None, filters: DailyFilters) -> pl.DataFrame:
+    """Marks each row of daily catch, which must have its stream, as clipped, yearling or kept."""
     exempt = col("stream").is_in(filters.keep_clipped_in) | col("site").is_in(filters.keep_clipped_in)
     clipped = (col("adipose_clipped") & ~exempt).fill_null(False) & filters.drop_clipped
     yearling = pl.lit(False)
-    notes = []
-    if filters.drop_yearlings and "yearling_cutoffs" in tables:
-        cutoffs = tables["yearling_cutoffs"].select("stream", "month", "day", "cutoff_mm")
-        dated = fish.with_columns(month=col("date").dt.month().cast(pl.Int64), day=col("date").dt.day().cast(pl.Int64))
-        fish = dated.join(cutoffs, on=["stream", "month", "day"], how="left", maintain_order="left")
+    if filters.drop_yearlings and cutoffs is not None:
+        fish = with_cutoffs(fish, cutoffs)
         run_qualifies = col("run").is_in(filters.yearling_runs).fill_null(True)
         yearling = ((col("fork_length_mm") > col("cutoff_mm")) & run_qualifies).fill_null(False) & ~clipped
-    elif filters.drop_yearlings:
-        notes.append("There is no yearling_cutoffs table, so no fish were dropped as yearlings.")
+    return fish.with_columns(clipped=clipped, yearling=yearling, kept=~clipped & ~yearling)
 
-    fish = fish.with_columns(clipped=clipped, yearling=yearling).with_columns(kept=~col("clipped") & ~col("yearling"))
+
+def sorted_catch(tables: Tables, filters: DailyFilters) -> pl.DataFrame:
+    streams = tables["sites"].select("site", "stream")
+    fish = tables["daily_catch"].drop("stream").join(streams, on="site", how="left", maintain_order="left")
+    return sort_fish(fish, tables.get("yearling_cutoffs"), filters)
+
+
+def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple[pl.DataFrame, list[str]]:
+    """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing."""
+    fish, notes = sorted_catch(tables, filters), []
+    if filters.drop_yearlings and "yearling_cutoffs" not in tables:
+        notes.append("There is no yearling_cutoffs table, so no fish were dropped as yearlings.")
     total = {kind: fish.filter(kind)["count"].sum() for kind in ("kept", "clipped", "yearling")}
     notes.append(
         f"Daily catch holds {fish['count'].sum():,} fish: {total['kept']:,} kept, {total['clipped']:,} dropped as "

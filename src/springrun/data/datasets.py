@@ -1,4 +1,4 @@
-"""Any dataset, as the twelve input tables."""
+"""Any dataset, as the input tables."""
 
 from pathlib import Path
 
@@ -29,7 +29,7 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
         from springrun.data.sources import SOURCES
 
         store = (workspace or Workspace.find()).cache / "downloads"
-        inputs = read_published({role: fetch(source, store) for role, source in SOURCES[name].items()})
+        inputs = read_published({role: fetch(source, store) for role, source in SOURCES[name].items()}, store)
     raise_errors(inputs.problems)
     if not any(table.height for table in inputs.tables.values()):
         unread = "".join(f"\n{problem}" for problem in inputs.problems)

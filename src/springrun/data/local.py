@@ -11,6 +11,7 @@ from springrun.config.inputs import Dataset
 from springrun.data import daily
 from springrun.data.calendar import Season
 from springrun.data.checks import check_tables
+from springrun.data.lengths import weekly_lengths, without_yearlings
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading.gauges import merge_variables, read_gauges
 from springrun.data.reading.grid import SUFFIXES
@@ -90,8 +91,14 @@ def _build_weekly(tables: dict[str, pl.DataFrame], settings: Dataset, season: Se
                 daily.add_gauge_flow(catch, tables["sites"], tables["gauges"], season) if with_flow else catch
             )
             inputs.notes += notes
+            if "lengths" not in tables:
+                tables["lengths"] = weekly_lengths(daily.sorted_catch(tables, settings.daily).filter("kept"), season)
         except BadInput as error:
             inputs.problems += error.problems
+    if {"genetics", "yearling_cutoffs"} <= set(tables) and settings.daily.drop_yearlings:
+        sites = tables.get("sites", SCHEMAS["sites"].empty())
+        tables["genetics"], dropped = without_yearlings(tables["genetics"], sites, tables["yearling_cutoffs"])
+        inputs.notes.append(f"{dropped:,} genotyped fish are dropped as yearlings.")
     if "releases" in tables:
         try:
             tables["trials"], notes = daily.weekly_trials(tables, season)

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,8 +11,12 @@ from springrun.data.calendar import Season
 from springrun.data.checks import check_tables
 from springrun.data.daily import releases_by_week
 from springrun.data.local import Inputs
+from springrun.data.published_shares import read_share_tables
+from springrun.data.published_tags import read_tag_tables
+from springrun.data.r_files import read_r
 from springrun.data.reading.table import KM_PER_MILE
 from springrun.data.schemas import METHODS, ORIGINS, WATER_YEARS, WEEK_KEY, complete
+from springrun.workspace import Workspace
 
 col = pl.col
 NAMES = {
@@ -36,16 +39,8 @@ IGO_KM = 17.9
 Files = Mapping[str, Path]
 
 
-def read_r(path: Path) -> pl.DataFrame:
-    import rdata
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Missing constructor")  # tibbles and dates arrive as frames and numbers
-        frame = rdata.read_rds(path) if path.suffix == ".rds" else next(iter(rdata.read_rda(path).values()))
-    return pl.from_pandas(frame.rename(columns=str))
-
-
-def read_published(files: Files) -> Inputs:
+def read_published(files: Files, store: Path | None = None) -> Inputs:
+    """`store` keeps the converted daily catch."""
     notes: list[str] = []
     tables = {
         "water_years": _water_years(files["water_years"]),
@@ -58,13 +53,21 @@ def read_published(files: Files) -> Inputs:
         tables["gauges"] = pl.concat([_gauge(files, "clear", IGO_KM), _gauge(files, "deer", None)], how="diagonal")
         tables["redds"] = _redds(files["redds"])
         tables["juvenile_passage"] = _juvenile_passage(files["juvenile_passage"])
+    if "genetics" in files:
+        tables |= read_share_tables(files, store or Workspace.find().cache / "downloads", notes)
+        tables |= read_tag_tables(files, tables["sites"], notes)
     tables = complete(tables)
-    numbered = {n: t.with_row_index("_row", 2).with_columns(_file=pl.lit(f"{n}.csv")) for n, t in tables.items()}
+    numbered = {
+        name: frame.with_row_index("_row", 2).with_columns(_file=pl.lit(f"{name}.csv"))
+        for name, frame in tables.items()
+        if name not in ("genetics", "lengths")  # they cover stations that have no weekly catch
+    }
     return Inputs(tables, list(files.values()), notes, check_tables(numbered))
 
 
 def _catch(files: Files, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     raw = read_r(files["catch"]).filter(col("site") != "red bluff diversion dam")
+    raw = raw.rename({"mean_fork_length": "mean_fork_length_mm"})
     if "seasons" in files:
         # Seasons off the publishers' list keep their flows, which their trials need.
         listed = read_r(files["seasons"]).select("site", "run_year", listed=True)

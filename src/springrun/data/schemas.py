@@ -76,12 +76,29 @@ METHODS = _spellings(
     redd=["redds", "redd_count"], passage=["upstream_estimate"], holding=["holding_count"], carcass=["carcass_estimate"]
 )
 WATER_YEARS = _spellings(C=["critical"], D=["dry"], BN=["below normal"], AN=["above normal"], W=["wet"])
+GENETIC_RUNS = _spellings(
+    **{
+        run: [f"{run} run", f"{run}-run", *others]
+        for run, others in {
+            "spring": ["sr"],
+            "fall": ["fr"],
+            "late fall": ["late-fall", "late-fall run", "lfr"],
+            "fall or late fall": ["fall/late fall", "fall/late-fall"],
+            "winter": ["wr"],
+            "heterozygote": ["greb1l heterozygote"],
+            "other": ["not spring"],
+        }.items()
+    }
+)
 ORIGINS = _spellings(natural=["wild"], hatchery=[], mixed=[], unknown=["not recorded"])
 
 SITE, STREAM, DATE = Column("site", "name"), Column("stream", "name"), Column("date", "date")
 SITE_WEEK = (SITE, _year("run_year"), Column("week", "integer", low=1, high=53))
 WEEK_KEY = ("site", "run_year", "week")
 RIVER_KM = _optional(_amount("river_km"))
+FORK_LENGTH = Column("fork_length_mm", "number", low=15, high=400, aliases=("fork_length", "fl", "fl_mm"))
+ROUTE, DISTANCE = Column("route", "name"), Column("distance_km", "number", low=0.1, high=5000)
+MONTH = Column("month", "integer", low=1, high=12)
 RELEASED_FISH = (
     _optional(_amount("fork_length_mm", "fork_length")),
     _optional(Column("origin", "name", choices=ORIGINS)),
@@ -103,6 +120,7 @@ PREPARED = _tables(
             _optional(_amount("flow_cfs")),
             _optional(_amount("mean_hours_fished")),
             _optional(Column("standardized_flow", "number")),
+            _optional(_amount("mean_fork_length_mm", "mean_fork_length")),
         ),
     ),
     Schema("trials", WEEK_KEY, (*SITE_WEEK, replace(_fish("released"), low=1), _fish("recaptured"), *RELEASED_FISH)),
@@ -150,6 +168,27 @@ PREPARED = _tables(
         ),
     ),
     Schema("survival", ("site",), (SITE, _amount("mean", high=1), _amount("sd", high=0.5))),
+    Schema("genetics", (), (SITE, DATE, FORK_LENGTH, Column("run", "name", choices=GENETIC_RUNS))),
+    Schema("lengths", (*WEEK_KEY, "fork_length_mm"), (*SITE_WEEK, FORK_LENGTH, _amount("count"))),
+    Schema(
+        "tags",
+        (),
+        (
+            ROUTE,
+            Column("study", "name"),
+            Column("release_site", "name"),
+            DATE,
+            FORK_LENGTH,
+            DISTANCE,
+            Column("heard_at_entry", "flag"),
+            Column("heard_later", "flag"),
+            _optional(Column("travel_days", "number", low=0.01, high=365)),
+        ),
+    ),
+    Schema("routes", ("site",), (SITE, ROUTE, DISTANCE, _optional(Column("caution", "text")))),
+    Schema(
+        "river_flows", ("year", "month"), (_year("year"), MONTH, Column("peak_flow_cfs", "number", low=1, high=1e7))
+    ),
 )
 
 # Crews' own records, from which catch and trials are built. Identical rows of daily catch are different fish.
@@ -188,7 +227,7 @@ DAILY = _tables(
         ("stream", "month", "day"),
         (
             STREAM,
-            Column("month", "integer", low=1, high=12),
+            MONTH,
             Column("day", "integer", low=1, high=31),
             _amount("cutoff_mm", "cutoff"),
         ),
@@ -198,7 +237,7 @@ SCHEMAS = PREPARED | DAILY
 
 
 def complete(tables: Tables) -> dict[str, pl.DataFrame]:
-    """All twelve tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream."""
+    """All the tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream."""
     whole = {
         name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()
     }
@@ -207,4 +246,4 @@ def complete(tables: Tables) -> dict[str, pl.DataFrame]:
     whole["sites"] = pl.concat([whole["sites"], PREPARED["sites"].conform(unlisted)]).with_columns(
         pl.col("name").fill_null(pl.col("site")), pl.col("mainstem").fill_null(False)
     )
-    return {name: frame.sort(PREPARED[name].key) for name, frame in whole.items()}
+    return {name: frame.sort(PREPARED[name].key or frame.columns) for name, frame in whole.items()}

@@ -10,6 +10,7 @@ import polars as pl
 from scipy import stats
 from scipy.special import expit, logit
 
+from springrun.data import simulate_delta
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
 
@@ -24,7 +25,10 @@ TRUTH = {
     "stock_recruit": {"alpha": 6.5, "beta": -0.002, "gamma": 0.7, "sigma_p": 0.25},  # gamma: si_mean_flow
     "timing": {"phi_mean": -0.4, "lambda_mean": 3.9, "sigma_phi": 0.15, "sigma_lambda": 0.3, "sigma_p": 0.9},
     "egg": {"U": 0.45, "Tcrit": 11.5, "bT": 0.012},  # model A
-}
+} | simulate_delta.TRUTH
+GENOTYPED_FROM = 2020  # run year
+GIVEN = "cedar"  # this trap has its own spring_run and survival rows; the others rest on genotypes and tags
+GIVEN_SURVIVAL = 0.15
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,16 @@ class Trap:
     efficiency: float
     trials_per_season: int
     survey: str | None
+    route: str
+    distance_km: float
 
 
 # Alder's fry follow the egg model, and the other creeks' follow the Ricker curve.
 TRAPS = (
-    Trap("alder", "alder creek", 12, 0.08, 6, "redd"),
-    Trap("birch", "birch creek", 12, 0.04, 4, "redd"),
-    Trap("cedar", "cedar creek", 7, 0.12, 2, "carcass"),
-    Trap("ferry", "big river", 3, 0.004, 5, None),
+    Trap("alder", "alder creek", 12, 0.08, 6, "redd", "big river", 240),
+    Trap("birch", "birch creek", 12, 0.04, 4, "redd", "bypass", 130),
+    Trap("cedar", "cedar creek", 7, 0.12, 2, "carcass", "big river", 180),
+    Trap("ferry", "big river", 3, 0.004, 5, None, "big river", 60),
 )
 
 
@@ -51,10 +57,12 @@ def simulate(seed: int) -> tuple[dict[str, pl.DataFrame], dict[str, pl.DataFrame
     watershed = _Watershed(np.random.default_rng(seed))
     for trap in TRAPS:
         watershed.add(trap)
-    tables = {name: pl.DataFrame(rows, infer_schema_length=None) for name, rows in watershed.rows.items()}
+    all_rows = watershed.rows | watershed.mainstem.tables()
+    tables = {name: pl.DataFrame(rows, infer_schema_length=None) for name, rows in all_rows.items()}
     parameters = [(model, name, value) for model, values in TRUTH.items() for name, value in values.items()]
     truth = {
         "true_abundance": tables.pop("truth"),
+        "true_jpe": tables.pop("true_jpe"),
         "true_parameters": pl.DataFrame(parameters, ["model", "parameter", "value"], orient="row"),
     }
     return complete(tables | {"gauges": pl.concat(watershed.gauges, how="diagonal")}), truth
@@ -66,10 +74,13 @@ class _Watershed:
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self.gauges: list[pl.DataFrame] = []
         self.days = pl.date_range(FIRST_DAY, SEASON.end(LAST_RUN_YEAR, LAST_WEEK), eager=True).alias("date")
+        self.mainstem = simulate_delta.Mainstem(rng.spawn(1)[0], SEASON.end(LAST_RUN_YEAR, LAST_WEEK))
+        self.fish_rng = rng.spawn(1)[0]
         years = range(FIRST_DAY.year, LAST_RUN_YEAR + 1)
         self.water_year = dict(
             zip(years, rng.permutation(np.resize(["C", "D", "BN", "AN", "W"], len(years))).tolist(), strict=True)
         )
+        self.share_effect = {year: self.fish_rng.normal(0, TRUTH["spring_run"]["sd_season"]) for year in years}
         self.rows["water_years"] = [
             {"year": year, "type": kind} for year, kind in self.water_year.items() if year < LAST_RUN_YEAR
         ]
@@ -112,8 +123,9 @@ class _Watershed:
             self.gauges += [gauge.with_columns(temp_mean_c=temperature), upper]
         elif trap.site == "birch":
             self.gauges.append(gauge)
-        if trap.survey:
-            self.rows["survival"].append({"site": trap.site, "mean": round(self.rng.uniform(0.08, 0.2), 2), "sd": 0.03})
+        self.rows["routes"].append({"site": trap.site, "route": trap.route, "distance_km": trap.distance_km})
+        if trap.site == GIVEN:
+            self.rows["survival"].append({"site": trap.site, "mean": GIVEN_SURVIVAL, "sd": 0.03})
 
         brood_years = range(LAST_RUN_YEAR - 1 - trap.seasons, LAST_RUN_YEAR)
         autumn_flow = np.array(
@@ -172,10 +184,11 @@ class _Watershed:
             0, timing["sigma_p"], len(weeks)
         )
         spring = spring_run * shape / shape.sum()
-        share = np.linspace(0.9, 0.6, len(weeks))
+        share = expit(logit(np.linspace(0.9, 0.6, len(weeks))) + self.share_effect[run_year])
         passing = np.round(spring / share).astype(int)
         for run, total in (("spring", spring.sum()), ("all", passing.sum())):
             self.rows["truth"].append({"site": trap.site, "run_year": run_year, "run": run, "abundance": round(total)})
+        self._reach_delta(trap, run_year, spring, share)
         tried = rng.choice(np.arange(5, 24), trap.trials_per_season, replace=False)
         for at, week in enumerate(weeks):
             if _day(SEASON.end(run_year, week)) >= len(flow):
@@ -191,13 +204,41 @@ class _Watershed:
             hours = 168 if at in tried else int(rng.choice([168, 144, 0], p=[0.82, 0.12, 0.06]))
             count = int(rng.binomial(passing[at], efficiency * hours / 168)) if hours else None
             self.rows["catch"].append(key | {"count": count, "hours_fished": hours, "flow_cfs": round(weekly_flow, 1)})
-            self.rows["spring_run"].append(key | {"mean": round(share[at], 3), "sd": 0.04})
+            if trap.site == GIVEN:
+                self.rows["spring_run"].append(key | {"mean": round(share[at], 3), "sd": 0.04})
+            elif count:
+                self._measure(key, count, share[at])
             if at in tried:
                 released = int(rng.integers(300, 900)) * (1 if trap.survey else 4)
                 fish = {"fork_length_mm": 35 + at, "origin": "hatchery" if rng.random() < 0.3 else "natural"}
                 self.rows["trials"].append(
                     key | {"released": released, "recaptured": int(rng.binomial(released, efficiency)), **fish}
                 )
+
+    def _measure(self, key: dict[str, Any], count: int, share: float) -> None:
+        """One week's catch by length, and its genotypes."""
+        spring, others = simulate_delta.length_mixes(SEASON.weeks.index(key["week"]))
+        mix = share * spring + (1 - share) * others
+        counts = self.fish_rng.multinomial(count, mix)
+        self.rows["lengths"] += [
+            key | {"fork_length_mm": int(simulate_delta.LENGTHS_MM[at]), "count": int(counts[at])}
+            for at in np.flatnonzero(counts)
+        ]
+        if key["run_year"] >= GENOTYPED_FROM:
+            caught = {"site": key["site"], "date": SEASON.start(key["run_year"], key["week"])}
+            sample = simulate_delta.genotype(counts, share * spring / mix.clip(1e-300), self.fish_rng)
+            self.rows["genetics"] += [caught | fish for fish in sample]
+
+    def _reach_delta(self, trap: Trap, run_year: int, spring_run: np.ndarray, share: np.ndarray) -> None:
+        survival = np.full(len(spring_run), GIVEN_SURVIVAL)
+        for at, week in enumerate(SEASON.weeks if trap.site != GIVEN else []):
+            spring, others = simulate_delta.length_mixes(at)
+            mean_length = (share[at] * spring + (1 - share[at]) * others) @ simulate_delta.LENGTHS_MM
+            day = SEASON.start(run_year, week) + timedelta(3)
+            survival[at] = self.mainstem.survival(trap.route, trap.distance_km, run_year, day, mean_length)
+        self.rows["true_jpe"].append(
+            {"site": trap.site, "run_year": run_year, "at_delta": round(spring_run @ survival)}
+        )
 
 
 def _day(day: date) -> int:

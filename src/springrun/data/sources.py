@@ -10,6 +10,8 @@ _GAUGES = "SRJPE/JPE-datasets/71755bf652df0181a9b207cc6859b05a575fb796/data-raw/
 _WATER_YEARS = "danielrodonnell/waterCALendar/2394b73036cedf9ffceb74bdc7f99f05fd75d739/data"
 _REDDS = "SRJPE/jpe-clear-adult-edi/5767102462265429a1ce8aa5d9edb06ac6c6137e/data-raw"
 _PASSAGE = "FlowWest/edi-battle-clear-rst/1de80c4c16e3426138bac63e05af2f06662b6375/data-raw/metadata"
+_GENETICS = "SRJPE/jpe-genetics-edi/eb24597636f4c454b5b1ce2abeaf6a0c99047907/create_xml_R/data"
+_TAGS = "SRJPE/survival-travel-time/550f5daa004690e268254a79e090509d33154ce4/data"
 
 _EVERY = {
     "water_years": Source(
@@ -37,6 +39,36 @@ _JUVENILE = {
     ),
     "juvenile_passage": Source(
         f"{_PASSAGE}/Battle_Clear_Methods.pdf", "7ae3022bd005c1a8eed8df2766d9a9eee427e746ef684eabd2bae566351e7e6f"
+    ),
+}
+_DELTA = {
+    "genetics": Source(
+        f"{_GENETICS}/genetic_identification_data.csv",
+        "97d6d5b8a0be9ca4cde874eab215f638714b455aeea4228fe8bc77496196fadf",
+    ),
+    "daily_catch": Source(
+        f"{_LATEST}/rst_catch.rda", "f143af0bf7ecec4a8248e3b7d41d5a06d4edf4bf6171f3b612fef6aa1b1025ba"
+    ),
+    "yearling_cutoffs": Source(
+        f"{_LATEST}/daily_yearling_ruleset.rda", "3f1e696f374cb127de3bd10b41520b31f6ebae4ab8d0b90dfad38540ff75e342"
+    ),
+    "river_flows": Source(
+        f"{_LATEST}/forecast_covariates.rda", "990cf97d82a0b3c463fbbe1717f09a5e992dfbf6959bdec3d5c9a7190b7fdb47"
+    ),
+    "sacramento_tags": Source(
+        f"{_TAGS}/Sac_data.csv", "52dd906352a3a331854385b7ae6581e0f622baa9641e8ec222166ec2d6e7b4ff"
+    ),
+    "tributary_tags": Source(
+        f"{_TAGS}/FeaBut_data.csv", "5b3b4266c688f0a84bf8025a836e140a304ff5dcfaf54522462af3ebd0a82a09"
+    ),
+    "sacramento_detections": Source(
+        f"{_TAGS}/DetectionHistorySac.csv", "1ebd33f95762bb676051411332b4b56fe291e4c6bf41e866959aa2d86acb978e"
+    ),
+    "butte_detections": Source(
+        f"{_TAGS}/DetectionHistoryBut.csv", "6dd0666f772fae4c48d344d7b2d16e59319b01eed531acda92a4bddd03493776"
+    ),
+    "feather_detections": Source(
+        f"{_TAGS}/DetectionHistoryFea.csv", "2408928a252c550087c4a3d35a3527a28f9d28c9274d2198f1cf63a6ecea6198"
     ),
 }
 _REPORTS = {
@@ -88,14 +120,21 @@ _NEWEST = {
 }
 
 SOURCES = {
-    "reports": _EVERY | _JUVENILE | _REPORTS,
+    "reports": _EVERY | _JUVENILE | _DELTA | _REPORTS,
     "p2s_report": _EVERY | _P2S,
-    "latest": _EVERY | _JUVENILE | _NEWEST,
+    "latest": _EVERY | _JUVENILE | _DELTA | _NEWEST,
 }
 
+GENETICS_CREDIT = (
+    "Genotypes: Sean Canfield, Melinda Baerwald and colleagues at the California Departments of Water Resources and "
+    "of Fish and Wildlife, EDI package edi.2335.2, CC BY 4.0."
+)
 CREDIT = (
     "The stream programmes' field crews and data stewards collected the fish data (USFWS Red Bluff for Clear Creek's "
     "redds and passage); FlowWest and the SRJPE team curated them. USGS and CDEC run the gauges, and DWR classifies "
     "water years. Licences: SRJPEdata GPL-3; the EDI packages CC BY 4.0; waterCALendar MIT; JPE-datasets (the daily "
-    "gauges) CC BY-NC-SA 4.0, which is non-commercial."
+    "gauges) CC BY-NC-SA 4.0, which is non-commercial. "
+    f"{GENETICS_CREDIT} The crews of many studies tagged the fish; NOAA gathers their records for the Central Valley "
+    "Enhanced Acoustic Tagging Project, and Flora Cordoleani built the histories, with helper code by Tom Pham "
+    "(GPL-3). The share and survival models are ours, and the data's authors have not reviewed them."
 )

@@ -17,6 +17,10 @@ class Program:
         return cls.read(bundled("stan") / f"{name}.stan")
 
     @classmethod
+    def all(cls) -> list["Program"]:
+        return [cls.read(path) for path in sorted(bundled("stan").glob("*.stan"))]
+
+    @classmethod
     def read(cls, path: Path) -> "Program":
         def inline(file: Path) -> str:
             text = file.read_text(encoding="utf-8")

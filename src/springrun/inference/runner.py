@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from springrun.inference.cache import FitCache
 from springrun.inference.executors import Executor, InProcess
-from springrun.inference.jobs import Job
+from springrun.inference.jobs import Job, content_key
 
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
@@ -22,6 +22,18 @@ class Runner:
     progress: Callable[[str, int, int], None] | None = None
     computed: int = 0
     reused: int = 0
+
+    def remember(self, key: object, compute: Callable[[], T], keep_if: Callable[[T], bool]) -> T:
+        """A result of this process, from the cache if it is there. `key` must hold all that it depends on."""
+        name = content_key(key)
+        if self.cache and (stored := self.cache.get(name)):
+            self.reused += 1
+            remembered: T = pickle.loads(stored)
+            return remembered
+        value = compute()
+        if self.cache and keep_if(value):
+            self.cache.put(name, pickle.dumps(value))
+        return value
 
     def run(self, label: str, jobs: Mapping[K, Job[T]]) -> tuple[dict[K, T], dict[K, str]]:
         """The results, and why the others failed, both in the order given."""

@@ -37,7 +37,7 @@ class Fit:
 
     def flat(self, count: int | None = None) -> Draws:
         """Chains end to end; with a count, that many draws evenly spaced through them."""
-        merged = {name: values.reshape(-1, *values.shape[2:]) for name, values in self.chains.items()}
+        merged = {name: np.concatenate(values) for name, values in self.chains.items()}
         return merged if count is None else spaced(merged, count)
 
 

@@ -1,7 +1,6 @@
 """Running one stage into its folder."""
 
 import math
-import pickle
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,11 +11,12 @@ import polars as pl
 from springrun import __version__
 from springrun.config.schema import Config
 from springrun.data.datasets import load_dataset
+from springrun.data.schemas import PREPARED
 from springrun.errors import MissingInputs
 from springrun.files import json_bytes, sha256
 from springrun.inference.diagnostics import FLAGGED
 from springrun.inference.engines import choose_engine
-from springrun.inference.jobs import Job, content_key
+from springrun.inference.jobs import Job
 from springrun.inference.runner import Runner
 from springrun.pipeline.stages import STAGES, Context, Stage
 from springrun.results import csv_tables
@@ -72,8 +72,9 @@ class Pipeline:
         self, stage: Stage, config: Config, upstream: Mapping[str, StageFolder], manifest: Manifest
     ) -> tuple[Manifest, Files]:
         data = self._folder("data")
-        tables = {name: data.table(name) for name in stage.tables}
-        manifest.inputs |= {f"data/{name}.csv": sha256(data.path / f"{name}.csv") for name in stage.tables}
+        stored = [name for name in stage.tables if name in data.manifest.tables]
+        tables = {name: _input_table(data, name) for name in stage.tables}
+        manifest.inputs |= {f"data/{name}.csv": sha256(data.path / f"{name}.csv") for name in stored}
 
         def compute() -> Files:
             assert stage.run is not None
@@ -89,15 +90,8 @@ class Pipeline:
 
     def _cached(self, manifest: Manifest, compute: Callable[[], Files], inputs: list[str]) -> tuple[Manifest, Files]:
         """A stage whose inputs, settings and code are all unchanged comes whole from the cache."""
-        cache, key = self.runner.cache, content_key(manifest, self.draw, _all_code(), inputs)
-        if cache and (stored := cache.get(key)):
-            self.runner.reused += 1
-            manifest, contents = pickle.loads(stored)
-            return manifest, contents
-        contents = compute()
-        if cache and not manifest.failures:
-            cache.put(key, pickle.dumps((manifest, contents)))
-        return manifest, contents
+        key = [manifest, self.draw, _all_code(), inputs]
+        return self.runner.remember(key, lambda: (manifest, compute()), keep_if=lambda _: not manifest.failures)
 
     def _upstream(self, stage: Stage) -> dict[str, StageFolder]:
         folders = {name: self._folder(name) for name in stage.upstream(self.config)}
@@ -145,6 +139,15 @@ class Pipeline:
         return drawn
 
 
+def _input_table(data: StageFolder, name: str) -> pl.DataFrame:
+    """An earlier release's folder lacks the newer tables and optional columns, which count as empty."""
+    empty = PREPARED[name].empty()
+    if name not in data.manifest.tables:
+        return empty
+    frame = data.table(name)
+    return frame.with_columns(pl.lit(None, c.dtype).alias(c.name) for c in empty if c.name not in frame.columns)
+
+
 def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
     """Add the table of every fit's diagnostics, put display names beside site codes, and round."""
     if result.fits:
@@ -156,8 +159,10 @@ def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
                 f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so."
             )
     for name, frame in result.tables.items():
+        if "cautions" in frame.columns:
+            frame = frame.cast({"cautions": pl.String})
         if "site" in frame.columns:
-            frame = frame.cast({"site": pl.String})
+            frame = frame.drop("site_name", strict=False).cast({"site": pl.String})  # a stored table has its names
             named = frame.select("site").join(sites, on="site", how="left", maintain_order="left")
             frame.insert_column(
                 frame.columns.index("site") + 1, named["name"].fill_null(named["site"]).alias("site_name")

@@ -88,7 +88,7 @@ def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables
         "tables": [
             _table(f"{stage.name}/{name}.csv", output.title, tables[name])
             for name, output in stage.outputs.items()
-            if name in tables
+            if output.title and name in tables
         ],
         "figures": [
             {

@@ -37,7 +37,7 @@ def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -
     forecasts = (
         tables["forecast"]["forecast"].filter("preferred").to_dicts() if "forecast" in tables["forecast"] else []
     )
-    ahead = {row["site"]: row for row in forecasts if row["model"] not in ("total", "jpe")}
+    ahead = {row["site"]: row for row in forecasts if not row["model"].startswith(("total", "jpe"))}
     latest = {}
     if "weekly" in tables["abundance"]:
         annual = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
@@ -30,6 +30,16 @@ class Posterior:
         return values.reshape(-1, *values.shape[2:])[(slice(None), *index)]
 
 
+class Stored(Protocol):
+    """An earlier stage's tables and draws: a Result, or what was read from its folder."""
+
+    @property
+    def tables(self) -> Mapping[str, pl.DataFrame]: ...
+
+    @property
+    def draws(self) -> Mapping[str, Posterior]: ...
+
+
 @dataclass
 class Result:
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
@@ -44,6 +54,12 @@ class Result:
 
     def record_failure(self, fit: str, reason: str, site: str | None = None) -> None:
         self.fits.append({"site": site, "fit": fit, "problems": reason, "convergence": FAILED})
+
+    def include(self, other: "Result") -> None:
+        """Take on the notes, cautions and fits of a result that this one rests on."""
+        self.notes += other.notes
+        self.cautions += other.cautions
+        self.fits += other.fits
 
     @property
     def failures(self) -> list[str]:

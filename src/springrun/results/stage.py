@@ -10,7 +10,7 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.inference.runner import Runner
 from springrun.results.figures import Figure
-from springrun.results.result import Posterior, Result
+from springrun.results.result import Posterior, Result, Stored
 
 if TYPE_CHECKING:
     from springrun.results.folder import StageFolder
@@ -33,12 +33,20 @@ class Context:
     def draws_of(self, stage: str) -> Mapping[str, Posterior]:
         return self.upstream[stage].draws if stage in self.upstream else {}
 
+    def stored(self, stage: str) -> Stored:
+        return _Read(self.tables_of(stage), self.draws_of(stage))
+
+
+class _Read(NamedTuple):
+    tables: Tables
+    draws: Mapping[str, Posterior]
+
 
 @dataclass(frozen=True)
 class Output:
     """A result table: its title in the report, and the columns that it always has."""
 
-    title: str
+    title: str | None  # None for a table too long for the page
     columns: str = ""
 
 

@@ -21,7 +21,7 @@ def counted_seasons(abundance: Tables, run: str, notes: list[str]) -> pl.DataFra
     """Finished seasons, of one run for each site: spring run where there is any, unless `run` says otherwise."""
     annual = abundance["annual"]
     if run == "spring" and "spring" not in annual["run"]:
-        raise SpringrunError("run=spring needs spring_run.csv, the weekly spring-run proportions.")
+        raise SpringrunError("run=spring needs genetics.csv with lengths.csv, or the proportions in spring_run.csv.")
     wanted = col("run").max().over("site") if run == "auto" else pl.lit(run)  # "spring" sorts after "all"
     kept = annual.filter((col("run") == wanted) & col("finished") & col("mean").is_not_null())
     lost = annual.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")

@@ -8,15 +8,19 @@ import polars as pl
 
 from springrun.config.models import Abundance
 from springrun.config.schema import Config
+from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
-from springrun.inference.diagnostics import FAILED, worst, worst_of
+from springrun.inference.diagnostics import FAILED, worst_of
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
 from springrun.inference.summaries import cv, quantiles
+from springrun.models import spring_run
 from springrun.models.abundance import fit as fitting
-from springrun.models.abundance import petersen, spring_run, validation
-from springrun.results.result import Posterior, Result, Row, spread, table
+from springrun.models.abundance import petersen, validation
+from springrun.models.abundance.seasons import SeasonEstimate, fit_seasons
+from springrun.results import cautions
+from springrun.results.result import Posterior, Result, Row, Stored, spread, table
 
 col = pl.col
 PASSED = {"week_10": 0.1, "week_50": 0.5, "week_90": 0.9}
@@ -29,11 +33,16 @@ def estimate_abundance(
     config: Config,
     runner: Runner | None = None,
     check_cap: bool = True,
+    shares: Stored | None = None,
 ) -> Result:
-    """Abundance for every season in the capture stage's tables and draws."""
+    """Abundance for every season in the capture stage's tables and draws: Eq. 13-20 of the trap report.
+
+    `shares` is the spring_run stage's result; without it, only the proportions in `tables` are used. Gives the
+    tables `annual`, `weekly`, `checks` and `precision`, and for each run and site the draws "RUN SITE".
+    """
     if "weekly" not in capture:
         raise MissingInputs("the capture stage gave no capture probabilities")
-    runner, settings, fitter, result = runner or Runner(), config.abundance, Fitter.of(config), Result()
+    runner, settings, result = runner or Runner(), config.abundance, Result()
     window = capture["weekly"]["week"].unique()
     if len(window) < 2:
         raise SpringrunError(
@@ -41,40 +50,24 @@ def estimate_abundance(
         )
     if stray := [week for week in settings.jump_weeks if week not in window]:
         raise SpringrunError(f"abundance.jump_weeks has week {stray[0]}, which is outside the season window.")
-    fewest = min(settings.min_weeks_sampled, len(window))
+    shares = shares or _given_shares(tables, capture["weekly"], config, result)
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     # One site at a time, so that memory does not grow with the number of sites.
     for (site,), site_weeks in capture["weekly"].group_by("site", maintain_order=True):
         rows: dict[str, list[Row]] = defaultdict(list)
-        seasons = {}
-        for (year,), weeks in site_weeks.group_by("run_year", maintain_order=True):
-            if (sampled := weeks["unmarked"].count()) >= fewest:
-                seasons[year] = weeks
-            else:
-                reason = f"only {sampled} weeks were sampled, and abundance.min_weeks_sampled is {fewest}"
-                rows["left_out"].append({"site": site, "run_year": year, "reason": reason})
-                result.notes.append(f"{site} {year} is left out: {reason}.")
-        draws = capture_draws[f"weekly {site}"]
-        jobs = {
-            year: fitting.job(weeks, draws, settings, fitter, config.seed, check_cap) for year, weeks in seasons.items()
-        }
-        fits, failed = runner.run(f"Abundance, {site}", jobs)
+        seasons = _usable_seasons(site_weeks, min(settings.min_weeks_sampled, len(window)), result, rows)
+        stored = spring_run.Shares(shares.tables, shares.draws)
+        estimates, failed = fit_seasons(f"Abundance, {site}", seasons, capture_draws, stored, config, runner, check_cap)
         for year, reason in failed.items():
             result.record_failure(str(year), reason, site)
             rows["annual"].append({"site": site, "run_year": year, "run": "all", "convergence": FAILED})
-        _summarise_site(
-            {year: (seasons[year], fit) for year, fit in fits.items()},
-            tables["spring_run"],
-            settings,
-            config.seed,
-            result,
-            rows,
-        )
+        _summarise_site(site, estimates, settings, result, rows)
         for name, some in rows.items():
             parts[name].append(table(some))
         if settings.compare and seasons:
+            every = list(seasons.values())
             parts["comparison"].append(
-                validation.compare(list(seasons.values()), capture_draws, settings, fitter, config.seed, runner, result)
+                validation.compare(every, capture_draws, settings, Fitter.of(config), config.seed, runner, result)
             )
 
     result.tables = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in parts.items()}
@@ -87,36 +80,45 @@ def estimate_abundance(
     return result
 
 
+def _given_shares(tables: Tables, weeks: pl.DataFrame, config: Config, result: Result) -> Result:
+    if tables["spring_run"].is_empty():
+        return Result()
+    window = weeks.unique("position").sort("position")["week"]
+    given = spring_run.weekly_shares(tables, weeks, config, spring_run.ShareModel(), Season(window[0], window[-1]))
+    result.include(given)
+    return given
+
+
+def _usable_seasons(
+    site_weeks: pl.DataFrame, fewest: int, result: Result, rows: dict[str, list[Row]]
+) -> dict[int, pl.DataFrame]:
+    seasons = {}
+    for (site, year), weeks in site_weeks.group_by("site", "run_year", maintain_order=True):
+        if (sampled := weeks["unmarked"].count()) >= fewest:
+            seasons[year] = weeks
+        else:
+            reason = f"only {sampled} weeks were sampled, and abundance.min_weeks_sampled is {fewest}"
+            rows["left_out"].append({"site": site, "run_year": year, "reason": reason})
+            result.notes.append(f"{site} {year} is left out: {reason}.")
+    return seasons
+
+
 def _summarise_site(
-    seasons: dict[int, tuple[pl.DataFrame, fitting.SeasonFit]],
-    proportions: pl.DataFrame,
-    settings: Abundance,
-    seed: int,
-    result: Result,
-    rows: dict[str, list[Row]],
+    site: str, estimates: dict[int, SeasonEstimate], settings: Abundance, result: Result, rows: dict[str, list[Row]]
 ) -> None:
     stacks: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
-    for year, (weeks, fit) in seasons.items():
-        site = weeks["site"][0]
+    for year, estimate in estimates.items():
+        weeks, fit = estimate.weeks, estimate.fit
         result.record_fit(str(year), fit.diagnostics, site)
-        verdict = worst(fit.diagnostics.verdict, inputs=weeks["convergence"])
-        runs: dict[str, tuple[np.ndarray, np.ndarray | None]] = {"all": (fit.weekly, None)}
-        filled = 0
-        if found := spring_run.proportions(weeks, proportions, len(fit.weekly), seed):
-            share, filled = found
-            runs["spring"] = ((fit.weekly * share).astype(np.float32), share.mean(axis=0))
-        if filled:
-            result.notes.append(
-                f"{site} {year}: {filled} weeks have no spring-run proportion, and take the nearest week's."
-            )
-        for run, (weekly, mean_share) in runs.items():
-            stacks[run][year] = weekly
-            key = {"site": site, "run_year": year, "run": run}
-            rows["annual"].append(key | _annual(weeks, weekly, fit, run) | {"convergence": verdict})
-            rows["weekly"] += [row | {"convergence": verdict} for row in _weekly(key, weeks, weekly, fit, mean_share)]
-        rows["checks"].append(
-            {"site": site, "run_year": year, "run": "all"} | _checks(weeks, fit, settings) | {"convergence": verdict}
-        )
+        for run in estimate.runs:
+            stacks[run][year] = weekly = estimate.weekly(run)
+            key, verdict = {"site": site, "run_year": year, "run": run}, {"convergence": estimate.verdict(run)}
+            share = estimate.share.draws.mean(axis=0) if estimate.share and run == "spring" else None
+            doubts = {"cautions": cautions.cell(estimate.cautions(run))}
+            rows["annual"].append(key | _annual(weeks, weekly, fit, run) | doubts | verdict)
+            rows["weekly"] += [row | verdict for row in _weekly(key, weeks, weekly, fit, share)]
+        checks = _checks(weeks, fit, settings) | {"convergence": estimate.verdict("all")}
+        rows["checks"].append({"site": site, "run_year": year, "run": "all"} | checks)
 
     for run, by_year in stacks.items():
         weekly, dims = np.stack(list(by_year.values()), axis=1)[None], ["run_year", "week"]
@@ -228,6 +230,8 @@ def _finish(result: Result, capture: Tables, settings: Abundance) -> None:
             f"{site} {year} is unfinished: its total extends the spline. The forecast stage is made for that."
         )
     if "spring" not in annual["run"]:
-        result.cautions.append("There is no spring_run.csv, so abundance counts Chinook of all runs.")
+        result.cautions.append(
+            "There are no spring-run shares, from genotypes or spring_run.csv, so abundance counts Chinook of all runs."
+        )
     everything = annual.filter(col("run") == "all")
     result.metrics |= {"site_years": everything.height, "mean_cv": float(np.nanmean(everything["cv"].to_numpy()))}

@@ -49,13 +49,17 @@ class SeasonFit:
     diagnostics: Diagnostics
 
 
+def shuffled_order(seed: int, site: str, run_year: int, count: int) -> tuple[np.ndarray, np.random.Generator]:
+    """The order in which a season takes the draws, so that the sampler's groups differ only in their starts."""
+    rng = rng_for(seed, "cut", site, run_year)
+    return rng.permutation(count), rng
+
+
 def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, seed: int) -> SeasonData:
     """`weeks` are the leading rows, or all rows, of one season in the capture stage's weekly table."""
     first = weeks.row(0, named=True)
     logit_p = capture.pick("logit_p", run_year=first["run_year"])[:, : weeks.height]
-    # Shuffled, so that the sampler's groups of chains differ only in their starts.
-    rng = rng_for(seed, "cut", first["site"], first["run_year"])
-    order = rng.permutation(len(logit_p))
+    order, rng = shuffled_order(seed, first["site"], first["run_year"], len(logit_p))
     logit_p = logit_p[order]
     if not (settings.joint or settings.weekly_feedback):  # Eq. 18
         noise = rng.standard_normal(logit_p.shape[::-1]).T

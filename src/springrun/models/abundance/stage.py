@@ -15,8 +15,10 @@ from springrun.results.stage import FITTING, Context, MainTable, Output, Scores,
 def _run(context: Context) -> Result:
     from springrun.models.abundance.estimate import estimate_abundance
 
+    capture = context.stored("capture")
+    shares = context.stored("spring_run") if "spring_run" in context.upstream else None
     return estimate_abundance(
-        context.tables, context.tables_of("capture"), context.draws_of("capture"), context.config, context.runner
+        context.tables, capture.tables, capture.draws, context.config, context.runner, shares=shares
     )
 
 
@@ -39,9 +41,10 @@ STAGE = Stage(
     name="abundance",
     run=_run,
     tables=("sites", "spring_run"),
-    keys=(*FITTING, "abundance"),
-    needs=("capture",),
+    keys=(*FITTING, "abundance", "spring_run"),
+    needs=("capture", "spring_run"),
     outputs={
+        "weekly": Output(None, "site run_year run week median q025 q975 capture_probability petersen"),
         "annual": Output(
             "Annual abundance, run timing and Petersen baselines",
             "site run_year run mean median cv q025 q975 weeks_sampled trials",

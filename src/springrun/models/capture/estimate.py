@@ -45,6 +45,7 @@ def estimate_capture(
     runner: Runner | None = None,
     sites: list[str] | None = None,
     open_year: int | None = None,
+    only_year: int | None = None,
 ) -> Result:
     """Fit capture probability to every trial, and draw it for each week of each season, at `sites` or at all.
 
@@ -54,6 +55,8 @@ def estimate_capture(
     runner, settings, season = runner or Runner(), config.capture, Season.of(config.season)
     data = inputs.prepare(tables, season, settings, config.exclusions, open_year)
     weeks = data.weeks if sites is None else data.weeks.filter(col("site").is_in(sites))
+    if only_year:
+        weeks = weeks.filter(run_year=only_year)
     if weeks.is_empty():
         raise MissingInputs(f"there is no catch in weeks {season.first_week}-{season.last_week}")
     result, fitter = Result(notes=data.notes), Fitter.of(config)

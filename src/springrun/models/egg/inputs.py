@@ -9,7 +9,7 @@ from scipy.special import logit
 from springrun.config.schema import Config
 from springrun.data.schemas import PREPARED, Tables
 from springrun.errors import MissingInputs, SpringrunError
-from springrun.models.abundance.counted import counted_seasons
+from springrun.models.abundance import counted_seasons
 
 col = pl.col
 MIN_YEARS = 5

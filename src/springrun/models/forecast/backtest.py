@@ -8,25 +8,25 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.covariates import known_on
-from springrun.data.schemas import Tables
 from springrun.inference import scores
 from springrun.inference.comparison import difference
 from springrun.inference.diagnostics import worst, worst_of
 from springrun.inference.runner import Runner
-from springrun.inference.sampling import Fitter, rng_for
+from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import log_sd
-from springrun.models.abundance import fit as abundance_fit
+from springrun.models import abundance, spring_run, stock_recruit
 from springrun.models.forecast import combine, so_far
-from springrun.models.stock_recruit.inputs import PLAIN, WATER_YEAR_LEVELS
-from springrun.results.result import Posterior, Result, Row, table
+from springrun.models.forecast.history import PreSeason
+from springrun.models.forecast.outlook import season_totals
+from springrun.results.result import Result, Row, Stored, table
 
 col = pl.col
-Stored = Mapping[str, tuple[Tables, Mapping[str, Posterior]]]  # earlier stages' tables and draws
+Stages = Mapping[str, Stored]
 
 
-def backtest(tables: Tables, stages: Stored, config: Config, runner: Runner, result: Result) -> None:
+def backtest(stages: Stages, config: Config, runner: Runner, result: Result) -> None:
     """Adds the backtest to a forecast's result, and what the season turned out to be, if that is known."""
-    annual = stages["abundance"][0].get("annual")
+    annual = stages["abundance"].tables.get("annual")
     if annual is None:
         return
     outcome = annual.filter("finished").select(
@@ -36,7 +36,7 @@ def backtest(tables: Tables, stages: Stored, config: Config, runner: Runner, res
     if (known := shown.join(outcome, on=["site", "run_year", "run"], maintain_order="left")).height:
         result.tables["outcome"] = known
 
-    folds = stages["timing"][0].get("held_out")
+    folds = stages["timing"].tables.get("held_out")
     if folds is None or config.forecast.timing_model not in folds["model"]:
         result.notes.append("There is no backtest, because the timing stage has no folds of this model.")
         return
@@ -45,7 +45,7 @@ def backtest(tables: Tables, stages: Stored, config: Config, runner: Runner, res
         for site_folds in folds.filter(col("model") == config.forecast.timing_model).partition_by(
             "site", maintain_order=True
         )
-        for row in _score_site(site_folds, annual, tables, stages, config, runner, result)
+        for row in _score_site(site_folds, annual, stages, config, runner, result)
     ]
     if not rows:
         return
@@ -78,10 +78,10 @@ def _overall(years: pl.DataFrame, summary: dict[str, pl.Expr]) -> pl.DataFrame:
 
 
 def _priors(
-    site: str, run: str, model: str, stages: Stored, notes: list[str]
+    site: str, run: str, model: str, stages: Stages, notes: list[str]
 ) -> tuple[dict[int, combine.Prior], list[str]]:
     """Each run year's stock-recruit forecast from the fit that left it out, and that model's verdict."""
-    tables, draws = stages["stock_recruit"]
+    tables, draws = stages["stock_recruit"].tables, stages["stock_recruit"].draws
     ranked = (
         tables["comparison"]
         .filter((col("site") == site) & (col("run") == run) & (col("model") == model))
@@ -107,75 +107,69 @@ def _priors(
 def _model_known_by(week: int, config: Config) -> str:
     """The chosen stock-recruit model if its covariates are in hand by a forecast week, and else no_covariate."""
     model, any_year = config.forecast.stock_recruit_model, 2001
-    covariates = set(model.split("+")) - {*PLAIN, *WATER_YEAR_LEVELS}
+    covariates = set(stock_recruit.covariates_in(model)) - set(stock_recruit.WATER_YEAR_LEVELS)
     day = Season.of(config.season).end(any_year + 1, week)
     return model if all(known_on(name, any_year, config.covariates) <= day for name in covariates) else "no_covariate"
 
 
 def _score_site(
-    folds: pl.DataFrame,
-    annual: pl.DataFrame,
-    tables: Tables,
-    stages: Stored,
-    config: Config,
-    runner: Runner,
-    result: Result,
+    folds: pl.DataFrame, annual: pl.DataFrame, stages: Stages, config: Config, runner: Runner, result: Result
 ) -> list[Row]:
     site, run = folds["site"][0], folds["run"][0]
-    season, fitter = Season.of(config.season), Fitter.of(config)
     by_week = {
         week: _priors(site, run, _model_known_by(week, config), stages, result.notes)
         for week in folds["forecast_week"].unique().sort()
     }
-    totals = annual.filter((col("site") == site) & (col("run") == run) & col("finished") & (col("mean") > 0))
-    weekly, capture = stages["capture"][0]["weekly"].filter(col("site") == site), stages["capture"][1][f"weekly {site}"]
-    cases = {}
-    for year, week, verdict in folds.select("run_year", "forecast_week", "convergence").iter_rows():
-        weeks = weekly.filter(col("run_year") == year).head(season.weeks.index(week) + 1)
-        # Every forecast is scored on the same years, and timing's folds are for whole forecast weeks.
-        if (year in by_week[week][0] or not by_week[week][0]) and weeks["unmarked"].count() >= so_far.MIN_WEEKS:
-            cases[year, week] = weeks, verdict
-    if skipped := folds.height - len(cases):
+    # Every forecast is scored on the same years.
+    shared = folds.filter(
+        pl.Series(
+            [
+                not by_week[week][0] or year in by_week[week][0]
+                for year, week in folds["run_year", "forecast_week"].rows()
+            ]
+        )
+    )
+    estimates = _fit_so_far(shared, stages, config, runner, result)
+    if skipped := folds.height - len(estimates):
         result.notes.append(
             f"{site}: the backtest leaves out {skipped} of {folds.height} year-weeks, for want of a "
-            "stock-recruit fold or of catch so far."
+            "stock-recruit fold or of catch in the forecast week."
         )
-    jobs = {
-        case: abundance_fit.job(weeks, capture, config.abundance, fitter, config.seed)
-        for case, (weeks, _) in cases.items()
-    }
-    fits, failed = runner.run(f"Backtest, {site}", jobs)
-    for (year, week), reason in failed.items():
-        result.record_failure(f"{year} to week {week}", reason, site)
-
-    rows, shares = [], stages["timing"][1][f"{site} held out"]
-    for (year, week), fit in fits.items():
-        result.record_fit(f"{year} to week {week}", fit.diagnostics, site)
-        (weeks, verdict), rng = cases[year, week], rng_for(config.seed, "backtest", site, year, week)
-        if (progress := so_far.progress(weeks, fit, run, tables["spring_run"], config.seed)) is None:
-            result.notes.append(
-                f"{site} {year} has no spring-run proportion by week {week}, and is left out of the backtest there."
-            )
-            continue
-        log_passed = shares.pick(
-            "log_passed", model=config.forecast.timing_model, run_year=year, forecast_week=week
-        ).astype(float)
-        forecasts = {
-            "naive": scores.naive_forecast(
-                np.log(totals.filter(col("run_year") != year)["mean"].to_numpy()), len(log_passed), rng
-            )
-        }
-        priors, prior_verdicts = by_week[week]
-        if priors:
-            forecasts["stock_recruit"] = rng.normal(priors[year].mean, priors[year].sd)
-        forecasts["in_season"] = combine.in_season(progress.so_far, log_passed, rng)
-        if priors:
-            forecasts["combined"] = combine.combined(priors[year], progress.so_far, log_passed, rng)[0]
-        mean, cv = totals.filter(col("run_year") == year).select("mean", "cv").row(0)
+    totals = annual.filter("finished", col("mean") > 0, site=site, run=run)
+    rows, curves = [], stages["timing"].draws[f"{site} held out"]
+    for (year, week), estimate in estimates.items():
+        rng, (priors, prior_verdicts) = rng_for(config.seed, "backtest", site, year, week), by_week[week]
+        log_passed = curves.pick("log_passed", model=config.forecast.timing_model, run_year=year, forecast_week=week)
+        others = np.log(totals.filter(col("run_year") != year)["mean"].to_numpy())
+        pre_season = PreSeason("stock_recruit", priors[year]) if priors else None
+        forecasts = {"naive": scores.naive_forecast(others, len(log_passed), rng)}
+        forecasts |= season_totals(pre_season, so_far.Progress(estimate, run), log_passed.astype(float), rng).log_fish
+        mean, cv = totals.filter(run_year=year).select("mean", "cv").row(0)
         key = {"site": site, "run": run, "forecast_week": week, "run_year": year}
-        flags = {"convergence": worst(fit.diagnostics.verdict, inputs=[verdict, *prior_verdicts])}
+        fold_verdicts = shared.filter(run_year=year, forecast_week=week)["convergence"]
+        flags = {"convergence": worst(estimate.verdict(run), inputs=[*fold_verdicts, *prior_verdicts])}
         rows += [
             key | {"model": name} | scores.score(draws, np.log(mean), float(log_sd(cv)), rng) | flags
             for name, draws in forecasts.items()
         ]
     return rows
+
+
+def _fit_so_far(
+    folds: pl.DataFrame, stages: Stages, config: Config, runner: Runner, result: Result
+) -> dict[tuple[int, int], "abundance.SeasonEstimate"]:
+    """Timing's folds are for whole forecast weeks, so a season that was not sampled in one is left out there."""
+    season, capture, cases = Season.of(config.season), stages["capture"], {}
+    for site, year, week in folds.select("site", "run_year", "forecast_week").iter_rows():
+        weeks = capture.tables["weekly"].filter(site=site, run_year=year).head(season.weeks.index(week) + 1)
+        if (usable := so_far.usable_weeks(weeks)) is not None and usable.height == weeks.height:
+            cases[year, week] = weeks
+    if not cases:
+        return {}
+    shares = spring_run.Shares(stages["spring_run"].tables, stages["spring_run"].draws)
+    estimates, failed = abundance.fit_seasons(f"Backtest, {site}", cases, capture.draws, shares, config, runner, False)
+    for (year, week), reason in failed.items():
+        result.record_failure(f"{year} to week {week}", reason, site)
+    for (year, week), estimate in estimates.items():
+        result.record_fit(f"{year} to week {week}", estimate.fit.diagnostics, site)
+    return {case: estimate for case, estimate in estimates.items() if folds["run"][0] in estimate.runs}

@@ -1,15 +1,33 @@
-"""The tables as they stood on a date. Everything in a forecast passes through here."""
+"""Step 1: the tables as they stood on a date. Everything in a forecast passes through here."""
 
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
+from springrun.config.inputs import Exclusion
 from springrun.config.schema import Config
 from springrun.data.calendar import Season, on_day
 from springrun.data.covariates import known_on
-from springrun.data.schemas import Tables
+from springrun.data.schemas import PREPARED, Tables
+from springrun.models.survival import water_year
 
 col = pl.col
+WEEKLY = ("catch", "trials", "lengths", "spring_run")
+FEWEST_GENOTYPED = 2  # earlier seasons, for the season effect to have an SD
+
+
+@dataclass(frozen=True)
+class Known:
+    tables: Tables
+    day: date
+    season: Season
+    run_year: int
+    hindsight: list[str]  # the tables that hold rows from after the date
+
+    @property
+    def weeks_over(self) -> list[int]:
+        return [week for week in self.season.weeks if self.season.end(self.run_year, week) <= self.day]
 
 
 def season_ahead(season: Season, day: date) -> int:
@@ -18,24 +36,58 @@ def season_ahead(season: Season, day: date) -> int:
     return run_year + (day > season.end(run_year, season.last_week))
 
 
+def as_known(tables: Tables, day: date, config: Config) -> Known:
+    season, known = Season.of(config.season), known_tables(tables, day, config)
+    hindsight = [name for name in ("genetics", "tags") if (known[name]["date"] > day).any()]
+    return Known(known, day, season, season_ahead(season, day), hindsight)
+
+
 def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.DataFrame]:
+    tables = {name: schema.empty() for name, schema in PREPARED.items()} | dict(tables)
     season = Season.of(config.season)
+    run_year = season_ahead(season, day)
     last_counted = day.year - (on_day(day.year, config.forecast.spawners_known_by) > day)
-    covariates = tables["covariates"]
-    in_hand = [
-        known_on(name, year, config.covariates) <= day
-        for name, year in covariates.select("covariate", "year").iter_rows()
-    ]
-    weekly = {name: tables[name].filter(season.end_column() <= day) for name in ("catch", "trials", "spring_run")}
+    weekly = {name: tables[name].filter(season.end_column() <= day) for name in WEEKLY}
     # These two were scaled by their publisher over the whole record, later years included.
     weekly["catch"] = weekly["catch"].with_columns(
         standardized_flow=pl.lit(None, pl.Float64), mean_hours_fished=pl.lit(None, pl.Float64)
     )
+    river_flows = tables["river_flows"].filter(pl.date("year", "month", 1).dt.month_end() <= day)
     return weekly | {
         "sites": tables["sites"],
+        "routes": tables["routes"],
         "survival": tables["survival"],
         "adults": tables["adults"].filter(col("year") <= last_counted),
         "water_years": tables["water_years"].filter(col("year") <= last_counted),
-        "covariates": covariates.filter(pl.Series(in_hand, dtype=pl.Boolean)),
-        "outmigrants": tables["outmigrants"].filter(col("brood_year") < season_ahead(season, day) - 1),
+        "covariates": _covariates(tables["covariates"], day, config),
+        "outmigrants": tables["outmigrants"].filter(col("brood_year") < run_year - 1),
+        "genetics": _genetics(tables["genetics"], season, run_year, day),
+        "tags": tables["tags"].filter(water_year() < run_year, col("date") <= day),
+        "river_flows": river_flows,
     }
+
+
+def _covariates(covariates: pl.DataFrame, day: date, config: Config) -> pl.DataFrame:
+    keys = covariates.select("covariate", "year").rows()
+    in_hand = {(name, year): known_on(name, year, config.covariates) <= day for name, year in set(keys)}
+    return covariates.filter(pl.Series([in_hand[key] for key in keys], dtype=pl.Boolean))
+
+
+def _genetics(genetics: pl.DataFrame, season: Season, run_year: int, day: date) -> pl.DataFrame:
+    """Results come months after the catch, so only earlier seasons count. With too few, later ones must too."""
+    caught_in = season.run_year_column(col("date"))
+    earlier, others = genetics.filter(caught_in < run_year), genetics.filter(caught_in != run_year)
+    if earlier.select(caught_in.n_unique()).item() >= FEWEST_GENOTYPED:
+        return earlier
+    return others if others.height else genetics.filter(col("date") <= day)
+
+
+def for_known_data(config: Config, tables: Tables) -> Config:
+    """Without comparisons of variants, and without exclusions of data that these tables lack."""
+
+    def exists(item: Exclusion) -> bool:
+        rows = tables["trials" if item.what == "trial" else "catch"].filter(site=item.site, run_year=item.run_year)
+        return item.week in rows["week"] if item.week else rows.height > 0
+
+    plain = {name: getattr(config, name).model_copy(update={"compare": {}}) for name in ("capture", "abundance")}
+    return config.model_copy(update=plain | {"exclusions": [item for item in config.exclusions if exists(item)]})

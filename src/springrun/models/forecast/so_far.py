@@ -1,29 +1,57 @@
-"""Abundance so far, fitted to the weeks so far alone."""
+"""Step 3: abundance so far, fitted to the weeks so far alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from springrun.inference.summaries import cv, log_sd
-from springrun.models.abundance import spring_run
-from springrun.models.abundance.fit import SeasonFit
+from springrun.config.schema import Config
+from springrun.errors import MissingInputs
+from springrun.inference.runner import Runner
+from springrun.models import abundance, capture, spring_run
 from springrun.models.forecast.combine import SoFar
-from springrun.models.timing.inputs import MIN_LOG_SD
+from springrun.models.forecast.history import History
+from springrun.models.forecast.known import Known, for_known_data
+from springrun.models.records import sampled_weeks
+from springrun.models.timing import MIN_LOG_SD
+from springrun.results.result import Result
 
 MIN_WEEKS = 3
+FEWEST_FISH = 1e-30  # keeps the log finite
 
 
 @dataclass(frozen=True)
 class Progress:
-    weeks: pl.DataFrame
-    cumulative: np.ndarray  # (draw, week)
-    filled: int  # weeks that borrowed a spring-run proportion
+    """One trap's season, up to its last sampled week."""
+
+    estimate: "abundance.SeasonEstimate"
+    run: str
+
+    @property
+    def weeks(self) -> pl.DataFrame:
+        return self.estimate.weeks
+
+    @property
+    def weekly(self) -> np.ndarray:
+        """Fish, shaped (draw, week)."""
+        return self.estimate.weekly(self.run).astype(float)
+
+    @property
+    def cumulative(self) -> np.ndarray:
+        return self.weekly.cumsum(axis=1)
 
     @property
     def so_far(self) -> SoFar:
-        fish = self.cumulative[:, -1]
-        return SoFar(float(np.log(max(fish.mean(), 1e-30))), max(float(log_sd(cv(fish))), MIN_LOG_SD))
+        """Read on the log scale, where a heavy tail cannot move it."""
+        log_fish = np.log(self.weekly.sum(axis=1).clip(FEWEST_FISH))
+        return SoFar(float(np.median(log_fish)), max(float(log_fish.std()), MIN_LOG_SD))
+
+
+@dataclass(frozen=True)
+class ThisSeason:
+    progress: dict[str, Progress]
+    remarks: dict[str, list[str]]  # by site
+    report: Result
 
 
 def usable_weeks(weeks: pl.DataFrame) -> pl.DataFrame | None:
@@ -32,7 +60,47 @@ def usable_weeks(weeks: pl.DataFrame) -> pl.DataFrame | None:
     return weeks.head(int(sampled[-1]) + 1) if len(sampled) >= MIN_WEEKS else None
 
 
-def progress(weeks: pl.DataFrame, fit: SeasonFit, run: str, proportions: pl.DataFrame, seed: int) -> Progress | None:
-    """None when the spring run is wanted and the season has no proportions yet."""
-    found = spring_run.proportions(weeks, proportions, len(fit.weekly), seed) if run == "spring" else (np.ones(1), 0)
-    return Progress(weeks, (fit.weekly * found[0]).cumsum(axis=1), found[1]) if found else None
+def this_season(known: Known, history: History, config: Config, runner: Runner) -> ThisSeason:
+    config, report = for_known_data(config, known.tables), Result()
+    sampled = sampled_weeks(known.tables, config).filter(
+        pl.col("site").is_in(list(history.traps)), run_year=known.run_year
+    )
+    estimates, failed = _fit(known, history, sampled, config, runner, report) if sampled.height else ({}, {})
+    progress, remarks = {}, {}
+    for site, trap in history.traps.items():
+        estimate = estimates.get(site)
+        if estimate is None:
+            waiting = (
+                f"fewer than {MIN_WEEKS} weeks of catch so far" if known.weeks_over else "the season has not begun"
+            )
+            remarks[site] = ["the fit of abundance so far failed" if site in failed else waiting]
+            continue
+        report.record_fit("abundance so far", estimate.fit.diagnostics, site)
+        progress[site] = Progress(estimate, trap.run if trap.run in estimate.runs else "all")
+        if idle := len(known.weeks_over) - estimate.weeks.height:
+            remarks[site] = [
+                f"no catch for the last {idle} weeks, so the forecast is from week {estimate.weeks['week'][-1]}"
+            ]
+    for site, reason in failed.items():
+        report.record_failure("abundance so far", reason, site)
+    return ThisSeason(progress, remarks, report)
+
+
+def _fit(
+    known: Known, history: History, sampled: pl.DataFrame, config: Config, runner: Runner, report: Result
+) -> tuple[dict[str, "abundance.SeasonEstimate"], dict[str, str]]:
+    sites, year = sampled["site"].unique().sort().to_list(), known.run_year
+    try:
+        caught = capture.estimate_capture(known.tables, config, runner, sites, open_year=year, only_year=year)
+    except MissingInputs:  # every sampled week is excluded
+        return {}, {}
+    report.cautions += caught.cautions
+    report.fits += [fit for fit in caught.fits if fit not in history.report.fits]
+    if "weekly" not in caught.tables:
+        return {}, {}
+    over = caught.tables["weekly"].filter(pl.col("week").is_in(known.weeks_over))
+    cases = {site: weeks for site in sites if (weeks := usable_weeks(over.filter(site=site))) is not None}
+    shares = spring_run.weekly_shares(known.tables, sampled, config, history.shares)
+    return abundance.fit_seasons(
+        "Abundance so far", cases, caught.draws, spring_run.Shares(shares.tables, shares.draws), config, runner
+    )

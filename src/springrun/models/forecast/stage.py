@@ -14,11 +14,10 @@ def _run(context: Context) -> Result:
     from springrun.models.forecast.estimate import forecast_season
 
     result = forecast_season(context.tables, context.config, context.runner)
-    stored = {name: (folder.tables(), folder.draws) for name, folder in context.upstream.items()}
-    if stored:  # `springrun forecast` runs this stage alone
+    if context.upstream:  # `springrun forecast` runs this stage alone
         from springrun.models.forecast.backtest import backtest
 
-        backtest(context.tables, stored, context.config, context.runner, result)
+        backtest({name: context.stored(name) for name in STAGE.needs}, context.config, context.runner, result)
     return result
 
 
@@ -37,7 +36,22 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="forecast",
     run=_run,
-    tables=("sites", "adults", "covariates", "water_years", "catch", "trials", "spring_run", "outmigrants", "survival"),
+    tables=(
+        "sites",
+        "adults",
+        "covariates",
+        "water_years",
+        "catch",
+        "trials",
+        "spring_run",
+        "outmigrants",
+        "survival",
+        "genetics",
+        "lengths",
+        "tags",
+        "routes",
+        "river_flows",
+    ),
     keys=(
         *FITTING,
         "season",
@@ -47,14 +61,21 @@ STAGE = Stage(
         "stock_recruit",
         "timing",
         "forecast",
+        "spring_run",
+        "survival",
+        "jpe",
         "covariates",
         "selection",
         "run",
     ),
-    needs=("capture", "abundance", "stock_recruit", "timing"),
+    needs=("capture", "spring_run", "abundance", "stock_recruit", "timing"),
     outputs={
+        "jpe": Output("The JPE, and each tributary's part", "site at_trap survival median q10 q90 cautions"),
+        "scenarios": Output("The JPE by water-year type and fry assumption", "scenario median q10 q90"),
+        "uncertainty": Output("Where the JPE's interval comes from", "source site variance_share"),
         "forecast": Output(
-            "Forecasts, with 50, 80 and 95% intervals", "as_of run_year site run model preferred median q10 q90"
+            "Forecasts, with 50, 80 and 95% intervals",
+            "as_of run_year site run model preferred median q10 q90 cautions",
         ),
         "tributaries": Output("What is in the total"),
         "dates": Output("Dates by which 10, 50 and 90% will have passed"),

@@ -1,1 +1,5 @@
 """Spawners to outmigrants, and the choice of a covariate."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

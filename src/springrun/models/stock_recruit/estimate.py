@@ -13,7 +13,7 @@ from springrun.inference.comparison import scored_on
 from springrun.inference.diagnostics import FAILED
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
-from springrun.models.abundance.counted import outmigrants
+from springrun.models.abundance import outmigrants
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs, summaries
 from springrun.results.result import Result, Row, table

@@ -1,7 +1,8 @@
 """Fitting one timing model to one site."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from springrun.models.timing.curve import LOG_TIME, WEEKS, Axis, log_beta_shape,
 from springrun.models.timing.inputs import Series, SiteData
 from springrun.models.timing.likelihood import INFORMED, TYPICAL_SIGMA_P, Year, sampler_hints
 
+T = TypeVar("T")
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
 REWEIGHTED_DRAWS = 1200  # the work grows with its square
 
@@ -32,6 +34,21 @@ class TimingFit:
 
 def job(data: SiteData, name: str, config: Config, without: int | None = None) -> Job[TimingFit]:
     """The fit to all years, or to all but the one at position `without`."""
+    return _job(fit_series, data, name, config, without)
+
+
+def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
+    """The same fit, without the folds, which a forecast does not need."""
+    return _job(fit_hyperparameters, data, name, config, None)
+
+
+def _job(
+    function: Callable[[Series, Axis, TimingModel, Program, Fitter, int], T],
+    data: SiteData,
+    name: str,
+    config: Config,
+    without: int | None,
+) -> Job[T]:
     fitter, model = Fitter.of(config), data.models[name]
     shorter = {key: min(getattr(config.timing, key), getattr(fitter.settings, key)) for key in ("warmup", "max_depth")}
     series = data.series(model)
@@ -39,7 +56,7 @@ def job(data: SiteData, name: str, config: Config, without: int | None = None) -
         series = series.take(np.delete(np.arange(data.years.height), without))
     seed = seed_for(config.seed, "timing", data.site, name, without)
     return Job(
-        fit_series,
+        function,
         series,
         data.axis,
         model,
@@ -88,18 +105,30 @@ def tuning(data: dict[str, Any]) -> Tuning:
     return Tuning(init_radius=0.5, inv_metric=np.square(scales), parallel_chains=2)
 
 
-def fit_series(
-    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
-) -> TimingFit:
-    data = stan_data(series, axis, model)
+def _sample(data: dict[str, Any], program: Program, fitter: Fitter, seed: int, also: list[str]) -> tuple[Fit, Fit]:
+    """The whole fit, and its hyperparameters."""
     monitor = [
         *HYPERPARAMETERS,
         *["beta_phi"] * data["n_phi"],
         *["beta_lambda"] * data["n_lambda"],
         *["rho_p"] * data["n_lag"],
     ]
-    fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], ["log_weekly"], tuning(data))
+    fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], also, tuning(data))
     hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
+    return fit, hyper
+
+
+def fit_hyperparameters(
+    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
+) -> Fit:
+    return _sample(stan_data(series, axis, model), program, fitter, seed, [])[1]
+
+
+def fit_series(
+    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
+) -> TimingFit:
+    data = stan_data(series, axis, model)
+    fit, hyper = _sample(data, program, fitter, seed, ["log_weekly"])
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
     some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))
     log_weekly, yearly = some["log_weekly"].swapaxes(1, 2), np.stack([some["logit_phi"], some["log_lambda"]], axis=-1)

@@ -1,0 +1,3 @@
+# Survival and travel time depend on flow alone.
+defaults: [default, _self_]
+covariates: [flow]

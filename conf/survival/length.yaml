@@ -1,0 +1,3 @@
+# Survival and travel time depend on length alone.
+defaults: [default, _self_]
+covariates: [length]

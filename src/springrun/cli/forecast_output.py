@@ -1,0 +1,41 @@
+"""The forecast in the terminal: the JPE first, then what it is made of."""
+
+import polars as pl
+
+from springrun.cli.output import out, say, show, show_main_table
+from springrun.data.sources import GENETICS_CREDIT
+from springrun.report.headline import RUNS, about
+from springrun.results import cautions
+from springrun.results.folder import StageFolder
+
+col = pl.col
+
+
+def show_forecast(folder: StageFolder) -> None:
+    tables, manifest = folder.tables(), folder.manifest
+    say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
+    for row in tables["forecast"].filter(col("model").str.starts_with("jpe")).iter_rows(named=True):
+        out.print(
+            f"{row['site']}, {RUNS.get(row['run'], row['run'])}: {about(row['median'])} fish (80% interval "
+            f"{about(row['q10'])} to {about(row['q90'])}; fry survival: {row['fry_assumption']})",
+            style="bold" if row["model"] == "jpe" else None,
+            soft_wrap=True,
+        )
+    if "jpe" in tables:
+        parts = tables["jpe"].select("site_name", "run", "at_trap", "survival", "median", "q10", "q90", "cautions")
+        show(parts, "Each tributary's part, at the Delta")
+    if "scenarios" in tables:
+        show(tables["scenarios"].select("kind", "scenario", "median", "q10", "q90"), "The JPE under other assumptions")
+    if "uncertainty" in tables:
+        by_source = tables["uncertainty"].group_by("source").agg(col("variance_share").sum().round(2))
+        show(by_source.sort("variance_share", "source", descending=True), "Where the JPE's interval comes from")
+    if "dates" in tables:
+        dates = tables["dates"].pivot("percent_passed", index="site_name", values="median")
+        show(dates, "Dates by which 10, 50 and 90% will have passed (at the Delta, the earliest: fry rear on the way)")
+    show_main_table(folder)
+    show(tables["tributaries"].select("stream", "model", "in_total", "in_jpe", "remarks"), "What is in the total")
+    say("")
+    for code in cautions.codes(*tables["forecast"]["cautions"]):
+        say(f"{code}: {cautions.MEANINGS[code]}")
+    if manifest.dataset in ("reports", "latest") and "spring" in tables["forecast"]["run"]:
+        say(f"The spring-run share is springrun's own genetic share. {GENETICS_CREDIT}")

@@ -1,0 +1,32 @@
+"""Settings that were stored before a stage existed."""
+
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from springrun.workspace import bundled
+
+GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe")
+
+
+def with_new_groups(params: Any) -> Any:
+    """A params.yaml, manifest or conf/ that lacks a newer stage's settings takes that stage's defaults."""
+    if not isinstance(params, dict):
+        return params
+    filled = dict(params)
+    for group in GROUPS_SINCE_FORMAT_1:
+        defaults = OmegaConf.load(bundled("conf") / group / "default.yaml")
+        own = params.get(group, {})
+        if isinstance(own, dict) and set(defaults) - set(own):
+            context = OmegaConf.create({group: defaults} | {name: _plain(params.get(name)) for name in _REFERRED_TO})
+            filled[group] = dict(OmegaConf.to_object(context[group])) | own  # type: ignore[arg-type]
+    return filled
+
+
+_REFERRED_TO = ("capture", "forecast", "dataset")  # by the defaults' interpolations
+
+
+def _plain(settings: Any) -> dict[str, Any]:
+    """The keys that those interpolations use, which OmegaConf can hold whatever else is beside them."""
+    own = settings if isinstance(settings, dict) else {}
+    return {"draws": own.get("draws"), "sites": own.get("sites"), "separate_sites": own.get("separate_sites", [])}

@@ -1,0 +1,80 @@
+"""Whole or part seasons, fitted, with their spring-run share and their doubts."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.inference.diagnostics import worst
+from springrun.inference.runner import Runner
+from springrun.inference.sampling import Fitter
+from springrun.models.abundance import fit as fitting
+from springrun.models.spring_run import Share, Shares
+from springrun.results import cautions
+from springrun.results.result import Posterior
+
+K = TypeVar("K", bound=Hashable)
+MATERIAL_SHARE = 0.1  # of a season's fish; a doubt about fewer does not reach its total
+
+
+@dataclass(frozen=True)
+class SeasonEstimate:
+    weeks: pl.DataFrame  # the capture stage's rows
+    fit: fitting.SeasonFit
+    all_runs: np.ndarray  # fish, (draw, week), where draw i goes with draw i of capture probability
+    share: Share | None
+
+    @property
+    def runs(self) -> list[str]:
+        return ["all", "spring"] if self.share else ["all"]
+
+    def weekly(self, run: str) -> np.ndarray:
+        """Eq. 19, for the spring run."""
+        return self.all_runs * self.share.draws if run == "spring" and self.share else self.all_runs
+
+    def verdict(self, run: str) -> str:
+        of_share = self.share.weeks["convergence"].to_list() if run == "spring" and self.share else []
+        return worst(self.fit.diagnostics.verdict, inputs=[*self.weeks["convergence"], *of_share])
+
+    def cautions(self, run: str) -> list[str]:
+        return cautions.codes(*(self._share_cautions() if run == "spring" else []))
+
+    def _share_cautions(self) -> list[str]:
+        if self.share is None:
+            return []
+        fish = np.median(self.weekly("spring"), axis=0)
+        by_week = [cautions.codes(cell) for cell in self.share.weeks["cautions"]]
+        found = {code for week in by_week for code in week}
+        return [code for code in found if fish[[code in week for week in by_week]].sum() > MATERIAL_SHARE * fish.sum()]
+
+
+def fit_seasons(
+    label: str,
+    cases: Mapping[K, pl.DataFrame],
+    capture_draws: Mapping[str, Posterior],
+    shares: Shares,
+    config: Config,
+    runner: Runner,
+    check_cap: bool = True,
+) -> tuple[dict[K, SeasonEstimate], dict[K, str]]:
+    """Each case is the leading rows, or all rows, of one season in the capture stage's weekly table.
+
+    Returns the estimates, and why the others failed.
+    """
+    fitter, sites = Fitter.of(config), {weeks["site"][0] for weeks in cases.values()}
+    draws = {site: capture_draws[f"weekly {site}"] for site in sites}
+    jobs = {
+        case: fitting.job(weeks, draws[weeks["site"][0]], config.abundance, fitter, config.seed, check_cap)
+        for case, weeks in cases.items()
+    }
+    fits, failed = runner.run(label, jobs)
+    estimates = {}
+    for case, fit in fits.items():
+        weeks, count = cases[case], len(fit.weekly)
+        site, run_year = weeks.select("site", "run_year").row(0)
+        in_capture_order = fit.weekly[np.argsort(fitting.shuffled_order(config.seed, site, run_year, count)[0])]
+        estimates[case] = SeasonEstimate(weeks, fit, in_capture_order, shares.of(site, run_year, weeks.height, count))
+    return estimates, failed

@@ -1,0 +1,1 @@
+from .estimate import estimate_capture as estimate_capture

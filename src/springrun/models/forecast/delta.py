@@ -1,0 +1,89 @@
+"""Step 5: the traps' forecasts, routed to the Delta."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from springrun.config.schema import Config
+from springrun.inference.summaries import quantiles
+from springrun.models import jpe
+from springrun.models.forecast.history import History
+from springrun.models.forecast.known import Known
+from springrun.models.forecast.outlook import TrapForecast
+from springrun.models.survival import TagModel
+from springrun.results import cautions
+from springrun.results.result import Row
+
+WATER_YEAR_TYPES = {"C": "critical", "D": "dry", "BN": "below normal", "AN": "above normal", "W": "wet"}
+ARRIVAL_DRAWS = 1000
+Forecasts = Mapping[str, TrapForecast]
+
+
+@dataclass(frozen=True)
+class AtDelta:
+    river: "jpe.River"
+    run_year: int
+    flows: np.ndarray | None  # (draw, week)
+    journeys: dict[str, "jpe.Journey"]
+    parts: dict[str, "jpe.Part"]
+    totals: dict[str, "jpe.Part"]
+
+    @property
+    def total(self) -> "jpe.Part | None":
+        """The JPE."""
+        return self.totals.get(jpe.TOTAL)
+
+
+def to_delta(forecasts: Forecasts, traps: "jpe.Traps", known: Known, history: History, config: Config) -> AtDelta:
+    count = config.forecast.draws
+    river = jpe.River(known.tables, TagModel.of(history.tags.tables, history.tags.draws, count), config, count)
+    flows = river.season_flows(known.run_year)
+    journeys = {
+        site: journey
+        for site in traps.tributaries
+        if site in forecasts and (journey := river.journey(site, known.run_year, flows))
+    }
+    parts = {site: jpe.routed(site, forecasts[site].fish, journey, river) for site, journey in journeys.items()}
+    return AtDelta(river, known.run_year, flows, journeys, parts, jpe.totals(parts, traps))
+
+
+def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
+    """The JPE if the months not yet seen are like those of each type of year, and under each fry assumption."""
+    total, river = delta.total, delta.river
+    if total is None or not any(delta.journeys[site].tagged for site in total.sites):
+        return []
+
+    def row(kind: str, scenario: str, flows: np.ndarray | None, fry: "jpe.Fry") -> Row:
+        journeys = {
+            site: river.journey(site, delta.run_year, flows, fry) or delta.journeys[site] for site in total.sites
+        }
+        fish = sum((forecasts[site].fish.weekly * journey.survival).sum(axis=1) for site, journey in journeys.items())
+        about = {
+            "fry_assumption": str(fry),
+            "cautions": cautions.cell(total.cautions),
+            "convergence": total.convergence,
+        }
+        return {"kind": kind, "scenario": scenario, **quantiles(np.asarray(fish), ("median", "q10", "q90")), **about}
+
+    by_type = {kind: river.season_flows(delta.run_year, kind) for kind in WATER_YEAR_TYPES}
+    return [
+        *(row("water year", kind, flows, river.fry) for kind, flows in by_type.items() if flows is not None),
+        *(row("fry", str(fry), delta.flows, fry) for fry in dict.fromkeys((river.fry, *jpe.FRY_SCENARIOS))),
+    ]
+
+
+def arrival(forecasts: Forecasts, delta: AtDelta) -> tuple[list[Row], list[str]]:
+    """The earliest dates by which the JPE's fish reach the Delta, and the traps that those leave out."""
+    river, travellers = delta.river, {}
+    sites = delta.total.sites if delta.total else []
+    some = slice(None, None, max(river.count // ARRIVAL_DRAWS, 1))
+    for site in sites:
+        days = river.travel_days(site, delta.run_year, delta.flows)
+        if days is not None and river.tags and river.tags.travel and forecasts[site].timed:
+            fish = forecasts[site].fish.weekly * delta.journeys[site].survival
+            travellers[site] = jpe.Travellers(fish[some], days[some], river.tags.travel.draws["sigma_fish"][some])
+    if not travellers:
+        return [], sites
+    dates = jpe.arrival_dates(list(travellers.values()), jpe.week_edges(river.season, delta.run_year))
+    return dates, [site for site in sites if site not in travellers]

@@ -1,0 +1,72 @@
+"""Where the variance of ln JPE comes from."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import exprel
+
+from springrun.models.forecast.delta import AtDelta, Forecasts
+from springrun.models.forecast.outlook import TrapForecast
+from springrun.results.result import Row
+
+SOURCES = ("trap efficiency", "spring-run share", "fish still to come", "survival", "flow")
+TINY = 1e-30
+
+
+def variance_shares(log_terms: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For each tributary, (source, draw) terms that sum to ln of its fish. The shares sum to 1 over them all.
+
+    Logarithmic-mean weights make the terms sum exactly to ln of the total, and each gets its covariance with that.
+    A term that happens to offset the others gets nothing.
+    """
+    centred = {site: terms - terms.mean(axis=1, keepdims=True) for site, terms in log_terms.items()}
+    typical = {site: np.exp(terms.sum(axis=0).mean()) for site, terms in log_terms.items()}
+    typical_total = sum(typical.values())
+    log_total = np.log(sum(np.exp(terms.sum(axis=0)) for terms in log_terms.values()) / typical_total)
+    covariances = {}
+    for site, terms in centred.items():
+        weight = typical[site] * exprel(terms.sum(axis=0)) / (typical_total * exprel(log_total))
+        covariances[site] = ((weight * terms) @ (log_total - log_total.mean())).clip(0)
+    whole = sum(values.sum() for values in covariances.values())
+    return {site: values / max(whole, TINY) for site, values in covariances.items()}
+
+
+def _at_trap_terms(forecast: TrapForecast) -> np.ndarray:
+    """What abundance so far and its share explain of ln N, by regression; the rest is the fish still to come."""
+    log_total = np.log(forecast.fish.weekly.sum(axis=1).clip(TINY))
+    explained = np.zeros((2, len(log_total)))
+    if progress := forecast.progress:
+        all_runs = np.log(progress.estimate.all_runs.sum(axis=1, dtype=float).clip(TINY))
+        share = np.log(progress.weekly.sum(axis=1).clip(TINY)) - all_runs
+        known = np.array([all_runs - all_runs.mean(), share - share.mean()])[:, np.arange(len(log_total)) % len(share)]
+        slopes = np.linalg.lstsq(known.T, log_total - log_total.mean(), rcond=1e-6)[0]
+        explained = slopes[:, None] * known
+    return np.vstack([explained, log_total - explained.sum(axis=0)])
+
+
+def _river_terms(forecast: TrapForecast, delta: AtDelta) -> np.ndarray:
+    """ln survival at the median flows, and what each draw's own flows add to it."""
+    weekly, journey = forecast.fish.weekly, delta.journeys[forecast.site]
+    usual_flows = None if delta.flows is None else np.median(delta.flows, axis=0)
+    usual = delta.river.journey(forecast.site, delta.run_year, usual_flows) or journey
+    at_usual, actual = (np.log(np.average(each.survival, 1, weekly.clip(TINY)).clip(TINY)) for each in (usual, journey))
+    return np.array([at_usual, actual - at_usual])
+
+
+def uncertainty(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
+    """Largest share first."""
+    if delta.total is None:
+        return []
+    terms = {
+        site: np.vstack([_at_trap_terms(forecasts[site]), _river_terms(forecasts[site], delta)])
+        for site in delta.total.sites
+    }
+    shares = [
+        (round(float(share), 6), source, site)
+        for site, own in variance_shares(terms).items()
+        for source, share in zip(SOURCES, own, strict=True)
+    ]
+    return [
+        {"source": source, "site": site, "variance_share": share, "convergence": delta.total.convergence}
+        for share, source, site in sorted(shares, reverse=True)
+    ]

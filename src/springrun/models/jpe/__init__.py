@@ -1,0 +1,5 @@
+"""The juvenile production estimate (JPE): outmigrants routed from each trap to Delta entry."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

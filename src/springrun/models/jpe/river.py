@@ -1,0 +1,126 @@
+"""Each week's survival and travel time from a trap to the Delta. Draw i is the same river for every trap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.data.calendar import Season
+from springrun.data.schemas import Tables
+from springrun.inference.diagnostics import OK
+from springrun.inference.sampling import rng_for
+from springrun.inference.summaries import beta_draws
+from springrun.models.jpe.flows import Flows, months_of
+from springrun.models.jpe.sizes import measured_lengths, season_lengths
+from springrun.models.survival import Reach, TagModel
+
+
+@dataclass(frozen=True)
+class Fry:
+    """What is assumed of fish that are smaller than any tagged fish."""
+
+    small_fish: str
+    multiplier: float
+
+    def __str__(self) -> str:
+        return f"small_fish={self.small_fish}, fry_multiplier={self.multiplier:g}"
+
+
+FRY_SCENARIOS = (Fry("hold", 1), Fry("extrapolate", 1), Fry("hold", 0.5))
+
+
+@dataclass(frozen=True)
+class Journey:
+    survival: np.ndarray  # (draw, week)
+    fry_weeks: np.ndarray  # (week,): where survival rests on the fry assumption
+    tagged: bool  # as against given in survival.csv
+    convergence: str = OK
+
+
+@dataclass(frozen=True)
+class River:
+    tables: Tables
+    tags: TagModel | None
+    config: Config
+    count: int  # of draws
+
+    @property
+    def season(self) -> Season:
+        return Season.of(self.config.season)
+
+    @property
+    def fry(self) -> Fry:
+        return Fry(self.config.survival.small_fish, self.config.survival.fry_multiplier)
+
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows.of(self.tables)
+
+    @cached_property
+    def _lengths(self) -> pl.DataFrame:
+        return measured_lengths(self.tables)
+
+    def reach(self, site: str) -> Reach | None:
+        """None unless the trap is on a route with tags."""
+        routes = self.tags.survival.routes if self.tags else []
+        found = self.tables["routes"].filter(site=site).select("route", "distance_km").rows()
+        return next((Reach(route, km) for route, km in found if route in routes), None)
+
+    def caution(self, site: str) -> str | None:
+        """What routes.csv says against this trap's survival, unless survival.csv replaces that."""
+        own = self.tables["routes"].filter(site=site).join(self.tables["survival"], on="site", how="anti")
+        return next(iter(own["caution"]), None)
+
+    def season_flows(self, run_year: int, kind: str | None = None) -> np.ndarray | None:
+        """Unseen months come from years of this `kind`, or else the kind that is set or known, or else any."""
+        months, seed = months_of(self.season, run_year), self.config.seed
+        known = self.flows.types.get(run_year)
+        kind = (
+            kind or self.config.jpe.water_year_type or (known if self.flows.donors(months, run_year, known) else None)
+        )
+        return self.flows.draw(months, run_year, kind, self.count, seed)
+
+    def journey(self, site: str, run_year: int, flows: np.ndarray | None, fry: Fry | None = None) -> Journey | None:
+        """survival.csv wins over the tags. None if neither covers the trap."""
+        weeks = len(self.season.weeks)
+        for mean, sd in self.tables["survival"].filter(site=site).select("mean", "sd").iter_rows():
+            given = beta_draws(mean, sd, self.count, rng_for(self.config.seed, "survival", site))
+            return Journey(np.repeat(given[:, None], weeks, axis=1), np.zeros(weeks, bool), tagged=False)
+        reach = self.reach(site)
+        return self.along(reach, site, run_year, flows, fry) if reach else None
+
+    def along(
+        self, reach: Reach, site: str, run_year: int, flows: np.ndarray | None, fry: Fry | None = None
+    ) -> Journey | None:
+        """For a trap's fish over any reach, by the tags."""
+        if self.tags is None or flows is None:
+            return None
+        fry, draws = fry or self.fry, self.tags.survival.draws
+        lengths, small = self._sizes(site, run_year, self.tags, fry)
+        year = rng_for(self.config.seed, "survival year", run_year).normal(0, draws["sigma_year"])
+        groups = self._by_month("survival group", reach, run_year, draws["sigma_group"])
+        survival = self.tags.surviving(reach, flows.clip(*self.tags.flows_cfs), lengths, year[:, None] + groups)
+        scaled = np.minimum(survival * np.where(small, fry.multiplier, 1), 1)
+        return Journey(scaled, small, tagged=True, convergence=self.tags.convergence)
+
+    def travel_days(self, site: str, run_year: int, flows: np.ndarray | None) -> np.ndarray | None:
+        """Of each week's median fish, shaped (draw, week). Fry rear on the way, so for them it is the least."""
+        if not (self.tags and self.tags.travel and (reach := self.reach(site))) or flows is None:
+            return None
+        lengths, _ = self._sizes(site, run_year, self.tags, self.fry)
+        groups = self._by_month("travel group", reach, run_year, self.tags.travel.draws["sigma_group"])
+        return self.tags.days(reach, flows.clip(*self.tags.flows_cfs), lengths, groups)
+
+    def _sizes(self, site: str, run_year: int, tags: TagModel, fry: Fry) -> tuple[np.ndarray, np.ndarray]:
+        """Each week's length as the model takes it, and whether its fish are smaller than any tagged one."""
+        lengths = season_lengths(self._lengths, site, run_year, self.season, self.config.jpe.fry_length_mm)
+        shortest, longest = tags.lengths_mm
+        return lengths.clip(shortest if fry.small_fish == "hold" else 0, longest), lengths < shortest
+
+    def _by_month(self, what: str, reach: Reach, run_year: int, sd: np.ndarray) -> np.ndarray:
+        """A new group effect for each route and month, shaped (draw, week)."""
+        months = months_of(self.season, run_year)
+        effects = {month: rng_for(self.config.seed, what, reach.route, *month).normal(0, sd) for month in set(months)}
+        return np.column_stack([effects[month] for month in months])

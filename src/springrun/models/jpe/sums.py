@@ -1,0 +1,116 @@
+"""One season's fish at each trap and at the Delta, and their totals, draw by draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from springrun.inference.diagnostics import worst
+from springrun.inference.summaries import quantiles
+from springrun.models.jpe.river import Journey, River
+from springrun.models.jpe.traps import Traps
+from springrun.results import cautions
+from springrun.results.result import Row
+
+TOTAL = "total"
+AS_GIVEN = "as in survival.csv"
+INTERVALS = ("median", "q10", "q90", "q025", "q975")
+
+
+@dataclass(frozen=True)
+class Outmigrants:
+    """One trap's season."""
+
+    weekly: np.ndarray  # (draw, week)
+    run: str
+    cautions: list[str]
+    convergence: str
+
+
+@dataclass(frozen=True)
+class Part:
+    """One trap's season, or the sum of several. Arrays are by draw."""
+
+    at_trap: np.ndarray
+    at_delta: np.ndarray
+    run: str
+    fry_assumption: str
+    cautions: list[str]
+    convergence: str
+    sites: list[str]
+    lacks: list[str]  # the names of the traps that a total is without
+
+    def row(self) -> Row:
+        return {
+            "run": self.run,
+            "at_trap": np.median(self.at_trap),
+            "survival": np.median(self.at_delta / self.at_trap.clip(1e-300)),
+            **quantiles(self.at_delta, INTERVALS),
+            "lacks": "; ".join(self.lacks) or None,
+            "fry_assumption": self.fry_assumption,
+            "cautions": cautions.cell(self.cautions),
+            "convergence": self.convergence,
+        }
+
+
+def unrouted(site: str, fish: Outmigrants) -> Part:
+    """A trap's part of the total at the traps."""
+    total = fish.weekly.sum(axis=1, dtype=float)
+    return Part(total, total, fish.run, AS_GIVEN, fish.cautions, fish.convergence, [site], [])
+
+
+def routed(site: str, fish: Outmigrants, journey: Journey, river: River) -> Part:
+    typical = np.median(fish.weekly, axis=0)
+    doubts = {
+        cautions.FRY_SURVIVAL: typical[journey.fry_weeks].sum() > typical.sum() / 2,
+        cautions.DOUBTFUL_ROUTE: river.caution(site),
+        cautions.ALL_RUNS: fish.run == "all",
+    }
+    return Part(
+        at_trap=fish.weekly.sum(axis=1, dtype=float),
+        at_delta=(fish.weekly * journey.survival).sum(axis=1),
+        run=fish.run,
+        fry_assumption=str(river.fry) if journey.tagged else AS_GIVEN,
+        cautions=[*fish.cautions, *(code for code, applies in doubts.items() if applies)],
+        convergence=worst(inputs=[fish.convergence, journey.convergence]),
+        sites=[site],
+        lacks=[],
+    )
+
+
+def add_up(parts: Mapping[str, Part], wanted: list[str], traps: Traps) -> Part | None:
+    """The sum over those of the wanted traps that have a part."""
+    terms = [parts[site] for site in wanted if site in parts]
+    if not terms:
+        return None
+    lacks = [traps.names[site] for site in wanted if site not in parts]
+    runs, assumptions = {term.run for term in terms}, {term.fry_assumption for term in terms}
+    return Part(
+        at_trap=np.sum([term.at_trap for term in terms], axis=0),
+        at_delta=np.sum([term.at_delta for term in terms], axis=0),
+        run=min(runs) if len(runs) == 1 else "mixed",
+        fry_assumption=min(assumptions - {AS_GIVEN}, default=AS_GIVEN),
+        cautions=[*(code for term in terms for code in term.cautions), *[cautions.LACKS_TRIBUTARY] * bool(lacks)],
+        convergence=worst(inputs=[term.convergence for term in terms]),
+        sites=[site for term in terms for site in term.sites],
+        lacks=lacks,
+    )
+
+
+def totals(parts: Mapping[str, Part], traps: Traps) -> dict[str, Part]:
+    """`total`, and where a separate trap has a part, the total with it."""
+    found = {TOTAL: add_up(parts, traps.summed, traps)}
+    if any(site in parts for site in traps.separate):
+        found[f"{TOTAL} {traps.with_separate}"] = add_up(parts, traps.tributaries, traps)
+    return {label: total for label, total in found.items() if total}
+
+
+def survival_cautions(parts: Mapping[str, Part], river: River, traps: Traps) -> list[str]:
+    """In words: what survival rests on, for these traps."""
+    lines = [f"At {traps.names[site]} {text}." for site in parts if (text := river.caution(site))]
+    if river.tags and any(cautions.FRY_SURVIVAL in part.cautions for part in parts.values()):
+        lines.append(
+            f"Most of these fish are fry, and no tagged fish was under {river.tags.lengths_mm[0]:g} mm. Their survival "
+            f"is an assumption ({river.fry}), and its error is not in the intervals."
+        )
+    return lines

@@ -1,0 +1,48 @@
+"""The chance that a fish is spring run, at one station, in any season."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from springrun.inference.sampling import rng_for
+from springrun.models.spring_run.fit import ShareFit
+from springrun.models.spring_run.genotypes import SHARED_SIZE, STATION_SIZE, surface_basis
+
+
+@dataclass(frozen=True)
+class Station:
+    fit: ShareFit
+    name: str
+    seed: int
+
+    @cached_property
+    def _surface(self) -> np.ndarray:
+        """The logit in an average season, shaped (week, length, draw)."""
+        fit, at = self.fit, self.fit.levels["station"][self.name,]
+        draws = fit.coefficients
+        own = draws["station_surface"].reshape(len(draws["station"]), -1, STATION_SIZE**2)[:, at]
+        shared_basis, own_basis = (surface_basis(fit.weeks, size) for size in (SHARED_SIZE, STATION_SIZE))
+        bases = np.concatenate([shared_basis, own_basis], axis=-1).astype(np.float32)
+        level = draws["intercept"][:, 0] + draws["station"][:, at]
+        return np.asarray(bases @ np.hstack([draws["surface"], own]).T + level)
+
+    def _effect(self, term: str, *level: object) -> np.ndarray:
+        """A level with no genotypes is drawn anew, seeded by its own key so that every trap sees the same one."""
+        if level in self.fit.levels[term]:
+            return self.fit.coefficients[term][:, self.fit.levels[term][level]]
+        return rng_for(self.seed, term, *level).normal(0, self.fit.sds[term])
+
+    def chance(self, run_year: int, position: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """For fish at these places on the two axes, shaped (draw, fish)."""
+        season = self._effect("season", run_year) + self._effect("station_season", self.name, run_year)
+        weeks = [self._effect("station_week", self.name, run_year, at) for at in range(self.fit.weeks)]
+        logit = self._surface[position, length] + (season + np.array(weeks)).astype(np.float32)[position]
+        return np.asarray(1 / (1 + np.exp(-logit.clip(-40, 40)))).T
+
+    def shares(self, run_year: int, mixes: np.ndarray) -> np.ndarray:
+        """The chance averaged over each week's fractions by length, shaped (draw, week)."""
+        position, length = np.nonzero(mixes)
+        weights = np.zeros((len(position), len(mixes)), np.float32)
+        weights[np.arange(len(position)), position] = mixes[position, length]
+        return np.asarray(self.chance(run_year, position, length) @ weights).clip(0, 1)

@@ -1,0 +1,98 @@
+"""The genetic share against a constant for each station, on seasons that neither has seen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from springrun.inference import comparison
+from springrun.inference.diagnostics import worst_of
+from springrun.inference.sampling import rng_for
+from springrun.models.spring_run.fit import ShareFit
+from springrun.models.spring_run.predict import Station
+from springrun.results.result import Row, table
+
+col = pl.col
+EACH_SEASON, FORWARD = "each season", "from earlier seasons"
+MODEL, CONSTANT = "genetic_share", "constant"
+FEWEST_EARLIER = 2  # seasons, for a season effect to have an SD
+FEWEST_FOR_COVERAGE = 20  # fish in a station's season
+COIN = np.log(2)
+SCORES = {
+    "n": col("n").sum(),
+    "log_loss": col("log_loss").dot("n") / col("n").sum(),
+    "brier": col("brier").dot("n") / col("n").sum(),
+    "observed": col("observed").dot("n") / col("n").sum(),
+    "predicted": col("predicted").dot("n") / col("n").sum(),
+    "coverage80": col("covered80").mean(),
+    "convergence": worst_of(),
+}
+Fold = tuple[str, int]  # the scheme, and the held-out run year
+
+
+def training_cells(cells: pl.DataFrame, scheme: str) -> dict[Fold, pl.DataFrame]:
+    years = cells["run_year"].unique().sort().to_list()
+    if scheme == FORWARD:
+        return {(scheme, year): cells.filter(col("run_year") < year) for year in years[FEWEST_EARLIER:]}
+    return {(scheme, year): cells.filter(col("run_year") != year) for year in years if len(years) > 1}
+
+
+def score_folds(
+    cells: pl.DataFrame, training: Mapping[Fold, pl.DataFrame], fits: Mapping[Fold, ShareFit], seed: int
+) -> pl.DataFrame:
+    """A row for each model, station and season. A station that the training seasons lack gets no share, so no score."""
+    rows = []
+    for (scheme, year), fit in fits.items():
+        known = training[scheme, year]
+        held = cells.filter(run_year=year).join(known, on="station", how="semi", maintain_order="left")
+        for (station,), own in held.group_by("station", maintain_order=True):
+            rng, earlier = rng_for(seed, "held-out genotypes", station, year), known.filter(station=station)
+            modelled = Station(fit, station, seed).chance(year, own["position"].to_numpy(), own["length"].to_numpy())
+            spring, fish = earlier["spring"].to_numpy().sum(), earlier["fish"].to_numpy().sum()
+            constant = np.tile(rng.beta(spring + 0.5, fish - spring + 0.5, (len(modelled), 1)), own.height)
+            key = {"held_out": scheme, "site": station, "run_year": year}
+            rows += [
+                key | {"model": name} | _score(own, chance, rng) | {"convergence": fit.diagnostics.verdict}
+                for name, chance in ((MODEL, modelled), (CONSTANT, constant))
+            ]
+    return table(rows)
+
+
+def _score(cells: pl.DataFrame, chance: np.ndarray, rng: np.random.Generator) -> Row:
+    fish, spring = cells["fish"].to_numpy().astype(int), cells["spring"].to_numpy().astype(int)
+    mean, others, total = chance.mean(axis=0, dtype=float).clip(1e-9, 1 - 1e-9), fish - spring, fish.sum()
+    low, high = np.quantile(rng.binomial(fish, chance).sum(axis=1), [0.1, 0.9])
+    return {
+        "n": total,
+        "log_loss": -(spring @ np.log(mean) + others @ np.log1p(-mean)) / total,
+        "brier": (spring @ (1 - mean) ** 2 + others @ mean**2) / total,
+        "observed": spring.sum() / total,
+        "predicted": fish @ mean / total,
+        "q10": low / total,
+        "q90": high / total,
+        "covered80": bool(low <= spring.sum() <= high) if total >= FEWEST_FOR_COVERAGE else None,
+    }
+
+
+def summarise(held_out: pl.DataFrame, *by: str) -> pl.DataFrame:
+    typed = held_out.cast({"covered80": pl.Boolean})
+    return typed.group_by(*by, "model", maintain_order=True).agg(**SCORES).sort(*by, "log_loss")
+
+
+def compare(held_out: pl.DataFrame) -> pl.DataFrame:
+    """For one scheme. The standard error is over station-seasons."""
+    units = {
+        name: dict(enumerate(-rows["log_loss"] * rows["n"]))
+        for (name,), rows in held_out.group_by("model", maintain_order=True)
+    }
+    ranked = table({"model": name, **row} for name, row in comparison.rank(units).items())
+    scored_on = comparison.scored_on(held_out["run_year"], held_out["n"], held_out["observed"])
+    return summarise(held_out).join(ranked, on="model", maintain_order="left").with_columns(scored_on=pl.lit(scored_on))
+
+
+def weak_stations(by_station: pl.DataFrame) -> pl.DataFrame:
+    """Where the model's held-out log loss is worse than a coin's, or than the station's own constant's."""
+    both = by_station.filter(model=MODEL).join(
+        by_station.filter(model=CONSTANT), on="site", suffix="_constant", maintain_order="left"
+    )
+    return both.filter(col("log_loss") > pl.min_horizontal(COIN, "log_loss_constant"))
