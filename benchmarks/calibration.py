@@ -11,27 +11,18 @@ from springrun.models.capture.estimate import estimate_capture
 from springrun.pipeline.session import open_runner
 
 SITES, SEASONS = 7, 5
-SETTINGS = {
-    "published": (),
-    "year_effects + joint": ("capture=year_effects", "abundance=joint"),
-    "improved": ("experiment=improved",),
-}
-# Trials a season, the SD of year effects, and how many programmes each setting is run on.
-WORLDS = {
-    "3 trials": (3, 0.0, {"published": 6, "year_effects + joint": 6, "improved": 18}),
-    "3 trials, year effects": (3, 0.4, {"published": 6, "year_effects + joint": 6, "improved": 18}),
-    "a trial every week": (31, 0.0, {"published": 6}),
-}
+SETTINGS = {"published": ("experiment=published",), "improved": ("experiment=improved",), "default": ()}
+PROGRAMMES = 6
+# Trials a season, the SD of year effects, and whether efficiency drifts and has poor weeks.
+WORLDS = {"plain": (3, 0.4, False), "like a river": (3, 0.4, True)}
 
 
-def one_programme(seed: int, trials: int, sigma_year: float, labels: list[str]) -> pl.DataFrame:
-    tables, truth = trap_programme(np.random.default_rng(seed), SITES, SEASONS, sigma_year, trials)
-    captures, rows = {}, []
-    for label in labels:
+def one_programme(seed: int, trials: int, sigma_year: float, river: bool) -> pl.DataFrame:
+    tables, truth = trap_programme(np.random.default_rng(seed), SITES, SEASONS, sigma_year, trials, river)
+    rows = []
+    for label in SETTINGS:
         config = load_config(*SETTINGS[label])
-        if config.capture.year_effects not in captures:
-            captures[config.capture.year_effects] = estimate_capture(tables, config)
-        capture = captures[config.capture.year_effects]
+        capture = estimate_capture(tables, config)
         annual = estimate_abundance(tables, capture.tables, capture.draws, config, check_cap=False).tables["annual"]
         rows.append(annual.join(truth, on=["site", "run_year"]).with_columns(settings=pl.lit(label), programme=seed))
     return pl.concat(rows, how="diagonal_relaxed")
@@ -45,11 +36,8 @@ def coverage(seasons: pl.DataFrame, low: str, high: str) -> str:
 
 def main() -> None:
     with open_runner(load_config(), None) as runner:
-        for world, (trials, sigma_year, counts) in WORLDS.items():
-            jobs = {
-                seed: Job(one_programme, seed, trials, sigma_year, [name for name in counts if seed < counts[name]])
-                for seed in range(max(counts.values()))
-            }
+        for world, conditions in WORLDS.items():
+            jobs = {seed: Job(one_programme, seed, *conditions) for seed in range(PROGRAMMES)}
             done, failed = runner.run(world, jobs)
             if failed:
                 raise RuntimeError(failed)

@@ -1,6 +1,7 @@
 """Timing a command, with the peak memory of all its processes."""
 
 import contextlib
+import os
 import subprocess
 import sys
 import time
@@ -22,8 +23,9 @@ class Usage:
 def measure(*arguments: str, cwd: Path | str | None = None, log: Path | None = None) -> Usage:
     """Run Python with these arguments."""
     start, peak = time.perf_counter(), 0
+    own_cache = {name: value for name, value in os.environ.items() if name != "SPRINGRUN_CACHE"}
     with log.open("w") if log else contextlib.nullcontext(subprocess.DEVNULL) as output:
-        process = psutil.Popen([sys.executable, *arguments], cwd=cwd, stdout=output, stderr=output)
+        process = psutil.Popen([sys.executable, *arguments], cwd=cwd, env=own_cache, stdout=output, stderr=output)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(

@@ -7,17 +7,22 @@ from scipy.special import expit
 
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
+from springrun.data.simulate_traps import season_effect, weekly_effects
 
 WEEKS = Season(45, 22).weeks
 
 
 def trap_programme(
-    rng: np.random.Generator, sites: int, seasons: int, sigma_year: float = 0.0, trials: int = 3
+    rng: np.random.Generator, sites: int, seasons: int, sigma_year: float = 0.0, trials: int = 3, river: bool = False
 ) -> tuple[dict[str, pl.DataFrame], pl.DataFrame]:
-    """Catch and trials, and each season's true total. Runs are beta curves with lognormal weeks, not splines."""
+    """Catch and trials, and each season's true total. Runs are beta curves with lognormal weeks, not splines.
+
+    With `river`, efficiency also drifts and has poor weeks, seasons have heavy tails, and sites differ in their SDs.
+    """
     catch, tried, truth = [], [], []
     for site in (f"trap {number}" for number in range(sites)):
         level, slope = rng.normal(-3.0, 0.6), rng.normal(-0.25, 0.1)
+        spread = rng.lognormal(np.log(0.55), 0.25) if river else 0.5
         for year in range(2001, 2001 + seasons):
             middle, size = rng.uniform(0.35, 0.6), rng.uniform(6, 16)
             shape = stats.beta.pdf((np.arange(31) + 1) / 32, middle * size, (1 - middle) * size) * rng.lognormal(
@@ -25,12 +30,15 @@ def trap_programme(
             )
             passing, flow = np.round(rng.lognormal(12, 0.7) * shape / shape.sum()).astype(int), rng.standard_normal(31)
             capture = expit(level + rng.normal(0, sigma_year) + slope * flow + rng.normal(0, 0.5, 31))
+            if river:
+                effects = season_effect(sigma_year, rng) + weekly_effects(31, spread, rng)
+                capture = expit(level + slope * flow + effects)
             weeks = rng.choice(31, trials, replace=False)
             truth.append({"site": site, "run_year": year, "truth": int(passing.sum())})
             for at, week in enumerate(WEEKS):
                 key = {"site": site, "run_year": year, "week": week}
                 count = None if rng.random() < 0.05 and at != 30 else int(rng.binomial(passing[at], capture[at]))
-                catch.append(key | {"count": count, "flow_cfs": round(1000 + 150 * flow[at], 1)})
+                catch.append(key | {"count": count, "hours_fished": 168, "flow_cfs": round(1000 + 150 * flow[at], 1)})
                 if at in weeks:
                     tried.append(key | {"released": 500, "recaptured": int(rng.binomial(500, capture[at]))})
     return complete({"catch": pl.DataFrame(catch)} | ({"trials": pl.DataFrame(tried)} if tried else {})), pl.DataFrame(

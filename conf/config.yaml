@@ -1,12 +1,12 @@
 defaults:
   - _self_
-  - dataset: demo
   - engine: auto
   - executor: local
   - sampler: default
   - covariates: [stock_recruit, p2s]
-  - capture: published
-  - abundance: published
+  - capture: drift
+  - abundance: uncapped
+  - dataset: demo  # after those two, since the reports' datasets choose the published ones
   - spring_run: default
   - survival: default
   - jpe: default

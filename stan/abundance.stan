@@ -13,6 +13,7 @@ data {
   array[n_sampled] int<lower=1, upper=n_weeks> sampled;
   array[n_sampled] int<lower=0> unmarked;
   vector[n_weeks] log_cap;
+  vector[n_weeks] log_length;           // in weeks: below zero for week 53, whose abundance is then per whole week
   vector[n_weeks] logit_p;
   vector<lower=0>[n_weeks] deviate_sd;  // zero under the cut; else a week's own capture deviate is estimated
   vector[n_weeks] start;                // shifts and scales the sampler's coordinates only
@@ -39,5 +40,5 @@ model {
   tau_spline ~ gamma(1, 0.05);                                                                  // Eq. 16
   tau_week ~ gamma(1, 0.05);
   z_capture ~ std_normal();
-  unmarked ~ poisson_log((log_abundance + log_inv_logit(logit_p + deviate_sd .* z_capture))[sampled]);  // Eq. 17
+  unmarked ~ poisson_log((log_abundance + log_length + log_inv_logit(logit_p + deviate_sd .* z_capture))[sampled]);  // Eq. 17
 }

@@ -1,6 +1,9 @@
 """Small inputs for single fits, made from known parameters."""
 
+from datetime import date, timedelta
+
 import numpy as np
+import polars as pl
 from scipy import stats
 from scipy.special import expit
 
@@ -55,3 +58,19 @@ def timing_series(years=8, sd=0.3, slope=0.0, rho_p=0.0):
     passed = np.cumsum(stats.beta.pdf(TIME[:, None], phi * size, (1 - phi) * size) * np.exp(deviates), axis=0)
     observed = rng.normal(np.log(1e5 * passed / passed[-1])[AXIS.trapped].T, sd)
     return timing.Series(observed, np.full_like(observed, sd), x, x)
+
+
+def genotypes(seasons=4, fish=40, sd_season=0.5):
+    """Two stations, where longer and earlier fish are more often spring run."""
+    rng, rows = np.random.default_rng(5), []
+    for year in range(2020, 2020 + seasons):
+        effect = rng.normal(0, sd_season)
+        for site, level in (("a", 0.5), ("b", -0.5)):
+            for day, length in zip(
+                rng.choice([0, 30, 60, 90], 2 * fish), rng.choice([35, 50, 70], 2 * fish), strict=True
+            ):
+                spring = rng.random() < expit(level + effect + (length - 50) / 20 - (day - 45) / 60)
+                rows.append(
+                    (site, date(year, 1, 1) + timedelta(int(day)), float(length), "spring" if spring else "fall")
+                )
+    return pl.DataFrame(rows, ["site", "date", "fork_length_mm", "run"], orient="row")

@@ -3,8 +3,8 @@ import yaml
 
 from springrun.config.compose import expand_sweep, load_config, params_text, read_params
 from springrun.errors import SpringrunError
-from springrun.pipeline.dvc_file import dvc_text
-from springrun.pipeline.stages import with_needs
+from springrun.pipeline.dvc_file import code_of, dvc_text
+from springrun.pipeline.stages import STAGES, with_needs
 from tests.helpers import ROOT
 
 OPTIONS = sorted(path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "covariates")
@@ -52,10 +52,17 @@ def test_a_stage_runs_what_it_needs_and_no_more():
     def plan(stage, *overrides):
         return [item.name for item in with_needs([stage], load_config(*overrides))]
 
-    assert plan("stock_recruit") == ["data", "capture", "abundance", "stock_recruit"]
+    assert plan("stock_recruit") == ["data", "capture", "spring_run", "abundance", "stock_recruit"]
     assert plan("egg") == ["data", "egg"]
-    assert plan("egg", "egg.passage=abundance") == ["data", "capture", "abundance", "egg"]
+    assert plan("egg", "egg.passage=abundance") == ["data", "capture", "spring_run", "abundance", "egg"]
     assert load_config("egg.passage=abundance").dvc.egg == "results/abundance"
     assert load_config("stock_recruit=filled_spawners").dvc.stock_recruit == "results/p2s"
     with pytest.raises(SpringrunError, match="Did you mean 'timing'"):
         plan("timeing")
+
+
+def test_dvc_watches_the_code_that_a_stage_reaches_and_no_other_models():
+    egg, forecast = code_of(STAGES["egg"]), code_of(STAGES["forecast"])
+    assert {"src/springrun/data/gauges.py", "src/springrun/models/abundance/counted.py"} <= set(egg)
+    assert not [path for path in egg if "timing" in path or path.endswith(".stan")]
+    assert {"stan/timing.stan", "stan/functions/detection.stan", "src/springrun/models/jpe/river.py"} <= set(forecast)

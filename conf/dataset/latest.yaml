@@ -1,4 +1,18 @@
 # The newest pinned release: the one for real estimates.
-defaults: [reports, _self_]
+defaults: [local, _self_]
 name: latest
+spawner_sets:
+  - {site: ubc, method: redd}
+  - {site: ubc, method: passage}
+  - {site: ucc, method: redd}
+  - {site: ucc, method: passage}
+  - {site: deer creek, method: holding}
+  - {site: mill creek, method: redd}
+  - {site: okie dam, method: carcass}
+  - {site: hallwood, method: passage}
+  - {site: knights landing, method: passage, streams: [battle creek, clear creek]}
+timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
+forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
+separate_sites: [eye riffle]  # the Feather's only trap with both its own genotypes and a long record
 forecast_date: '2026-02-01'
+brood_years: [2003, 2016]

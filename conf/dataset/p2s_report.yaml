@@ -1,3 +1,9 @@
-# The data behind the passage-to-spawner report.
-defaults: [local, _self_]
-name: p2s_report
+# @package _global_
+# The data behind the passage-to-spawner report, with the reports' models.
+defaults:
+  - local@dataset
+  - _self_
+  - override /capture: published
+  - override /abundance: published
+dataset:
+  name: p2s_report

@@ -1,18 +1,10 @@
-# The data behind the trap, stock-recruit, timing and egg reports.
-defaults: [local, _self_]
-name: reports
-spawner_sets:
-  - {site: ubc, method: redd}
-  - {site: ubc, method: passage}
-  - {site: ucc, method: redd}
-  - {site: ucc, method: passage}
-  - {site: deer creek, method: holding}
-  - {site: mill creek, method: redd}
-  - {site: okie dam, method: carcass}
-  - {site: hallwood, method: passage}
-  - {site: knights landing, method: passage, streams: [battle creek, clear creek]}
-timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
-forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
-separate_sites: [eye riffle]  # the Feather's only trap with both its own genotypes and a long record
-forecast_date: '2024-02-01'
-brood_years: [2003, 2016]
+# @package _global_
+# The data behind the trap, stock-recruit, timing and egg reports, with their models. The sites are latest's.
+defaults:
+  - latest@dataset
+  - _self_
+  - override /capture: published
+  - override /abundance: published
+dataset:
+  name: reports
+  forecast_date: '2024-02-01'

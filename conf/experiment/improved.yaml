@@ -1,5 +1,5 @@
 # @package _global_
-# The variants that held-out data and calibration support. docs/trap-abundance.md has the evidence.
+# Year effects and weekly feedback, without the drift of the default model. docs/trap-abundance.md has the evidence.
 defaults:
   - override /capture: year_effects
   - override /abundance: weekly_feedback

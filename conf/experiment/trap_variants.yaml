@@ -7,3 +7,4 @@ defaults:
   - /capture@capture.compare.fork_length: fork_length
   - /capture@capture.compare.origin: origin
   - /capture@capture.compare.year_effects: year_effects
+  - /capture@capture.compare.drift: drift

@@ -15,6 +15,9 @@ from springrun.models.capture import fit as capture
 from springrun.models.capture.inputs import prepare
 from springrun.models.p2s.fit import fit_counts
 from springrun.models.stock_recruit.fit import Model
+from springrun.models.survival import fit as survival
+from springrun.models.survival import tags
+from springrun.models.survival.travel import fit_travel
 from springrun.models.timing.fit import fit_series
 from tests import cases
 from tests.helpers import assert_same_posterior
@@ -28,9 +31,20 @@ def capture_chains(fitter, demo, variant):
     return capture.job(trials.filter(mainstem=False), settings, fitter, 1)().chains
 
 
+def tagged(demo):
+    return tags.with_flow(demo["tags"], demo["river_flows"])
+
+
 PROGRAMS = {
     "capture": lambda fitter, demo: capture_chains(fitter, demo, "published"),
     "capture_year_effects": lambda fitter, demo: capture_chains(fitter, demo, "year_effects"),
+    "capture_drift": lambda fitter, demo: capture_chains(fitter, demo, "drift"),
+    "survival": lambda fitter, demo: (
+        survival.sample_program(tags.pool(tagged(demo)), ["flow"], 1, Program.named("survival"), fitter).chains
+    ),
+    "travel_time": lambda fitter, demo: (
+        fit_travel(tagged(demo).drop_nulls(), ["flow"], 1, Program.named("travel_time"), fitter).chains
+    ),
     "abundance": lambda fitter, _: (
         fitter.sample(Program.named("abundance"), nested.stan_data(cases.season(), 0), 1, ["log_abundance"]).chains
     ),

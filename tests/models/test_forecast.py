@@ -51,8 +51,14 @@ def test_the_whole_chain_adds_up_draw_by_draw(demo, runner):
     draws, rows = result.draws["forecast"], result.tables["forecast"]
     assert models(result) == ["stock_recruit", "in_season", "combined"] and set(rows["run"]) == {"spring"}
     assert draws.pick("total") == pytest.approx(draws.pick("tributary").sum(axis=1))
-    survival = demo["survival"].filter(col("site") != "cedar")["mean"].to_numpy()
-    assert draws.pick("jpe").mean() == pytest.approx(draws.pick("tributary").mean(axis=0) @ survival, rel=0.05)
+    at_delta = result.tables["jpe"].join(demo["true_jpe"], on=["site", "run_year"])
+    assert at_delta.select(col("at_delta").is_between("q025", "q975")).to_series().to_list() == [True, True]
+    assert result.tables["jpe"].filter(site="total")["median"][0] == pytest.approx(np.median(draws.pick("jpe")))
+    assert result.tables["uncertainty"]["variance_share"].sum() == pytest.approx(1, abs=1e-4)
+    scenarios = dict(result.tables["scenarios"].select("scenario", "median").iter_rows())
+    assert scenarios["small_fish=hold, fry_multiplier=0.5"] < 0.6 * scenarios["small_fish=hold, fry_multiplier=1"]
+    halfway = dict(result.tables["dates"].filter(percent_passed=50).select("site", "median").iter_rows())
+    assert halfway["JPE at the Delta"] > min(halfway["alder"], halfway["birch"])
     truth = rows.filter(model="combined").join(demo["true_abundance"], on=["site", "run_year", "run"])
     assert truth.select(col("abundance").is_between("q025", "q975")).to_series().to_list() == [True, True]
     assert result.tables["tributaries"].filter("in_total")["site"].to_list() == ["alder", "birch"]
@@ -74,6 +80,10 @@ def test_nothing_after_the_date_leaks_in(demo, runner, choices):
         "catch": spoil("catch", LATER, "count", "hours_fished", "flow_cfs"),
         "trials": spoil("trials", LATER, "recaptured"),
         "spring_run": spoil("spring_run", LATER, "mean", "sd"),
+        "lengths": spoil("lengths", LATER, "count"),
+        "genetics": spoil("genetics", col("date") > date(2023, 11, 1), "fork_length_mm"),
+        "tags": pl.concat([demo["tags"], demo["tags"].head(50).with_columns(date=date(2024, 3, 10))]),
+        "river_flows": spoil("river_flows", pl.date("year", "month", 1) >= date(2024, 2, 1), "peak_flow_cfs"),
         "adults": spoil("adults", col("year") > 2023, "count"),
         "covariates": spoil("covariates", col("year") + col("covariate").str.starts_with("rr_") > 2023, "value"),
         "water_years": demo["water_years"].filter(col("year") <= 2023),
@@ -108,7 +118,7 @@ def test_it_gives_what_is_possible_and_says_what_is_missing(demo, runner):
     ]
     for result, expected, note in cases:
         assert models(result) == expected and note in " ".join(result.notes)
-    stopped = without("survival", pl.lit(True))
+    stopped = without("tags", pl.lit(True))
     assert "jpe" not in stopped.draws["forecast"].variables and any(
         "stops at the traps" in text for text in stopped.cautions
     )
@@ -117,3 +127,43 @@ def test_it_gives_what_is_possible_and_says_what_is_missing(demo, runner):
 def test_two_traps_on_one_stream_are_refused(demo, runner):
     with pytest.raises(SpringrunError, match="twice"):
         forecast(demo | {"sites": demo["sites"].with_columns(stream=pl.lit("one creek"))}, runner)
+
+
+def test_given_survival_replaces_the_tags(demo, runner):
+    mine = pl.DataFrame({"site": ["alder", "birch"], "mean": [0.1, 0.2], "sd": 0.02})
+    draws = forecast(demo | {"survival": mine}, runner).draws["forecast"]
+    assert draws.pick("jpe").mean() == pytest.approx(draws.pick("tributary").mean(axis=0) @ [0.1, 0.2], rel=0.05)
+
+
+@pytest.mark.parametrize("years", [[2024], [2022, 2023]])
+def test_a_partial_file_of_shares_is_used(demo, runner, years):
+    rows = (
+        demo["catch"]
+        .filter(col("run_year").is_in(years), site="birch")
+        .select("site", "run_year", "week", mean=0.25, sd=0.02)
+    )
+    bare = demo | {"genetics": demo["genetics"].clear()}
+    spring, every = (
+        forecast(bare | {"spring_run": given}, runner, "forecast.sites=[birch]")
+        .tables["forecast"]
+        .filter(model="in_season")
+        for given in (rows, rows.clear())
+    )
+    assert (spring["run"][0], every["run"][0]) == ("spring", "all") and "all_runs" in every["cautions"][0]
+    assert spring["so_far"][0] / every["so_far"][0] == pytest.approx(0.25, abs=0.04)
+
+
+def test_later_genotypes_are_labelled_as_hindsight(demo, runner):
+    recent = demo | {"genetics": demo["genetics"].filter(col("date") > date(2022, 10, 1))}
+    assert "hindsight" in forecast(recent, runner, "forecast.sites=[birch]").tables["jpe"]["cautions"][0]
+    assert "hindsight" not in forecast(demo, runner).tables["jpe"]["cautions"][0]
+
+
+def test_a_trap_with_no_recaptures_stays_out_of_the_sums(demo, runner):
+    lost = (col("site") == "alder") & (col("run_year") == 2024)
+    trials = demo["trials"].with_columns(recaptured=pl.when(lost).then(0).otherwise("recaptured"))
+    result = forecast(demo | {"trials": trials}, runner, day="2024-05-01")
+    rows = {row["site"]: row for row in result.tables["forecast"].filter("preferred").to_dicts()}
+    assert rows["alder"]["at_least"] == rows["alder"]["q025"] and "at_least" in rows["alder"]["cautions"]
+    assert rows["total at the traps"]["median"] == rows["birch"]["median"]
+    assert "only a lower bound" in rows["JPE at the Delta"]["lacks"] and "was recaptured" in " ".join(result.cautions)

@@ -35,7 +35,13 @@ col = pl.col
 
 
 def estimate(tables, runner, *overrides):
-    config, tables = load_config("engine=embedded", *overrides), complete(tables)
+    """With the reports' models, unless the overrides choose others. test_drift.py covers the default."""
+    groups = [
+        f"{group}=published"
+        for group in ("capture", "abundance")
+        if not any(o.startswith(f"{group}=") for o in overrides)
+    ]
+    config, tables = load_config("engine=embedded", *groups, *overrides), complete(tables)
     capture = estimate_capture(tables, config, runner)
     return capture, estimate_abundance(tables, capture.tables, capture.draws, config, runner)
 
@@ -48,6 +54,11 @@ def one_season(counts, weeks=range(10, 20)):
             key | {"week": list(weeks), "released": 2000, "recaptured": [190, 210] * (len(counts) // 2)}
         ),
     }
+
+
+@pytest.fixture(scope="module")
+def config():
+    return load_config("engine=embedded", "experiment=published")
 
 
 WINDOW = ("season.first_week=10", "season.last_week=19")
@@ -100,13 +111,15 @@ def test_year_effects_are_recovered(fitter):
         assert abs(fit.chains[name].mean() - truth) < 3 * fit.chains[name].std() < 0.5
 
 
-@pytest.mark.parametrize("variant", ["plain", "jump", "feedback"])
+@pytest.mark.parametrize("variant", ["plain", "jump", "feedback", "uncapped"])
 def test_gibbs_matches_the_stan_program(fitter, variant):
     season = cases.season(2000, effects=variant == "jump")
     if variant == "feedback":
         season = replace(
             season, expected_logit_p=season.logit_p, deviate_sd=np.tile(0.6 * (np.arange(16) % 2), (2000, 1))
         )
+    if variant == "uncapped":
+        season = replace(season, peak_multiple=np.full(2000, 0.1), length=np.where(np.arange(16) == 6, 1 / 7, 1))
     fast = gibbs.sample(season, 80, np.random.default_rng(1))
     stan = fitter.sample(
         Program.named("abundance"), nested.stan_data(season, 0), 1, ["tau_week", "tau_spline", "log_abundance"]
@@ -115,7 +128,7 @@ def test_gibbs_matches_the_stan_program(fitter, variant):
         assert_same_posterior(fast.log_abundance[:, week], stan["log_abundance"][:, week])
     assert_same_posterior(np.log(fast.sigma_week), -0.5 * np.log(stan["tau_week"]))
     assert_same_posterior(np.log(fast.sigma_spline), -0.5 * np.log(stan["tau_spline"]))
-    assert (fast.log_abundance <= season.log_cap + 1e-5).all()
+    assert (fast.log_abundance <= season.log_caps + 1e-5).all()
 
 
 def test_the_cut_matches_nested_stan_fits_and_leaves_p_alone(fitter):
@@ -139,9 +152,10 @@ def test_too_few_sweeps_are_caught(fitter):
     ).diagnostics.problems
 
 
+@pytest.mark.xdist_group("demo models")
 def test_the_demo_truth_is_recovered(demo, runner):
-    capture, abundance = estimate(demo, runner)
-    sigma_p = capture.draws["parameters"].pick("sigma_p")
+    capture, abundance = estimate(demo, runner, "capture=drift", "abundance=uncapped")
+    sigma_p = capture.draws["parameters"].pick("sigma_p", site="alder")
     assert np.quantile(sigma_p, 0.005) < TRUTH["capture"]["sigma_p"] < np.quantile(sigma_p, 0.995)
     both = abundance.tables["annual"].filter("finished").join(demo["true_abundance"], on=["site", "run_year", "run"])
     assert set(both["run"]) == {"all", "spring"} and set(both["convergence"]) == {"ok"}
@@ -216,7 +230,11 @@ def test_the_cap_is_reported_when_it_drives_the_total(runner):
         and row["median"] <= 10 * 201 / 0.2
         and row["median_looser_cap"] == pytest.approx(20_000, rel=0.05)
     )
-    assert result.tables["checks"]["catch_p_value"][0] < 0.01 and "the cap holds" in result.cautions[0]
+    assert (
+        result.tables["checks"]["catch_p_value"][0] < 0.01
+        and row["cautions"] == "cap; poor_fit"
+        and "the cap holds" in result.cautions[0]
+    )
 
 
 def test_exclusions_and_short_seasons_are_reported(runner):

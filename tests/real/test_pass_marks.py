@@ -25,9 +25,11 @@ from springrun.models.egg import inputs as egg_inputs
 from springrun.models.egg.exposure import River, expose
 from springrun.models.egg.sensitivity import bootstrap_targets
 from springrun.models.p2s.estimate import estimate_p2s
+from springrun.models.spring_run import estimate_spring_run, fit_share_model, weekly_shares
 from springrun.models.stock_recruit import fit as stock_recruit_fit
 from springrun.models.stock_recruit import inputs as stock_recruit
 from springrun.models.stock_recruit import summaries
+from springrun.models.survival import estimate_survival
 from springrun.models.timing.estimate import estimate_timing
 from springrun.results.result import table
 
@@ -100,6 +102,7 @@ def test_mean_annual_cv(abundance):
     }
     ours = dict(abundance["precision"].select("site", "cv_mean").iter_rows())
     assert {site: ours[site] for site in published} == pytest.approx(published, abs=0.09)
+    assert ours["hallwood"] == pytest.approx(0.09, abs=0.03)  # the common allowance could not fail from below
 
 
 def test_effort_adjustment_matches_the_authors(capture, tmp_path):
@@ -231,3 +234,68 @@ def test_daily_records_give_every_published_weekly_count(tmp_path):
         .join(inputs.tables["catch"], on=KEY, how="left")
     )
     assert both.height == 8895 and both.filter(col("count").ne_missing(col("count_right"))).is_empty()
+
+
+@pytest.fixture(scope="module")
+def shares(tables, config, runner):
+    return estimate_spring_run(tables, config, runner)
+
+
+def test_the_genetic_share(shares):
+    assert (shares.metrics["genotypes"], shares.metrics["spring_run_genotypes"]) == (9906, 2275)
+    held_out, forward = (
+        shares.tables[name].filter(model="genetic_share").row(0, named=True) for name in ("comparison", "forward")
+    )
+    assert held_out["log_loss"] <= 0.345 and held_out["brier"] <= 0.107 and forward["log_loss"] <= 0.39
+    assert 0.65 <= held_out["coverage80"] <= 0.92
+    sds = dict(shares.tables["parameters"].select("parameter", "mean").iter_rows())
+    assert 0.7 <= np.hypot(sds["sd_season"], sds["sd_station_season"]) <= 1.3
+    warned = {text.split(" the genetic")[0] for text in shares.cautions if "unreliable" in text}
+    assert warned == {"At Deer Creek", "At Mill Creek", "At Knights Landing", "At Tisdale"}
+
+
+def test_the_share_of_the_whole_catch(tables, config, runner):
+    catch = tables["lengths"].join(tables["sites"], on="site", how="semi").group_by(KEY).agg(col("count").sum())
+    weekly = weekly_shares(tables, catch, config, fit_share_model(tables["genetics"], config, runner)).tables["weekly"]
+    ours = dict(
+        weekly.join(catch, on=KEY).group_by("site").agg(col("mean").dot("count") / col("count").sum()).iter_rows()
+    )
+    assert [ours[site] for site in ("ubc", "okie dam", "deer creek", "mill creek")] == pytest.approx(
+        [0.89, 0.87, 0.56, 0.46], abs=0.04
+    )
+    assert [ours[site] for site in ("hallwood", "lcc", "knights landing", "tisdale")] == pytest.approx(
+        [0.24, 0.12, 0.14, 0.11], abs=0.03
+    )
+
+
+def test_spring_run_cvs(tables, capture, shares, config, runner):
+    precision = estimate_abundance(tables, capture.tables, capture.draws, config, runner, False, shares).tables[
+        "precision"
+    ]
+    ours = dict(precision.filter(run="spring").select("site", "cv_mean").iter_rows())
+    assert [ours[site] for site in ("ubc", "deer creek", "lcc")] == pytest.approx([0.30, 0.39, 0.67], rel=0.2)
+
+
+def test_yubas_2024_is_only_a_lower_bound(abundance):
+    row = abundance["annual"].filter(site="hallwood", run_year=2024).row(0, named=True)
+    assert row["at_least"] and "no_recaptures" in row["cautions"]
+
+
+def test_survival(tables, config, runner):
+    result = estimate_survival(tables, config, runner).tables
+    assert result["tagged"].select("fish", "groups").rows() == [(1770, 18), (3588, 16), (9161, 37)]
+    histories = tables["tags"].group_by("heard_at_entry", "heard_later").len().sort("len")["len"].to_list()
+    assert histories[:3] == [113, 1427, 1748] and result["tagged"]["travel_times"].sum() == 3175
+    mean = dict(result["parameters"].filter(col("route").is_null()).select("parameter", "mean").iter_rows())
+    marks = {"b_flow": (1.58, 0.1), "b_length": (0.076, 0.02), "sigma_group": (0.55, 0.06), "sigma_year": (0.12, 0.06)}
+    marks |= {"mean_logit_entry": (3.5, 0.3), "travel_b_flow": (-0.34, 0.05), "travel_b_length": (-0.16, 0.05)}
+    marks |= {"travel_sigma_group": (0.21, 0.05), "travel_sigma_fish": (0.45, 0.05)}
+    assert [name for name, (value, within) in marks.items() if abs(mean[name] - value) > within] == []
+    assert result["parameters"].filter(parameter="days_per_100km")["median"].to_list() == pytest.approx(
+        [5.6, 4.9, 2.1], rel=0.15
+    )
+    full, plain = (
+        result["comparison"].filter(model=name).row(0, named=True) for name in ("flow_length", "no_covariate")
+    )
+    assert full["elpd_loo"] - plain["elpd_loo"] >= 25
+    assert 0.80 <= full["coverage80"] <= 0.95 and 0.72 <= full["coverage80_ties_split"] <= 0.90

@@ -11,6 +11,7 @@ from springrun.cli.app import app
 from springrun.inference import executors
 from springrun.models.abundance import fit as abundance_fit
 from springrun.results.folder import STAGES, stage_folders
+from springrun.results.registry import all_stages
 from tests.helpers import LOCAL, UNTRACKED, springrun, stage_bytes, write_spawners
 
 CONTRACT = {
@@ -26,6 +27,13 @@ CONTRACT = {
     "timing/parameters": "site model parameter median sd",
     "timing/accuracy": "site model forecast_week mae mae_rel crps_log coverage80",
     "forecast/backtest": "site forecast_week model n mae_rel crps_log coverage80",
+    "spring_run/weekly": "site run_year week mean sd q025 median q975 basis",
+    "spring_run/comparison": "model n log_loss brier",
+    "survival/parameters": "parameter mean sd q025 median q975",
+    "survival/curves": "site fork_length_mm flow_cfs median q10 q90 travel_days",
+    "jpe/annual": "run_year site at_trap survival median q10 q90 q025 q975 cautions",
+    "forecast/scenarios": "scenario median q10 q90",
+    "forecast/uncertainty": "source site variance_share",
     "egg/comparison": "stream model k r2 ssq loo_rmse",
 }
 on_demo = pytest.mark.xdist_group("demo")
@@ -47,6 +55,11 @@ def test_every_stage_writes_its_contract(demo_run):
     assert list(stage_folders(out)) == list(STAGES)
     for name, columns in CONTRACT.items():
         assert {*columns.split(), "convergence"} <= set(pl.read_csv(out / f"{name}.csv").columns), name
+    for stage, folder in stage_folders(out).items():
+        for name, output in all_stages()[stage].outputs.items():
+            assert set(output.columns.split()) <= set(folder.manifest.tables.get(name, {})), f"{stage}/{name}"
+    for name in ("abundance/annual", "stock_recruit/comparison", "timing/accuracy", "forecast/forecast"):
+        assert "cautions" in pl.read_csv(out / f"{name}.csv").columns, name
     assert set(pl.read_csv(out / "forecast/backtest.csv")["model"]) == {
         "naive",
         "stock_recruit",

@@ -64,7 +64,7 @@ def test_the_auditors_path(tmp_path):
     )
     complete({"gauges": gauges})["gauges"].write_csv(mine / "inputs/gauges.csv")
     springrun(mine, "sync", "sampler=quick", "engine=embedded", "stock_recruit.covariates=[si_mean_flow]")
-    assert len(stages_run(mine)) == 9
+    assert len(stages_run(mine)) == 12
     table, lock = ((mine / name).read_bytes() for name in ("results/stock_recruit/comparison.csv", "dvc.lock"))
     do(mine, "dvc repro --force --single-item stock_recruit")
     assert (mine / "dvc.lock").read_bytes() == lock
@@ -98,7 +98,7 @@ def test_the_auditors_path(tmp_path):
         logged(mine, "command").count("dvc stock_recruit dataset=local") == 2
     )  # the first result and the experiment's
     (mine / "inputs/survival.csv").write_text("site,mean,sd\ncreek,0.1,0.02\n")
-    assert stages_run(mine) == ["data", "forecast", "report"]
+    assert stages_run(mine) == ["data", "survival", "jpe", "forecast", "report"]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -17,12 +17,15 @@ def show_forecast(folder: StageFolder) -> None:
     for row in tables["forecast"].filter(col("model").str.starts_with("jpe")).iter_rows(named=True):
         out.print(
             f"{row['site']}, {RUNS.get(row['run'], row['run'])}: {about(row['median'])} fish (80% interval "
-            f"{about(row['q10'])} to {about(row['q90'])}; fry survival: {row['fry_assumption']})",
+            f"{about(row['q10'])} to {about(row['q90'])}; fry survival: {row['fry_assumption']})"
+            + (f", without {row['lacks']}" if row["lacks"] else ""),
             style="bold" if row["model"] == "jpe" else None,
             soft_wrap=True,
         )
     if "jpe" in tables:
-        parts = tables["jpe"].select("site_name", "run", "at_trap", "survival", "median", "q10", "q90", "cautions")
+        parts = tables["jpe"].select(
+            "site_name", "run", "at_trap", "survival", "median", "q10", "q90", "at_least", "cautions"
+        )
         show(parts, "Each tributary's part, at the Delta")
     if "scenarios" in tables:
         show(tables["scenarios"].select("kind", "scenario", "median", "q10", "q90"), "The JPE under other assumptions")

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from springrun.results.csv_tables import display
+from springrun.results import csv_tables
 from springrun.results.folder import StageFolder
 from springrun.results.registry import all_stages
 
@@ -24,11 +24,16 @@ def show(frame: pl.DataFrame, title: str = "") -> None:
     """Never wrapped or cut: a narrow terminal scrolls instead."""
     if "convergence" in frame.columns and (frame["convergence"] == "ok").all():
         frame = frame.drop("convergence")
+    frame = csv_tables.for_reading(frame)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column in frame:
-        table.add_column(column.name, justify="right" if column.dtype.is_numeric() else "left", no_wrap=True)
+        table.add_column(
+            column.name,
+            justify="right" if column.dtype.is_numeric() or column.name == "median" else "left",
+            no_wrap=True,
+        )
     for row in frame.iter_rows(named=True):
-        table.add_row(*(display(*cell) for cell in row.items()))
+        table.add_row(*(csv_tables.display(*cell) for cell in row.items()))
     out.print(f"\n{title}", style="bold", soft_wrap=True)
     Console(markup=False, highlight=False, emoji=False, width=400).print(table)
 

@@ -24,6 +24,13 @@ class Capture(Settings):
     extreme_effort: float = Field(gt=1)
     compare: dict[str, "Capture"]
     folds: int = Field(ge=2)
+    # Settings of format 1 lack these, and meant the following.
+    drift: bool = False
+    log_flow: bool = False
+
+    @property
+    def drifts(self) -> bool:
+        return self.drift and self.year_effects
 
 
 class Abundance(Settings):
@@ -33,13 +40,14 @@ class Abundance(Settings):
     weekly_feedback: bool
     flow_effect: bool
     jump_weeks: list[Week]
-    min_capture: Proportion
-    min_capture_mainstem: Proportion
+    min_capture: Proportion | None
+    min_capture_mainstem: Proportion | None
     looser_cap: float = Field(gt=1)
     cap_warning: Proportion
     min_weeks_sampled: Count
     compare: dict[str, "Abundance"]
     folds: int = Field(ge=2)
+    log_totals: bool = False  # as settings of format 1, which lack it, meant
 
 
 class SpringRun(Settings):

@@ -10,7 +10,7 @@ import polars as pl
 from scipy import stats
 from scipy.special import expit, logit
 
-from springrun.data import simulate_delta
+from springrun.data import simulate_delta, simulate_traps
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
 
@@ -20,7 +20,7 @@ FIRST_DAY = date(2012, 1, 1)
 LOGGERS_KM = (10.0, 20.0)
 EGGS_PER_REDD = 4895
 TRUTH = {
-    "capture": {"beta_flow": -0.25, "sigma_p": 0.35},
+    "capture": {"beta_flow": -0.25, "sigma_p": 0.35, "sigma_year": 0.15},
     "p2s": {"mu": -0.8, "sigma": 0.15, "beta": 0.6},  # beta: wet years
     "stock_recruit": {"alpha": 6.5, "beta": -0.002, "gamma": 0.7, "sigma_p": 0.25},  # gamma: si_mean_flow
     "timing": {"phi_mean": -0.4, "lambda_mean": 3.9, "sigma_phi": 0.15, "sigma_lambda": 0.3, "sigma_p": 0.9},
@@ -190,17 +190,15 @@ class _Watershed:
             self.rows["truth"].append({"site": trap.site, "run_year": run_year, "run": run, "abundance": round(total)})
         self._reach_delta(trap, run_year, spring, share)
         tried = rng.choice(np.arange(5, 24), trap.trials_per_season, replace=False)
+        level = logit(trap.efficiency) + simulate_traps.season_effect(capture["sigma_year"], rng)
+        deviates = simulate_traps.weekly_effects(len(weeks), capture["sigma_p"], rng)
         for at, week in enumerate(weeks):
             if _day(SEASON.end(run_year, week)) >= len(flow):
                 break
             key = {"site": trap.site, "run_year": run_year, "week": week}
             weekly_flow = flow[_day(SEASON.start(run_year, week)) : _day(SEASON.end(run_year, week)) + 1].mean()
-            efficiency = expit(
-                rng.normal(
-                    logit(trap.efficiency) + capture["beta_flow"] * (weekly_flow - flow.mean()) / flow.std(),
-                    capture["sigma_p"],
-                )
-            )
+            by_flow = capture["beta_flow"] * (weekly_flow - flow.mean()) / flow.std()
+            efficiency = expit(level + by_flow + deviates[at])
             hours = 168 if at in tried else int(rng.choice([168, 144, 0], p=[0.82, 0.12, 0.06]))
             count = int(rng.binomial(passing[at], efficiency * hours / 168)) if hours else None
             self.rows["catch"].append(key | {"count": count, "hours_fished": hours, "flow_cfs": round(weekly_flow, 1)})

@@ -159,8 +159,7 @@ def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
                 f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so."
             )
     for name, frame in result.tables.items():
-        if "cautions" in frame.columns:
-            frame = frame.cast({"cautions": pl.String})
+        frame = frame.cast({name: pl.String for name in ("cautions", "lacks") if name in frame.columns})
         if "site" in frame.columns:
             frame = frame.drop("site_name", strict=False).cast({"site": pl.String})  # a stored table has its names
             named = frame.select("site").join(sites, on="site", how="left", maintain_order="left")

@@ -14,7 +14,7 @@ from springrun.data.sources import CREDIT
 from springrun.report.contents import GLOSSARY, HIDDEN
 from springrun.report.headline import headline
 from springrun.report.workbook import workbook
-from springrun.results.csv_tables import display
+from springrun.results.csv_tables import display, for_reading
 from springrun.results.folder import StageFolder
 from springrun.results.registry import all_stages
 from springrun.results.stage import Section, Stage
@@ -103,13 +103,15 @@ def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables
 
 
 def _table(file: str, title: str, frame: pl.DataFrame) -> dict[str, Any]:
+    frame = for_reading(frame)
     all_well = "convergence" in frame.columns and (frame["convergence"] == "ok").all()
     columns = [c for c in frame if c.name not in HIDDEN and c.count() and not (all_well and c.name == "convergence")]
     return {
         "file": file,
         "title": title,
         "columns": [
-            {"name": "site" if c.name == "site_name" else c.name, "numeric": c.dtype.is_numeric()} for c in columns
+            {"name": "site" if c.name == "site_name" else c.name, "numeric": c.dtype.is_numeric() or c.name == "median"}
+            for c in columns
         ],
         "rows": [
             {

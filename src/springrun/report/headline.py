@@ -26,6 +26,12 @@ def about(fish: float) -> str:
 
 
 def _estimate(row: Mapping[str, Any]) -> dict[str, Any]:
+    if row.get("at_least") is not None:
+        return {
+            "median": f"at least {about(row['at_least'])}",
+            "range": "no recaptures",
+            "flagged": row["convergence"] != "ok",
+        }
     return {
         "median": about(row["median"]),
         "range": f"{about(row['q10'])} to {about(row['q90'])}",

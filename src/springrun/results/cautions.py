@@ -2,14 +2,33 @@
 
 from collections.abc import Iterable
 
+import polars as pl
+
+AT_LEAST, NO_RECAPTURES, NO_TRIALS, CAP = "at_least", "no_recaptures", "no_trials", "cap"
+OUTLYING_TRIAL, EXTREME_EFFORT, MOSTLY_FILLED, POOR_FIT = (
+    "outlying_trial",
+    "extreme_effort",
+    "mostly_filled",
+    "poor_fit",
+)
+EARLIER_DOUBTS = "earlier_doubts"
 BORROWED_SHARE, BORROWED_LENGTHS, WEAK_SHARE = "borrowed_share", "borrowed_lengths", "weak_share"
 HINDSIGHT, ALL_RUNS = "hindsight", "all_runs"
 FRY_SURVIVAL, DOUBTFUL_ROUTE, LACKS_TRIBUTARY = "fry_survival", "doubtful_route", "lacks_tributary"
 NO_CATCH_YET = "no_catch_yet"
 
 MEANINGS = {
+    AT_LEAST: "The data give only a lower bound. It is in no sum.",
+    NO_RECAPTURES: "No marked fish was recaptured that season.",
+    NO_TRIALS: "The season has no efficiency trial of its own.",
+    CAP: "A cap on weekly abundance holds it down.",
+    OUTLYING_TRIAL: "It rests on one trial that is far from the season's others.",
+    EXTREME_EFFORT: "It rests on a week whose hours are far from the usual.",
+    MOSTLY_FILLED: "Most of its weeks, or of its fish, were not sampled.",
+    POOR_FIT: "The model cannot reproduce the catch.",
+    EARLIER_DOUBTS: "Some of the earlier seasons that it learns from are doubtful.",
     BORROWED_SHARE: "The spring-run share comes from another trap's genotypes, or from other weeks or seasons.",
-    BORROWED_LENGTHS: "Over a tenth of the catch is from weeks with no lengths, which take other seasons' lengths.",
+    BORROWED_LENGTHS: "Over a tenth of the fish are from weeks with no lengths, which take other seasons' lengths.",
     WEAK_SHARE: "On held-out seasons, the share model did worse here than a coin or the trap's own average.",
     HINDSIGHT: "It uses genotypes that were collected after its date.",
     ALL_RUNS: "It counts Chinook of all runs, for want of a spring-run share.",
@@ -30,3 +49,27 @@ def codes(*cells: str | None) -> list[str]:
 def cell(cells: Iterable[str | None]) -> str | None:
     """Codes, or cells of codes, as one cell."""
     return SEPARATOR.join(codes(*cells)) or None
+
+
+def attach(tables: dict[str, pl.DataFrame], sources: pl.DataFrame, by: list[str], year: str) -> dict[str, pl.DataFrame]:
+    """Give each table's rows the cautions of the seasons behind them: their own year's, or else every year's.
+
+    `sources` has the `by` columns, `year` and cautions.
+    """
+    pooled = [(*key, cell(rows["cautions"])) for key, rows in sources.group_by(by)]
+    overall = pl.DataFrame(pooled, sources.select(*by, "cautions").schema, orient="row")
+
+    def attached(frame: pl.DataFrame) -> pl.DataFrame:
+        if year in frame.columns:
+            return frame.join(sources.select(*by, year, "cautions"), on=[*by, year], how="left", maintain_order="left")
+        return frame.join(overall, on=by, how="left", maintain_order="left")
+
+    return {
+        name: attached(frame) if {*by, "convergence"} <= set(frame.columns) else frame for name, frame in tables.items()
+    }
+
+
+def count_seasons(cells: pl.Series) -> str | None:
+    """Such as "5 of 12 seasons are doubtful (no_trials 4, cap 2)"."""
+    counts = [f"{code} {sum(code in codes(own) for own in cells)}" for code in codes(*cells)]
+    return f"{cells.count()} of {len(cells)} seasons are doubtful ({', '.join(counts)})" if counts else None

@@ -57,3 +57,19 @@ def to_markdown(frame: pl.DataFrame) -> bytes:
     lines = [frame.columns, ["---"] * frame.width]
     lines += [[cell(*item) for item in row.items()] for row in frame.iter_rows(named=True)]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines).encode()
+
+
+def for_reading(frame: pl.DataFrame) -> pl.DataFrame:
+    """Where the data give only a lower bound, it stands in place of the estimate and its interval."""
+    unused = [name for name in ("at_least", "cautions", "lacks") if name in frame.columns and not frame[name].count()]
+    frame = frame.drop(unused)
+    if not {"at_least", "median"} <= set(frame.columns):
+        return frame
+    medians = [
+        display("median", median) if least is None else f"at least {display('median', least)}"
+        for median, least in frame.select("median", "at_least").iter_rows()
+    ]
+    spread = pl.selectors.matches(r"^(q\d+|mean|cv|at_trap)$")
+    return frame.with_columns(pl.when(pl.col("at_least").is_null()).then(spread), median=pl.Series(medians)).drop(
+        "at_least"
+    )

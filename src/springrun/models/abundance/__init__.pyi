@@ -1,3 +1,4 @@
+from .counted import as_read as as_read
 from .counted import counted_seasons as counted_seasons
 from .counted import counted_weeks as counted_weeks
 from .counted import outmigrants as outmigrants

@@ -13,21 +13,38 @@ OUTMIGRANTS = {
     "run": pl.String,
     "mean": pl.Float64,
     "cv": pl.Float64,
+    "cautions": pl.String,
     "convergence": pl.String,
 }
 
 
-def counted_seasons(abundance: Tables, run: str, notes: list[str]) -> pl.DataFrame:
-    """Finished seasons, of one run for each site: spring run where there is any, unless `run` says otherwise."""
-    annual = abundance["annual"]
+def as_read(rows: pl.DataFrame, prefix: str = "") -> pl.DataFrame:
+    """Later models take ln(mean) and the CV. With abundance.log_totals, those become the mean and SD of ln(total)."""
+    if "cautions" not in rows.columns:  # weekly rows, or a table of format 1
+        rows = rows.with_columns(cautions=pl.lit(None, pl.String))
+    if f"{prefix}log_mean" not in rows.columns:
+        return rows
+    typical, spread = col(f"{prefix}log_mean").exp(), (col(f"{prefix}log_sd").pow(2).exp() - 1).sqrt()
+    return rows.with_columns(typical.alias(f"{prefix}mean"), spread.alias(f"{prefix}cv"))
+
+
+def counted_seasons(abundance: Tables, run: str, notes: list[str], keep_bounds: bool = False) -> pl.DataFrame:
+    """Finished seasons, of one run for each site: spring run where there is any, unless `run` says otherwise.
+
+    A lower bound is no estimate, so it is left out, except under the published model, whose reports count it.
+    """
+    annual = as_read(abundance["annual"])
+    bound = col("at_least").is_not_null() if "log_mean" in annual.columns and not keep_bounds else pl.lit(False)
     if run == "spring" and "spring" not in annual["run"]:
         raise SpringrunError("run=spring needs genetics.csv with lengths.csv, or the proportions in spring_run.csv.")
     wanted = col("run").max().over("site") if run == "auto" else pl.lit(run)  # "spring" sorts after "all"
-    kept = annual.filter((col("run") == wanted) & col("finished") & col("mean").is_not_null())
+    kept = annual.filter((col("run") == wanted) & col("finished") & col("mean").is_not_null() & ~bound)
     lost = annual.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")
     reason = (
         pl.when(col("mean").is_null())
         .then(pl.lit("their fits failed"))
+        .when(bound)
+        .then(pl.lit("their totals are only lower bounds"))
         .when("finished")
         .then(pl.lit("they have no spring-run proportions"))
         .otherwise(pl.lit("they are unfinished"))
@@ -39,7 +56,11 @@ def counted_seasons(abundance: Tables, run: str, notes: list[str]) -> pl.DataFra
 
 def outmigrants(tables: Tables, abundance: Tables, run: str, notes: list[str]) -> pl.DataFrame:
     """Annual estimates by brood year. A site in outmigrants.csv takes them from there."""
-    given = tables["outmigrants"].with_columns(run=pl.lit("as given"), convergence=pl.lit(OK)).select(*OUTMIGRANTS)
+    given = (
+        tables["outmigrants"]
+        .with_columns(run=pl.lit("as given"), cautions=pl.lit(None, pl.String), convergence=pl.lit(OK))
+        .select(*OUTMIGRANTS)
+    )
     if "weekly" not in abundance:
         return given
     own = counted_seasons(abundance, run, notes).with_columns(brood_year=col("run_year") - 1).select(*OUTMIGRANTS)
@@ -47,4 +68,7 @@ def outmigrants(tables: Tables, abundance: Tables, run: str, notes: list[str]) -
 
 
 def counted_weeks(abundance: Tables, seasons: pl.DataFrame) -> pl.DataFrame:
-    return abundance["weekly"].join(seasons, on=["site", "run_year", "run"], how="semi", maintain_order="left")
+    """Those seasons' weeks, each with its season's cautions."""
+    key = ["site", "run_year", "run"]
+    weeks = as_read(abundance["weekly"], "cumulative_").drop("cautions")
+    return weeks.join(seasons.select(*key, "cautions"), on=key, maintain_order="left")

@@ -15,6 +15,7 @@ from springrun.inference.jobs import Job
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import rng_for, seed_for
 from springrun.models.abundance.estimate import estimate_abundance
+from springrun.models.abundance.fit import least_capture
 from springrun.models.abundance.simulation import TIMINGS, Template, simulate_season
 from springrun.models.capture.estimate import estimate_capture
 from springrun.models.capture.precision import releases_needed
@@ -45,9 +46,12 @@ def design_trials(tables: Tables, question: Question, config: Config, runner: Ru
     verdict = {"convergence": worst(inputs=abundance.tables["annual"]["convergence"])}
 
     # Eq. 10, for a week drawn from any season.
-    rng, flow_z = rng_for(config.seed, "design", site), _standardise(weeks, question.flow_cfs, result)
+    rng, flow_z = (
+        rng_for(config.seed, "design", site),
+        _standardise(weeks, question.flow_cfs, config.capture.log_flow, result),
+    )
     intercept, slope = draws.pick("intercept"), draws.pick("slope")
-    spread = np.hypot(draws.pick("sigma_p")[:, -1], draws.pick("sigma_year"))
+    spread = np.hypot(draws.pick("weekly_sd"), draws.pick("sigma_year"))
     weekly = expit(rng.normal(intercept + slope * flow_z, spread))
     cases = {
         "a typical week": np.median(weekly),
@@ -71,15 +75,13 @@ def design_trials(tables: Tables, question: Question, config: Config, runner: Ru
         abundance.tables["annual"].filter(col("run") == "all"),
     )
     years = (annual.filter("finished") if annual["finished"].any() else annual)["run_year"]
-    floor = weeks["min_capture"][0] or (
-        config.abundance.min_capture_mainstem if weeks["mainstem"][0] else config.abundance.min_capture
-    )
+    floor = least_capture(weeks, config.abundance) or 0.0
     templates = [
         Template(
             np.median(abundance.draws[f"all {site}"].pick("weekly", run_year=year), axis=0),
             rng.normal(intercept, draws.pick("sigma_year"))[:, None]
             + slope[:, None] * weeks.filter(col("run_year") == year)["flow_z"].to_numpy(),
-            draws.pick("sigma_p", run_year=year),
+            draws.pick("weekly_sd"),
             floor,
         )
         for year in years
@@ -131,7 +133,7 @@ def _simulate(
     }
 
 
-def _standardise(weeks: pl.DataFrame, flow_cfs: float | None, result: Result) -> float:
+def _standardise(weeks: pl.DataFrame, flow_cfs: float | None, log_flow: bool, result: Result) -> float:
     if flow_cfs is None:
         return 0.0
     known = weeks.drop_nulls("flow_cfs")
@@ -140,4 +142,5 @@ def _standardise(weeks: pl.DataFrame, flow_cfs: float | None, result: Result) ->
     tried = known.drop_nulls("released")["flow_cfs"].to_numpy()
     if not tried.size or not tried.min() <= flow_cfs <= tried.max():
         result.cautions.append(f"No trial here was run at a flow like {flow_cfs:,.0f} cfs, so this extrapolates.")
-    return float(np.polyval(np.polyfit(known["flow_cfs"], known["flow_z"], 1), flow_cfs))
+    scale = (lambda flow: np.log(np.maximum(flow, 0.1))) if log_flow else np.asarray
+    return float(np.polyval(np.polyfit(scale(known["flow_cfs"].to_numpy()), known["flow_z"], 1), scale(flow_cfs)))

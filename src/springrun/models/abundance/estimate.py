@@ -23,6 +23,7 @@ from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row, Stored, spread, table
 
 col = pl.col
+MOST_SPELLED_OUT = 8
 PASSED = {"week_10": 0.1, "week_50": 0.5, "week_90": 0.9}
 
 
@@ -57,26 +58,28 @@ def estimate_abundance(
         rows: dict[str, list[Row]] = defaultdict(list)
         seasons = _usable_seasons(site_weeks, min(settings.min_weeks_sampled, len(window)), result, rows)
         stored = spring_run.Shares(shares.tables, shares.draws)
-        estimates, failed = fit_seasons(f"Abundance, {site}", seasons, capture_draws, stored, config, runner, check_cap)
+        estimates, failed = fit_seasons(
+            f"Abundance, {site}", seasons, capture_draws, stored, config, runner, check_cap, whole=True
+        )
         for year, reason in failed.items():
             result.record_failure(str(year), reason, site)
             rows["annual"].append({"site": site, "run_year": year, "run": "all", "convergence": FAILED})
         _summarise_site(site, estimates, settings, result, rows)
         for name, some in rows.items():
-            parts[name].append(table(some))
+            parts[name] += [table(some)] if some else []
         if settings.compare and seasons:
             every = list(seasons.values())
             parts["comparison"].append(
                 validation.compare(every, capture_draws, settings, Fitter.of(config), config.seed, runner, result)
             )
 
-    result.tables = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in parts.items()}
+    result.tables = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in parts.items() if frames}
     if "weekly" not in result.tables:
         if result.failures:
             return result
         raise MissingInputs("no season has enough sampled weeks. " + " ".join(result.notes))
     result.tables["annual"] = result.tables["annual"].join(tables["sites"].select("site", "stream"), on="site")
-    _finish(result, capture, settings)
+    _finish(result, capture)
     return result
 
 
@@ -114,9 +117,11 @@ def _summarise_site(
             stacks[run][year] = weekly = estimate.weekly(run)
             key, verdict = {"site": site, "run_year": year, "run": run}, {"convergence": estimate.verdict(run)}
             share = estimate.share.draws.mean(axis=0) if estimate.share and run == "spring" else None
-            doubts = {"cautions": cautions.cell(estimate.cautions(run))}
+            doubts = _doubt_columns(weekly, estimate.cautions(run)) | _log_columns(weekly.sum(axis=1), settings)
+            rows["cautions"] += [key | vars(doubt) | verdict for doubt in estimate.doubts(run)]
             rows["annual"].append(key | _annual(weeks, weekly, fit, run) | doubts | verdict)
-            rows["weekly"] += [row | verdict for row in _weekly(key, weeks, weekly, fit, share)]
+            logs = _log_columns(weekly.cumsum(axis=1), settings, "cumulative_")
+            rows["weekly"] += [row | verdict for row in _weekly(key, weeks, weekly, fit, share, logs)]
         checks = _checks(weeks, fit, settings) | {"convergence": estimate.verdict("all")}
         rows["checks"].append({"site": site, "run_year": year, "run": "all"} | checks)
 
@@ -127,6 +132,19 @@ def _summarise_site(
             {"weekly": dims, "cumulative": dims, "annual": dims[:1]},
             {"run_year": list(by_year), "week": weeks["week"].to_list()},
         )
+
+
+def _doubt_columns(weekly: np.ndarray, codes: list[str]) -> Row:
+    least = np.quantile(weekly.sum(axis=1, dtype=float), 0.025) if cautions.AT_LEAST in codes else np.nan
+    return {"at_least": least, "cautions": cautions.cell(codes)}
+
+
+def _log_columns(fish: np.ndarray, settings: Abundance, prefix: str = "") -> Row:
+    """Later stages read these where they are present."""
+    if not settings.log_totals:
+        return {}
+    logs = np.log(np.maximum(fish, 1e-30), dtype=float)
+    return {f"{prefix}log_mean": logs.mean(axis=0), f"{prefix}log_sd": logs.std(axis=0, ddof=1)}
 
 
 def _annual(weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, run: str) -> Row:
@@ -148,7 +166,7 @@ def _annual(weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, run
 
 
 def _weekly(
-    key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None
+    key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None, logs: Row
 ) -> list[Row]:
     cumulative = weekly.cumsum(axis=1, dtype=float)
     simple = pl.when((col("recaptured") > 0) & (share is None)).then(
@@ -164,6 +182,7 @@ def _weekly(
         unmarked=weeks["unmarked"],
         cumulative_mean=cumulative.mean(axis=0),
         cumulative_cv=cv(cumulative),
+        **logs,
         spring_proportion=[None] * weeks.height if share is None else share,
         flow_cfs=weeks["flow_cfs"],
         extreme_effort=weeks["extreme_effort"],
@@ -188,7 +207,19 @@ def _checks(weeks: pl.DataFrame, fit: fitting.SeasonFit, settings: Abundance) ->
     return row
 
 
-def _finish(result: Result, capture: Tables, settings: Abundance) -> None:
+def _in_words(doubts: pl.DataFrame) -> list[str]:
+    """Each doubt, if they are few. Otherwise the lower bounds, and a count of the rest."""
+    counted = doubts.filter(col("run") == col("run").max().over("site", "run_year"))  # spring, where there is any
+    spelled_out = counted if counted.height <= MOST_SPELLED_OUT else counted.filter(code=cautions.AT_LEAST)
+    lines = ["{site} {run_year}: {in_words}.".format(**row) for row in spelled_out.iter_rows(named=True)]
+    if spelled_out.height < counted.height:
+        seasons = counted.group_by("code").agg(pl.struct("site", "run_year").n_unique()).sort("code")
+        listed = ", ".join(f"{code} {count}" for code, count in seasons.iter_rows())
+        lines.append(f"Seasons with each doubt: {listed}. cautions.csv has each one, with the total without it.")
+    return lines
+
+
+def _finish(result: Result, capture: Tables) -> None:
     tables, key = result.tables, ["site", "run_year"]
     if "checks" in capture:
         tables["checks"] = tables["checks"].join(
@@ -201,16 +232,8 @@ def _finish(result: Result, capture: Tables, settings: Abundance) -> None:
         capped = tables["checks"].select(*key, "run", "median_looser_cap")
         annual = annual.join(capped, on=[*key, "run"], how="left", maintain_order="left")
         annual = annual.join(tables["checks"].select(*key, "cap_drives"), on=key, how="left", maintain_order="left")
-        finished = tables["checks"].join(annual.filter("finished"), on=key, how="semi", maintain_order="left")
-        for (site,), rows in finished.group_by("site", maintain_order=True):
-            if (driven := rows.filter("cap_drives")).height:
-                result.cautions.append(
-                    f"At {site} the cap holds {driven.height} of {rows.height} seasons down, by a median of "
-                    f"{np.median(driven['held_down_by_cap'].to_numpy()):.0%}: those totals may be too low "
-                    "and too precise. "
-                    f"median_looser_cap has them under a cap {settings.looser_cap:g} times higher."
-                )
-    tables["annual"] = annual
+    tables["annual"] = annual.cast({"cautions": pl.String})
+    result.cautions += _in_words(tables["cautions"]) if "cautions" in tables else []
     tables["precision"] = (
         annual.drop_nulls("cv")
         .group_by("site", "run")

@@ -18,6 +18,7 @@ from springrun.results.result import Posterior
 
 LONGER = 4  # sweeps, at each retry
 CAP_CHECK_DRAWS = 250
+PEAK_MULTIPLE, PEAK_MULTIPLE_LOG_SD = 4.0, 0.7
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,17 @@ def shuffled_order(seed: int, site: str, run_year: int, count: int) -> tuple[np.
     return rng.permutation(count), rng
 
 
+def least_capture(weeks: pl.DataFrame, settings: Abundance) -> float | None:
+    """The cap's p_min at a site, if it has one."""
+    own: float | None = weeks["min_capture"][0]
+    return own or (settings.min_capture_mainstem if weeks["mainstem"][0] else settings.min_capture)
+
+
+def peak_multiples(count: int, rng: np.random.Generator) -> np.ndarray:
+    """How far an unsampled week may exceed the peak is itself unknown, so this bound cannot make a total precise."""
+    return rng.lognormal(np.log(PEAK_MULTIPLE), PEAK_MULTIPLE_LOG_SD, count)
+
+
 def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, seed: int) -> SeasonData:
     """`weeks` are the leading rows, or all rows, of one season in the capture stage's weekly table."""
     first = weeks.row(0, named=True)
@@ -69,11 +81,14 @@ def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, se
     effects = [np.arange(len(week)) >= week.index(jump) for jump in settings.jump_weeks if jump in week[1:]]
     if settings.flow_effect and weeks["flow_z"].n_unique() > 1:
         effects.append(weeks["flow_z"].to_numpy().round(4))
+    least = least_capture(weeks, settings)
     data = SeasonData(
         weeks["unmarked"].cast(pl.Float64).to_numpy(),
-        first["min_capture"] or (settings.min_capture_mainstem if first["mainstem"] else settings.min_capture),
+        least or 0.0,
         np.array(effects, float).reshape(-1, len(week)).T,
         logit_p,
+        peak_multiple=None if least else peak_multiples(len(logit_p), rng),
+        length=weeks["length"].to_numpy() if "length" in weeks.columns else None,
     )
     if not settings.weekly_feedback:
         return data
@@ -114,7 +129,7 @@ def sample_until_converged(season: SeasonData, method: Method, seed: int) -> tup
 
 def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float | None = None) -> SeasonFit:
     draws, checks = sample_until_converged(season, method, seed)
-    weekly = np.exp(draws.log_abundance, dtype=float)
+    weekly = np.exp(draws.log_abundance + season.log_length)
     capture = expit(draws.logit_p)
     expected = (weekly * capture)[:, season.sampled]
     replicated = rng_for(seed, "replicate").poisson(np.minimum(expected, 1e15))
@@ -123,16 +138,11 @@ def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float 
         for catch in (replicated, season.unmarked[season.sampled])
     ]
     ratio = None
-    if looser_cap:
-        some = {
-            name: values[:CAP_CHECK_DRAWS]
-            for name in ("logit_p", "expected_logit_p", "deviate_sd")
-            if (values := getattr(season, name)) is not None
-        }
-        loose, _ = method.sample(replace(season, min_capture=season.min_capture / looser_cap, **some), seed)
-        ratio = float(
-            np.median(np.exp(loose.log_abundance, dtype=float).sum(axis=1))
-            / np.median(weekly[:CAP_CHECK_DRAWS].sum(axis=1))
-        )
+    if looser_cap and season.peak_multiple is not None and season.sampled.all():
+        ratio = 1.0  # nothing is capped
+    elif looser_cap:
+        loose, _ = method.sample(season.looser(looser_cap, CAP_CHECK_DRAWS), seed)
+        totals = np.exp(loose.log_abundance + season.log_length).sum(axis=1)
+        ratio = float(np.median(totals) / np.median(weekly[:CAP_CHECK_DRAWS].sum(axis=1)))
     p_value = float(np.mean(strays[0] >= strays[1]))
     return SeasonFit(weekly.astype(np.float32), np.median(capture, axis=0), p_value, ratio, checks)

@@ -38,9 +38,10 @@ class _Chains:
         self.roughness2 = np.square(curve.roughness, dtype=F)[:, None]
         self.sampled = season.sampled[:, None]
         self.catch = np.nan_to_num(season.unmarked).astype(F)[:, None]
-        self.cap = season.log_cap.astype(F)[:, None]
+        self.cap = np.ascontiguousarray(season.log_caps.T, F)
+        self.log_length = season.log_length.astype(F)[:, None]
         self.logit_p = np.ascontiguousarray(season.logit_p.T, F)
-        self.log_p = np.where(self.sampled, log_expit(self.logit_p), F(NEVER))
+        self.log_p = np.where(self.sampled, log_expit(self.logit_p) + self.log_length, F(NEVER))
         self.quiet = np.flatnonzero(self.catch < FEW_FISH)
 
         group = np.arange(count) * GROUPS // count
@@ -161,7 +162,7 @@ class _Chains:
         assert self.season.expected_logit_p is not None and self.season.deviate_sd is not None
         sd = self.season.deviate_sd.T
         logit_p = (self.season.expected_logit_p.T + sd * self._normal(len(self.x))).astype(F)
-        log_p = -np.log(1 + np.exp(-np.maximum(logit_p, -60)))
+        log_p = self.log_length - np.log(1 + np.exp(-np.maximum(logit_p, -60)))
         x, mean = self.x + self.log_p - log_p, self.basis @ self.coefficients
         accepted = self._accept(0.5 * self.tau_week * (np.square(self.x - mean) - np.square(x - mean)))
         accepted &= (x <= self.cap) & self.sampled & (sd > 0)

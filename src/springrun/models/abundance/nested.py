@@ -34,10 +34,11 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
         "free_sd": curve.free_sd,
         "sampled": np.flatnonzero(season.sampled) + 1,
         "unmarked": catch[season.sampled].astype(int),
-        "log_cap": season.log_cap,
+        "log_cap": season.log_caps[draw],
+        "log_length": season.log_length,
         "logit_p": logit_p,
         "deviate_sd": deviate_sd,
-        "start": np.minimum(guess, season.log_cap),
+        "start": np.minimum(guess, season.log_caps[draw]),
         "width": 1 / np.sqrt(catch + 1),
     }
 

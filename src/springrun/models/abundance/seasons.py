@@ -11,6 +11,7 @@ from springrun.config.schema import Config
 from springrun.inference.diagnostics import worst
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
+from springrun.models.abundance import doubts
 from springrun.models.abundance import fit as fitting
 from springrun.models.spring_run import Share, Shares
 from springrun.results import cautions
@@ -26,6 +27,8 @@ class SeasonEstimate:
     fit: fitting.SeasonFit
     all_runs: np.ndarray  # fish, (draw, week), where draw i goes with draw i of capture probability
     share: Share | None
+    cap_warning: float
+    whole: bool  # as against the weeks so far
 
     @property
     def runs(self) -> list[str]:
@@ -39,8 +42,13 @@ class SeasonEstimate:
         of_share = self.share.weeks["convergence"].to_list() if run == "spring" and self.share else []
         return worst(self.fit.diagnostics.verdict, inputs=[*self.weeks["convergence"], *of_share])
 
+    def doubts(self, run: str) -> list[doubts.Doubt]:
+        return doubts.Season(self.weeks, self.weekly(run), self.fit, self.cap_warning, self.whole).doubts()
+
     def cautions(self, run: str) -> list[str]:
-        return cautions.codes(*(self._share_cautions() if run == "spring" else []))
+        found = [doubt.code for doubt in self.doubts(run)]
+        implied = [cautions.NO_RECAPTURES] * (cautions.AT_LEAST in found)
+        return cautions.codes(*found, *implied, *(self._share_cautions() if run == "spring" else []))
 
     def _share_cautions(self) -> list[str]:
         if self.share is None:
@@ -59,6 +67,7 @@ def fit_seasons(
     config: Config,
     runner: Runner,
     check_cap: bool = True,
+    whole: bool = False,
 ) -> tuple[dict[K, SeasonEstimate], dict[K, str]]:
     """Each case is the leading rows, or all rows, of one season in the capture stage's weekly table.
 
@@ -76,5 +85,6 @@ def fit_seasons(
         weeks, count = cases[case], len(fit.weekly)
         site, run_year = weeks.select("site", "run_year").row(0)
         in_capture_order = fit.weekly[np.argsort(fitting.shuffled_order(config.seed, site, run_year, count)[0])]
-        estimates[case] = SeasonEstimate(weeks, fit, in_capture_order, shares.of(site, run_year, weeks.height, count))
+        share = shares.of(site, run_year, weeks.height, count)
+        estimates[case] = SeasonEstimate(weeks, fit, in_capture_order, share, config.abundance.cap_warning, whole)
     return estimates, failed

@@ -1,6 +1,6 @@
 """How well a trial programme would estimate a season like a given one, by simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -58,6 +58,8 @@ def simulate_season(
         (expected, sigma_p * ~np.isin(np.arange(len(catch)), tried)) if settings.weekly_feedback else (None, None)
     )
     season = SeasonData(catch.astype(float), template.min_capture, np.zeros((len(catch), 0)), logit_p, *feedback)
+    if not template.min_capture:  # every week is sampled, so none has a bound
+        season = replace(season, peak_multiple=np.ones(DRAWS))
     total = np.exp(gibbs.sample(season, settings.sweeps, rng).log_abundance, dtype=float).sum(axis=1)
     low, median, high = np.quantile(total, [0.1, 0.5, 0.9])
     return (

@@ -47,8 +47,9 @@ STAGE = Stage(
         "weekly": Output(None, "site run_year run week median q025 q975 capture_probability petersen"),
         "annual": Output(
             "Annual abundance, run timing and Petersen baselines",
-            "site run_year run mean median cv q025 q975 weeks_sampled trials",
+            "site run_year run mean median cv q025 q975 weeks_sampled trials cautions",
         ),
+        "cautions": Output("What is doubtful about each total, and the total without it"),
         "precision": Output("Table 4. Precision by site"),
         "checks": Output("Checks by season"),
         "comparison": Output("Variants on held-out weeks"),
@@ -57,7 +58,9 @@ STAGE = Stage(
     },
     figures=_figures,
     main=MainTable(
-        "annual", "site_name run_year run median q025 q975 cv weeks_sampled trials convergence", shorten=_newest_seasons
+        "annual",
+        "site_name run_year run median q025 q975 cv weeks_sampled trials at_least cautions convergence",
+        shorten=_newest_seasons,
     ),
     section=Section(
         "Trap abundance",

@@ -31,7 +31,7 @@ def score_weeks(season: SeasonData, method: fitting.Method, folds: int, seed: in
         draws, diagnostics = fitting.sample_until_converged(
             replace(season, unmarked=unmarked), method, seed_for(seed, fold)
         )
-        mean = (draws.curve + log_expit(draws.logit_p))[:, held].astype(float)
+        mean = (draws.curve + log_expit(draws.logit_p) + season.log_length)[:, held].astype(float)
         total += log_mean_exp(
             poisson_lognormal(season.unmarked[held], mean, draws.sigma_week[:, None].astype(float))
         ).sum()

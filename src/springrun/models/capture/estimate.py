@@ -1,42 +1,27 @@
 """The capture stage: trials in, draws of weekly capture probability out."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
 
-import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from springrun.config.models import Capture
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import FAILED, OK
 from springrun.inference.runner import Runner
-from springrun.inference.sampling import Fitter, rng_for, seed_for
-from springrun.inference.summaries import quantiles
+from springrun.inference.sampling import Fitter, seed_for
 from springrun.models.capture import fit as fitting
-from springrun.models.capture import inputs, validation
+from springrun.models.capture import inputs, summaries, validation
+from springrun.models.capture.predict import predict_season
 from springrun.models.capture.update import add_season
-from springrun.results.result import Posterior, Result, Row, spread, table
+from springrun.results.result import Result, Row
 
 col = pl.col
-PRECISE_CV = 0.25
-WEEKLY = (
-    "site",
-    "run_year",
-    "week",
-    "position",
-    "mainstem",
-    "finished",
-    "count",
-    "effort",
-    "unmarked",
-    "flow_cfs",
-    "flow_z",
-    "released",
-    "recaptured",
-)
+TRIBUTARIES = ""  # the name of their shared fit; a mainstem site's fit has the site's name
+FEWEST_EXPECTED = 3  # recaptures, for none at all to be a finding and not a small trial
 
 
 def estimate_capture(
@@ -47,178 +32,130 @@ def estimate_capture(
     open_year: int | None = None,
     only_year: int | None = None,
 ) -> Result:
-    """Fit capture probability to every trial, and draw it for each week of each season, at `sites` or at all.
+    """Fit `trials` (Eq. 11-13 of the trap report), and draw capture probability for each week in `catch`.
 
     Tributaries share one hierarchical fit; each mainstem site has its own. The trials of an `open_year` inform
     that season alone, so that a new week of data leaves every earlier season, and all that rests on it, unchanged.
+    Gives the tables `parameters` and `weekly`, and the draws "weekly SITE", at `sites` and in `only_year`, or all.
     """
-    runner, settings, season = runner or Runner(), config.capture, Season.of(config.season)
-    data = inputs.prepare(tables, season, settings, config.exclusions, open_year)
-    weeks = data.weeks if sites is None else data.weeks.filter(col("site").is_in(sites))
-    if only_year:
+    season = Season.of(config.season)
+    data = inputs.prepare(tables, season, config.capture, config.exclusions, open_year)
+    group = pl.when("mainstem").then("site").otherwise(pl.lit(TRIBUTARIES)).alias("group")
+    weeks, trials = data.weeks.with_columns(group), data.trials.with_columns(group)
+    if sites is not None:
+        weeks = weeks.filter(col("site").is_in(sites))
+    if only_year is not None:
         weeks = weeks.filter(run_year=only_year)
     if weeks.is_empty():
         raise MissingInputs(f"there is no catch in weeks {season.first_week}-{season.last_week}")
-    result, fitter = Result(notes=data.notes), Fitter.of(config)
-    group = pl.when("mainstem").then("site").otherwise(pl.lit("")).alias("group")
-    weeks, trials = weeks.with_columns(group), data.trials.with_columns(group)
-    jobs = {
-        name: fitting.job(rows, settings, fitter, seed_for(config.seed, "capture", name))
-        for (name,), rows in trials.filter(col("run_year") != (open_year or 0))
-        .sort("group", maintain_order=True)
-        .group_by("group", maintain_order=True)
-        if name in weeks["group"]
-    }
-    fits, failed = runner.run("Capture probability", jobs)
 
-    rows: dict[str, list[Row]] = defaultdict(list)
-    for name, reason in failed.items():
-        result.record_failure("capture", reason, name or None)
-        rows["parameters"].append({"parameter": "all", "site": name or None, "convergence": FAILED})
-    for name, fit in fits.items():
-        result.record_fit("capture", fit.diagnostics, name or None)
-        rows["parameters"] += [
-            row | {"site": row["site"] or name or None, "convergence": fit.diagnostics.verdict} for row in fit.summary
-        ]
-        dims = {n: ["trait" if n == "beta_trait" else "site"] for n, values in fit.chains.items() if values.ndim == 3}
-        coords = {"site": fit.sites} | ({"trait": settings.trial_covariates} if settings.trial_covariates else {})
-        result.draws[f"parameters {name}".strip()] = Posterior(fit.chains, dims, coords)
-    weekly = []
-    for (site, name), site_weeks in weeks.filter(~col("group").is_in(list(failed))).group_by(
-        "site", "group", maintain_order=True
-    ):
-        own = trials.filter(col("site") == site)
-        by_year: dict[int, fitting.CaptureFit | None] = dict.fromkeys(site_weeks["run_year"], fits.get(name))
-        if open_year and open_year in by_year and open_year in own["run_year"]:
-            by_year[open_year] = add_season(
-                fits.get(name), trials.filter(col("group") == name), site, open_year, config, runner
-            )
-        recaught = own.filter((col("recaptured") > 0) & (col("run_year") != (open_year or 0)))
-        floor = recaught.select(
-            (col("recaptured") / col("released")).min() * pl.lit(settings.cap_multiple, pl.Float64)
-        ).item()
-        predicted = _predict_site(site_weeks, own, by_year, settings, config.seed, result, rows)
-        weekly.append(predicted.with_columns(min_capture=pl.lit(floor, pl.Float64)))
-    result.add_rows(rows)
-    if weekly:
-        result.tables["weekly"] = pl.concat(weekly)
-    result.tables |= _describe(weeks, trials)
+    work = _Work(trials, open_year, config, runner or Runner(), Result(notes=data.notes, cautions=data.cautions))
+    result, fits = work.result, work.fit_groups(weeks["group"].unique().sort().to_list())
+    fitted = weeks.filter(col("group").is_in(list(fits))).partition_by("site", maintain_order=True)
+    weekly = [work.predict_site(site_weeks, fits[site_weeks["group"][0]]) for site_weeks in fitted]
+    result.add_rows(work.rows)
+    result.tables |= ({"weekly": pl.concat(weekly)} if weekly else {}) | summaries.describe(weeks, trials)
     if data.exclusions.height:
         result.tables["exclusions"] = data.exclusions
-        result.notes += [
-            (
-                f"Excluded the {item.what} at {item.site}, "
-                f"{item.run_year}{f', week {item.week}' if item.week else ''}: {item.reason}"
-            )
-            for item in config.exclusions
-        ]
-    if settings.compare and trials.filter(~col("mainstem")).height > settings.folds:
-        variants = {
-            name: (variant, inputs.prepare(tables, season, variant, config.exclusions).trials.filter(~col("mainstem")))
-            for name, variant in settings.compare.items()
-        }
-        result.tables["comparison"] = validation.compare(variants, settings.folds, fitter, config.seed, runner, result)
+    if config.capture.compare and trials.filter(~col("mainstem")).height > config.capture.folds:
+        result.tables["comparison"] = work.compare_variants(tables)
     result.metrics["trials"] = trials.height
-    if "" in fits and fits[""].pooled:
-        result.metrics["mean_capture_probability"] = float(expit(fits[""].chains["mu_site"].mean()))
+    if (shared := fits.get(TRIBUTARIES)) and shared.pooled:
+        result.metrics["mean_capture_probability"] = float(expit(shared.chains["mu_site"].mean()))
     return result
 
 
-def _predict_site(
-    weeks: pl.DataFrame,
-    trials: pl.DataFrame,
-    fits: dict[int, fitting.CaptureFit | None],
-    settings: Capture,
-    seed: int,
-    result: Result,
-    rows: dict[str, list[Row]],
-) -> pl.DataFrame:
-    """`fits` has the fit that serves each run year."""
-    site = weeks["site"][0]
-    logits, means, spreads, labels = [], [], [], []
-    for (run_year,), season in weeks.group_by("run_year", maintain_order=True):
-        fit, rng = fits[run_year], rng_for(seed, "weekly deviates", site, run_year)
-        draws, verdict = fitting.site_draws(fit, site, settings, seed), fit.diagnostics.verdict if fit else OK
-        expected = fitting.expected_logit(fit, draws, season, seed)
-        logit_p = expected + draws.sigma_p[:, None] * rng.standard_normal((season.height, settings.draws)).T  # Eq. 11b
-        own = trials.filter(col("run_year") == run_year).join(
-            season.select("week", "position"), on="week", maintain_order="left"
-        )
-        if fit and own.height:
-            fitted = [fit.trials.index((site, run_year, week)) for week in own["week"]]
-            at, traits = own["position"].to_numpy(), fitting.trait_effect(fit, own, settings)
-            logit_p[:, at] = fit.draws["logit_p"][:, fitted] - traits
-            p_value = validation.recapture_p_value(own, expected[:, at] + traits, draws.sigma_p, rng)
-            rows["checks"].append(
-                {
-                    "site": site,
-                    "run_year": run_year,
-                    "trials": own.height,
-                    "recapture_p_value": p_value,
-                    "convergence": verdict,
-                }
-            )
-        logits.append(logit_p.astype(np.float32))
-        means.append(expected.astype(np.float32))
-        spreads.append(draws.sigma_p.astype(np.float32))
-        labels += [{"source": draws.source, "convergence": verdict}] * season.height
-    if draws.source == "prior":
-        result.cautions.append(
-            f"{site} has no trials and too few other sites to borrow from, so its abundance rests on the prior "
-            f"capture.prior_efficiency={settings.prior_efficiency}. Treat it as an index, not an estimate."
-        )
-    elif draws.source == "other sites":
-        result.notes.append(f"{site} has no trials, so its capture probability comes from the other sites.")
+@dataclass
+class _Work:
+    """The steps of one call, and the result that they fill in."""
 
-    dims, logit_p = ["run_year", "week"], np.stack(logits, axis=1)
-    result.draws[f"weekly {site}"] = Posterior(
-        {
-            "logit_p": logit_p[None],
-            "expected_logit_p": np.stack(means, axis=1)[None],
-            "sigma_p": np.stack(spreads, axis=1)[None],
+    trials: pl.DataFrame
+    open_year: int | None
+    config: Config
+    runner: Runner
+    result: Result
+    rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def closed_trials(self) -> pl.DataFrame:
+        return self.trials.filter(col("run_year") != (self.open_year or 0))
+
+    def fit_groups(self, groups: list[str]) -> dict[str, fitting.CaptureFit | None]:
+        """None for a group with no trials. One whose fit failed is left out."""
+        settings, fitter = self.config.capture, Fitter.of(self.config)
+        jobs = {
+            name: fitting.job(own, settings, fitter, seed_for(self.config.seed, "capture", name))
+            for name in groups
+            if (own := self.closed_trials.filter(group=name)).height
         }
-        | {name: getattr(draws, name)[None] for name in ("intercept", "slope", "sigma_year")},
-        {"logit_p": dims, "expected_logit_p": dims, "sigma_p": dims[:1]},
-        {dim: weeks[dim].unique(maintain_order=True).to_list() for dim in dims},
-    )
-    if trials.height:
-        flows = np.linspace(min(trials["flow_z"].to_numpy().min(), -1), max(trials["flow_z"].to_numpy().max(), 1), 15)
-        curve = expit(draws.intercept[:, None] + draws.slope[:, None] * flows)
-        rows["flow_curves"] += spread({"site": site, "convergence": verdict}, flow_z=flows, **quantiles(curve))
-    return (
-        weeks.select(WEEKLY)
-        .hstack(table(spread({}, **quantiles(expit(logit_p.reshape(settings.draws, -1))))))
-        .hstack(table(labels))
-        .with_columns(
-            extreme_effort=col("effort").log().abs() > np.log(settings.extreme_effort),
+        fits, failed = self.runner.run("Capture probability", jobs)
+        for name, reason in failed.items():
+            self.result.record_failure("capture", reason, name or None)
+            self.rows["parameters"].append({"parameter": "all", "site": name or None, "convergence": FAILED})
+        for name, fit in fits.items():
+            self.result.record_fit("capture", fit.diagnostics, name or None)
+            verdict = {"convergence": fit.diagnostics.verdict}
+            self.rows["parameters"] += [row | {"site": row["site"] or name or None} | verdict for row in fit.summary]
+            self.result.draws[f"parameters {name}".strip()] = summaries.parameter_draws(fit, settings)
+        return {name: fits.get(name) for name in groups if name not in failed}
+
+    def predict_site(self, weeks: pl.DataFrame, shared: fitting.CaptureFit | None) -> pl.DataFrame:
+        site, settings, seasons, frames = weeks["site"][0], self.config.capture, {}, []
+        own = self.trials.filter(site=site)
+        for (year,), season_weeks in weeks.group_by("run_year", maintain_order=True):
+            tried = own.filter(run_year=year)
+            fit = self._with_open_season(shared, tried) if year == self.open_year and tried.height else shared
+            verdict = fit.diagnostics.verdict if fit else OK
+            seasons[year] = season = predict_season(fit, season_weeks, tried, settings, self.config.seed)
+            rows = summaries.weekly_rows(season_weeks, season, settings, verdict)
+            frames.append(rows.with_columns(only_a_bound=self._only_a_bound(site, year)))
+            if season.recapture_p_value is not None:
+                key = {"site": site, "run_year": year, "trials": season_weeks["released"].count()}
+                self.rows["checks"].append(
+                    key | {"recapture_p_value": season.recapture_p_value, "convergence": verdict}
+                )
+        self.result.draws[f"weekly {site}"] = summaries.weekly_draws(seasons, Season.of(self.config.season).weeks)
+        if own.height:
+            self.rows["flow_curves"] += summaries.flow_curve(season.site, own, verdict)
+        self._note_source(site, season.site.source)
+        return pl.concat(frames).with_columns(min_capture=pl.lit(self._least_capture(site), pl.Float64))
+
+    def _with_open_season(self, shared: fitting.CaptureFit | None, tried: pl.DataFrame) -> fitting.CaptureFit:
+        site, year, group = tried.select("site", "run_year", "group").row(0)
+        fit = add_season(shared, self.trials.filter(group=group), site, year, self.config, self.runner)
+        self.result.record_fit(f"capture with {year}", fit.diagnostics, site)
+        return fit
+
+    def _only_a_bound(self, site: str, run_year: int) -> bool:
+        """Whether the season's trials recaptured nothing, though at the trap's usual rate they would have."""
+        own = self.trials.filter(site=site)
+        released, recaptured = own.filter(run_year=run_year).select(col("released", "recaptured").sum()).row(0)
+        usual = own.select((col("recaptured") / col("released")).filter(col("recaptured") > 0).median()).item()
+        return bool(released and not recaptured and (usual is None or released * usual >= FEWEST_EXPECTED))
+
+    def _least_capture(self, site: str) -> float | None:
+        """The cap's p_min, where it comes from the site's own trials."""
+        recaught = self.closed_trials.filter(col("recaptured") > 0, site=site)
+        if recaught.is_empty() or self.config.capture.cap_multiple is None:
+            return None
+        return float(min(recaught["recaptured"] / recaught["released"]) * self.config.capture.cap_multiple)
+
+    def _note_source(self, site: str, source: str) -> None:
+        if source == "prior":
+            self.result.cautions.append(
+                f"{site} has no trials and too few other sites to borrow from, so its abundance rests on the prior "
+                f"capture.prior_efficiency={self.config.capture.prior_efficiency}. "
+                "Treat it as an index, not an estimate."
+            )
+        elif source == "other sites":
+            self.result.notes.append(f"{site} has no trials, so its capture probability comes from the other sites.")
+
+    def compare_variants(self, tables: Tables) -> pl.DataFrame:
+        config, season = self.config, Season.of(self.config.season)
+        variants = {
+            name: (variant, inputs.prepare(tables, season, variant, config.exclusions).trials.filter(~col("mainstem")))
+            for name, variant in config.capture.compare.items()
+        }
+        return validation.compare(
+            variants, config.capture.folds, Fitter.of(config), config.seed, self.runner, self.result
         )
-    )
-
-
-def _describe(weeks: pl.DataFrame, trials: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """The report's Tables 1-3."""
-    efficiency = col("recaptured") / col("released")
-    by_season = trials.group_by(inputs.SEASON_KEY).agg(trials=pl.len())
-    effort = weeks.group_by(inputs.SEASON_KEY).agg(weeks_sampled=col("count").count())
-    described = {
-        "seasons": effort.join(by_season, on=inputs.SEASON_KEY, how="full", coalesce=True)
-        .fill_null(0)
-        .sort(inputs.SEASON_KEY),
-        "efficiency": trials.group_by("site", maintain_order=True).agg(
-            trials=pl.len(),
-            mean_efficiency=efficiency.mean(),
-            share_precise=(((1 - efficiency) / col("recaptured")).sqrt() <= PRECISE_CV).mean(),  # Eq. 10
-        ),
-        "trials": trials.select(
-            "site",
-            "run_year",
-            "week",
-            "released",
-            "recaptured",
-            "flow_z",
-            "fork_length_mm",
-            "origin",
-            efficiency=efficiency,
-        ),
-    }
-    return {name: frame for name, frame in described.items() if frame.height}

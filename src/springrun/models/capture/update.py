@@ -9,9 +9,12 @@ from scipy.special import log_expit, logit
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError
 from springrun.inference.crossval import resample, smooth_weights
+from springrun.inference.jobs import Job
+from springrun.inference.programs import Program
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter, rng_for, seed_for
 from springrun.models.capture import fit as fitting
+from springrun.models.capture import open_season
 from springrun.models.capture.validation import trial_log_lik
 
 MIN_EFFECTIVE_SHARE = 0.1
@@ -23,6 +26,8 @@ def add_season(
 ) -> fitting.CaptureFit:
     """Bayes' rule by importance resampling; a refit to all of `trials` when the weights are too uneven for that."""
     settings, new = config.capture, trials.filter((pl.col("site") == site) & (pl.col("run_year") == run_year))
+    if settings.drifts:
+        return _add_with_drift(fit, new, config, runner)
     if fit and site in fit.sites:
         draws, rng = fitting.site_draws(fit, site, settings, config.seed), rng_for(config.seed, "new trials", site)
         released, recaptured = new["released"].to_numpy(), new["recaptured"].to_numpy()
@@ -50,6 +55,25 @@ def add_season(
     if failed:
         raise SpringrunError(f"The capture model failed with this season's trials at {site}: {failed[site]}")
     return done[site]
+
+
+def _add_with_drift(
+    fit: fitting.CaptureFit | None, new: pl.DataFrame, config: Config, runner: Runner
+) -> fitting.CaptureFit:
+    settings, keys = config.capture, new.select("site", "run_year", "week").rows()
+    site, run_year, _ = keys[0]
+    earlier = fitting.site_draws(fit, site, settings, config.seed)
+    data = open_season.stan_data(new, earlier, fitting.trait_effect(fit, new, settings).mean(axis=0))
+    program, seed = Program.named("capture_open_season"), seed_for(config.seed, "capture with", site, run_year)
+    job = Job(open_season.fit_open_season, data, keys, settings.draws, program, Fitter.of(config), seed)
+    done, failed = runner.run("Capture probability, with this season", {site: job})
+    if failed:
+        raise SpringrunError(f"The capture model failed with this season's trials at {site}: {failed[site]}")
+    if fit is None:
+        return done[site]
+    traits = {name: values for name, values in fit.draws.items() if name == "beta_trait"}
+    checks = fit.diagnostics if fit.diagnostics.problems else done[site].diagnostics
+    return replace(done[site], draws=done[site].draws | traits, diagnostics=checks)
 
 
 def trial_logits(

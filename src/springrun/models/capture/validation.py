@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import polars as pl
-from scipy.special import expit, gammaln, log_expit, logit
+from scipy.special import expit, gammaln, log_expit, logit, logsumexp
 
 from springrun.config.models import Capture
 from springrun.inference import comparison
@@ -13,6 +13,7 @@ from springrun.inference.diagnostics import worst
 from springrun.inference.quadrature import integrate_effect
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter, rng_for, seed_for
+from springrun.models.capture import drift
 from springrun.models.capture import fit as fitting
 from springrun.results.result import Result, Row, table
 
@@ -35,12 +36,33 @@ def trial_log_lik(released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray
     )
 
 
+def skewed_trial_log_lik(
+    released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray, sd: np.ndarray, tail: np.ndarray
+) -> np.ndarray:
+    """The same under the drift model's deviate, by nodes laid around each trial's own estimate and the mean."""
+    precision, guess = recaptured + 0.5, logit((recaptured + 0.5) / (released + 1))
+    variance = 1 / (precision + sd**-2)
+    centre, scale = variance * (precision * guess + mean / sd**2), np.sqrt(variance)
+    steps, missed = np.linspace(-3.2, 3.2, 49), released - recaptured
+    terms = []
+    for step in steps:  # spaced as sinh, to reach along the long tail
+        x = centre + scale * np.sinh(step)
+        binomial = recaptured * log_expit(x) + missed * log_expit(-x)
+        terms.append(binomial + drift.skewed_log_density(x - mean, sd, tail) + np.log(np.cosh(step)))
+    ways = gammaln(released + 1) - gammaln(recaptured + 1) - gammaln(missed + 1)
+    return np.asarray(ways + logsumexp(terms, axis=0) + np.log(scale * (steps[1] - steps[0])))
+
+
 def recapture_p_value(
-    trials: pl.DataFrame, expected: np.ndarray, sigma_p: np.ndarray, rng: np.random.Generator
+    trials: pl.DataFrame,
+    expected: np.ndarray,
+    sigma_p: np.ndarray,
+    rng: np.random.Generator,
+    losses: np.ndarray | float = 0.0,
 ) -> float:
     """How often fresh trials, with fresh deviates, stray further from the prediction than these did."""
     released = trials["released"].to_numpy()
-    replicated = rng.binomial(released, expit(rng.normal(expected, sigma_p[:, None])))
+    replicated = rng.binomial(released, expit(rng.normal(expected + losses, sigma_p[:, None])))
 
     def discrepancy(recaptured: np.ndarray) -> np.ndarray:  # Freeman-Tukey
         return np.square(np.sqrt(recaptured) - np.sqrt(released * expit(expected))).sum(axis=1)
@@ -91,10 +113,9 @@ def compare(
         held = frame.with_columns(season=season).filter(fold_of[scheme] == fold)
         for (unit,), rows in held.group_by("season", maintain_order=True):
             draws = fitting.site_draws(fit, rows["site"][0], settings, seed)
-            mean = fitting.expected_logit(fit, draws, rows, seed) + fitting.trait_effect(fit, rows, settings)
-            log_lik = trial_log_lik(
-                rows["released"].to_numpy(), rows["recaptured"].to_numpy(), mean, draws.sigma_p[:, None]
-            )
+            mean = fitting.expected_logit(fit, draws, rows, seed) + fitting.trial_offset(fit, draws, rows, settings)
+            trial = rows["released"].to_numpy(), rows["recaptured"].to_numpy(), mean, draws.sigma_p[:, None]
+            log_lik = skewed_trial_log_lik(*trial, draws.tail[:, None]) if settings.drifts else trial_log_lik(*trial)
             scores[scheme][name][unit] += float(log_mean_exp(log_lik).sum())
             if scheme == "seasons":
                 scores[scheme][f"{name} + joint"][unit] = float(log_mean_exp(log_lik.sum(axis=1)))

@@ -18,6 +18,7 @@ from springrun.models import abundance, spring_run, stock_recruit
 from springrun.models.forecast import combine, so_far
 from springrun.models.forecast.history import PreSeason
 from springrun.models.forecast.outlook import season_totals
+from springrun.results import cautions
 from springrun.results.result import Result, Row, Stored, table
 
 col = pl.col
@@ -29,8 +30,18 @@ def backtest(stages: Stages, config: Config, runner: Runner, result: Result) -> 
     annual = stages["abundance"].tables.get("annual")
     if annual is None:
         return
-    outcome = annual.filter("finished").select(
-        "site", "run_year", "run", outcome="median", outcome_q10="q10", outcome_q90="q90"
+    outcome = (
+        abundance.as_read(annual)
+        .filter("finished")
+        .select(
+            "site",
+            "run_year",
+            "run",
+            outcome="median",
+            outcome_q10="q10",
+            outcome_q90="q90",
+            outcome_cautions="cautions",
+        )
     )
     shown = result.tables["forecast"].select("site", "run_year", "run", "model", "median", "q10", "q90", "convergence")
     if (known := shown.join(outcome, on=["site", "run_year", "run"], maintain_order="left")).height:
@@ -135,7 +146,7 @@ def _score_site(
             f"{site}: the backtest leaves out {skipped} of {folds.height} year-weeks, for want of a "
             "stock-recruit fold or of catch in the forecast week."
         )
-    totals = annual.filter("finished", col("mean") > 0, site=site, run=run)
+    totals = abundance.as_read(annual).filter("finished", col("mean") > 0, site=site, run=run)
     rows, curves = [], stages["timing"].draws[f"{site} held out"]
     for (year, week), estimate in estimates.items():
         rng, (priors, prior_verdicts) = rng_for(config.seed, "backtest", site, year, week), by_week[week]
@@ -147,7 +158,10 @@ def _score_site(
         mean, cv = totals.filter(run_year=year).select("mean", "cv").row(0)
         key = {"site": site, "run": run, "forecast_week": week, "run_year": year}
         fold_verdicts = shared.filter(run_year=year, forecast_week=week)["convergence"]
-        flags = {"convergence": worst(estimate.verdict(run), inputs=[*fold_verdicts, *prior_verdicts])}
+        flags = {
+            "cautions": cautions.cell(estimate.cautions(run)),
+            "convergence": worst(estimate.verdict(run), inputs=[*fold_verdicts, *prior_verdicts]),
+        }
         rows += [
             key | {"model": name} | scores.score(draws, np.log(mean), float(log_sd(cv)), rng) | flags
             for name, draws in forecasts.items()

@@ -73,6 +73,8 @@ def forecast_trap(site: str, known: Known, history: History, now: ThisSeason, co
     used = progress if found.timing_draw is not None else None
     verdict = worst(inputs=[*trap.verdicts, *([used.estimate.verdict(used.run)] if used else [])])
     fish = Outmigrants(weekly, trap.run, _cautions(trap, used, known, history), verdict)
+    if doubtful := cautions.count_seasons(trap.annual["cautions"]):
+        remarks.append(f"of its history, {doubtful}")
     spawners = trap.pre_season.spawners if trap.pre_season else None
     return TrapForecast(
         site,
@@ -114,6 +116,7 @@ def _shapes(
 def _cautions(trap: TrapHistory, progress: Progress | None, known: Known, history: History) -> list[str]:
     found = progress.estimate.cautions(progress.run) if progress else [cautions.NO_CATCH_YET]
     applies = {
+        cautions.EARLIER_DOUBTS: trap.annual["cautions"].count() > 0,
         cautions.ALL_RUNS: trap.run == "all",
         cautions.HINDSIGHT: trap.run == "spring" and "genetics" in known.hindsight,
         cautions.WEAK_SHARE: trap.run == "spring" and trap.site in history.shares.weak,

@@ -85,7 +85,7 @@ STAGE = Stage(
         "backtest": Output("Backtest, by site", "site forecast_week model n mae_rel crps_log coverage80"),
     },
     figures=_figures,
-    main=MainTable("forecast", "site_name run model median q25 q75 q10 q90 q025 q975 convergence"),
+    main=MainTable("forecast", "site_name run model median q25 q75 q10 q90 q025 q975 at_least convergence"),
     section=Section(
         "This season's forecast",
         (

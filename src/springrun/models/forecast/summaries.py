@@ -64,7 +64,7 @@ class Sum:
 
     def row(self) -> Row:
         described = self.part.row()
-        shown = ["run", "cautions", "convergence", *["fry_assumption"] * self.model.startswith("jpe")]
+        shown = ["run", "lacks", "cautions", "convergence", *["fry_assumption"] * self.model.startswith("jpe")]
         key = {"site": self.label, "model": self.model, "preferred": True}
         return key | quantiles(self.fish, INTERVALS) | {name: described[name] for name in shown}
 
@@ -95,6 +95,8 @@ def _model_rows(trap: TrapForecast) -> list[Row]:
     basis: Row = {"spawners": trap.spawners} if trap.spawners else {}
     if trap.progress:
         basis |= {"so_far": np.median(trap.progress.cumulative[:, -1]), "through_week": trap.progress.weeks["week"][-1]}
+    if cautions.AT_LEAST in trap.fish.cautions:
+        basis["at_least"] = np.quantile(trap.totals[trap.preferred], 0.025)
     flags = {"cautions": cautions.cell(trap.fish.cautions), "convergence": trap.fish.convergence}
     return [
         _about(trap)
@@ -155,6 +157,8 @@ def _remarks(forecast: Forecast, site: str) -> list[str]:
     remarks = list(forecast.at_traps[site].remarks)
     if site in forecast.traps.tributaries and forecast.delta.parts and site not in forecast.delta.parts:
         remarks.append("in neither routes.csv nor survival.csv, so not in the JPE")
+    if cautions.AT_LEAST in forecast.at_traps[site].fish.cautions:
+        remarks.insert(0, "no marked fish has been recaptured, so its forecast is only a lower bound")
     if site in forecast.traps.separate:
         remarks.append("shown separately; the totals are given without it and with it")
     return remarks
@@ -193,6 +197,12 @@ def _cautions(forecast: Forecast) -> list[str]:
         if not row["in_total"]
         and row["stream"] not in mainstems
         and not (row["site"] in traps.separate and row["model"])
+    ]
+    lines += [
+        f"{traps.names[site]}, this season so far: {doubt.in_words}."
+        for site, trap in at_traps.items()
+        if trap.progress
+        for doubt in trap.progress.estimate.doubts(trap.progress.run)
     ]
     lines += jpe.survival_cautions(forecast.delta.parts, forecast.delta.river, traps)
     lines += [

@@ -9,12 +9,13 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import worst_of
-from springrun.models.abundance import counted_seasons
+from springrun.models.abundance import as_read, counted_seasons
 from springrun.models.jpe import mainstem, sums
 from springrun.models.jpe.past import Seasons, past_seasons
 from springrun.models.jpe.river import FRY_SCENARIOS, River
 from springrun.models.jpe.traps import Traps, choose_traps
 from springrun.models.survival import TagModel
+from springrun.results.cautions import AT_LEAST
 from springrun.results.result import Posterior, Result, Row, Stored, table
 
 col = pl.col
@@ -29,7 +30,9 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
     if "weekly" not in abundance.tables:
         raise MissingInputs("it needs weekly abundance, from catch.csv")
     result, traps = Result(), choose_traps(tables, config.jpe.sites, config.jpe.separate_sites)
-    counted = counted_seasons(abundance.tables, config.run, result.notes).filter(col("site").is_in(traps.tributaries))
+    counted = counted_seasons(abundance.tables, config.run, result.notes, keep_bounds=True).filter(
+        col("site").is_in(traps.tributaries)
+    )
     if not (seasons := past_seasons(counted, abundance.draws)):
         raise MissingInputs("no tributary has a finished season")
     count = len(next(iter(seasons.values())).weekly)
@@ -82,7 +85,7 @@ def _add_annual(by_year: Mapping[int, dict[str, sums.Part]], traps: Traps, resul
     result.metrics |= {"years": len(totals), "years_with_every_tributary": len(whole)}
     if len(whole) < len(totals):
         result.cautions.append(
-            f"Only {len(whole)} of {len(totals)} years have every tributary, so their totals do not compare. "
+            f"{len(totals) - len(whole)} of {len(totals)} years lack a tributary, so the totals do not compare. "
             "`lacks` names what each is without."
         )
 
@@ -113,10 +116,13 @@ def _fry_sensitivity(seasons: Seasons, river: River) -> pl.DataFrame:
 
 def _add_mainstem_checks(abundance: Stored, traps: Traps, river: River, result: Result) -> None:
     on_mainstem = river.tables["sites"].filter("mainstem")["site"].to_list()
-    finished = abundance.tables["annual"].filter("finished", col("site").is_in([*traps.tributaries, *on_mainstem]))
+    finished = as_read(abundance.tables["annual"]).filter(
+        "finished", col("site").is_in([*traps.tributaries, *on_mainstem])
+    )
     rows = [
         row
         for annual in finished.drop_nulls("median")
+        .filter(~col("cautions").str.contains(AT_LEAST).fill_null(False))
         .sort("run", "site", "run_year")
         .partition_by("run", maintain_order=True)
         for row in mainstem.check_mainstem(past_seasons(annual, abundance.draws), traps.tributaries, on_mainstem, river)

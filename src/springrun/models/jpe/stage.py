@@ -53,7 +53,9 @@ STAGE = Stage(
     },
     figures=_figures,
     main=MainTable(
-        "annual", "run_year site_name run at_trap survival median q10 q90 lacks convergence", shorten=_newest_totals
+        "annual",
+        "run_year site_name run at_trap survival median q10 q90 at_least lacks convergence",
+        shorten=_newest_totals,
     ),
     section=Section(
         "Past seasons at the Delta",

@@ -40,12 +40,17 @@ class Part:
     sites: list[str]
     lacks: list[str]  # the names of the traps that a total is without
 
+    @property
+    def only_a_bound(self) -> bool:
+        return cautions.AT_LEAST in self.cautions
+
     def row(self) -> Row:
         return {
             "run": self.run,
             "at_trap": np.median(self.at_trap),
             "survival": np.median(self.at_delta / self.at_trap.clip(1e-300)),
             **quantiles(self.at_delta, INTERVALS),
+            "at_least": np.quantile(self.at_delta, 0.025) if self.only_a_bound else np.nan,
             "lacks": "; ".join(self.lacks) or None,
             "fry_assumption": self.fry_assumption,
             "cautions": cautions.cell(self.cautions),
@@ -79,11 +84,14 @@ def routed(site: str, fish: Outmigrants, journey: Journey, river: River) -> Part
 
 
 def add_up(parts: Mapping[str, Part], wanted: list[str], traps: Traps) -> Part | None:
-    """The sum over those of the wanted traps that have a part."""
-    terms = [parts[site] for site in wanted if site in parts]
+    """The sum over those of the wanted traps that have an estimate. A lower bound is none."""
+    terms = [parts[site] for site in wanted if site in parts and not parts[site].only_a_bound]
     if not terms:
         return None
     lacks = [traps.names[site] for site in wanted if site not in parts]
+    lacks += [
+        f"{traps.names[site]} (only a lower bound)" for site in wanted if site in parts and parts[site].only_a_bound
+    ]
     runs, assumptions = {term.run for term in terms}, {term.fry_assumption for term in terms}
     return Part(
         at_trap=np.sum([term.at_trap for term in terms], axis=0),

@@ -16,6 +16,7 @@ from springrun.inference.sampling import Fitter
 from springrun.models.abundance import outmigrants
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs, summaries
+from springrun.results import cautions
 from springrun.results.result import Result, Row, table
 
 col = pl.col
@@ -59,6 +60,13 @@ def estimate_stock_recruit(
             ]
     rows["overlap"] = _overlap(tables, recruits, sets)
     result.add_rows(rows)
+    seasons = pl.concat(
+        data.years.select("site", "brood_year", "cautions", method=pl.lit(data.method)) for data in prepared
+    )
+    result.tables = cautions.attach(result.tables, seasons, ["site", "method"], "brood_year")
+    for data in prepared:
+        if doubtful := cautions.count_seasons(data.years["cautions"]):
+            result.notes.append(f"{data.site} ({data.method}): {doubtful}.")
     return result
 
 

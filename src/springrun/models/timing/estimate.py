@@ -16,6 +16,7 @@ from springrun.inference.runner import Runner
 from springrun.models.abundance import counted_seasons, counted_weeks
 from springrun.models.timing import fit as fitting
 from springrun.models.timing import inputs, summaries, validation
+from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row
 
 col = pl.col
@@ -94,6 +95,10 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     )
     if "held_out" in result.tables:
         _score(result)
+    used = pl.concat(
+        data.weeks.select("site", "run_year", "cautions").unique(maintain_order=True) for data in sites.values()
+    )
+    result.tables = cautions.attach(result.tables, used, ["site"], "run_year")
     return result
 
 

@@ -1,0 +1,5 @@
+# @package _global_
+# The reports' models, on any dataset.
+defaults:
+  - override /capture: published
+  - override /abundance: published

@@ -1,0 +1,79 @@
+"""The capture stage's fits and predictions as tables and draws."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from scipy.special import expit
+
+from springrun.config.models import Capture
+from springrun.inference.summaries import quantiles
+from springrun.models.capture.fit import CaptureFit, SiteDraws
+from springrun.models.capture.inputs import SEASON_KEY
+from springrun.models.capture.predict import SeasonCapture
+from springrun.results.result import Posterior, Row, spread
+
+col = pl.col
+PRECISE_CV = 0.25
+WEEKLY = "site run_year week position mainstem finished count effort unmarked flow_cfs flow_z released recaptured"
+
+
+def parameter_draws(fit: CaptureFit, settings: Capture) -> Posterior:
+    dims = {
+        name: ["trait" if name == "beta_trait" else "site"] for name, values in fit.chains.items() if values.ndim == 3
+    }
+    traits = {"trait": settings.trial_covariates} if settings.trial_covariates else {}
+    return Posterior(fit.chains, dims, {"site": fit.sites} | traits)
+
+
+def weekly_rows(weeks: pl.DataFrame, season: SeasonCapture, settings: Capture, verdict: str) -> pl.DataFrame:
+    expansion = np.exp(season.log_expansion) if settings.year_effects else 1 / col("effort")
+    return weeks.select(
+        *WEEKLY.split(),
+        **quantiles(expit(season.logit_p)),
+        source=pl.lit(season.site.source),
+        convergence=pl.lit(verdict),
+        extreme_effort=col("effort").log().abs() > np.log(settings.extreme_effort),
+        expected=expit(np.median(season.usual, axis=0)),
+        expansion=expansion,
+        length="length",
+    )
+
+
+def weekly_draws(seasons: Mapping[int, SeasonCapture], weeks: list[int]) -> Posterior:
+    def by_year(name: str) -> np.ndarray:
+        return np.stack([getattr(season, name).astype(np.float32) for season in seasons.values()], axis=1)[None]
+
+    newest, dims = seasons[max(seasons)].site, ["run_year", "week"]
+    return Posterior(
+        {"logit_p": by_year("logit_p"), "expected_logit_p": by_year("before_noise"), "sigma_p": by_year("noise_sd")}
+        | {"intercept": newest.intercept[None], "slope": newest.slope[None], "sigma_year": newest.sigma_year[None]}
+        | {"weekly_sd": newest.sigma_p[None]},
+        {"logit_p": dims, "expected_logit_p": dims, "sigma_p": dims[:1]},
+        {"run_year": list(seasons), "week": weeks},
+    )
+
+
+def flow_curve(draws: SiteDraws, trials: pl.DataFrame, verdict: str) -> list[Row]:
+    tried = trials["flow_z"].to_numpy()
+    flows = np.linspace(min(tried.min(), -1), max(tried.max(), 1), 15)
+    curve = expit(draws.intercept[:, None] + draws.slope[:, None] * flows)
+    return spread({"site": trials["site"][0], "convergence": verdict}, flow_z=flows, **quantiles(curve))
+
+
+def describe(weeks: pl.DataFrame, trials: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The report's Tables 1-3."""
+    efficiency = col("recaptured") / col("released")
+    by_season = trials.group_by(SEASON_KEY).agg(trials=pl.len())
+    effort = weeks.group_by(SEASON_KEY).agg(weeks_sampled=col("count").count())
+    columns = ["site", "run_year", "week", "released", "recaptured", "flow_z", "fork_length_mm", "origin"]
+    described = {
+        "seasons": effort.join(by_season, on=SEASON_KEY, how="full", coalesce=True).fill_null(0).sort(SEASON_KEY),
+        "efficiency": trials.group_by("site", maintain_order=True).agg(
+            trials=pl.len(),
+            mean_efficiency=efficiency.mean(),
+            share_precise=(((1 - efficiency) / col("recaptured")).sqrt() <= PRECISE_CV).mean(),  # Eq. 10
+        ),
+        "trials": trials.select(*columns, efficiency=efficiency),
+    }
+    return {name: frame for name, frame in described.items() if frame.height}

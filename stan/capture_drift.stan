@@ -1,0 +1,88 @@
+// Capture probability as real traps show it. docs/trap-abundance.md describes it.
+//
+// To the year effects it adds a trend and a drift through each season, skewed weekly deviates, heavy-tailed seasons,
+// SDs that the sites share in part, and a trial that reflects only some of its week's effort.
+functions {
+  #include functions/partial_centring.stan
+  #include functions/skewed_deviate.stan
+  #include functions/season_effects.stan
+}
+data {
+  #include functions/capture_data.stan
+  #include functions/capture_seasons.stan
+  vector[n_trials] time;  // from -1 at the season's start to 1 at its end
+  int<lower=1> n_modes;
+  matrix[n_trials, n_modes] modes;
+  vector[n_seasons] season_time;  // means over a season's trials, for partial centring only
+  vector[n_seasons] season_effort;
+  matrix[n_seasons, n_modes] season_modes;
+  vector<lower=0>[n_sites] site_trials;
+}
+transformed data {
+  real site_spread = 0.35;  // the SD of ln(a site's SDs) about the typical site's
+  vector[n_sites] spread_precision = site_trials;
+  vector[n_sites] spread_scale = effect_scale(rep_vector(site_spread, n_sites), spread_precision);
+}
+parameters {
+  real<offset=prior_mean, multiplier=0.4> mu_site;
+  real<multiplier=0.2> mu_flow;
+  real<multiplier=0.2> mu_trend;
+  real<lower=0> sigma_site;
+  real<lower=0> sigma_flow;
+  real<offset=-0.5, multiplier=0.15> log_typical_sigma_p;
+  real<lower=0> typical_sigma_year;
+  real<lower=0> drift_ratio;  // the drift's scale over sigma_p
+  real<lower=0.1, upper=0.92> tail;
+  real<lower=0, upper=1> effort_in_trial;
+  vector[n_sites] z_site;
+  vector[n_sites] z_flow;
+  vector[n_sites] z_trend;
+  vector[n_sites] z_sigma_p;
+  vector[n_sites] z_sigma_year;
+  vector[n_traits] beta_trait;
+  vector[n_seasons] z_season;
+  matrix[n_seasons, n_modes] z_drift;
+  vector[n_trials] z_trial;
+}
+transformed parameters {
+  vector[n_sites] log_sigma_p = effect_value(z_sigma_p, rep_vector(log_typical_sigma_p, n_sites), spread_scale,
+                                             rep_vector(-0.5, n_sites), spread_precision);
+  vector[n_sites] sigma_p = exp(log_sigma_p);
+  vector[n_sites] sigma_year = typical_sigma_year * exp(site_spread * z_sigma_year);
+  vector[n_sites] beta_trend = mu_trend + 0.3 * z_trend;
+  vector[n_sites] site_precision = inv(inv(level_precision) + square(sigma_year) ./ site_seasons);
+  #include functions/capture_sites.stan
+  matrix[n_seasons, n_modes] drift = diag_pre_multiply(drift_ratio * sigma_p[season_site], z_drift);
+  vector[n_seasons] season_level;
+  vector[n_trials] logit_p;
+  real log_prior;
+  {
+    vector[n_seasons] explained = beta_flow[season_site] .* season_flow + beta_trend[season_site] .* season_time
+                                  + (effort_in_trial - 1) * season_effort + drift_at(season_modes, drift);
+    vector[n_seasons] precision = season_trials ./ (square(sigma_p[season_site]) + season_noise);
+    vector[n_seasons] season_scale = effect_scale(sigma_year[season_site], precision);
+    season_level = effect_value(z_season, beta_site[season_site], season_scale, season_guess - explained, precision);
+
+    vector[n_trials] expected = season_level[season] + beta_flow[site] .* flow + beta_trend[site] .* time
+                                + effort_in_trial * log_effort + drift_at(modes, drift[season]);
+    if (n_traits > 0) expected += traits * beta_trait;
+    vector[n_trials] scale = effect_scale(sigma_p[site], guess_precision);
+    logit_p = effect_value(z_trial, expected, scale, logit_guess, guess_precision);
+    log_prior = student_t_lpdf(season_level | season_tails(), beta_site[season_site], sigma_year[season_site])
+                + skewed_deviate_log_density(logit_p - expected, sigma_p[site], tail)
+                + sum(log(season_scale)) + sum(log(scale));
+  }
+}
+model {
+  #include functions/capture_priors.stan
+  mu_trend ~ normal(0, 0.3);
+  log_typical_sigma_p ~ normal(log(0.4), 0.7);
+  log_sigma_p ~ normal(log_typical_sigma_p, site_spread);
+  typical_sigma_year ~ gamma(2, 5);
+  drift_ratio ~ gamma(2, 4);
+  z_trend ~ std_normal();
+  z_sigma_year ~ std_normal();
+  to_vector(z_drift) ~ std_normal();
+  target += log_prior;
+  recaptured ~ binomial_logit(released, logit_p);
+}

@@ -1,0 +1,8 @@
+// A week's deviate in logit capture probability: normal noise, less an exponential loss, with mean 0 and SD `sd`.
+// Real trials fall far below their season's level much more often than far above it. `tail` is the loss's part of
+// the SD, so that its square is the loss's share of the variance.
+real skewed_deviate_log_density(vector deviate, vector sd, real tail) {
+  real noise = sqrt(1 - square(tail));
+  vector[rows(sd)] loss = tail - deviate ./ sd;  // in SDs, an exponential with mean `tail` plus the noise
+  return exp_mod_normal_lpdf(loss | 0, noise, inv(tail)) - sum(log(sd));
+}

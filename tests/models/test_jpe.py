@@ -1,0 +1,132 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import expit
+
+import springrun
+from springrun.config.compose import load_config
+from springrun.data.calendar import Season
+from springrun.data.schemas import complete
+from springrun.models import jpe
+from springrun.models.forecast.uncertainty import variance_shares
+from springrun.models.jpe.flows import Flows, months_of
+from springrun.models.survival.predict import Regression, TagModel
+
+col = pl.col
+SEASON = Season(45, 22)
+
+
+def river(*overrides, sd=0.0, count=2000):
+    """Two traps on one route, with fry in week 1 and smolts in week 2, in a flood."""
+    constants = {"b_flow": 1.0, "b_length": 0.2, "sigma_year": sd, "sigma_group": sd}
+    draws = {name: np.full(count, value) for name, value in constants.items()} | {"a": np.zeros((count, 1))}
+    tables = {
+        "catch": pl.DataFrame(
+            {"site": "a", "run_year": 2020, "week": [1, 2], "count": 1, "mean_fork_length_mm": [40, 100]}
+        ),
+        "routes": pl.DataFrame({"site": ["a", "b"], "route": "r", "distance_km": [200, 100]}),
+        "river_flows": pl.DataFrame({"year": [2020], "month": 1, "peak_flow_cfs": 90_000}),
+    }
+    config = load_config("season.first_week=1", "season.last_week=2", *overrides)
+    return jpe.River(
+        complete(tables), TagModel(Regression(draws, ["r"]), None, (5000, 20_000), (70, 139), "ok"), config, count
+    )
+
+
+def survival(way, site="a"):
+    return way.journey(site, 2020, way.season_flows(2020)).survival
+
+
+@pytest.mark.parametrize(
+    ("override", "fry"),
+    [
+        ("survival.small_fish=hold", expit(np.log(2) - 0.4) ** 2),
+        ("survival.small_fish=extrapolate", expit(np.log(2) - 1.0) ** 2),
+        ("survival.fry_multiplier=0.5", expit(np.log(2) - 0.4) ** 2 / 2),
+        ("survival.fry_multiplier=9", 1),
+    ],
+)
+def test_survival_by_hand(override, fry):
+    assert survival(river(override))[0] == pytest.approx([fry, expit(np.log(2) + 0.2) ** 2])
+
+
+def test_traps_on_one_route_share_their_draws():
+    way = river(sd=0.5)
+    assert survival(way)[:, 0].std() > 0.1 and survival(way)[:, 0] == pytest.approx(survival(way, "b")[:, 0] ** 2)
+
+
+def test_unseen_months_come_together_from_one_year_of_the_right_type():
+    peaks = {(year, month): 1000.0 * year + month for year in (2001, 2002) for month in (1, 2, 3)} | {(2003, 1): 7.0}
+    flows, months = Flows(peaks, {2001: "C", 2002: "W"}), [(2003, 1), (2003, 2), (2003, 3)]
+    assert {*map(tuple, flows.draw(months, 2003, None, 50, 1))} == {
+        (7, 2_001_002, 2_001_003),
+        (7, 2_002_002, 2_002_003),
+    }
+    assert {*map(tuple, flows.draw(months, 2003, "W", 50, 1))} == {(7, 2_002_002, 2_002_003)}
+    assert flows.draw(months, 2003, "BN", 50, 1) is None
+    assert months_of(Season(4, 5), 2003) == [(2003, 1), (2003, 2)]  # week 5 starts on 29 January
+
+
+def test_arrival_dates_match_following_each_fish():
+    rng, edges = np.random.default_rng(1), jpe.week_edges(SEASON, 2021)
+    fish = np.exp(-0.5 * ((np.arange(31) - 16) / 3) ** 2)
+    week = rng.choice(31, 100_000, p=fish / fish.sum())
+    days = rng.uniform(edges[week], edges[week + 1]) + rng.lognormal(np.log(12), 0.45, len(week))
+    rows = jpe.arrival_dates([jpe.Travellers(fish[None], np.full((1, 31), 12.0), np.array([0.45]))], edges)
+    assert [row["median"].toordinal() for row in rows] == pytest.approx(np.quantile(days, [0.1, 0.5, 0.9]), abs=1.5)
+    assert jpe.passage_dates(np.array([[0, 10.0]]), jpe.week_edges(Season(1, 2), 2021))[2]["median"] == date(
+        2021, 1, 13
+    )
+
+
+@given(st.lists(st.floats(0.05, 1), min_size=5, max_size=5))
+def test_variance_shares_of_independent_sources_are_their_variances(sds):
+    terms = np.random.default_rng(1).normal(0, np.array(sds)[:, None], (5, 20_000))
+    assert variance_shares({"a": terms})["a"] == pytest.approx(np.square(sds) / np.square(sds).sum(), abs=0.02)
+
+
+def test_a_tributarys_share_grows_with_the_square_of_its_size():
+    terms = np.random.default_rng(1).normal(0, 0.02, (2, 1, 40_000))
+    shares = variance_shares({"small": terms[0], "large": terms[1] + np.log(3)})
+    assert (shares["small"][0], shares["large"][0]) == pytest.approx((0.1, 0.9), abs=0.01)
+
+
+@pytest.fixture(scope="module")
+def stages(demo, config, runner):
+    capture, shares = (
+        springrun.estimate_capture(demo, config, runner),
+        springrun.estimate_spring_run(demo, config, runner),
+    )
+    abundance = springrun.estimate_abundance(demo, capture.tables, capture.draws, config, runner, shares=shares)
+    return abundance, springrun.estimate_survival(demo, config, runner)
+
+
+@pytest.mark.xdist_group("demo models")
+def test_the_demos_true_jpe_is_recovered(demo, stages):
+    result = springrun.estimate_jpe(demo, *stages, load_config("jpe.sites=[alder,birch,cedar]"))
+    annual = result.tables["annual"]
+    both = annual.join(demo["true_jpe"], on=["site", "run_year"])
+    assert both.height == 31 and both.select(col("at_delta").is_between("q025", "q975").mean()).item() >= 0.85
+    assert abs(np.log(both["median"] / both["at_delta"]).median()) < 0.2
+    assert annual.filter(site="cedar")["survival"].to_list() == pytest.approx([0.15] * 7, abs=0.01)
+    totals = annual.filter(site="total")
+    assert totals.drop_nulls("lacks")["run_year"].to_list() == list(range(2013, 2018))
+    assert totals["lacks"][0] == "Cedar Creek (simulated)" and "lacks_tributary" in totals["cautions"][0]
+    assert result.tables["mainstem"].select("site", "source", "run").rows() == [
+        ("ferry", "tributaries", run) for run in ("all", "spring")
+    ]
+    assert result.tables["mainstem_years"]["lacks"].count() == 0  # birch takes another route, so it is not missed
+
+
+@pytest.mark.xdist_group("demo models")
+def test_a_separate_trap_is_in_one_total_and_not_the_other(demo, stages):
+    annual = springrun.estimate_jpe(
+        demo, *stages, load_config("jpe.sites=[alder]", "jpe.separate_sites=[cedar]")
+    ).tables["annual"]
+    median = dict(annual.filter(run_year=2024).select("site", "median").iter_rows())
+    assert median["total"] == median["alder"] < median["total with cedar creek"]
+    assert median["total with cedar creek"] == pytest.approx(median["alder"] + median["cedar"], rel=0.15)
