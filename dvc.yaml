@@ -4,6 +4,8 @@ stages:
     cmd: springrun stage data
     deps:
     - ${dataset.path}
+    - ${dvc.data}
+    - pins
     - src/springrun/config
     - src/springrun/data
     - src/springrun/errors.py
@@ -40,11 +42,16 @@ stages:
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/capture.stan
+    - stan/capture_drift.stan
+    - stan/capture_open_season.stan
     - stan/capture_year_effects.stan
     - stan/functions/capture_data.stan
     - stan/functions/capture_priors.stan
+    - stan/functions/capture_seasons.stan
     - stan/functions/capture_sites.stan
     - stan/functions/partial_centring.stan
+    - stan/functions/season_effects.stan
+    - stan/functions/skewed_deviate.stan
     params:
     - dataset.name
     - seed
@@ -211,8 +218,10 @@ stages:
     - src/springrun/data/gauges.py
     - src/springrun/data/problems.py
     - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
     - src/springrun/data/reading/table.py
     - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -331,6 +340,7 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
+    - stan/functions/informed_deviates.stan
     - stan/functions/partial_centring.stan
     - stan/functions/timing_curve.stan
     - stan/timing.stan
@@ -379,6 +389,7 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/doubts.py
     - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fit.py
     - src/springrun/models/abundance/gibbs.py
@@ -388,9 +399,14 @@ stages:
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/spline.py
     - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/drift.py
+    - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/estimate.py
     - src/springrun/models/capture/fit.py
     - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/open_season.py
+    - src/springrun/models/capture/predict.py
+    - src/springrun/models/capture/summaries.py
     - src/springrun/models/capture/update.py
     - src/springrun/models/capture/validation.py
     - src/springrun/models/forecast
@@ -410,6 +426,7 @@ stages:
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/stock_recruit/exact.py
     - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
     - src/springrun/models/stock_recruit/next_season.py
@@ -430,13 +447,19 @@ stages:
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan
+    - stan/capture_drift.stan
+    - stan/capture_open_season.stan
     - stan/capture_year_effects.stan
     - stan/functions/capture_data.stan
     - stan/functions/capture_priors.stan
+    - stan/functions/capture_seasons.stan
     - stan/functions/capture_sites.stan
     - stan/functions/density.stan
     - stan/functions/detection.stan
+    - stan/functions/informed_deviates.stan
     - stan/functions/partial_centring.stan
+    - stan/functions/season_effects.stan
+    - stan/functions/skewed_deviate.stan
     - stan/functions/timing_curve.stan
     - stan/genetic_share.stan
     - stan/stock_recruit.stan
@@ -483,6 +506,7 @@ stages:
     - src/springrun/data/download.py
     - src/springrun/data/schemas.py
     - src/springrun/data/sources.py
+    - src/springrun/data/web.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
@@ -490,6 +514,7 @@ stages:
     - src/springrun/models/capture/stage.py
     - src/springrun/models/egg/stage.py
     - src/springrun/models/forecast/stage.py
+    - src/springrun/models/hindcast/stage.py
     - src/springrun/models/jpe/stage.py
     - src/springrun/models/p2s/stage.py
     - src/springrun/models/spring_run/stage.py

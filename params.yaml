@@ -9,29 +9,8 @@ tracking: {enabled: true, experiment: springrun}
 dvc:
   egg: .dvcignore
   stock_recruit: .dvcignore
-  when: {passage_abundance: results/abundance, filled_True: results/p2s}
-dataset:
-  name: demo
-  path: inputs
-  encoding: null
-  date_order: auto
-  decimal: auto
-  columns: {}
-  units: {}
-  stations: {}
-  daily:
-    drop_clipped: true
-    keep_clipped_in: []
-    drop_yearlings: true
-    yearling_runs: [spring, unknown, not recorded, mixed]
-  spawner_sets:
-  - {site: birch, method: redd}
-  - {site: cedar, method: carcass}
-  timing_sites: [birch]
-  forecast_sites: [alder, birch]
-  separate_sites: []
-  forecast_date: null
-  brood_years: null
+  data: .dvcignore
+  when: {extra_None: .dvcignore, passage_abundance: results/abundance, filled_True: results/p2s}
 engine: {name: auto}
 executor: {name: local, workers: null, address: null}
 sampler: {chains: 4, warmup: 200, draws: 600, adapt_delta: 0.85, max_depth: 10, retries: 3}
@@ -170,7 +149,9 @@ capture:
   flow: true
   trial_covariates: []
   independent_sites: []
-  year_effects: false
+  year_effects: true
+  drift: true
+  log_flow: true
   cap_multiple: null
   prior_efficiency: 0.03
   prior_sd: 2.5
@@ -181,17 +162,46 @@ capture:
 abundance:
   sampler: gibbs
   sweeps: 80
-  joint: false
-  weekly_feedback: false
+  joint: true
+  weekly_feedback: true
   flow_effect: false
   jump_weeks: []
-  min_capture: 0.005
-  min_capture_mainstem: 0.0005
+  log_totals: true
+  min_capture: null
+  min_capture_mainstem: null
   looser_cap: 10.0
   cap_warning: 0.15
   min_weeks_sampled: 5
   compare: {}
   folds: 4
+dataset:
+  name: demo
+  path: inputs
+  extra: null
+  encoding: null
+  date_order: auto
+  decimal: auto
+  dashes: null
+  columns: {}
+  units: {}
+  stations: {}
+  daily:
+    species: [chinook]
+    runs: null
+    drop_marked: true
+    drop_clipped: true
+    keep_clipped_in: []
+    drop_yearlings: true
+    yearling_runs: [spring, unknown, not recorded, mixed]
+    unmeasured: follow
+  spawner_sets:
+  - {site: birch, method: redd}
+  - {site: cedar, method: carcass}
+  timing_sites: [birch]
+  forecast_sites: [alder, birch]
+  separate_sites: []
+  forecast_date: null
+  brood_years: null
 spring_run:
   fit: laplace
   draws: 1000
@@ -225,6 +235,7 @@ stock_recruit:
   spawner_error: false
   filled_spawners: false
   validation: leave_one_out
+  folds: exact
   min_years: 4
   max_sigma_p: 10.0
   collinear_above: 0.7
@@ -259,6 +270,9 @@ forecast:
   timing_model: no_covariate
   spawners_known_by: 10-31
   draws: 4000
+hindcast:
+  seasons: 10
+  weeks: [52, 4, 8, 12]
 egg:
   models: [A, B, C, D]
   focus: null

@@ -14,6 +14,7 @@ defaults:
   - p2s: published
   - timing: published
   - forecast: default
+  - hindcast: default
   - egg: published
   - experiment: null
 
@@ -40,7 +41,8 @@ tracking:
   enabled: true
   experiment: springrun
 
-dvc:           # the extra dependency that dvc.yaml gives two stages when a setting calls for one; no need to edit
+dvc:           # the extra dependency that dvc.yaml gives three stages when a setting calls for one; no need to edit
   egg: ${oc.select:'dvc.when.passage_${egg.passage}',.dvcignore}
   stock_recruit: ${oc.select:'dvc.when.filled_${stock_recruit.filled_spawners}',.dvcignore}
-  when: {passage_abundance: results/abundance, filled_True: results/p2s}
+  data: ${oc.select:'dvc.when.extra_${dataset.extra}',${dataset.extra}}
+  when: {extra_None: .dvcignore, passage_abundance: results/abundance, filled_True: results/p2s}

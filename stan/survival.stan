@@ -18,9 +18,11 @@ data {
   array[n_cells] int<lower=1, upper=n_study> study;
   array[n_group] int<lower=1, upper=n_route> group_route;
   array[n_group] int<lower=1, upper=n_year> group_year;
-  matrix[n_group, n_covariates] group_covariates;  // these three are for partial centring only
+  matrix[n_group, n_covariates] group_covariates;  // these five are for partial centring only
   vector[n_group] group_guess;
   vector<lower=0>[n_group] group_precision;
+  vector[n_study] later_guess;
+  vector<lower=0>[n_study] later_precision;
 }
 transformed data {
   matrix[n_cells, n_covariates] within_group = covariates;
@@ -38,7 +40,7 @@ parameters {
   vector[n_year] z_year;
   vector[n_group] z_group;
   vector[n_study] z_entry;
-  vector<multiplier=0.3>[n_study] logit_later;
+  vector[n_study] z_later;
 }
 model {
   a ~ normal(0, 1.5);
@@ -48,7 +50,11 @@ model {
   [sigma_year, sigma_group, sigma_entry, sigma_later] ~ std_normal();
   z_year ~ std_normal();
   z_entry ~ std_normal();
-  logit_later ~ normal(mean_logit_later, sigma_later);
+
+  vector[n_study] later_scale = effect_scale(rep_vector(sigma_later, n_study), later_precision);
+  vector[n_study] logit_later = effect_value(z_later, rep_vector(mean_logit_later, n_study), later_scale, later_guess,
+                                             later_precision);
+  target += normal_lupdf(logit_later | mean_logit_later, sigma_later) + sum(log(later_scale));
 
   // Each group's logit survival per 100 km, at its mean covariates.
   vector[n_group] expected = a[group_route] + sigma_year * z_year[group_year];

@@ -5,6 +5,7 @@
 functions {
   #include functions/partial_centring.stan
   #include functions/timing_curve.stan
+  #include functions/informed_deviates.stan
 }
 data {
   int<lower=2> n_years;
@@ -30,12 +31,11 @@ data {
   vector[n_informed * n_years] informed_precision;
 }
 transformed data {
-  row_vector[n_observed] ones = rep_row_vector(1, n_observed);
-  row_vector[n_years] total_weight = ones * weight;
+  int n_stacked = n_informed * n_years;
   real phi_start = mean(phi_guess);
   real lambda_start = mean(lambda_guess);
-  matrix[n_informed * n_years, 3] informed_time;
-  array[n_informed * n_years] int informed_year;
+  matrix[n_stacked, 3] informed_time;
+  array[n_stacked] int informed_year;
   for (y in 1:n_years) {
     informed_time[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * log_time;
     for (k in 1:n_informed) informed_year[(y - 1) * n_informed + k] = y;
@@ -61,50 +61,50 @@ transformed parameters {
   vector[n_years] logit_phi;
   vector[n_years] log_lambda;
   matrix[53, n_years] log_weekly;  // Eq. 1 before it is summed and normalised
-  real log_prior;
+  real log_prior;                  // of the above, with the Jacobians of partial centring
   {
     real soften = square(typical_sigma_p / sigma_p);  // noisier weeks say less about the curve
 
-    // Eq. 4 and 5, with the bivariate normal as lambda and then phi given lambda.
+    // Eq. 4 and 5: each year's steepness.
     vector[n_years] lambda_centre = rep_vector(lambda_mean, n_years);
     if (n_lambda > 0) lambda_centre += beta_lambda[1] * x_lambda;
     vector[n_years] lambda_scale = effect_scale(rep_vector(sigma_lambda, n_years), soften * lambda_precision);
     log_lambda = effect_value(z_lambda, lambda_centre, lambda_scale, lambda_guess, soften * lambda_precision);
-    vector[n_years] phi_centre = phi_mean + rho * sigma_phi / sigma_lambda * (log_lambda - lambda_centre);
+    log_prior = normal_lpdf(log_lambda | lambda_centre, sigma_lambda) + sum(log(lambda_scale));
+
+    // Then its median date, given that.
+    vector[n_years] phi_centre = phi_mean + date_given_steepness(log_lambda - lambda_centre, sigma_phi, sigma_lambda, rho);
     if (n_phi > 0) phi_centre += beta_phi[1] * x_phi;
     real phi_sd = sigma_phi * sqrt(1 - square(rho));
     vector[n_years] phi_scale = effect_scale(rep_vector(phi_sd, n_years), soften * phi_precision);
-    logit_phi = effect_value(z_phi, phi_centre, phi_scale, phi_guess + phi_shear .* (log_lambda - lambda_guess), soften * phi_precision);
-    log_prior = normal_lpdf(log_lambda | lambda_centre, sigma_lambda) + normal_lpdf(logit_phi | phi_centre, phi_sd)
-                + sum(log(lambda_scale .* phi_scale));
+    vector[n_years] sheared_guess = phi_guess + phi_shear .* (log_lambda - lambda_guess);
+    logit_phi = effect_value(z_phi, phi_centre, phi_scale, sheared_guess, soften * phi_precision);
+    log_prior += normal_lpdf(logit_phi | phi_centre, phi_sd) + sum(log(phi_scale));
 
-    // Eq. 2: `deviate` has unit variance, and `spread` is the stationary SD.
-    matrix[n_years, 3] terms = beta_terms(logit_phi, log_lambda);
+    // Eq. 2: weekly deviates of unit variance, and their SD.
     matrix[53, n_years] deviate = z_week;
     real spread = sigma_p;
     if (n_lag > 0) {
-      spread = sigma_p * sqrt((1 - rho_p[1]) / (1 + rho_p[1]));
+      spread = stationary_sd(sigma_p, rho_p[1]);
       deviate = lag1_filter(z_week, rho_p[1]);
     }
-    vector[n_informed * n_years] along;
-    for (y in 1:n_years) along[((y - 1) * n_informed + 1):(y * n_informed)] = informed[y] * deviate[:, y];
-    vector[n_informed * n_years] centre = (informed_time .* terms[informed_year]) * rep_vector(1, 3);
-    vector[n_informed * n_years] scale = effect_scale(rep_vector(spread, n_informed * n_years), soften * informed_precision);
-    vector[n_informed * n_years] moved = (effect_value(along, centre, scale, informed_guess, soften * informed_precision) - centre) / spread - along;
-    matrix[53, n_years] correction;
-    for (y in 1:n_years) correction[:, y] = informed[y]' * moved[((y - 1) * n_informed + 1):(y * n_informed)];
-    deviate += correction;
-    log_weekly = log_time * terms' + spread * deviate;
+
+    // Centre the combinations of them that the data inform.
+    matrix[n_years, 3] terms = beta_terms(logit_phi, log_lambda);
+    vector[n_stacked] along = to_informed(informed, deviate);
+    vector[n_stacked] centre = (informed_time .* terms[informed_year]) * rep_vector(1, 3);
+    vector[n_stacked] scale = effect_scale(rep_vector(spread, n_stacked), soften * informed_precision);
+    vector[n_stacked] centred = effect_value(along, centre, scale, informed_guess, soften * informed_precision);
+    deviate += from_informed(informed, (centred - centre) / spread - along, n_years);
     log_prior += sum(log(scale / spread));
     log_prior -= 0.5 * (n_lag > 0 ? lag1_squares(deviate, rho_p[1]) : dot_self(to_vector(deviate)));
+
+    log_weekly = log_time * terms' + spread * deviate;  // Eq. 1 and 3
   }
 }
 model {
-  target += log_prior;
   sigma_p ~ gamma(20, 10);
   if (n_lag > 0) rho_p ~ beta(10, 10);
-  // Eq. 6-8. With a flat prior on ln N, the residuals count only through their spread about their weighted mean.
-  matrix[n_observed, n_years] residual = log_cumulative - log(accumulate * exp(log_weekly));
-  matrix[n_observed, n_years] weighted = weight .* residual;
-  target += -0.5 * (dot_product(to_vector(weighted), to_vector(residual)) - sum(square(ones * weighted) ./ total_weight));
+  target += log_prior;
+  target += cumulative_log_lik(log_cumulative, weight, log(accumulate * exp(log_weekly)));
 }

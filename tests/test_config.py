@@ -34,6 +34,8 @@ def test_committed_params_and_dvc_file_are_what_conf_composes():
         ("stock_recruit.curve=riker", "Did you mean 'ricker'"),
         ("season.first_week=54", "season.first_week"),
         ("seed=1,2", "springrun sweep"),
+        ("dataset.path=mine", "no effect on dataset=demo. .* dataset.extra=DIR"),
+        ("dataset.decimal=comma", "no effect"),
         ("exclusions=[{what:week,site:a,run_year:2001,reason:x}]", "needs `week`"),
     ],
 )

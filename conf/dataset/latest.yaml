@@ -1,6 +1,9 @@
 # The newest pinned release: the one for real estimates.
 defaults: [local, _self_]
 name: latest
+daily:  # the publishers' rules, for any daily catch that is added to theirs
+  keep_clipped_in: [butte creek]
+  unmeasured: keep
 spawner_sets:
   - {site: ubc, method: redd}
   - {site: ubc, method: passage}

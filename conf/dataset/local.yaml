@@ -1,17 +1,23 @@
 # Your own tables. The other datasets build on this file.
 name: local
 path: inputs
+extra: null       # a folder of newer tables to lay over any dataset
 encoding: null    # a code page such as cp1250, for text that is not Unicode
 date_order: auto  # month_first or day_first, when no date in a column settles it
 decimal: auto     # point or comma, when no number in a file settles it
+dashes: null      # zero or missing: what a dash in a count means. Unset, it is missing, with a warning.
 columns: {}       # table: {our column: your header}
 units: {}         # table: {our column: F, m3/s or miles}
 stations: {}      # USGS or CDEC station id: {stream, river_km}
-daily:            # filters for daily_catch
-  drop_clipped: true
+daily:            # which of the fish caught count
+  species: [chinook]   # under any of its usual names; or steelhead, coho, or names as your file spells them
+  runs: null           # such as [spring], to keep only those field runs
+  drop_marked: true    # recaptures and other marked fish
+  drop_clipped: true   # and fish of hatchery origin
   keep_clipped_in: []  # streams or sites
   drop_yearlings: true # needs yearling_cutoffs
   yearling_runs: [spring, unknown, not recorded, mixed]  # a fish with no run also qualifies
+  unmeasured: follow   # the measured fish of their day through the yearling filter; or keep them all
 
 # Defaults for the model groups. null means everything that the data support.
 spawner_sets: null

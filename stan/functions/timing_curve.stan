@@ -19,3 +19,22 @@ matrix lag1_filter(matrix z, real rho) {
 real lag1_squares(matrix series, real rho) {
   return dot_self(series[1]) + dot_self(to_vector(series[2:rows(series)] - rho * series[1:(rows(series) - 1)])) / (1 - square(rho));
 }
+
+// Eq. 2: the SD of a week's deviate, when each is rho times the last plus (1 - rho) times fresh noise.
+real stationary_sd(real sigma_p, real rho) {
+  return sigma_p * sqrt((1 - rho) / (1 + rho));
+}
+
+// Eq. 4 and 5: what a year's steepness says of its median date, under their bivariate normal.
+vector date_given_steepness(vector lambda_deviation, real sigma_phi, real sigma_lambda, real rho) {
+  return rho * sigma_phi / sigma_lambda * lambda_deviation;
+}
+
+// Eq. 6-8, up to a constant. With a flat prior on ln N, each year's residuals count only through their spread about
+// their weighted mean. All are shaped (observation, year).
+real cumulative_log_lik(matrix log_cumulative, matrix weight, matrix log_expected) {
+  row_vector[rows(weight)] ones = rep_row_vector(1, rows(weight));
+  matrix[rows(weight), cols(weight)] residual = log_cumulative - log_expected;
+  matrix[rows(weight), cols(weight)] weighted = weight .* residual;
+  return -0.5 * (dot_product(to_vector(weighted), to_vector(residual)) - sum(square(ones * weighted) ./ (ones * weight)));
+}

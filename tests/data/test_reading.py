@@ -1,7 +1,7 @@
 import csv
 import gzip
 import io
-from datetime import date
+from datetime import date, timedelta
 
 import openpyxl
 import polars as pl
@@ -103,6 +103,8 @@ def test_every_table_reads_the_same_in_every_form(tmp_path, demo, form):
         "outmigrants": pl.DataFrame(
             {"site": ["alder", "birch", "cedar", "ferry"], "brood_year": 2001, "mean": 1234567.0, "cv": 0.25}
         ),
+        "tags": demo["tags"].gather_every(40).with_columns(pl.col("date") + timedelta(days=5)),
+        "river_flows": demo["river_flows"],
         "sites": demo["sites"].with_columns(name=pl.col("name") + " río"),
     }
     expected = complete(tables)
@@ -217,8 +219,8 @@ def test_usgs_rdb(tmp_path):
     )
     assert not errors(inputs)
     assert inputs.tables["gauges"].drop("date").rows() == [
-        ("deer creek", None, 210, None, 9.5),
-        ("deer creek", None, None, None, 9),
+        ("deer creek", None, 210, 6.75, 9.5),
+        ("deer creek", None, None, 6, 9),
         ("mill creek", 4, None, 7.5, None),
     ]
 
@@ -236,7 +238,7 @@ def test_cdec_hourly_fahrenheit_and_daily_flow(tmp_path):
     }
     inputs = read(tmp_path, files)
     assert inputs.tables["gauges"].rows() == [("deer", date(2020, 1, 1), None, 120, 10, 15)]
-    assert [problem.cause[:6] for problem in inputs.problems] == ["3 temp"]
+    assert [problem.cause[:6] for problem in inputs.problems] == ["2 temp", "1 days"]
 
 
 DAILY = {
@@ -248,7 +250,7 @@ DAILY = {
     ),
     "yearling_cutoffs.csv": "stream,month,day,cutoff_mm\na,1,2,80\na,1,3,80\n",
     "releases.csv": "release_id,site,date,released\nr1,a,2020-01-07,100\nr2,a,2020-01-09,50\n",
-    "recaptures.csv": "release_id,site,count\nr1,a,3\nr1,a,2\nr9,a,1\n",
+    "recaptures.csv": "release_id,site,count\nr1,a,3\nr1,a,2\n",
 }
 
 
@@ -257,7 +259,6 @@ def test_daily_records_become_weeks(tmp_path):
     assert inputs.tables["catch"].select("week", "count", "hours_fished").rows() == [(1, 5, 60), (2, 0, 24)]
     assert inputs.tables["trials"].select("week", "released", "recaptured").rows() == [(1, 100, 5), (2, 50, 0)]
     assert "11 fish: 5 kept, 4 dropped as clipped and 2 as yearlings" in inputs.notes[0]
-    assert "1 recapture rows (1 fish) that match no release" in inputs.notes[1]
     assert (
         read(tmp_path, {}, "dataset.daily.drop_clipped=false", "dataset.daily.drop_yearlings=false")
         .tables["catch"]["count"]

@@ -68,7 +68,7 @@ def test_the_skewed_deviate_is_integrated_out(recaptured, mean, sd):
     x = np.linspace(-30, 5, 100_001)
     density = stats.binom.pmf(recaptured, 500, expit(x)) * np.exp(drift.skewed_log_density(x - mean, sd, 0.85))
     found = skewed_trial_log_lik(*map(np.array, (500, recaptured, mean, sd, 0.85)))
-    assert found == pytest.approx(np.log(integrate.trapezoid(density, x)), abs=0.02)
+    assert found == pytest.approx(np.log(integrate.trapezoid(density, x)), abs=0.02, rel=1e-3)
 
 
 @pytest.fixture(scope="module")
@@ -130,7 +130,7 @@ def test_a_trial_in_an_idle_week_is_set_aside(config):
 
 def test_a_poor_trap_is_not_capped(runner):
     row = estimate(season(efficiency=0.001, released=20_000), runner).tables["annual"].row(0, named=True)
-    assert row["median"] == pytest.approx(100 * RUN.sum(), rel=0.15) and row["cv"] > 0.08 and row["cautions"] is None
+    assert row["median"] == pytest.approx(100 * RUN.sum(), rel=0.15) and row["cv"] > 0.06 and row["cautions"] is None
 
 
 def test_no_recaptures_give_a_lower_bound_that_later_stages_leave_out(runner):

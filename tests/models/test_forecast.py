@@ -8,8 +8,12 @@ from scipy import stats
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.errors import SpringrunError
+from springrun.models.abundance import estimate_abundance
+from springrun.models.capture import estimate_capture
 from springrun.models.forecast import combine
 from springrun.models.forecast.estimate import forecast_season
+from springrun.models.hindcast.estimate import replay_forecasts
+from springrun.models.spring_run import estimate_spring_run
 
 col = pl.col
 pytestmark = pytest.mark.xdist_group("forecast")
@@ -29,7 +33,10 @@ def forecast(tables, runner, *overrides, day="2024-02-01"):
 
 
 def models(result, site="birch"):
-    return result.tables["forecast"].filter(site=site)["model"].to_list()
+    """Those that the blend is made from and set beside."""
+    rows = result.tables["forecast"].filter(site=site)
+    assert rows.filter("preferred")["model"].to_list() == ["blend"]
+    return [name for name in rows["model"] if name not in ("pooled", "robust", "to_come", "blend")]
 
 
 def test_combining_matches_quadrature():
@@ -59,7 +66,7 @@ def test_the_whole_chain_adds_up_draw_by_draw(demo, runner):
     assert scenarios["small_fish=hold, fry_multiplier=0.5"] < 0.6 * scenarios["small_fish=hold, fry_multiplier=1"]
     halfway = dict(result.tables["dates"].filter(percent_passed=50).select("site", "median").iter_rows())
     assert halfway["JPE at the Delta"] > min(halfway["alder"], halfway["birch"])
-    truth = rows.filter(model="combined").join(demo["true_abundance"], on=["site", "run_year", "run"])
+    truth = rows.filter(model="blend").join(demo["true_abundance"], on=["site", "run_year", "run"])
     assert truth.select(col("abundance").is_between("q025", "q975")).to_series().to_list() == [True, True]
     assert result.tables["tributaries"].filter("in_total")["site"].to_list() == ["alder", "birch"]
     assert result.tables["weekly"].filter(site="alder")["week"].to_list() == list(range(5, 23))
@@ -167,3 +174,40 @@ def test_a_trap_with_no_recaptures_stays_out_of_the_sums(demo, runner):
     assert rows["alder"]["at_least"] == rows["alder"]["q025"] and "at_least" in rows["alder"]["cautions"]
     assert rows["total at the traps"]["median"] == rows["birch"]["median"]
     assert "only a lower bound" in rows["JPE at the Delta"]["lacks"] and "was recaptured" in " ".join(result.cautions)
+
+
+@pytest.mark.parametrize("day", ["2024-02-01", "2024-05-20", "2024-06-03"])
+def test_the_forecast_never_steps_down_and_its_chart_ends_at_its_number(demo, runner, day):
+    tables = forecast(demo, runner, day=day).tables
+    row = tables["forecast"].filter("preferred", site="birch").row(0, named=True)
+    line = tables["so_far"].filter(site="birch")["median"].to_list()
+    line += tables["weekly"].filter(site="birch")["cumulative_median"].to_list() if "weekly" in tables else []
+    assert line == sorted(line) and line[-1] == pytest.approx(row["median"]) and row["median"] >= row["so_far"]
+
+
+def test_conflict_stale_catch_and_missing_spawners_are_said(demo, runner):
+    few = demo["adults"].with_columns(
+        count=pl.when(col("year") == 2023).then(col("count") // 300 + 1).otherwise("count")
+    )
+    assert "spawners and catch conflict" in " ".join(
+        forecast(demo | {"adults": few}, runner, day="2024-04-01").cautions
+    )
+    old = demo | {"catch": demo["catch"].filter((col("run_year") != 2024) | (col("week") >= 45))}
+    text = " ".join(forecast(old | {"adults": demo["adults"].filter(col("year") != 2023)}, runner).cautions)
+    assert "last catch is stale" in text and "lacks the 2023 spawner counts of Birch Creek (redd)" in text
+    assert not [line for line in forecast(demo, runner).cautions if "stale" in line or "lacks the" in line]
+
+
+def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(demo, runner):
+    config = load_config(*CHEAP, "hindcast.seasons=1", "hindcast.weeks=[4]")
+    tables = demo | {"catch": demo["catch"].filter(col("run_year") <= 2024, col("site").is_in(["alder", "birch"]))}
+    caught = estimate_capture(demo, config, runner, ["alder", "birch"])
+    shares = estimate_spring_run(tables, config, runner)
+    weekly = caught.tables | {"weekly": caught.tables["weekly"].filter(run_year=2024)}
+    final = estimate_abundance(demo, weekly, caught.draws, config, runner, False, shares)
+    rows = replay_forecasts(demo, final, None, config, runner).tables["forecasts"].filter("preferred")
+    live = forecast(demo, runner, day="2024-01-28").tables["forecast"].filter("preferred")
+    outcomes = final.tables["annual"].filter(run="spring")["median"].to_list()
+    assert rows["site"].to_list() == ["alder", "birch", "total"]
+    assert rows["median"].to_list() == live["median"].head(3).to_list()
+    assert rows["outcome"].to_list() == pytest.approx([*outcomes, sum(outcomes)], rel=0.03)

@@ -11,6 +11,7 @@ from springrun.inference import crossval
 from springrun.inference.programs import Program
 from springrun.models.stock_recruit import fit
 from springrun.models.stock_recruit.estimate import estimate_stock_recruit
+from springrun.models.stock_recruit.exact import Ricker
 from tests import cases
 from tests.helpers import assert_same_posterior
 
@@ -100,3 +101,22 @@ def test_filled_spawners_add_their_years(runner):
         7,
         "input not converged",
     )
+
+
+def test_exact_folds_match_stans(fitter):
+    series, folds = cases.ricker_series(), crossval.folds(12, "leave_one_out", 0)
+    exact, stan = (fit.fit_model(RICKER, series, folds, fitter, 1, choice).folds for choice in (True, False))
+    for held in folds:
+        assert np.isnan(exact[held].diagnostics.rhat) and stan[held].diagnostics.rhat > 0
+        assert exact[held].elpd == pytest.approx(stan[held].elpd, abs=0.15)
+        assert exact[held].inner_elpd == pytest.approx(stan[held].inner_elpd, abs=1)
+        assert_same_posterior(exact[held].prediction, stan[held].prediction)
+
+
+def test_leave_one_out_by_marginal_likelihoods_matches_refits():
+    series, rng, years = cases.ricker_series(), np.random.default_rng(1), np.arange(12)
+    refits = [exact_draws(RICKER.stan_data(series.take(np.delete(years, held))), 20_000, rng) for held in years]
+    brute = sum(crossval.log_mean_exp(RICKER.log_lik(refits[held], series)[:, held]) for held in years)
+    assert Ricker(series, True, 10.0).leave_one_out(years) == pytest.approx(brute, abs=0.1)
+    weak = replace(series, covariates=series.covariates / 100)  # its effect reaches the bound
+    assert Ricker(weak, True, 10.0).leave_one_out(years) is None

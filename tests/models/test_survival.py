@@ -57,7 +57,7 @@ def test_curves_are_the_population_level_over_the_traps_distance(result):
 def test_laplace_folds_match_stan_folds(fish, fitter):
     pooled = tags.pool(fish)
     fast, exact = (validation.held_out_year(pooled, BOTH, 2019, 1, stan)[0] for stan in (None, (PROGRAM, fitter)))
-    assert [row["elpd"] for row in fast] == pytest.approx([row["elpd"] for row in exact], abs=0.3)
+    assert [float(row["elpd"]) for row in fast] == pytest.approx([float(row["elpd"]) for row in exact], abs=0.3)
     assert [row["median"] for row in fast] == pytest.approx([row["median"] for row in exact], abs=2)
 
 

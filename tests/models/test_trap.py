@@ -56,7 +56,7 @@ def one_season(counts, weeks=range(10, 20)):
     }
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def config():
     return load_config("engine=embedded", "experiment=published")
 

@@ -1,63 +1,15 @@
 """Commands that answer one question: the forecast, a trial design, an audit."""
 
-import json
 import tempfile
-from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from springrun.cli.arguments import Out, Overrides, Words, split_words
+from springrun.cli.arguments import Overrides, Words, split_words
+from springrun.cli.forecast import forecast as forecast
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
-
-
-def forecast(
-    overrides: Overrides = None,
-    as_of: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Use only what was known on this date.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print every table as JSON.")] = False,
-    out: Out = None,
-) -> None:
-    """Forecast this season from what was known on a date."""
-    from springrun.cli.forecast_output import show_forecast
-    from springrun.cli.output import err
-    from springrun.cli.runs import run_into
-    from springrun.config.compose import load_config
-    from springrun.pipeline.session import output_folder
-    from springrun.pipeline.stages import STAGES
-    from springrun.results.folder import StageFolder
-
-    overrides = [*(overrides or []), *([f"forecast.as_of='{as_of.date()}'"] if as_of else [])]
-    workspace, config = Workspace.find(), load_config(*overrides)
-    folder = output_folder(workspace, out)
-    failed = run_into(
-        folder, ["forecast"], overrides, config, workspace, [STAGES["data"], replace(STAGES["forecast"], needs=())]
-    )
-    stored = StageFolder(folder / "forecast")
-    manifest, tables = stored.manifest, stored.tables()
-    if manifest.skipped:
-        raise SpringrunError(f"There is no forecast: {manifest.skipped}.")
-    if as_json:
-        about = manifest.model_dump(include={"dataset", "notes", "cautions", "failures"}) | {
-            "simulated": manifest.simulated
-        }
-        dated = tables["forecast"].select("as_of", "run_year").row(0, named=True)
-        typer.echo(
-            json.dumps(
-                dated | about | {name: frame.to_dicts() for name, frame in tables.items() if name != "diagnostics"},
-                indent=2,
-                default=str,
-            )
-        )
-    else:
-        show_forecast(stored)
-    chart = stored.path / "figures" / "fan.png"
-    err.print(f"\nResults are in {stored.path}" + (f"; the fan chart is {chart}" if chart.exists() else ""))
-    raise typer.Exit(failed)
 
 
 def design(

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from springrun import __version__
-from springrun.cli import analyses, runs, tools
+from springrun.cli import analyses, forecast, runs, tools, update
 from springrun.errors import SpringrunError
 
 app = typer.Typer(
@@ -20,7 +20,8 @@ app = typer.Typer(
 for command in (
     runs.run,
     runs.sweep,
-    analyses.forecast,
+    forecast.forecast,
+    update.update,
     runs.compare,
     tools.check,
     analyses.design,

@@ -4,14 +4,16 @@ import polars as pl
 
 from springrun.cli.output import out, say, show, show_main_table
 from springrun.data.sources import GENETICS_CREDIT
+from springrun.models.hindcast import track_record
 from springrun.report.headline import RUNS, about
 from springrun.results import cautions
 from springrun.results.folder import StageFolder
+from springrun.workspace import Workspace
 
 col = pl.col
 
 
-def show_forecast(folder: StageFolder) -> None:
+def show_forecast(folder: StageFolder, workspace: Workspace) -> None:
     tables, manifest = folder.tables(), folder.manifest
     say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
     for row in tables["forecast"].filter(col("model").str.starts_with("jpe")).iter_rows(named=True):
@@ -22,6 +24,9 @@ def show_forecast(folder: StageFolder) -> None:
             style="bold" if row["model"] == "jpe" else None,
             soft_wrap=True,
         )
+    replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
+    scores = track_record.scores_for(manifest.dataset, replays)
+    say(track_record.in_words(scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]))
     if "jpe" in tables:
         parts = tables["jpe"].select(
             "site_name", "run", "at_trap", "survival", "median", "q10", "q90", "at_least", "cautions"
@@ -36,9 +41,17 @@ def show_forecast(folder: StageFolder) -> None:
         dates = tables["dates"].pivot("percent_passed", index="site_name", values="median")
         show(dates, "Dates by which 10, 50 and 90% will have passed (at the Delta, the earliest: fry rear on the way)")
     show_main_table(folder)
-    show(tables["tributaries"].select("stream", "model", "in_total", "in_jpe", "remarks"), "What is in the total")
+    show(
+        tables["tributaries"].select("stream", "model", "in_total", "in_jpe", "days_since_catch", "remarks"),
+        "What is in the total",
+    )
     say("")
     for code in cautions.codes(*tables["forecast"]["cautions"]):
         say(f"{code}: {cautions.MEANINGS[code]}")
     if manifest.dataset in ("reports", "latest") and "spring" in tables["forecast"]["run"]:
         say(f"The spring-run share is springrun's own genetic share. {GENETICS_CREDIT}")
+
+
+def show_change(change: pl.DataFrame | None) -> None:
+    if change is not None:
+        show(change.drop("since"), f"Change since the forecast as of {change['since'][0]}")

@@ -10,7 +10,7 @@ import typer
 
 from springrun.cli.arguments import Out, Words, split_words
 from springrun.errors import SpringrunError
-from springrun.workspace import Workspace
+from springrun.workspace import Workspace, stage_folder
 
 if TYPE_CHECKING:
     from springrun.config.schema import Config
@@ -68,6 +68,7 @@ def stage(name: str) -> None:
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import STAGES, with_needs
+    from springrun.results.folder import StageFolder
 
     workspace = Workspace.find()
     config = read_params(workspace.root / "params.yaml")
@@ -77,10 +78,14 @@ def stage(name: str) -> None:
             raise SpringrunError(
                 f"With these settings {name} needs {need}. In params.yaml, set dvc.{name} to results/{need}."
             )
+    if name == "data" and config.dataset.extra and config.dvc.data != config.dataset.extra:
+        raise SpringrunError("DVC must watch dataset.extra. In params.yaml, set dvc.data to the same folder.")
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
         failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
-    if not os.environ.get("SPRINGRUN_LOG_LATER"):  # MLflow takes seconds to start, and `make run` starts it once
+    # MLflow takes seconds to start, so `make run` starts it once, and a skipped stage not at all.
+    skipped = StageFolder(stage_folder(workspace.results, name)).manifest.skipped
+    if not skipped and not os.environ.get("SPRINGRUN_LOG_LATER"):
         _track(workspace, config, workspace.results, name)
     raise typer.Exit(failed)
 
@@ -123,12 +128,13 @@ def run_into(
     from springrun.cli.output import progress_bar
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
-    from springrun.pipeline.stages import STAGES, with_needs
+    from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, with_needs
 
-    stages = only or with_needs(names or STAGES, config)
+    stages = only or with_needs(names or DEFAULT_STAGES, config)
     inputs = str(Path(config.dataset.path).expanduser().resolve()) if config.dataset.name == "local" else None
-    title = " ".join(["run", *names, *overrides])
-    _record(folder, workspace, name=title, overrides=overrides, stages=[item.name for item in stages], inputs=inputs)
+    extra = str(Path(config.dataset.extra).expanduser().resolve()) if config.dataset.extra else None
+    title, ran = " ".join(["run", *names, *overrides]), [item.name for item in stages]
+    _record(folder, workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         return _run_stages(Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES))
 

@@ -17,15 +17,24 @@ from springrun.workspace import Workspace
 def check(
     path: Annotated[Path, typer.Argument(help="A folder of input tables, or one file.")], overrides: Overrides = None
 ) -> None:
-    """List every problem in your tables, and the stages they support."""
+    """List every problem in your tables, and the stages they support. With dataset=latest, as additions to it."""
     from springrun.cli.output import say, show
     from springrun.config.compose import load_config
     from springrun.data.calendar import Season
-    from springrun.data.local import read_folder
+    from springrun.data.datasets import load_dataset
+    from springrun.data.local import read_folder, read_given
+    from springrun.data.overlay import with_extra
     from springrun.pipeline.support import supported_stages
 
-    config = load_config("dataset=local", *overrides or [])
-    inputs = read_folder(path, config.dataset, Season.of(config.season))
+    config = load_config("dataset=local", *overrides or [], "++dataset.extra=.")
+    season = Season.of(config.season)
+    if config.dataset.name == "local":
+        inputs = read_folder(path, config.dataset, season)
+    else:
+        beneath = load_dataset(config.model_copy(update={"dataset": config.dataset.model_copy(update={"extra": None})}))
+        inputs = read_given(path, config.dataset, season, beneath.tables)
+        inputs.tables, counts = with_extra(beneath.tables, inputs.tables if inputs.sound else {}, season)
+        inputs.notes += counts
     for problem in inputs.problems:
         say(f"{'Warning' if problem.warning else 'Error'}: {problem}")
     for note in inputs.notes:
@@ -51,6 +60,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def sync(overrides: Overrides = None) -> None:
     """Write params.yaml from conf/ and overrides, for `dvc repro`."""
     from springrun.config.compose import params_text
+    from springrun.data import pins
     from springrun.files import write_atomically
     from springrun.pipeline.dvc_file import SOURCE, add_new_stages, dvc_text
 
@@ -58,6 +68,8 @@ def sync(overrides: Overrides = None) -> None:
     if not (root / "conf/config.yaml").is_file():
         raise SpringrunError("This is not a workspace. Make one with `springrun init DIR`.")
     write_atomically(root / "params.yaml", params_text(overrides or [], root / "conf").encode())
+    if not (root / pins.FOLDER).exists():
+        write_atomically(root / pins.FOLDER / "README.md", pins.README.encode())
     if (root / SOURCE).is_dir():
         write_atomically(root / "dvc.yaml", dvc_text(with_code=True).encode())
     elif added := add_new_stages(root / "dvc.yaml"):

@@ -14,9 +14,13 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import BaseModel, ValidationError
 
+from springrun.config.inputs import no_effect
 from springrun.config.schema import Config
+from springrun.config.upgrade import with_new_groups
 from springrun.errors import SpringrunError, suggest
 from springrun.workspace import Workspace
+
+OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|daily|stations)\b"
 
 
 def load_config(*overrides: str, conf: Path | None = None) -> Config:
@@ -25,7 +29,17 @@ def load_config(*overrides: str, conf: Path | None = None) -> Config:
     >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
     2017
     """
-    return validate(compose_params(overrides, conf or Workspace.find().conf), "The configuration")
+    config = validate(compose_params(overrides, conf or Workspace.find().conf), "The configuration")
+    _check_effect(overrides, config)
+    return config
+
+
+def _check_effect(overrides: Sequence[str], config: Config) -> None:
+    """Settings for reading a user's files do nothing where none are read."""
+    dataset = config.dataset
+    for key in [override.partition("=")[0].lstrip("+") for override in overrides] if dataset.name != "local" else []:
+        if key == "dataset.path" or (not dataset.extra and re.match(OF_OWN_FILES, key)):
+            raise SpringrunError(no_effect(key, dataset.name))
 
 
 def compose_params(overrides: Sequence[str], conf: Path) -> Any:
@@ -48,8 +62,10 @@ def read_params(path: Path) -> Config:
 
 
 def params_text(overrides: Sequence[str], conf: Path) -> str:
-    params = compose_params(overrides, conf)
-    validate(params, "The configuration")
+    params = with_new_groups(compose_params(overrides, conf))
+    config = validate(params, "The configuration")
+    _check_effect(overrides, config)
+    params["dvc"]["data"] = config.dataset.extra or ".dvcignore"  # an earlier release's conf/ does not derive it
     return yaml.safe_dump(params, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
 
 
@@ -97,10 +113,12 @@ def flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def _quote_text(override: str) -> str:
-    """Hydra's grammar rejects accents and brackets in a bare value, and folders have them."""
+    """Hydra's grammar rejects accents and brackets in a bare value, and folders and headers have them."""
     key, _, value = override.partition("=")
     plain_text = not re.search(r"""[\[\]{}'",]""", value) and not value.isascii()
-    if value and (plain_text or (key == "dataset.path" and value[0] not in "'\"" and "," not in value)):
+    is_folder = key.lstrip("+") in ("dataset.path", "dataset.extra") and "," not in value and value != "null"
+    is_header = re.fullmatch(r"\+*dataset\.columns\.\w+\.\w+", key)
+    if value and (plain_text or ((is_folder or is_header) and value[0] not in "'\"")):
         return key + "='" + value.rstrip("\\").replace("'", "\\'") + "'"
     return override
 

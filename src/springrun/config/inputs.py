@@ -1,9 +1,9 @@
 """Settings for datasets, seasons and derived covariates. conf/ explains each key."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from springrun.config.base import Method, MonthDay, Name, Settings, Week
 
@@ -24,19 +24,38 @@ class Station(Settings):
     river_km: float | None = None
 
 
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
 class DailyFilters(Settings):
     drop_clipped: bool
     keep_clipped_in: list[Name]
     drop_yearlings: bool
     yearling_runs: list[Name]
+    # Settings of format 1 lack these.
+    species: Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)] = Field(default=["chinook"])
+    runs: Annotated[list[Name] | None, BeforeValidator(_as_list)] = None
+    drop_marked: bool = True
+    unmeasured: Literal["follow", "keep"] = "follow"
+
+
+DEFAULT_PATH = "inputs"
+
+
+def no_effect(key: str, dataset: str) -> str:
+    advice = "To add your tables to it, use dataset.extra=DIR; to use yours alone, dataset=local dataset.path=DIR."
+    return f"{key} has no effect on dataset={dataset}. {advice}"
 
 
 class Dataset(Settings):
     name: Literal["demo", "reports", "p2s_report", "latest", "local"]
     path: str
+    extra: str | None = None
     encoding: str | None
     date_order: Literal["auto", "month_first", "day_first"]
     decimal: Literal["auto", "point", "comma"]
+    dashes: Literal["missing", "zero"] | None = None
     columns: dict[str, dict[str, str]]
     units: dict[str, dict[str, Literal["F", "C", "m3/s", "cfs", "miles", "km"]]]
     stations: dict[Name, Station]

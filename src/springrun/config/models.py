@@ -86,6 +86,7 @@ class StockRecruit(Settings):
     max_sigma_p: float = Field(gt=0.01)
     collinear_above: Proportion
     eggs_per_spawner: Positive
+    folds: Literal["exact", "stan"] = "exact"
 
 
 class Selection(Settings):
@@ -131,6 +132,11 @@ class Forecast(Settings):
     timing_model: Name
     spawners_known_by: MonthDay
     draws: int = Field(ge=500)
+
+
+class Hindcast(Settings):
+    seasons: int = Field(ge=1)
+    weeks: list[Week] = Field(min_length=1)
 
 
 class Scenario(Settings):

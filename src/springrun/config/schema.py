@@ -12,6 +12,7 @@ from springrun.config.models import (
     Capture,
     Egg,
     Forecast,
+    Hindcast,
     Jpe,
     PassageToSpawner,
     Selection,
@@ -31,6 +32,7 @@ class ExecutorChoice(Settings):
     name: Literal["local", "dask"]
     workers: Count | None
     address: str | None
+    patience_s: float = Field(default=300, gt=0)
 
 
 class Sampler(Settings):
@@ -57,6 +59,7 @@ class Tracking(Settings):
 class DvcDependencies(Settings):
     egg: str
     stock_recruit: str
+    data: str = ".dvcignore"
     when: dict[str, str]
 
 
@@ -83,6 +86,7 @@ class Config(Settings):
     p2s: PassageToSpawner
     timing: Timing
     forecast: Forecast
+    hindcast: Hindcast
     egg: Egg
     dvc: DvcDependencies
 

@@ -6,7 +6,7 @@ from omegaconf import OmegaConf
 
 from springrun.workspace import bundled
 
-GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe")
+GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe", "hindcast")
 
 
 def with_new_groups(params: Any) -> Any:

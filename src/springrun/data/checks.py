@@ -13,6 +13,7 @@ from springrun.errors import suggest
 col = pl.col
 _BETA_TOO_WIDE = (col("sd") > 0) & (col("sd") ** 2 >= col("mean") * (1 - col("mean")))
 SITE_LEADERS = ("catch", "daily_catch", "outmigrants")  # the tables that say which traps there are
+MAY_BE_EMPTY = (("gauges", "river_km"), ("releases", "site"))  # parts of a key
 RARER = 5  # a name with this many times fewer rows than a similar one may be a slip
 _SWAPPED = "Check whether the two columns are swapped."
 # table, column, the rows at fault, cause, remedy
@@ -59,13 +60,14 @@ RULES = [
 ]
 
 
-def check_tables(tables: Tables) -> list[Problem]:
+def check_tables(tables: Tables, beneath: Tables | None = None) -> list[Problem]:
+    """`beneath` is the dataset that these tables add to, whose names they may use."""
     return [
         *_rules(tables),
         *_repeated_keys(tables),
         *_fahrenheit(tables),
-        *_names(tables, "site"),
-        *_names(tables, "stream"),
+        *_names(tables, "site", beneath or {}),
+        *_names(tables, "stream", beneath or {}),
         *_stray_names(tables),
         *_unknown_routes(tables),
         *_tags_without_flow(tables),
@@ -82,11 +84,16 @@ def _rules(tables: Tables) -> Iterator[Problem]:
 def _repeated_keys(tables: Tables) -> Iterator[Problem]:
     for name, frame in tables.items():
         if key := list(SCHEMAS[name].key):
-            keyed = frame.drop_nulls([column for column in key if column != "river_km"])
+            keyed = frame.drop_nulls([column for column in key if (name, column) not in MAY_BE_EMPTY])
             firsts = keyed.with_columns(_first=pl.format("{}, row {}", "_file", "_row").first().over(key))
             for row in firsts.filter(~pl.struct(key).is_first_distinct()).head(MAX_LISTED).iter_rows(named=True):
                 value = ", ".join(str(row[column]) for column in key if row[column] is not None)
-                remedy = "Keep one row, or add the two together if they are separate samples."
+                adds_up = name in ("catch", "trials", "lengths")
+                remedy = (
+                    "Keep one row, or add the two together if they are separate samples."
+                    if adds_up
+                    else "Keep one row."
+                )
                 yield Problem(row["_file"], f"this repeats {row['_first']}", remedy, row["_row"], "+".join(key), value)
 
 
@@ -107,16 +114,19 @@ def _fahrenheit(tables: Tables) -> Iterator[Problem]:
                 )
 
 
-def _names(tables: Tables, column: str) -> Iterator[Problem]:
+def _names(tables: Tables, column: str, beneath: Tables) -> Iterator[Problem]:
     """A name that the leading table lacks is an error if it looks like a misspelling, else a warning."""
     leaders = SITE_LEADERS if column == "site" else ("sites", "daily_catch")
     known = {name for table in leaders if table in tables for name in tables[table][column].drop_nulls().unique()}
     if column == "stream" and not known:  # without sites.csv, each site is its own stream
         known = {name for t in SITE_LEADERS if t in tables for name in tables[t]["site"].drop_nulls()}
+    existing = set(beneath["sites"][column]) if "sites" in beneath else set()
+    known = (known & set(tables["sites"][column]) if "sites" in tables else set()) | existing if existing else known
     for table, frame in tables.items():
         if (
             not known
-            or table in leaders
+            or (table in leaders and not existing)
+            or table == "recaptures"  # they may bear a cone's name, and their join has its own checks
             or column not in frame.columns
             or (column == "stream" and table == "yearling_cutoffs")
         ):

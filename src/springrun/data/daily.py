@@ -4,8 +4,9 @@ import polars as pl
 
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season, week_column
-from springrun.data.lengths import with_cutoffs
+from springrun.data.filters import describe, of_species, sort_fish
 from springrun.data.problems import BadInput, Problem
+from springrun.data.recaptures import with_recaptures, with_sites
 from springrun.data.schemas import WEEK_KEY, Tables
 
 col = pl.col
@@ -23,35 +24,42 @@ def daily_sites(daily_catch: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def sort_fish(fish: pl.DataFrame, cutoffs: pl.DataFrame | None, filters: DailyFilters) -> pl.DataFrame:
-    """Marks each row of daily catch, which must have its stream, as clipped, yearling or kept."""
-    exempt = col("stream").is_in(filters.keep_clipped_in) | col("site").is_in(filters.keep_clipped_in)
-    clipped = (col("adipose_clipped") & ~exempt).fill_null(False) & filters.drop_clipped
-    yearling = pl.lit(False)
-    if filters.drop_yearlings and cutoffs is not None:
-        fish = with_cutoffs(fish, cutoffs)
-        run_qualifies = col("run").is_in(filters.yearling_runs).fill_null(True)
-        yearling = ((col("fork_length_mm") > col("cutoff_mm")) & run_qualifies).fill_null(False) & ~clipped
-    return fish.with_columns(clipped=clipped, yearling=yearling, kept=~clipped & ~yearling)
-
-
 def sorted_catch(tables: Tables, filters: DailyFilters) -> pl.DataFrame:
     streams = tables["sites"].select("site", "stream")
     fish = tables["daily_catch"].drop("stream").join(streams, on="site", how="left", maintain_order="left")
     return sort_fish(fish, tables.get("yearling_cutoffs"), filters)
 
 
+def kept_by_length(fish: pl.DataFrame) -> pl.DataFrame:
+    return fish.select("site", "date", "run", "fork_length_mm", count="kept")
+
+
 def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple[pl.DataFrame, list[str]]:
+    return weeks_of(sorted_catch(tables, filters), tables, filters, season)
+
+
+def _yearling_notes(fish: pl.DataFrame, filters: DailyFilters) -> list[str]:
+    if "cutoff_mm" not in fish.columns:
+        return ["There is no yearling_cutoffs table, so no fish were dropped as yearlings."] * filters.drop_yearlings
+    counted, notes = fish.filter(col("removed_as").is_null()), []
+    if (unmeasured := counted.filter(~(col("fork_length_mm") > 0).fill_null(False)))["count"].sum():
+        dropped = unmeasured.select((col("count") * col("yearling")).sum()).item()
+        rule = f"they follow their day's measured fish, so {dropped:,.0f} are dropped as yearlings"
+        notes.append(
+            f"{unmeasured['count'].sum():,} fish have no length; "
+            f"{rule if filters.unmeasured == 'follow' else 'all are kept'}."
+        )
+    if uncut := counted.filter(col("cutoff_mm").is_null())["count"].sum():
+        notes.append(f"{uncut:,} fish have no yearling cutoff for their stream and day, and are kept.")
+    return notes
+
+
+def weeks_of(
+    fish: pl.DataFrame, tables: Tables, filters: DailyFilters, season: Season
+) -> tuple[pl.DataFrame, list[str]]:
     """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing."""
-    fish, notes = sorted_catch(tables, filters), []
-    if filters.drop_yearlings and "yearling_cutoffs" not in tables:
-        notes.append("There is no yearling_cutoffs table, so no fish were dropped as yearlings.")
-    total = {kind: fish.filter(kind)["count"].sum() for kind in ("kept", "clipped", "yearling")}
-    notes.append(
-        f"Daily catch holds {fish['count'].sum():,} fish: {total['kept']:,} kept, {total['clipped']:,} dropped as "
-        f"clipped and {total['yearling']:,} as yearlings. {fish['count'].null_count():,} rows have no count."
-    )
-    days = fish.drop_nulls("count").group_by("site", "date").agg(col("count").filter("kept").sum())
+    notes = [*describe(fish, "Daily catch"), *_yearling_notes(fish, filters)]
+    days = fish.drop_nulls("count").group_by("site", "date").agg(count=col("kept").sum().round(6))
     if "trap_hours" in tables:
         hours = tables["trap_hours"].group_by("site", "date").agg(col("hours_fished").sort().sum())
         days = days.join(hours, on=["site", "date"], how="full", coalesce=True)
@@ -66,7 +74,7 @@ def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple
         _by_week(days.sort("site", "date"), season)
         .group_by(WEEK_KEY, maintain_order=True)
         .agg(
-            col("count").sum(),
+            col("count").sum().round().cast(pl.Int64),
             hours_fished=pl.when(col("hours_fished").null_count() == 0).then(col("hours_fished").sum()),
         )
     )
@@ -78,28 +86,36 @@ def _refuse_catch_without_fishing(days: pl.DataFrame, hours: pl.DataFrame) -> No
     remedy = "Enter the hours, or remove the row if they are unknown."
     if problems := [
         Problem(
-            row["_file"], f"{row['count']} fish were caught in zero hours", remedy, row["_row"], "hours_fished", "0"
+            row["_file"], f"{row['count']:.0f} fish were caught in zero hours", remedy, row["_row"], "hours_fished", "0"
         )
         for row in faults.iter_rows(named=True)
     ]:
         raise BadInput(*problems)
 
 
-def weekly_trials(tables: Tables, season: Season) -> tuple[pl.DataFrame, list[str]]:
+def weekly_trials(tables: Tables, season: Season, species: list[str] | None = None) -> tuple[pl.DataFrame, list[str]]:
     """Recaptures count towards the week of their release."""
-    releases, notes = tables["releases"], []
-    if "recaptures" in tables:
-        key, recaptures = ["site", "release_id"], tables["recaptures"]
-        unmatched = recaptures.join(releases, on=key, how="anti")
-        if unmatched.height or recaptures["count"].null_count():
-            notes.append(
-                f"Left out of the trials: {unmatched.height} recapture rows ({unmatched['count'].sum()} fish) that "
-                f"match no release, and {recaptures['count'].null_count()} with no count."
-            )
-        releases = releases.join(
-            recaptures.group_by(key).agg(col("count").sum()), on=key, how="left", maintain_order="left"
+    notes: list[str] = []
+    traps = {site for name in ("catch", "daily_catch") if name in tables for site in tables[name]["site"].unique()}
+    releases, recaptures = tables["releases"], tables.get("recaptures")
+    wanted = of_species(releases, species or ["chinook"]) & col("include").fill_null(True)
+    if (unwanted := releases.filter(~wanted)).height:
+        notes.append(
+            f"{unwanted.height} releases are of another species or marked not to be included, and are set aside."
         )
-        releases = releases.with_columns(recaptured=pl.coalesce("count", "recaptured", 0))
+    if recaptures is not None:
+        recaptures = recaptures.join(
+            unwanted.join(releases.filter(wanted), on="release_id", how="anti"),
+            on="release_id",
+            how="anti",
+            maintain_order="left",
+        )
+        if others := recaptures.filter(~of_species(recaptures, species or ["chinook"]))["count"].sum():
+            notes.append(f"{others} recaptures are of another species, and are not counted.")
+        recaptures = recaptures.filter(of_species(recaptures, species or ["chinook"]))
+    releases = with_sites(releases.filter(wanted), recaptures, traps, notes)
+    if recaptures is not None:
+        releases = with_recaptures(releases, recaptures, traps, notes)
     faults = releases.filter((col("recaptured") > col("released")).fill_null(True))
     if problems := [
         Problem(
@@ -126,6 +142,7 @@ def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
         .group_by(WEEK_KEY, maintain_order=True)
         .agg(
             col("released", "recaptured").sum(),
+            col("^_(file|row)$").first(),
             fork_length_mm=length.fill_nan(None).round(2),
             origin=pl.when(col("origin").n_unique() == 1).then(col("origin").first()).otherwise(pl.lit("mixed")),
         )

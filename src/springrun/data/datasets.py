@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from springrun.config.inputs import DEFAULT_PATH, no_effect
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.covariates import assemble
-from springrun.data.local import Inputs, read_folder
+from springrun.data.local import Inputs, read_folder, read_given
+from springrun.data.overlay import with_extra, with_gauge_days
 from springrun.data.problems import raise_errors
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
@@ -15,22 +17,10 @@ DEMO_SEED = 2025  # apart from the master seed, so that a sweep over seeds keeps
 
 def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
     """The checked tables of `config.dataset`, with covariates derived from its gauges. Bad input raises."""
-    name = config.dataset.name
-    if name == "demo":
-        from springrun.data.simulate import simulate
-
-        tables, truth = simulate(DEMO_SEED)
-        inputs = Inputs(tables | truth, notes=["These data are simulated. true_*.csv hold the values behind them."])
-    elif name == "local":
-        inputs = read_folder(Path(config.dataset.path).expanduser(), config.dataset, Season.of(config.season))
-    else:
-        from springrun.data.download import fetch
-        from springrun.data.published import read_published
-        from springrun.data.sources import SOURCES
-
-        store = (workspace or Workspace.find()).cache / "downloads"
-        inputs = read_published({role: fetch(source, store) for role, source in SOURCES[name].items()}, store)
+    inputs = _base(config, workspace or Workspace.find())
     raise_errors(inputs.problems)
+    if config.dataset.extra:
+        _add_extra(inputs, Path(config.dataset.extra).expanduser(), config)
     if not any(table.height for table in inputs.tables.values()):
         unread = "".join(f"\n{problem}" for problem in inputs.problems)
         raise SpringrunError(
@@ -39,3 +29,45 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
     inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source)
     inputs.notes += [*map(str, inputs.problems), *notes]
     return inputs
+
+
+def _base(config: Config, workspace: Workspace) -> Inputs:
+    name = config.dataset.name
+    if name == "local":
+        return read_folder(Path(config.dataset.path).expanduser(), config.dataset, Season.of(config.season))
+    if config.dataset.path != DEFAULT_PATH:
+        raise SpringrunError(no_effect("dataset.path", name))
+    if name == "demo":
+        from springrun.data.simulate import simulate
+
+        tables, truth = simulate(DEMO_SEED)
+        return Inputs(tables | truth, notes=["These data are simulated. true_*.csv hold the values behind them."])
+    return _published(name, workspace)
+
+
+def _published(name: str, workspace: Workspace) -> Inputs:
+    from springrun.data.download import fetch
+    from springrun.data.pins import FOLDER, Pins
+    from springrun.data.published import read_published
+    from springrun.data.sources import SOURCES
+
+    store, pins = workspace.cache / "downloads", Pins(workspace.root / FOLDER)
+    sources = pins.read().sources if name == "latest" else SOURCES[name]
+    inputs = read_published(
+        {role: fetch(source, store, pulled=workspace.root / "data" / "raw") for role, source in sources.items()}, store
+    )
+    if name == "latest":
+        inputs.tables, notes = with_gauge_days(inputs.tables, pins.gauge_days())
+        inputs.notes += notes
+    return inputs
+
+
+def _add_extra(inputs: Inputs, folder: Path, config: Config) -> None:
+    if not folder.exists():
+        raise SpringrunError(f"There is no {folder}. Set dataset.extra to the folder of your newer tables.")
+    season = Season.of(config.season)
+    extra = read_given(folder, config.dataset, season, inputs.tables)
+    raise_errors(extra.problems)
+    inputs.tables, counts = with_extra(inputs.tables, extra.tables, season)
+    inputs.notes = [*counts, *map(str, extra.problems), *extra.notes, *inputs.notes]
+    inputs.extra_files = extra.files

@@ -2,17 +2,15 @@
 
 import hashlib
 import os
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import requests
-
+from springrun.data import web
 from springrun.errors import SpringrunError
 from springrun.files import sha256, write_atomically
 
 PUBLISHER = "https://raw.githubusercontent.com"
-ATTEMPTS = 3
+ATTEMPTS = web.ATTEMPTS
 
 
 @dataclass(frozen=True)
@@ -21,31 +19,34 @@ class Source:
     sha256: str
 
 
-def fetch(source: Source, store: Path, base_url: str = PUBLISHER, pause_s: float = 1.0) -> Path:
-    """The verified local file."""
-    if mirror := os.environ.get("SPRINGRUN_MIRROR"):
-        path = Path(mirror) / source.path
-        if not path.is_file():
-            raise SpringrunError(f"SPRINGRUN_MIRROR has no {source.path}. Add it to {mirror}, or unset the variable.")
-        if sha256(path) != source.sha256:
-            raise SpringrunError(f"{path} does not match its pinned checksum. Copy it to the mirror again.")
-        return path
+def stored_at(source: Source, store: Path) -> Path:
+    return store / source.sha256[:16] / source.path.rsplit("/", 1)[-1]
 
-    path = store / source.sha256[:16] / source.path.rsplit("/", 1)[-1]
+
+def fetch(
+    source: Source, store: Path, base_url: str = PUBLISHER, pause_s: float = 1.0, pulled: Path | None = None
+) -> Path:
+    """The verified local file. `pulled` is a folder in which DVC may have put it."""
+    mirror, path = os.environ.get("SPRINGRUN_MIRROR"), stored_at(source, store)
+    if mirror and (mirrored := Path(mirror) / source.path).is_file():
+        if sha256(mirrored) != source.sha256:
+            raise SpringrunError(f"{mirrored} does not match its pinned checksum. Copy it to the mirror again.")
+        return mirrored
     if path.is_file() and sha256(path) == source.sha256:
         return path
-    url, cause = f"{base_url}/{source.path}", ""
-    for attempt in range(ATTEMPTS):
-        time.sleep(pause_s * attempt)
-        try:
-            response = requests.get(url, timeout=60)
-        except requests.RequestException as error:
-            cause = f"the connection failed ({type(error).__name__})"
-            continue
-        if response.ok and hashlib.sha256(response.content).hexdigest() == source.sha256:
-            write_atomically(path, response.content)
-            return path
-        cause = "the file does not match its pinned checksum" if response.ok else f"HTTP {response.status_code}"
-        if response.status_code == 404:
-            break
-    raise SpringrunError(f"Could not download {url}: {cause}. To read a local copy, set SPRINGRUN_MIRROR=DIR.")
+    if pulled and (copy := pulled / path.name).is_file() and sha256(copy) == source.sha256:
+        write_atomically(path, copy.read_bytes())
+        return path
+    if mirror:
+        raise SpringrunError(f"SPRINGRUN_MIRROR has no {source.path}. Add it to {mirror}, or unset the variable.")
+
+    def fault(body: bytes) -> str | None:
+        return (
+            None if hashlib.sha256(body).hexdigest() == source.sha256 else "the file does not match its pinned checksum"
+        )
+
+    try:
+        write_atomically(path, web.get(f"{base_url}/{source.path}", pause_s=pause_s, fault=fault))
+    except web.NotFetched as error:
+        raise SpringrunError(f"{error} To read a local copy, set SPRINGRUN_MIRROR=DIR.") from None
+    return path

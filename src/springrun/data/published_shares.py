@@ -7,7 +7,8 @@ import polars as pl
 
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season, week_column
-from springrun.data.daily import sort_fish
+from springrun.data.daily import kept_by_length
+from springrun.data.filters import sort_fish
 from springrun.data.large_rda import read_daily_catch
 from springrun.data.lengths import weekly_lengths, without_yearlings
 from springrun.data.r_files import read_r
@@ -33,6 +34,7 @@ PUBLISHERS_FILTERS = DailyFilters(
     drop_clipped=True,
     keep_clipped_in=["butte creek"],
     drop_yearlings=True,
+    unmeasured="keep",
     yearling_runs=["spring", "unknown", "not recorded", "mixed"],
 )
 
@@ -42,7 +44,7 @@ def read_share_tables(files: Mapping[str, Path], store: Path, notes: list[str]) 
     daily = read_daily_catch(files["daily_catch"], store)
     sites = daily.select("site", "stream").unique()
     feather = pl.DataFrame({"site": [STATIONS["F17"]], "stream": "feather river"})  # the daily catch lacks this trap
-    kept = sort_fish(daily, cutoffs, PUBLISHERS_FILTERS).filter("kept")
+    kept = kept_by_length(sort_fish(daily, cutoffs, PUBLISHERS_FILTERS))
     return {
         "genetics": _genetics(files["genetics"], pl.concat([sites, feather]).unique("site"), cutoffs, notes),
         "lengths": weekly_lengths(kept, SEASON).filter(col("week").is_in(SEASON.weeks)),

@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-Kind = Literal["name", "text", "integer", "number", "date", "flag"]
+Kind = Literal["name", "text", "integer", "number", "date", "flag", "mark"]
 DTYPES: dict[Kind, type[pl.DataType]] = {
     "name": pl.String,
     "text": pl.String,
@@ -14,6 +14,7 @@ DTYPES: dict[Kind, type[pl.DataType]] = {
     "number": pl.Float64,
     "date": pl.Date,
     "flag": pl.Boolean,
+    "mark": pl.Boolean,  # a flag that crews also write in words, such as "clipped" or "unknown"
 }
 Tables = Mapping[str, pl.DataFrame]
 
@@ -27,7 +28,20 @@ class Column:
     low: float | None = None
     high: float | None = None
     choices: Mapping[str, str] | None = None  # accepted spelling -> stored value
-    aliases: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()  # other headers for it, best first
+
+    @property
+    def dtype(self) -> type[pl.DataType]:
+        return DTYPES[self.kind]
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    """A row that holds its place and no more: each of these columns is empty, or zero if that is allowed."""
+
+    columns: tuple[str, ...]
+    meaning: str
+    zero: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,10 +49,11 @@ class Schema:
     name: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
+    placeholder: "Placeholder | None" = None
 
     @property
     def dtypes(self) -> dict[str, type[pl.DataType]]:
-        return {column.name: DTYPES[column.kind] for column in self.columns}
+        return {column.name: column.dtype for column in self.columns}
 
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.dtypes)
@@ -90,7 +105,12 @@ GENETIC_RUNS = _spellings(
         }.items()
     }
 )
-ORIGINS = _spellings(natural=["wild"], hatchery=[], mixed=[], unknown=["not recorded"])
+ORIGINS = _spellings(
+    natural=["wild", "w", "n", "natural origin"],
+    hatchery=["h", "hatchery origin"],
+    mixed=[],
+    unknown=["not recorded", "u", "unk", "not applicable", "not applicable (n/a)"],
+)
 
 SITE, STREAM, DATE = Column("site", "name"), Column("stream", "name"), Column("date", "date")
 SITE_WEEK = (SITE, _year("run_year"), Column("week", "integer", low=1, high=53))
@@ -98,10 +118,11 @@ WEEK_KEY = ("site", "run_year", "week")
 RIVER_KM = _optional(_amount("river_km"))
 FORK_LENGTH = Column("fork_length_mm", "number", low=15, high=400, aliases=("fork_length", "fl", "fl_mm"))
 ROUTE, DISTANCE = Column("route", "name"), Column("distance_km", "number", low=0.1, high=5000)
+NO_TRIAL = Placeholder(("released", "recaptured"), "no fish were released, so there was no trial", zero=True)
 MONTH = Column("month", "integer", low=1, high=12)
 RELEASED_FISH = (
-    _optional(_amount("fork_length_mm", "fork_length")),
-    _optional(Column("origin", "name", choices=ORIGINS)),
+    _optional(_amount("fork_length_mm", "fork_length", "mean_fl_released", "median_fork_length_released")),
+    _optional(Column("origin", "name", choices=ORIGINS, aliases=("release_origin", "marked_fish_origin"))),
 )
 
 
@@ -116,19 +137,29 @@ PREPARED = _tables(
         (
             *SITE_WEEK,
             replace(_fish("count"), blank=True),
-            _optional(_amount("hours_fished")),
+            _optional(_amount("hours_fished", "hours", "trap_hours", "effort_hours")),
             _optional(_amount("flow_cfs")),
             _optional(_amount("mean_hours_fished")),
             _optional(Column("standardized_flow", "number")),
             _optional(_amount("mean_fork_length_mm", "mean_fork_length")),
         ),
     ),
-    Schema("trials", WEEK_KEY, (*SITE_WEEK, replace(_fish("released"), low=1), _fish("recaptured"), *RELEASED_FISH)),
+    Schema(
+        "trials",
+        WEEK_KEY,
+        (*SITE_WEEK, replace(_fish("released"), low=1), _fish("recaptured"), *RELEASED_FISH),
+        NO_TRIAL,
+    ),
     Schema(
         "sites", ("site",), (SITE, STREAM, _optional(Column("name", "text")), _optional(Column("mainstem", "flag")))
     ),
     Schema("spring_run", WEEK_KEY, (*SITE_WEEK, _amount("mean", high=1), _amount("sd", high=0.5))),
-    Schema("outmigrants", ("site", "brood_year"), (SITE, _year("brood_year"), _amount("mean"), _amount("cv", high=5))),
+    Schema(
+        "outmigrants",
+        ("site", "brood_year"),
+        (SITE, _year("brood_year"), _amount("mean"), _amount("cv", high=5)),
+        Placeholder(("mean",), "the outmigrants are not known yet"),
+    ),
     Schema(
         "adults",
         ("stream", "year", "method"),
@@ -191,36 +222,105 @@ PREPARED = _tables(
     ),
 )
 
+
+def _headers(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# The columns that say which of the fish caught count. data/filters.py reads them.
+SPECIES = Column(
+    "species",
+    "name",
+    aliases=_headers(
+        "common_name species_name species_code species_id fish_species spp sp taxon scientific_name taxon_id"
+    ),
+)
+RELEASE_ID = Column("release_id", "name", aliases=_headers("trial_id release_no release_number"))
+WHICH_FISH = tuple(
+    _optional(column)
+    for column in (
+        SPECIES,
+        Column(
+            "adipose_clipped",
+            "mark",
+            aliases=_headers(
+                "adipose_clip adipose_fin_clip adipose_fin_clipped ad_clip ad_clipped ad_fin_clip ad_mark "
+                "is_clipped clipped clip clip_status fin_clip ad hatchery"
+            ),
+        ),
+        Column(
+            "adipose_fin",
+            "name",
+            choices=_spellings(
+                clipped=["absent", "ad", "clip", "ad clip"], intact=["present", "unclipped"], unknown=["not recorded"]
+            ),
+            aliases=_headers("adipose ad_fin adipose_status"),
+        ),
+        Column("fish_origin", "name", choices=ORIGINS, aliases=("origin",)),
+        Column(
+            "recapture",
+            "mark",
+            aliases=_headers("recaptured recap recaps recaptures is_recapture recap_flag marked is_marked"),
+        ),
+        Column("mark", "name", aliases=_headers("mark_type marks mark_code mark_status existing_mark")),
+        RELEASE_ID,
+        Column(
+            "run",
+            "name",
+            aliases=_headers("at_capture_run final_run run_name run_type field_run lad_run run_designation race"),
+        ),
+    )
+)
+TRAP = replace(SITE, aliases=_headers("site_name trap_site station station_name trap trap_name location stream"))
+DAY = replace(DATE, aliases=_headers("visit_time visit_date sample_date catch_date trap_date date_time"))
+FISH_COUNTED = replace(
+    _fish("count", *_headers("n catch fish fish_count n_fish number number_of_fish number_caught total_catch")),
+    blank=True,
+)
+
 # Crews' own records, from which catch and trials are built. Identical rows of daily catch are different fish.
 DAILY = _tables(
     Schema(
         "daily_catch",
         (),
         (
-            DATE,
-            SITE,
-            replace(_fish("count"), blank=True),
+            DAY,
+            TRAP,
+            FISH_COUNTED,
             _optional(STREAM),
-            _optional(_amount("fork_length_mm", "fork_length")),
-            _optional(Column("adipose_clipped", "flag")),
-            _optional(Column("run", "name")),
+            _optional(_amount("fork_length_mm", *_headers("fork_length fl fl_mm length length_mm"))),
+            *WHICH_FISH,
         ),
     ),
-    Schema("trap_hours", (), (DATE, SITE, _amount("hours_fished", "hours"))),
+    Schema("trap_hours", (), (DAY, TRAP, _amount("hours_fished", "hours", "trap_hours"))),
     Schema(
         "releases",
         ("site", "release_id"),
         (
-            Column("release_id", "name"),
-            SITE,
-            replace(DATE, aliases=("date_released",)),
-            replace(_fish("released", "number_released"), low=1),
+            RELEASE_ID,
+            _optional(TRAP),
+            replace(DATE, aliases=_headers("date_released release_date release_time")),
+            replace(_fish("released", "number_released", "n_released"), low=1),
             *RELEASED_FISH,
-            _optional(_fish("recaptured")),
+            _optional(_fish("recaptured", "number_recaptured", "n_recaptured", "total_recaptured", "recaptures")),
+            _optional(SPECIES),
+            _optional(Column("include", "mark", aliases=("include_analysis", "include_in_analysis"))),
         ),
+        NO_TRIAL,
     ),
     Schema(
-        "recaptures", (), (Column("release_id", "name"), SITE, replace(_fish("count"), blank=True), _optional(DATE))
+        "recaptures",
+        (),
+        (
+            RELEASE_ID,
+            _optional(TRAP),
+            replace(
+                FISH_COUNTED,
+                aliases=(*_headers("recaptured total_recaptured number_recaptured"), *FISH_COUNTED.aliases),
+            ),
+            _optional(replace(DAY, aliases=("recapture_date", "date_recaptured", *DAY.aliases))),
+            _optional(SPECIES),
+        ),
     ),
     Schema(
         "yearling_cutoffs",
@@ -234,6 +334,8 @@ DAILY = _tables(
     ),
 )
 SCHEMAS = PREPARED | DAILY
+# A weekly file may split its catch by kind of fish too. The prepared table has only those that count.
+AS_READ = SCHEMAS | _tables(replace(PREPARED["catch"], columns=(*PREPARED["catch"].columns, *WHICH_FISH)))
 
 
 def complete(tables: Tables) -> dict[str, pl.DataFrame]:

@@ -2,10 +2,11 @@
 
 from springrun.data.download import Source
 
+LATEST_REPOSITORY, LATEST_COMMIT = "SRJPE/SRJPEdata", "bce5de054c01253fb8716c69c8f487e2028bb8f1"
 _TRAP_REPORT = "SRJPE/SRJPEdata/1e837260f2f36dba80e32eac59b74056b26902c9/data"
 _ADULT_REPORT = "SRJPE/SRJPEdata/4f3d533e68248c1b84bb71a1eeb3b9eb047ba32e/data"
 _P2S_REPORT = "SRJPE/SRJPEdata/aa359e15cfaf4459dc0af3e5fa20e223dbe3a25a/data"
-_LATEST = "SRJPE/SRJPEdata/bce5de054c01253fb8716c69c8f487e2028bb8f1/data"
+_LATEST = f"{LATEST_REPOSITORY}/{LATEST_COMMIT}/data"
 _GAUGES = "SRJPE/JPE-datasets/71755bf652df0181a9b207cc6859b05a575fb796/data-raw/standard-format-data-prep"
 _WATER_YEARS = "danielrodonnell/waterCALendar/2394b73036cedf9ffceb74bdc7f99f05fd75d739/data"
 _REDDS = "SRJPE/jpe-clear-adult-edi/5767102462265429a1ce8aa5d9edb06ac6c6137e/data-raw"

@@ -3,6 +3,8 @@
 import hashlib
 import logging
 import os
+import re
+import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -21,8 +23,8 @@ from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
 
 NO_CMDSTAN = (
-    "engine=cmdstan needs CmdStan, and none was found. Install it with `python -m cmdstanpy.install_cmdstan`, "
-    "set CMDSTAN to its folder, or use engine=embedded."
+    "engine=cmdstan needs CmdStan, and none was found. Install it from conda-forge or with "
+    "`python -m cmdstanpy.install_cmdstan`, set CMDSTAN to its folder, or use engine=embedded."
 )
 
 
@@ -33,6 +35,7 @@ class Tuning:
     init_radius: float = 2.0
     inv_metric: np.ndarray | None = None  # rough posterior variances, kept through a warm-up of under 150
     parallel_chains: int = 1  # more for long fits, since a batch's last one would leave a core idle
+    scales: Mapping[str, float] | None = None  # the same as SDs on the sampler's scale, by parameter; 1 for the rest
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,13 @@ class Request:
     seed: int
     keep: tuple[str, ...]
     tuning: Tuning = field(default_factory=Tuning)
+
+    def inv_metric(self) -> np.ndarray | None:
+        if self.tuning.scales is None:
+            return self.tuning.inv_metric
+        model = _embedded_model(self)  # either engine orders parameters as the program declares them
+        names = [re.split(r"[.\[]", name)[0] for name in model.constrained_names[: model.n_unconstrained]]
+        return np.square([self.tuning.scales.get(name, 1.0) for name in names])
 
 
 class Engine(Protocol):
@@ -62,13 +72,8 @@ class Embedded:
     name: str = "embedded"
 
     def sample(self, request: Request) -> dict[str, np.ndarray]:
-        import stanli
-
         settings = request.settings
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # notes on how it lowered the program
-            model = stanli.Model(mir=_compile_embedded(request.program.source), data=dict(request.data))
-        fit = model.sample(
+        fit = _embedded_model(request).sample(
             chains=settings.chains,
             parallel_chains=request.tuning.parallel_chains,
             seed=request.seed,
@@ -77,13 +82,21 @@ class Embedded:
             delta=settings.adapt_delta,
             max_depth=settings.max_depth,
             init_radius=request.tuning.init_radius,
-            inv_metric=request.tuning.inv_metric,
+            inv_metric=request.inv_metric(),
             refresh=0,
         )
         shape = (settings.chains, settings.draws)
         return {
             name: fit[name].reshape(*shape, *fit[name].shape[1:]) for name in (*request.keep, "lp__", "divergent__")
         }
+
+
+def _embedded_model(request: Request) -> Any:
+    import stanli
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # notes on how it lowered the program
+        return stanli.Model(mir=_compile_embedded(request.program.source), data=dict(request.data))
 
 
 @cache
@@ -133,7 +146,7 @@ class CmdStan:
                 adapt_delta=settings.adapt_delta,
                 max_treedepth=settings.max_depth,
                 inits=request.tuning.init_radius,
-                inv_metric=request.tuning.inv_metric,
+                inv_metric=request.inv_metric(),
                 force_one_process_per_chain=True,  # cmdstanpy cannot read some threaded builds' shared output
                 sig_figs=9,
                 show_progress=False,
@@ -158,9 +171,30 @@ def find_cmdstan() -> CmdStan | None:
     return CmdStan(".".join(map(str, cmdstanpy.cmdstan_version() or ["unknown"])))
 
 
+@cache
+def compile_fault(engine: CmdStan) -> str | None:
+    """Why this CmdStan cannot build the smallest program, if it cannot. A success is kept on disk."""
+    logging.getLogger("cmdstanpy").disabled = True
+    try:
+        engine.executable(Program("probe", "parameters { real x; } model { x ~ std_normal(); }"))
+    except (ValueError, RuntimeError, OSError) as error:
+        last_lines = "\n".join(str(error).strip().splitlines()[-12:])  # a linker's error comes last
+        return f"CmdStan {engine.version} cannot compile a program:\n{last_lines}"
+    return None
+
+
+@cache
+def _warn_once(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 def choose_engine(name: str) -> Engine:
-    if name != "embedded" and (found := find_cmdstan()):
+    found = find_cmdstan() if name != "embedded" else None
+    fault = compile_fault(found) if found else None
+    if found and not fault:
         return found
     if name == "cmdstan":
-        raise SpringrunError(NO_CMDSTAN)
+        raise SpringrunError(f"{fault}\nMend it, or use engine=embedded." if fault else NO_CMDSTAN)
+    if fault:
+        _warn_once(f"{fault}\nThe embedded engine is used instead.")
     return Embedded(version("stanli"))

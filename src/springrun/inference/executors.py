@@ -6,7 +6,9 @@ import os
 import pickle
 import queue
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -20,6 +22,7 @@ from springrun.errors import SpringrunError
 from springrun.inference.jobs import Job
 
 Outcome = bytes | str  # the pickled result, or why the job failed
+SCHEDULER_GONE = "The Dask scheduler went away. Finished fits are cached; run again."
 
 
 def execute(job: Job[Any]) -> Outcome:
@@ -122,7 +125,8 @@ def _execute_remotely(pickled: bytes, key: str) -> Outcome:
 class DaskCluster:
     """Jobs carry their Stan text and data, so workers need springrun installed and no shared disk."""
 
-    def __init__(self, address: str | None) -> None:
+    def __init__(self, address: str | None, patience_s: float = 300) -> None:
+        self._patience_s = patience_s
         try:
             import distributed
         except ImportError:
@@ -140,15 +144,43 @@ class DaskCluster:
 
         submit = self._client.submit
         futures = [submit(_execute_remotely, pickle.dumps(job), key, key=f"fit-{key}") for key, job in jobs.items()]
-        for future in distributed.as_completed(futures, loop=self._client.loop):
+        for future in self._as_completed(futures):
             key = future.key.removeprefix("fit-")
             try:
                 yield key, future.result()
             except distributed.KilledWorker:
                 yield key, "the worker process died"
             except distributed.CancelledError:
-                raise SpringrunError("The Dask scheduler went away. Finished fits are cached; run again.") from None
+                raise SpringrunError(SCHEDULER_GONE) from None
             future.release()
+
+    def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        remaining, alone_since = len(futures), None
+        while remaining:
+            try:
+                future = finished.get(timeout=1)
+            except queue.Empty:
+                alone_since = self._check_workers(alone_since)
+            else:
+                remaining -= 1
+                yield future
+
+    def _check_workers(self, alone_since: float | None) -> float | None:
+        """Since when there has been no worker, if there is none."""
+        try:
+            if self._client.nthreads():
+                return None
+        except (OSError, RuntimeError):
+            raise SpringrunError(SCHEDULER_GONE) from None
+        if alone_since is None:
+            print(f"The last Dask worker has left. Waiting {self._patience_s:g} s for another.", file=sys.stderr)
+            return time.monotonic()
+        if time.monotonic() - alone_since > self._patience_s:
+            raise SpringrunError(f"No Dask worker came in {self._patience_s:g} s. Finished fits are cached; run again.")
+        return alone_since
 
     def close(self) -> None:
         self._client.close()
@@ -156,6 +188,6 @@ class DaskCluster:
 
 def make_executor(choice: ExecutorChoice) -> Executor:
     if choice.name == "dask":
-        return DaskCluster(choice.address)
+        return DaskCluster(choice.address, choice.patience_s)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return LocalWorkers(choice.workers or cores)

@@ -35,17 +35,22 @@ def recorded_config(out: Path, folder: StageFolder, workspace: Workspace, overri
     params["dataset"] = params["dataset"] | {"name": manifest.dataset}
     if manifest.stage == "data" and manifest.dataset == "local":
         params["dataset"]["path"] = _input_folder(out, params["dataset"]["path"])
-    if manifest.engine:
-        params["engine"] = {"name": manifest.engine["name"]}
+    if manifest.stage == "data" and params["dataset"].get("extra"):
+        params["dataset"]["extra"] = _input_folder(out, params["dataset"]["extra"], "extra")
+    if manifest.engine:  # both engines sample one posterior, so either can check the other
+        params["engine"] = {"name": "auto" if manifest.engine["name"] == "cmdstan" else manifest.engine["name"]}
     return validate(params, str(folder.path / "manifest.json"))
 
 
-def _input_folder(out: Path, recorded: str) -> str:
+def _input_folder(out: Path, recorded: str, setting: str = "path") -> str:
     """A manifest holds no absolute path, so that comes from run.json or params.yaml."""
     if record := RunRecord.read(out):
-        return record.inputs if record.inputs and Path(record.inputs).exists() else recorded
+        folder = record.inputs if setting == "path" else record.extra
+        return folder if folder and Path(folder).exists() else recorded
     params = out.parent / "params.yaml"
-    return str(out.parent / read_params(params).dataset.path) if params.is_file() else recorded
+    return (
+        str(out.parent / (getattr(read_params(params).dataset, setting) or recorded)) if params.is_file() else recorded
+    )
 
 
 def check_hashes(out: Path, folder: StageFolder, config: Config) -> Iterator[Finding]:
@@ -59,12 +64,19 @@ def check_hashes(out: Path, folder: StageFolder, config: Config) -> Iterator[Fin
     yield _hash_finding(f"{manifest.stage}: result hashes", manifest.outputs, present)
     if manifest.stage != "data":
         sources = {name: stage_folder(out, name.split("/")[0]) / name.split("/")[1] for name in manifest.inputs}
-    elif manifest.dataset == "local":
-        given = Path(config.dataset.path)
-        sources = {path.name: path for path in (given.glob("*") if given.is_dir() else [given]) if table_of(path)}
-    else:
-        return  # published files are checked against their pins whenever they are read
-    yield _hash_finding(f"{manifest.stage}: input hashes", manifest.inputs, sources)
+        yield _hash_finding(f"{manifest.stage}: input hashes", manifest.inputs, sources)
+        return
+    # Published files are checked against their pins whenever they are read.
+    own = {name: digest for name, digest in manifest.inputs.items() if manifest.dataset == "local" or "/" in name}
+    sources = _own_files(config.dataset.path, "", own) if manifest.dataset == "local" else {}
+    sources |= _own_files(config.dataset.extra, "extra/", own) if config.dataset.extra else {}
+    if own or sources:
+        yield _hash_finding("data: input hashes", own, sources)
+
+
+def _own_files(folder: str, prefix: str, recorded: dict[str, str]) -> dict[str, Path]:
+    files = Path(folder).glob("*") if Path(folder).is_dir() else [Path(folder)]
+    return {prefix + path.name: path for path in files if table_of(path) or prefix + path.name in recorded}
 
 
 def _hash_finding(subject: str, recorded: dict[str, str], files: dict[str, Path]) -> Finding:
@@ -84,11 +96,10 @@ def recompute(stored: StageFolder, pipeline: Pipeline) -> Iterator[Finding]:
     Where bytes differ, runs with other seeds measure each cell's Monte Carlo error.
     """
     manifest, stage = stored.manifest, STAGES[stored.manifest.stage]
-    if manifest.engine and (installed := choose_engine(manifest.engine["name"]).version) != manifest.engine["version"]:
+    if manifest.engine and (engine := choose_engine(pipeline.config.engine.name)).version != manifest.engine["version"]:
+        recorded = "recorded as {name} {version}".format(**manifest.engine)
         yield Finding(
-            f"{stage.name}: engine",
-            "note",
-            (f"recorded as {manifest.engine['version']}; this machine has {installed}",),
+            f"{stage.name}: engine", "note", (f"{recorded}; this machine has {engine.name} {engine.version}",)
         )
     stage = replace(stage, needs=tuple(need for need in stage.needs if f"{need}/manifest.json" in manifest.inputs))
     fresh = pipeline.run(stage)

@@ -47,15 +47,15 @@ def examine(workspace: Workspace) -> Iterator[Finding]:
 
 def _engines_and_config(workspace: Workspace) -> Iterator[Finding]:
     from springrun.config.compose import load_config
-    from springrun.inference.engines import NO_CMDSTAN, Request, choose_engine, find_cmdstan
+    from springrun.inference.engines import NO_CMDSTAN, Request, choose_engine, compile_fault, find_cmdstan
     from springrun.inference.programs import Program
 
-    cmdstan = find_cmdstan()
-    yield (
-        ("ok", "CmdStan", f"{cmdstan.version}, which engine=auto uses")
-        if cmdstan
-        else ("optional", "CmdStan", NO_CMDSTAN)
-    )
+    if (cmdstan := find_cmdstan()) is None:
+        yield "optional", "CmdStan", NO_CMDSTAN
+    elif fault := compile_fault(cmdstan):
+        yield "MISSING", "CmdStan", f"{fault}\nUntil it is mended, engine=auto uses the embedded engine."
+    else:
+        yield "ok", "CmdStan", f"{cmdstan.version}, which compiled a test model and which engine=auto uses"
     try:
         config = load_config(conf=workspace.conf)
         yield "ok", "configuration", str(workspace.conf)

@@ -8,7 +8,7 @@ import yaml
 from springrun.code_graph import imported_files, stan_files
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
-from springrun.pipeline.stages import STAGES, Stage
+from springrun.pipeline.stages import DEFAULT_STAGES, Stage
 from springrun.workspace import PACKAGE, bundled
 
 SOURCE = "src/springrun"
@@ -38,9 +38,11 @@ def code_of(stage: Stage) -> list[str]:
 
 def _entry(stage: Stage, with_code: bool) -> dict[str, Any]:
     if stage.name == "data":
-        deps, params, outs = ["${dataset.path}"], [*stage.keys], ["data/raw", _folder("data")]
+        deps, params, outs = ["${dataset.path}", "${dvc.data}", "pins"], [*stage.keys], ["data/raw", _folder("data")]
     else:
-        deps = [f"data/prepared/{table}.csv" for table in stage.tables] + [_folder(need) for need in stage.needs]
+        deps = [f"data/prepared/{table}.csv" for table in stage.tables] + [
+            _folder(need) for need in stage.needs if need in DEFAULT_STAGES
+        ]
         params, outs = ["dataset.name", *stage.keys], [_folder(stage.name)]
     if stage.needs_if:
         deps.append(f"${{dvc.{stage.name}}}")
@@ -53,11 +55,11 @@ def dvc_text(with_code: bool) -> str:
     """A checkout also reruns a stage when its code changes; another workspace has no code to watch."""
     bars = {"template": "bar_horizontal", "x": "score", "y": "model"}
     content = {
-        "stages": {name: _entry(stage, with_code) for name, stage in STAGES.items()},
-        "metrics": [f"{_folder(name)}/metrics.json" for name in STAGES if name != "report"],
+        "stages": {name: _entry(stage, with_code) for name, stage in DEFAULT_STAGES.items()},
+        "metrics": [f"{_folder(name)}/metrics.json" for name in DEFAULT_STAGES if name != "report"],
         "plots": [
             {f"results/{name}/plot.json": bars | {"x_label": stage.scores.plotted, "title": name}}
-            for name, stage in STAGES.items()
+            for name, stage in DEFAULT_STAGES.items()
             if stage.scores
         ],
     }
@@ -70,12 +72,11 @@ def add_new_stages(path: Path) -> list[str]:
         own = yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else None
     except yaml.YAMLError as error:
         raise SpringrunError(f"{path} is not valid YAML: {error}") from None
-    if not isinstance(own, dict) or not (added := [name for name in STAGES if name not in own.get("stages", {})]):
+    if not isinstance(own, dict):
         return []
-    write_atomically(
-        path, (HEADER + yaml.safe_dump(_merged(own, yaml.safe_load(dvc_text(False))), sort_keys=False)).encode()
-    )
-    return added
+    if (merged := _merged(own, yaml.safe_load(dvc_text(False)))) != own:
+        write_atomically(path, (HEADER + yaml.safe_dump(merged, sort_keys=False)).encode())
+    return [name for name in DEFAULT_STAGES if name not in own.get("stages", {})]
 
 
 def _merged(own: Any, ours: Any) -> Any:

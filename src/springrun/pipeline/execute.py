@@ -104,16 +104,18 @@ class Pipeline:
         def compute() -> Files:
             return _contents(self._load(config, manifest), {}, manifest)
 
-        # The other datasets are fixed by the code, which holds their pins or their seed.
-        return (
-            (manifest, compute()) if self.raw or config.dataset.name == "local" else self._cached(manifest, compute, [])
-        )
+        if self.raw or config.dataset.name == "local" or config.dataset.extra:
+            return manifest, compute()
+        # The other datasets are fixed by their pins, or by the code, which holds their seed.
+        return self._cached(manifest, compute, [sha256(path) for path in sorted(self.workspace.root.glob("pins/*.*"))])
 
     def _load(self, config: Config, manifest: Manifest) -> Result:
         inputs = load_dataset(config, self.workspace)
         manifest.inputs = {file.name: sha256(file) for file in inputs.files}
-        if (path := Path(config.dataset.path)).is_absolute():
-            manifest.config["dataset"]["path"] = path.name  # run.json, which DVC does not hash, has the rest
+        manifest.inputs |= {f"extra/{file.name}": sha256(file) for file in inputs.extra_files}
+        for key, folder in (("path", config.dataset.path), ("extra", config.dataset.extra)):
+            if folder and Path(folder).is_absolute():
+                manifest.config["dataset"][key] = Path(folder).name  # run.json, which DVC does not hash, has the rest
         if self.raw:
             published = inputs.files if config.dataset.name != "local" else []
             copies = [(file.name, file.read_bytes()) for file in published]

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from springrun.config.compose import params_text
+from springrun.data import pins
 from springrun.data.schemas import SCHEMAS
 from springrun.errors import SpringrunError
 from springrun.pipeline.dvc_file import dvc_text
@@ -36,9 +37,11 @@ def make_workspace(folder: Path) -> list[str]:
         name = source.relative_to(bundled("conf")).as_posix()
         add(f"conf/{name}", source.read_text(encoding="utf-8").replace("- dataset: demo", "- dataset: local"))
     for schema in SCHEMAS.values():
-        derived = ("mean_hours_fished", "standardized_flow")
-        add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in derived) + "\n")
+        derived = ("mean_hours_fished", "standardized_flow", "adipose_fin", "fish_origin", "mark", "include")
+        left_out = (*derived, "release_id") if schema.name == "daily_catch" else derived
+        add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in left_out) + "\n")
     add("inputs/README.md", INPUTS_README)
+    add(f"{pins.FOLDER}/README.md", pins.README)
     add("params.yaml", params_text([], folder / "conf"))
     add("dvc.yaml", dvc_text(with_code=False))
     add(".gitignore", GIT_IGNORE)

@@ -7,8 +7,9 @@ from springrun.errors import SpringrunError, suggest
 from springrun.results.registry import all_stages
 from springrun.results.stage import Context, Stage
 
-__all__ = ["STAGES", "Context", "Stage", "with_needs"]
+__all__ = ["DEFAULT_STAGES", "STAGES", "Context", "Stage", "with_needs"]
 STAGES = all_stages()
+DEFAULT_STAGES = {name: stage for name, stage in STAGES.items() if not stage.on_request}
 
 
 def with_needs(names: Iterable[str], config: Config) -> list[Stage]:
@@ -18,5 +19,5 @@ def with_needs(names: Iterable[str], config: Config) -> list[Stage]:
         raise SpringrunError(f"There is no stage '{name}'. {suggest(name, STAGES)}")
     for stage in reversed(STAGES.values()):
         if stage.name in wanted:
-            wanted.update(stage.upstream(config))
+            wanted.update(name for name in stage.upstream(config) if not STAGES[name].on_request)
     return [stage for stage in STAGES.values() if stage.name in wanted]

@@ -22,7 +22,7 @@ from springrun.results.result import Posterior
 from springrun.workspace import stage_folder
 
 FORMAT_VERSION = 1
-STAGES = tuple(all_stages())
+STAGES = tuple(name for name, stage in all_stages().items() if not stage.on_request)
 
 
 class FigureEntry(BaseModel):
@@ -153,5 +153,5 @@ class _StoredDraws(Mapping[str, Posterior]):
 
 def stage_folders(out: Path) -> dict[str, StageFolder]:
     """The stages that a result folder holds, in order."""
-    folders = {stage: StageFolder(stage_folder(out, stage)) for stage in STAGES}
+    folders = {stage: StageFolder(stage_folder(out, stage)) for stage in all_stages()}
     return {stage: folder for stage, folder in folders.items() if (folder.path / "manifest.json").is_file()}

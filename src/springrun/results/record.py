@@ -15,6 +15,7 @@ class RunRecord(BaseModel):
     git_commit: str | None
     overrides: list[str] = []
     stages: list[str] = []
+    extra: str | None = None  # the folder of dataset.extra
     inputs: str | None = None  # the folder of a local dataset
     members: list[str] = []  # of a sweep: its subfolders
 

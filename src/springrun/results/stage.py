@@ -100,6 +100,7 @@ class Stage:
     scores: Scores | None = None
     support: Callable[[Tables, Config], Support] | None = None
     optional: bool = False  # a dvc.yaml of format 1 lacks it, so the stages that need it can go on without
+    on_request: bool = False  # it runs only when named, and is no part of dvc.yaml
 
     def upstream(self, config: Config) -> list[str]:
         return [*self.needs, *(name for name, wanted in self.needs_if.items() if wanted(config))]

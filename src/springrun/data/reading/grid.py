@@ -5,23 +5,26 @@ import csv
 import gzip
 import io
 import itertools
+import json
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
 from springrun.data.problems import BadInput, Problem
+from springrun.data.reading.workbook import EXACT, Sheet, is_workbook, read_sheets
 
 MAX_BYTES = 500_000_000  # after unpacking
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 1_000
 HEADER_WITHIN = 200  # rows
-EXACT = "\ue000"  # marks a cell that its file stored as a number, so that its separators are not in doubt
-SUFFIXES = (".csv", ".tsv", ".txt", ".rdb", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet")
+SUFFIXES = (".csv", ".tsv", ".txt", ".rdb", ".gz", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".geojson")
+EMPTY_PAGE = ("monitoring_location_id", "parameter_code", "time", "value")  # USGS names no columns where it has no rows
+MAX_LISTED = 1000  # problems of one kind in one column
 _BATCH = 50_000
 MAX_SNIFFED = 5_000_000  # bytes
 
@@ -47,11 +50,12 @@ def read_grid(path: Path, score: HeaderScore, encoding: str | None = None, sheet
             magic = file.read(4)
         if magic == b"PAR1":
             return _parquet(path)
-        if magic == b"PK\x03\x04":
-            return _workbook(path, score, sheet)
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise BadInput(Problem(path.name, "this is an old or password-protected Excel file", "Save it as .xlsx."))
-        return _delimited(path, _unzip(path) if magic[:2] == b"\x1f\x8b" else path.read_bytes(), score, encoding)
+        if is_workbook(path):
+            return _best_sheet(path, score, sheet)
+        content = _unzip(path) if magic[:2] == b"\x1f\x8b" else path.read_bytes()
+        if {".json", ".geojson"} & {suffix.lower() for suffix in path.suffixes} or content.lstrip().startswith(b'{"'):
+            return _features(path, content)
+        return _delimited(path, content, score, encoding)
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError) as error:
         raise BadInput(Problem(path.name, f"the file cannot be read: {error}", "Save or copy it again.")) from None
 
@@ -130,6 +134,20 @@ def _delimited(path: Path, content: bytes, score: HeaderScore, chosen: str | Non
     return grid
 
 
+def _features(path: Path, content: bytes) -> Grid:
+    """GeoJSON: a row for each feature's properties, numbered from 1."""
+    try:
+        page = json.loads(content)
+        features = [dict(feature["properties"]) for feature in page["features"]]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise BadInput(
+            Problem(path.name, "this is not a whole GeoJSON feature collection", "Download it again.")
+        ) from None
+    header = list(dict.fromkeys(name for feature in features for name in feature)) or list(EMPTY_PAGE)
+    rows = [["" if feature.get(name) is None else str(feature[name]) for name in header] for feature in features]
+    return _collect(path, enumerate([header, *rows]), ragged_is_error=False)
+
+
 def _holds_rows(cell: str, delimiter: str) -> bool:
     return any(len(re.findall(f"{re.escape(delimiter)}\\S", line)) >= 2 for line in cell.splitlines()[1:])
 
@@ -139,7 +157,7 @@ def _collect(path: Path, rows: Iterator[Row], ragged_is_error: bool = False) -> 
     width = len(header)
     _limit(path, width, MAX_COLUMNS, "columns")
     frames = [pl.DataFrame(schema={"_row": pl.Int64} | {str(at): pl.String for at in range(width)})]
-    problems, count = [], 0
+    problems, count, one_too_many, filled = [], 0, [], 0
     while batch := list(itertools.islice(rows, _BATCH)):
         count += len(batch)
         _limit(path, count, MAX_ROWS, "rows")
@@ -147,40 +165,49 @@ def _collect(path: Path, rows: Iterator[Row], ragged_is_error: bool = False) -> 
             if ragged_is_error and len(cells) > width and any(cell.strip() for cell in cells[width:]):
                 cause = f"the row has {len(cells)} cells and the header has {width}"
                 problems.append(Problem(path.name, cause, "Put quotes around a value that holds the separator.", row))
+            elif ragged_is_error and any(cells):
+                filled += 1
+                one_too_many += [(row, cells)] if len(cells) > width else []
         padded = (cells if len(cells) == width else [*cells, *[""] * width][:width] for _, cells in batch)
         columns = {str(at): pl.Series(column, dtype=pl.String) for at, column in enumerate(zip(*padded, strict=True))}
         frames.append(pl.DataFrame({"_row": [row for row, _ in batch], **columns}))
+    if len(one_too_many) < filled or len({len(cells) for _, cells in one_too_many}) > 1:
+        usual = min(len(cells) for _, cells in one_too_many) if len(one_too_many) == filled else width
+        problems += [_spare_cell(path, row, cells, width) for row, cells in one_too_many if len(cells) > usual][
+            :MAX_LISTED
+        ]
     return Grid(header, pl.concat(frames), problems=problems)
 
 
-def _workbook(path: Path, score: HeaderScore, name: str) -> Grid:
-    import openpyxl
+def _spare_cell(path: Path, row: int, cells: Sequence[str], width: int) -> Problem:
+    """An empty cell beyond the header, in some rows only, may mean that a number was split at its separator."""
+    cause = f"the row has {len(cells)} cells and the header has {width}"
+    split = re.search(r"(?:^|,)([1-9]\d{0,2},\d{3})(?:,|$)", ",".join(cells))
+    remedy = "Write each number with no separator, or in quotes; or remove the spare cell."
+    return Problem(path.name, cause, remedy, row, warning=not split)
 
-    with zipfile.ZipFile(path) as archive:
-        _limit(path, sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes")
 
-    def text(cells: Iterable[object]) -> list[str]:
-        return ["" if cell is None else f"{EXACT}{cell}" if type(cell) in (int, float) else str(cell) for cell in cells]
+def sheets_of(path: Path) -> list[Sheet]:
+    try:
+        _limit(path, path.stat().st_size, MAX_BYTES, "bytes")
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                _limit(path, sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes")
+        return read_sheets(path)
+    except (ValueError, OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        remedy = "Save it again as .xlsx, with no password."
+        raise BadInput(Problem(path.name, f"this is not a readable workbook ({error})", remedy)) from None
 
-    with path.open("rb") as file:
-        try:
-            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            headers = {}
-            for sheet in [sheet for sheet in sheets if sheet.title.strip().lower() == name] or sheets:
-                sheet.reset_dimensions()  # some writers record the wrong size
-                scores = [score(text(cells)) for cells in itertools.islice(sheet.values, HEADER_WITHIN)] or [0]
-                headers[sheet] = max(scores), scores.index(max(scores))
-            best = max(found for found, _ in headers.values())
-            sheet, *rivals = [sheet for sheet, (found, _) in headers.items() if found == best]
-            if rivals and best:
-                cause = f"sheets {sheet.title!r} and {rivals[0].title!r} both look like this table"
-                raise BadInput(Problem(path.name, cause, f"Put all rows on one sheet, or name the right one {name!r}."))
-            rows = ((row, text(cells)) for row, cells in enumerate(sheet.values, 1))
-            return _collect(path, itertools.islice(rows, headers[sheet][1], None))
-        except (KeyError, ValueError, SyntaxError, TypeError) as error:
-            raise BadInput(
-                Problem(path.name, f"this is not a readable workbook ({error})", "Save it as .xlsx.")
-            ) from None
+
+def sheet_grid(path: Path, sheet: Sheet, score: HeaderScore) -> Grid:
+    scores = [score(cells) for cells in sheet.rows[:HEADER_WITHIN]] or [0]
+    return _collect(path, itertools.islice(enumerate(sheet.rows, 1), scores.index(max(scores)), None))
+
+
+def _best_sheet(path: Path, score: HeaderScore, name: str) -> Grid:
+    sheets = sheets_of(path)
+    named = [sheet for sheet in sheets if sheet.title.strip().lower() == name]
+    return max((sheet_grid(path, sheet, score) for sheet in named or sheets), key=lambda grid: score(grid.header))
 
 
 def _parquet(path: Path) -> Grid:

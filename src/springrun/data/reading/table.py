@@ -1,8 +1,7 @@
 """From a file to a typed table in our columns and units, with every problem listed."""
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,18 @@ import polars as pl
 from springrun.config.inputs import Dataset
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading import values
-from springrun.data.reading.grid import Grid, read_grid
-from springrun.data.schemas import DTYPES, Column, Schema
+from springrun.data.reading.grid import MAX_LISTED, Grid, read_grid
+from springrun.data.reading.headers import (
+    Layout,
+    count_known,
+    doubts_about_unread,
+    headers_for,
+    locate,
+    spilled_thousands,
+)
+from springrun.data.reading.headers import header_key as header_key
+from springrun.data.reading.workbook import EXACT, UNCOMPUTED
+from springrun.data.schemas import Column, Placeholder, Schema
 from springrun.errors import suggest
 
 CFS_PER_M3S = 35.314666721
@@ -27,7 +36,7 @@ UNITS: dict[str, tuple[str, Callable[[pl.Expr], pl.Expr]]] = {
     "cfs": ("_cfs", lambda value: value),
     "km": ("_km", lambda value: value),
 }
-MAX_LISTED = 1000  # problems of one kind in one column
+COUNTS = ("count", "recaptured")  # columns where a dash may be a spreadsheet's zero
 
 
 @dataclass
@@ -36,21 +45,7 @@ class Reading:
 
     frame: pl.DataFrame
     problems: list[Problem]
-
-
-def header_key(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.lower())
-
-
-def headers_for(schema: Schema, settings: Dataset) -> dict[str, str]:
-    """Our column for each header that may name it."""
-    mapped = settings.columns.get(schema.name, {})
-    usual = {header_key(n): c.name for c in schema.columns if c.name not in mapped for n in (c.name, *c.aliases)}
-    return usual | {header_key(theirs): ours for ours, theirs in mapped.items()}
-
-
-def count_known(known: Sequence[str], cells: Sequence[str]) -> int:
-    return len({header_key(cell) for cell in cells} & set(known))
+    notes: list[str] = field(default_factory=list)
 
 
 def read_table(path: Path, schema: Schema, settings: Dataset) -> Reading:
@@ -59,82 +54,89 @@ def read_table(path: Path, schema: Schema, settings: Dataset) -> Reading:
 
 
 def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Reading:
-    positions, problems = _locate(grid.header, file, schema, settings)
-    text = grid.cells.select("_row", **{name: pl.col(str(at)) for name, at in positions.items()})
-    # Cells repeat heavily, so each distinct text is parsed once.
-    distinct = {name: {raw: values.tidy(raw) for raw in text[name].unique()} for name in positions}
-    blank = [pl.col(name).is_in([raw for raw, tidy in found.items() if not tidy]) for name, found in distinct.items()]
-    repeated_header = [pl.col(name).str.strip_chars() == grid.header[at] for name, at in positions.items()]
-    text = text.filter(~pl.all_horizontal(blank) & ~pl.all_horizontal(repeated_header))
+    layout = locate(grid, file, schema, settings)
+    text, notes = _tidy_rows(grid, layout), []
+    problems = [*grid.problems, *doubts_about_unread(grid, layout, file, schema)]
+    problems += [
+        own for own in spilled_thousands(grid, layout, file, schema) if all(own.row != old.row for old in problems)
+    ]
+    if layout.unread:
+        notes.append(f"{file}: these columns are not read: {', '.join(layout.unread.values())}.")
+    if schema.placeholder:
+        text = _without_placeholders(text, schema.placeholder, file, notes)
+    text = _with_dashes_read(text, file, settings, problems)
 
-    present = [column for column in schema.columns if column.name in positions]
-    marks = {
-        c.name: values.decimal_marks(distinct[c.name].values()) for c in present if c.kind in ("integer", "number")
-    }
+    present = [column for column in schema.columns if column.name in layout.positions]
+    distinct = {column.name: text[column.name].unique().to_list() for column in present}  # each is parsed once
+    marks = {c.name: values.decimal_marks(distinct[c.name]) for c in present if c.kind in ("integer", "number")}
     parsed = {}
     for column in present:
-        parse = _parser(column, list(distinct[column.name].values()), marks, grid.delimiter, settings)
-        good: dict[str, Any] = {}
-        bad: dict[str, values.BadValue] = {}
-        for raw, tidy in distinct[column.name].items():
-            try:
-                good[raw] = _parse_cell(tidy, column, parse)
-            except values.BadValue as error:
-                bad[raw] = error
-        known = {raw: value for raw, value in good.items() if value is not None}
-        dtype = DTYPES[column.kind]
-        parsed[column.name] = (
-            pl.col(column.name).replace_strict(known, default=None, return_dtype=dtype)
-            if known
-            else pl.lit(None, dtype)
-        )
-        wrong = text.filter(pl.col(column.name).is_in(list(bad))).select("_row", column.name)
-        for row, raw in wrong.head(MAX_LISTED).iter_rows():
-            shown = values.parse_text(raw) or None
-            problems.append(Problem(file, bad[raw].cause, bad[raw].remedy, row, column.name, shown))
-        if wrong.height > MAX_LISTED:
-            cause = f"{wrong.height - MAX_LISTED:,} more cells have problems"
-            problems.append(Problem(file, cause, "Mend those above and check again.", column=column.name))
-
+        parse = _parser(column, distinct[column.name], marks, grid.delimiter, settings)
+        parsed[column.name], bad = _parse_column(column, distinct[column.name], parse)
+        problems += _cell_problems(text, column.name, bad, file)
     frame = schema.conform(text.with_columns(**parsed)).with_columns(text["_row"], _file=pl.lit(file))
-    return Reading(_convert_units(frame, file, schema, settings), grid.problems + problems)
+    return Reading(_convert_units(frame, file, schema, settings), problems, notes)
 
 
-def _locate(header: list[str], file: str, schema: Schema, settings: Dataset) -> tuple[dict[str, int], list[Problem]]:
-    known = headers_for(schema, settings)
-    mapped = settings.columns.get(schema.name, {})
-    errors = [
-        Problem(
-            file,
-            f"dataset.columns.{schema.name} names no column of this table",
-            suggest(ours, schema.dtypes),
-            value=ours,
-        )
-        for ours in mapped
-        if ours not in schema.dtypes
+def _tidy_rows(grid: Grid, layout: Layout) -> pl.DataFrame:
+    """Our columns as tidy text, without empty rows and repeats of the header."""
+    text = grid.cells.select("_row", **{name: pl.col(str(at)) for name, at in layout.positions.items()})
+    tidied = {name: {raw: values.tidy(raw) for raw in text[name].unique()} for name in layout.positions}
+    text = text.with_columns(pl.col(name).replace(changes) for name, changes in tidied.items() if changes)
+    blank = [pl.col(name) == "" for name in layout.positions]
+    repeated_header = [pl.col(name) == values.tidy(grid.header[at]) for name, at in layout.positions.items()]
+    return text.filter(~pl.all_horizontal(blank) & ~pl.all_horizontal(repeated_header))
+
+
+def _without_placeholders(text: pl.DataFrame, placeholder: Placeholder, file: str, notes: list[str]) -> pl.DataFrame:
+    nothing = [*values.MISSING, *["0", "0.0", "0,0"] * placeholder.zero]
+    cells = [
+        pl.col(name).str.strip_prefix(EXACT).str.to_lowercase() for name in placeholder.columns if name in text.columns
     ]
-    positions: dict[str, int] = {}
-    for at, cell in enumerate(header):
-        if (name := known.get(header_key(cell))) and positions.setdefault(name, at) != at:
-            errors.append(
-                Problem(file, "two columns have this meaning", "Rename or remove one.", column=name, value=cell)
+    holds_place = pl.all_horizontal(cell.is_in(nothing) for cell in cells)
+    if rows := text.filter(holds_place)["_row"].to_list():
+        listed = ", ".join(map(str, rows[:10])) + (f" and {len(rows) - 10} more" if len(rows) > 10 else "")
+        notes.append(f"{file}, rows {listed}: {placeholder.meaning}.")
+    return text.filter(~holds_place)
+
+
+def _with_dashes_read(text: pl.DataFrame, file: str, settings: Dataset, problems: list[Problem]) -> pl.DataFrame:
+    for name in set(COUNTS) & set(text.columns):
+        dashes = text.filter(pl.col(name).is_in(values.DASHES))
+        if settings.dashes == "zero":
+            text = text.with_columns(pl.col(name).replace(dict.fromkeys(values.DASHES, "0")))
+        elif dashes.height and settings.dashes is None:
+            cause = (
+                f"{dashes.height} cells hold a dash, read as missing; a spreadsheet's accounting format writes zero so"
             )
-    others = [cell for cell in header if cell and header_key(cell) not in known]
-    warnings = []
-    for column in schema.columns:
-        if column.name in positions:
-            continue
-        how = f"map yours with +dataset.columns.{schema.name}.{column.name}=HEADER."
-        stem = header_key(column.name.split("_")[0])
-        if not column.optional or column.name in mapped:
-            found = f"The other headers are: {', '.join(others[:12])}. " if others else ""
-            errors.append(Problem(file, "this column is missing", f"{found}Add it, or {how}", column=column.name))
-        elif len(stem) > 3 and stem != "mean" and (like := [c for c in others if header_key(c).startswith(stem)]):
-            cause = f"this header is ignored, though it looks like {column.name}"
-            warnings.append(Problem(file, cause, f"To use it, {how}", value=like[0], warning=True))
-    if errors:
-        raise BadInput(*errors)
-    return positions, warnings
+            remedy = "Say which with dataset.dashes=zero or dataset.dashes=missing."
+            problems.append(Problem(file, cause, remedy, dashes["_row"][0], name, warning=True))
+    return text
+
+
+def _parse_column(
+    column: Column, texts: list[str], parse: Callable[[str], Any]
+) -> tuple[pl.Expr, dict[str, values.BadValue]]:
+    good, bad = {}, {}
+    for text in texts:
+        try:
+            if (value := _parse_cell(text, column, parse)) is not None:
+                good[text] = value
+        except values.BadValue as error:
+            bad[text] = error
+    if not good:
+        return pl.lit(None, column.dtype), bad
+    return pl.col(column.name).replace_strict(good, default=None, return_dtype=column.dtype), bad
+
+
+def _cell_problems(text: pl.DataFrame, name: str, bad: dict[str, values.BadValue], file: str) -> Iterator[Problem]:
+    wrong = text.filter(pl.col(name).is_in(list(bad))).select("_row", name)
+    for row, cell in wrong.head(MAX_LISTED).iter_rows():
+        shown = None if cell.startswith(UNCOMPUTED) else values.parse_text(cell) or None
+        yield Problem(file, bad[cell].cause, bad[cell].remedy, row, name, shown)
+    if wrong.height > MAX_LISTED:
+        cause = f"{wrong.height - MAX_LISTED:,} more cells have problems"
+        yield Problem(file, cause, "Mend those above and check again.", column=name)
 
 
 def _parser(
@@ -156,10 +158,13 @@ def _parser(
         return partial(values.parse_number, mark=mark, whole=column.kind == "integer")
     if column.kind == "name":
         return lambda text: values.parse_text(text).lower()
-    return values.parse_flag if column.kind == "flag" else values.parse_text
+    return {"flag": values.parse_flag, "mark": values.parse_mark}.get(column.kind, values.parse_text)
 
 
 def _parse_cell(text: str, column: Column, parse: Callable[[str], Any]) -> Any:
+    if text.startswith(UNCOMPUTED):
+        cause = f"cell {text[1:]} holds a formula with no computed value"
+        raise values.BadValue(cause, "Open the workbook in a spreadsheet program, and save it.")
     if values.is_missing(text):
         if column.blank:
             return None
@@ -172,7 +177,8 @@ def _parse_cell(text: str, column: Column, parse: Callable[[str], Any]) -> Any:
             raise values.BadValue(f"this is not a known {column.name}", suggest(value, column.choices))
         return column.choices[value]
     if column.low is not None and value < column.low:
-        remedy = "Correct it; if it stands for a missing value, leave the cell empty."
+        if_missing = "leave the cell empty" if column.blank else "remove the row"
+        remedy = f"Correct it; if it stands for a missing value, {if_missing}."
         raise values.BadValue("this is negative" if value < 0 else f"this is below {column.low:g}", remedy)
     if column.high is not None and value > column.high:
         remedy = "Weeks run from 1 to 53." if column.name == "week" else "Check the value and its unit."

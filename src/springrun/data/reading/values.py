@@ -6,12 +6,25 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
-from springrun.data.reading.grid import EXACT
+from springrun.data.reading.workbook import EXACT
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "---", "\u2013", "\u2014"}
+DASHES = ("-", "--", "---", "\u2013", "\u2014")
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", *DASHES}
 FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
+MARKS: dict[str, bool | None] = {
+    **FLAGS,
+    **dict.fromkeys(
+        ("x", "ad", "ac", "adc", "ad clip", "ad-clip", "adclip", "ad clipped", "clip", "clipped", "cwt"), True
+    ),
+    **dict.fromkeys(("adipose clipped", "hatchery", "h", "marked", "m", "recap", "recapture", "recaptured", "r"), True),
+    **dict.fromkeys(
+        ("none", "unclipped", "not clipped", "no clip", "uc", "nc", "intact", "wild", "w", "natural"), False
+    ),
+    **dict.fromkeys(("unmarked", "um", "no mark", "new"), False),
+    **dict.fromkeys(("unknown", "unk", "u", "?", "not recorded", "not checked", "not applicable"), None),
+}
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NUMBER = {
     "point": re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d*)(?:\.\d*)?{_EXPONENT}"),
@@ -49,6 +62,11 @@ def parse_flag(text: str) -> bool:
         raise BadValue("this is not true or false", "Write true, false, yes, no, 1 or 0.") from None
 
 
+def parse_mark(text: str) -> bool | None:
+    word = text.removeprefix(EXACT).lower()
+    return MARKS[word] if word in MARKS else parse_flag(text)
+
+
 def _readings(text: str) -> dict[str, float]:
     """The number under each decimal mark that can read it."""
     if re.fullmatch(r"[-+]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?", text):
@@ -69,7 +87,7 @@ def parse_number(text: str, mark: str | None, whole: bool) -> float:
     readings = {"point": float(text[1:]), "comma": float(text[1:])} if text.startswith(EXACT) else _readings(text)
     values = {readings[mark]} if mark in readings else set(readings.values())
     if not values or not all(map(math.isfinite, values)):
-        raise BadValue("this is not a number", "Write one number, or leave the cell empty.")
+        raise BadValue("this is not a number", "Write one number.")
     if mark and mark not in readings:
         raise BadValue(f"other numbers here use a decimal {mark}", "Use one decimal mark, or correct dataset.decimal.")
     if whole:

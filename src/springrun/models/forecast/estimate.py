@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
+from springrun.config.inputs import SpawnerSet
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
@@ -12,6 +13,7 @@ from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
 from springrun.models.forecast.outlook import TrapForecast, forecast_trap
+from springrun.models.forecast.patterns import find_patterns
 from springrun.models.forecast.so_far import ThisSeason, this_season
 from springrun.models.jpe import Traps, choose_traps
 from springrun.results.result import Result
@@ -25,6 +27,7 @@ class Forecast:
     now: ThisSeason
     at_traps: dict[str, TrapForecast]
     delta: AtDelta
+    spawner_sets: list[SpawnerSet] | None
 
 
 def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Forecast:
@@ -32,11 +35,19 @@ def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Fo
     traps = choose_traps(known.tables, config.forecast.sites, config.jpe.separate_sites)
     sites = [*traps.tributaries, *traps.mainstem]
     history = learn(known, sites, config, runner)
-    now = this_season(known, history, config, runner)
-    at_traps = {site: found for site in sites if (found := forecast_trap(site, known, history, now, config))}
+    return forecast_from(known, traps, history, this_season(known, history, config, runner), config)
+
+
+def forecast_from(known: Known, traps: Traps, history: History, now: ThisSeason, config: Config) -> Forecast:
+    """The steps that fit nothing."""
+    patterns = find_patterns(known, history, config)
+    at_traps = {
+        site: found for site in history.traps if (found := forecast_trap(site, known, history, patterns, now, config))
+    }
     if not at_traps:
-        raise MissingInputs(f"no tributary has enough earlier seasons for a forecast as of {day}")
-    return Forecast(known, traps, history, now, at_traps, to_delta(at_traps, traps, known, history, config))
+        raise MissingInputs(f"no tributary has enough earlier seasons for a forecast as of {known.day}")
+    delta = to_delta(at_traps, traps, known, history, config)
+    return Forecast(known, traps, history, now, at_traps, delta, config.stock_recruit.sets)
 
 
 def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:

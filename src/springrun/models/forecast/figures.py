@@ -79,3 +79,20 @@ def backtest(scores: pl.DataFrame) -> Canvas:
         ax.set_ylim(bottom=0)
     fig.legend(canvas)
     return canvas
+
+
+def record_chart(issued: pl.DataFrame) -> Canvas:
+    """The season's forecasts by their dates."""
+    from matplotlib.dates import DateFormatter
+
+    titled = issued.with_columns(title=pl.format("{}, at the {}", "name", "where"))
+    canvas, panels = fig.facets(
+        titled, "title", columns=3, size=(3.2, 2.4), x="Date of the forecast", y="Fish, with 80% interval"
+    )
+    for ax, rows in panels:
+        ax.vlines(rows["as_of"], rows["q10"], rows["q90"], color=fig.SKY)
+        ax.plot(rows["as_of"], rows["median"], "o-", color=fig.BLUE)
+        ax.set_xticks(rows["as_of"].gather_every(1 + rows.height // 5).to_list())
+        ax.xaxis.set_major_formatter(DateFormatter("%d %b"))
+        fig.number_axis(ax, log=True)
+    return canvas

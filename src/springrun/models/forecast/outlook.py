@@ -7,14 +7,16 @@ import numpy as np
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import worst
 from springrun.inference.sampling import rng_for
-from springrun.models.forecast import combine
+from springrun.models.forecast import blend, combine
 from springrun.models.forecast.history import History, PreSeason, TrapHistory
 from springrun.models.forecast.known import Known
+from springrun.models.forecast.patterns import Patterns
 from springrun.models.forecast.so_far import Progress, ThisSeason
 from springrun.models.jpe import Outmigrants
 from springrun.results import cautions
 
-ROUGH_SHARE = 0.05  # of timing draws that survive the combined forecast's weights
+BLEND = "blend"
+VAGUE_SD = 100.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class TrapForecast:
     progress: Progress | None
     spawners: str | None
     remarks: list[str]
+    conflict: bool = False  # between spawners and catch
 
 
 def season_totals(
@@ -51,54 +54,98 @@ def season_totals(
     return Totals(log_fish, chosen)
 
 
-def forecast_trap(site: str, known: Known, history: History, now: ThisSeason, config: Config) -> TrapForecast | None:
+def forecast_trap(
+    site: str, known: Known, history: History, patterns: Patterns, now: ThisSeason, config: Config
+) -> TrapForecast | None:
     trap, progress, rng = history.traps[site], now.progress.get(site), rng_for(config.seed, "forecast", site)
-    remarks, curves = [*now.remarks.get(site, []), *trap.remarks], None
-    if trap.timing_plan and trap.timing_fit:
-        ahead = trap.timing_plan.curves(trap.timing_fit, known.tables, known.run_year, known.day, config)
-        remarks += [f"{name} is not known yet, so timing averages over earlier years' values" for name in ahead.unknown]
-        curves = ahead.log_passed
+    curves, timing_remarks = _curves(trap, known, config)
     log_passed = curves[:, progress.weeks.height - 1] if progress and curves is not None else None
-    found = season_totals(trap.pre_season, progress, log_passed, rng)
-    if not found.log_fish:
-        return None
-    totals = {name: np.exp(draws.clip(-50, 50)) for name, draws in found.log_fish.items()}
-    preferred = list(totals)[-1]
-    if progress and curves is not None and found.timing_draw is not None:
-        weekly = _revised_weeks(totals[preferred], np.exp(curves[found.timing_draw]), progress)
-        if len(np.unique(found.timing_draw)) < ROUGH_SHARE * len(curves):
-            remarks.append("catch so far conflicts with the pre-season forecast, so the combined one is rough")
+    log_fish = season_totals(trap.pre_season, progress, log_passed, rng).log_fish
+    shapes = _mixed_shapes(curves, patterns.shapes(site, config.forecast.draws, rng))
+    used = progress if shapes is not None else None
+    if used and shapes is not None:
+        others, weekly = _during_season(trap, used, shapes, patterns, rng)
+    elif trap.pre_season:
+        others, total = _before_season(site, log_fish[trap.pre_season.model], patterns, rng)
+        weekly = total[:, None] * _shapes(trap, shapes, len(known.season.weeks), len(total), rng)
     else:
-        weekly = totals[preferred][:, None] * _shapes(trap, curves, len(known.season.weeks), config.forecast.draws, rng)
-    used = progress if found.timing_draw is not None else None
+        return None
+    totals = {name: _fish(draws) for name, draws in (log_fish | others).items()} | {BLEND: weekly.sum(axis=1)}
     verdict = worst(inputs=[*trap.verdicts, *([used.estimate.verdict(used.run)] if used else [])])
-    fish = Outmigrants(weekly, trap.run, _cautions(trap, used, known, history), verdict)
+    remarks = [*now.remarks.get(site, []), *trap.remarks, *timing_remarks]
     if doubtful := cautions.count_seasons(trap.annual["cautions"]):
         remarks.append(f"of its history, {doubtful}")
-    spawners = trap.pre_season.spawners if trap.pre_season else None
+    both = [log_fish[name] for name in ("stock_recruit", "in_season") if name in log_fish]
     return TrapForecast(
-        site,
-        totals | {preferred: weekly.sum(axis=1)},
-        preferred,
-        fish,
-        trap.weekly.height > 0,
-        progress,
-        spawners,
-        remarks,
+        site=site,
+        totals=totals,
+        preferred=BLEND,
+        fish=Outmigrants(weekly, trap.run, _cautions(trap, used, known, history), verdict),
+        timed=trap.weekly.height > 0,
+        progress=progress,
+        spawners=trap.pre_season.spawners if trap.pre_season else None,
+        remarks=remarks,
+        conflict=len(both) == 2 and blend.in_conflict(*both),
     )
 
 
-def _revised_weeks(total: np.ndarray, passed: np.ndarray, progress: Progress) -> np.ndarray:
-    """The weeks so far keep their estimated shape, and later ones follow the curve.
+def _fish(log_fish: np.ndarray) -> np.ndarray:
+    return np.asarray(np.exp(log_fish.clip(-50, 50)))
 
-    Draws are matched by rank to those of abundance so far, which carry what the traps share.
-    """
-    weeks, counted = progress.weeks.height, progress.weekly[np.arange(len(total)) % len(progress.weekly)]
-    by_now = passed[:, weeks - 1] / passed[:, -1]
-    order = np.argsort(total * by_now)[np.argsort(np.argsort(counted.sum(axis=1)))]
-    shapes = np.diff(passed / passed[:, -1:], prepend=0, axis=1)[order]
-    shapes[:, :weeks] = by_now[order, None] * counted / counted.sum(axis=1, keepdims=True).clip(1e-300)
-    return np.asarray(total[order, None] * shapes)
+
+def _curves(trap: TrapHistory, known: Known, config: Config) -> tuple[np.ndarray | None, list[str]]:
+    """The timing model's ln(share passed), shaped (draw, week), and remarks on it."""
+    if not (trap.timing_plan and trap.timing_fit):
+        return None, []
+    ahead = trap.timing_plan.curves(trap.timing_fit, known.tables, known.run_year, known.day, config)
+    return ahead.log_passed, [
+        f"{name} is not known yet, so timing averages over earlier years' values" for name in ahead.unknown
+    ]
+
+
+def _mixed_shapes(curves: np.ndarray | None, earlier: np.ndarray | None) -> np.ndarray | None:
+    """Half from the timing model, and half from earlier seasons, which may have late fish that its curve cannot."""
+    if curves is None or earlier is None:
+        return earlier if curves is None else curves
+    return np.where(np.arange(len(curves))[:, None] % 2, curves, earlier)
+
+
+def _before_season(
+    site: str, own: np.ndarray, patterns: Patterns, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """ln N by the further models, and the blend's fish."""
+    pooled = patterns.season(site, rng)
+    return ({}, _fish(own)) if pooled is None else ({"pooled": pooled}, _fish(blend.average(pooled, own)))
+
+
+def _during_season(
+    trap: TrapHistory, progress: Progress, shapes: np.ndarray, patterns: Patterns, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """ln N by the further models, and the blend's fish by draw and week. Those counted stay as they are."""
+    counted, weeks = progress.weekly[np.arange(len(shapes)) % len(progress.weekly)], progress.weeks.height
+    pooled = patterns.season(trap.site, rng)
+    log_fish = {} if pooled is None else {"pooled": pooled}
+    if weeks == shapes.shape[1]:
+        return log_fish, counted
+    log_counted = np.log(counted.sum(axis=1).clip(blend.TINY))
+    regressed = patterns.to_come(trap.site, counted.cumsum(axis=1), rng)
+    joined = blend.robust_join(_prior(trap, pooled, progress), progress.so_far, shapes, weeks, rng)
+    ahead = joined if regressed is None else blend.in_the_order_of(regressed, joined)
+    log_fish["robust"] = np.logaddexp(log_counted, ahead.log_fish)
+    to_come = ahead.log_fish
+    if regressed is not None:
+        log_fish["to_come"] = np.logaddexp(log_counted, regressed)
+        to_come = blend.average(regressed, ahead.log_fish)
+    return log_fish, np.hstack([counted, _fish(to_come)[:, None] * ahead.shares])
+
+
+def _prior(trap: TrapHistory, pooled: np.ndarray | None, progress: Progress) -> combine.Prior:
+    """The trap's own pre-season forecast, moved halfway to the pooled one. With neither, a vague one."""
+    if trap.pre_season is None:
+        return combine.Prior(np.array([progress.so_far.log_fish]), np.array([VAGUE_SD]))
+    own = trap.pre_season.prior
+    shift = 0.0 if pooled is None else (np.median(pooled) - np.median(own.mean)) / 2
+    return combine.Prior(own.mean + shift, own.sd)
 
 
 def _shapes(

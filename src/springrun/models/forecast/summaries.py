@@ -10,6 +10,7 @@ from springrun.inference.summaries import quantiles
 from springrun.models import jpe
 from springrun.models.forecast import delta
 from springrun.models.forecast.estimate import Forecast
+from springrun.models.forecast.freshness import days_since_catch, missing_spawners, stale_traps
 from springrun.models.forecast.outlook import TrapForecast
 from springrun.models.forecast.uncertainty import uncertainty
 from springrun.results import cautions
@@ -184,8 +185,16 @@ def _tributary_rows(forecast: Forecast) -> Iterator[Row]:
             "model": forecast.at_traps[site].preferred if site in forecast.at_traps else None,
             "in_total": site in in_total,
             "in_jpe": site in in_jpe,
+            "days_since_catch": days_since_catch(forecast.known, site) if site else None,
             "remarks": remarks or None,
         }
+
+
+def _conflict(trap: TrapForecast, name: str) -> str:
+    spawners, catch = (float(f"{np.median(trap.totals[model]):.2g}") for model in ("stock_recruit", "in_season"))
+    return (
+        f"At {name} spawners and catch conflict: spawners suggest {spawners:,.0f} fish, and catch so far {catch:,.0f}."
+    )
 
 
 def _cautions(forecast: Forecast) -> list[str]:
@@ -204,6 +213,9 @@ def _cautions(forecast: Forecast) -> list[str]:
         if trap.progress
         for doubt in trap.progress.estimate.doubts(trap.progress.run)
     ]
+    lines += stale_traps(forecast.known, list(at_traps), traps.names)
+    lines += missing_spawners(forecast.known, list(at_traps), forecast.spawner_sets)
+    lines += [_conflict(trap, traps.names[site]) for site, trap in at_traps.items() if trap.conflict]
     lines += jpe.survival_cautions(forecast.delta.parts, forecast.delta.river, traps)
     lines += [
         f"At {traps.names[site]} {weak[site]}."
@@ -223,9 +235,11 @@ def _cautions(forecast: Forecast) -> list[str]:
     for code, sentence in wording.items():
         if named := [traps.names[site] for site, trap in at_traps.items() if code in trap.fish.cautions]:
             lines.append(sentence.format(", ".join(named)))
-    if guessed := [traps.names[site] for site, trap in at_traps.items() if trap.preferred == "naive"]:
+    if guessed := [
+        traps.names[site] for site, trap in at_traps.items() if "naive" in trap.totals and not trap.progress
+    ]:
         lines.append(
-            "With neither spawners nor catch to go on, the forecast is only the spread of earlier years at "
+            "With neither spawners nor catch to go on, the forecast rests on earlier years alone at "
             f"{', '.join(guessed)}."
         )
     return lines

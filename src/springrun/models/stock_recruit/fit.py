@@ -12,7 +12,8 @@ from springrun.inference.diagnostics import Diagnostics
 from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.quadrature import NODES, WEIGHTS
-from springrun.inference.sampling import Draws, Fit, Fitter, seed_for, spaced
+from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for, spaced
+from springrun.models.stock_recruit.exact import Ricker
 from springrun.models.stock_recruit.inputs import Series, SpawnerData
 
 FOLD_DRAWS = 1000
@@ -97,28 +98,46 @@ def job(data: SpawnerData, name: str, config: Config, fitter: Fitter, validate: 
         folds,
         fitter,
         seed_for(config.seed, "stock_recruit", data.site, data.method, name),
+        settings.folds == "exact",
     )
 
 
-def fit_model(model: Model, series: Series, training: dict[int, np.ndarray], fitter: Fitter, seed: int) -> ModelFit:
-    full, folds = model.fit(series, fitter, seed), {}
-    for held, years in training.items():
-        fit = model.fit(series.take(years), fitter, seed_for(seed, held))
-        log_lik = model.log_lik(fit.flat(), series)
-        inner = crossval.loo(log_lik[:, years])
-        draws = spaced(fit.flat(), FOLD_DRAWS)
-        z = np.random.default_rng(seed_for(seed, held, "spawners")).standard_normal((FOLD_DRAWS, 1))
-        folds[held] = Fold(
-            float(crossval.log_mean_exp(log_lik[:, held])),
-            float(inner.elpd.sum()),
-            int((inner.pareto_k > fitter.limits.max_pareto_k).sum()),
-            model.predict(draws, series, z)[:, held].astype(np.float32),
-            draws["sigma_p"].astype(np.float32),
-            fit.diagnostics,
-        )
+def fit_model(
+    model: Model, series: Series, training: dict[int, np.ndarray], fitter: Fitter, seed: int, exact: bool = False
+) -> ModelFit:
+    """With `exact`, folds are drawn without MCMC wherever the model allows. The full fit is always Stan's."""
+    full = model.fit(series, fitter, seed)
+    has_closed_form = exact and model.curve != "beverton_holt" and not series.spawner_sd.any()
+    ricker = Ricker(series, model.curve is not None, model.max_sigma_p) if has_closed_form else None
+    folds = {held: _fold(model, series, held, years, fitter, seed, ricker) for held, years in training.items()}
     loo = None
     if len(folds) == len(series.log_ratio):
         loo = crossval.loo(
             model.log_lik(full.flat(), series), fitter.limits.max_pareto_k, lambda year: folds[year].elpd
         )
     return ModelFit(model, full, folds, loo)
+
+
+def _fold(
+    model: Model, series: Series, held: int, years: np.ndarray, fitter: Fitter, seed: int, ricker: Ricker | None
+) -> Fold:
+    count = max(fitter.settings.chains * fitter.settings.draws, FOLD_DRAWS)
+    posterior = ricker.draws(years, count, rng_for(seed, held)) if ricker else None
+    diagnostics = Diagnostics(rhat=np.nan, ess_bulk=count, ess_tail=count, divergences=0, problems=())
+    if posterior is None:
+        fit = model.fit(series.take(years), fitter, seed_for(seed, held))
+        posterior, diagnostics = fit.flat(), fit.diagnostics
+    inner_elpd, inner_high_k = ricker.leave_one_out(years) if ricker else None, 0
+    if inner_elpd is None:
+        inner = crossval.loo(model.log_lik(posterior, series.take(years)))
+        inner_elpd, inner_high_k = float(inner.elpd.sum()), int((inner.pareto_k > fitter.limits.max_pareto_k).sum())
+    held_year, draws = series.take(np.array([held])), spaced(posterior, FOLD_DRAWS)
+    z = np.random.default_rng(seed_for(seed, held, "spawners")).standard_normal((FOLD_DRAWS, 1))
+    return Fold(
+        elpd=float(crossval.log_mean_exp(model.log_lik(posterior, held_year)[:, 0])),
+        inner_elpd=inner_elpd,
+        inner_high_k=inner_high_k,
+        prediction=model.predict(draws, held_year, z)[:, 0].astype(np.float32),
+        sigma_p=draws["sigma_p"].astype(np.float32),
+        diagnostics=diagnostics,
+    )

@@ -100,7 +100,14 @@ def stan_data(cells: Cells) -> dict[str, Any]:
         | {f"n_{name}": len(levels) for name, levels in cells.levels.items()}
         | {name: level + 1 for name, level in cells.level_of.items()}
         | _centring_hints(cells)
+        | _detection_hints(cells)
     )
+
+
+def _detection_hints(cells: Cells) -> dict[str, np.ndarray]:
+    """The like for each study's later detection, from its fish that were heard at entry."""
+    again, not_again = (np.bincount(cells.level_of["study"], cells.histories[:, history]) + 0.5 for history in (0, 1))
+    return {"later_guess": np.log(again / not_again), "later_precision": 1 / (1 / again + 1 / not_again)}
 
 
 def _centring_hints(cells: Cells) -> dict[str, np.ndarray]:

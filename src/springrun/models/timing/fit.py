@@ -14,7 +14,7 @@ from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.models.timing import reweight
-from springrun.models.timing.curve import LOG_TIME, WEEKS, Axis, log_beta_shape, log_passed
+from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
 from springrun.models.timing.inputs import Series, SiteData
 from springrun.models.timing.likelihood import INFORMED, TYPICAL_SIGMA_P, Year, sampler_hints
 
@@ -98,11 +98,21 @@ def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
 
 
 def tuning(data: dict[str, Any]) -> Tuning:
-    """Typical posterior SDs on the sampler's scale, in the program's order. A short warm-up estimates them badly."""
-    scales = [0.6, 0.7, 0.07, 0.16, 1.3, 0.5 if data["n_lag"] else 0.25]
-    scales += [0.06] * data["n_phi"] + [0.2] * data["n_lambda"] + [0.3] * data["n_lag"]
-    scales += [0.8] * 2 * data["n_years"] + [1.0] * WEEKS * data["n_years"]
-    return Tuning(init_radius=0.5, inv_metric=np.square(scales), parallel_chains=2)
+    """Typical posterior SDs on the sampler's scale. A short warm-up estimates them badly."""
+    scales = {
+        "phi_mean": 0.6,
+        "lambda_mean": 0.7,
+        "signed_sigma_phi": 0.07,
+        "signed_sigma_lambda": 0.16,
+        "rho": 1.3,
+        "sigma_p": 0.5 if data["n_lag"] else 0.25,
+        "beta_phi": 0.06,
+        "beta_lambda": 0.2,
+        "rho_p": 0.3,
+        "z_phi": 0.8,
+        "z_lambda": 0.8,
+    }
+    return Tuning(init_radius=0.5, scales=scales, parallel_chains=2)
 
 
 def _sample(data: dict[str, Any], program: Program, fitter: Fitter, seed: int, also: list[str]) -> tuple[Fit, Fit]:

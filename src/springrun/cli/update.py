@@ -1,0 +1,37 @@
+"""The command that fetches this week's public data."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from springrun.cli.arguments import Overrides
+from springrun.errors import SpringrunError
+from springrun.workspace import Workspace
+
+
+def update(
+    overrides: Overrides = None,
+    ref: Annotated[str, typer.Option(help="A commit, tag or branch of the publishers' data.")] = "HEAD",
+    gauges: Annotated[bool, typer.Option(help="Also fetch the gauges' newest days.")] = True,
+    server: Annotated[
+        str | None,
+        typer.Option(envvar="SPRINGRUN_SERVER", help="One address that stands in for GitHub, USGS and CDEC."),
+    ] = None,
+) -> None:
+    """Pin dataset=latest to the publishers' newest data, and fetch the gauges' newest days."""
+    from springrun.config.compose import load_config
+    from springrun.data.gauge_services import Services
+    from springrun.data.pins import FOLDER, Pins
+    from springrun.data.update import Update
+
+    workspace, config = Workspace.find(), load_config("dataset=local", *overrides or [])
+    services = Services(*[server.rstrip("/")] * 4) if server else Services()
+    task = Update(Pins(workspace.root / FOLDER), workspace.cache / "downloads", config.dataset, services)
+    try:
+        lines = task.run(ref, gauges, date.today())
+    except SpringrunError as error:
+        raise SpringrunError(f"{error}\nNothing was changed, and the old pin still works.") from None
+    for line in lines:
+        typer.echo(line)
+    typer.echo(f"Commit {FOLDER}/ to git, so that today's forecast can be rerun.")

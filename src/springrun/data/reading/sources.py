@@ -1,0 +1,157 @@
+"""The tables in a folder: which file or sheet holds which."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from springrun.config.inputs import Dataset
+from springrun.data.problems import BadInput, Problem
+from springrun.data.reading.agencies import AGENCY_HEADERS
+from springrun.data.reading.grid import SUFFIXES, Grid, read_grid, sheet_grid, sheets_of
+from springrun.data.reading.headers import count_known, find_columns, has_required, headers_for
+from springrun.data.reading.workbook import is_workbook
+from springrun.data.schemas import AS_READ, SCHEMAS
+from springrun.errors import suggest
+
+SAME_FISH = {"catch": "daily_catch", "daily_catch": "catch", "trials": "releases", "releases": "trials"}
+EXPORTS = {"catch": "daily_catch", "release": "releases", "recapture": "recaptures"}  # as in butte_catch.csv
+
+
+@dataclass(frozen=True)
+class Source:
+    table: str
+    path: Path
+    label: str  # the file, and the sheet if it has several
+    grid: Grid
+    named: bool  # its file has a table's own name; the others are read only where no such file gives that table
+
+
+@dataclass
+class Found:
+    sources: list[Source] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+
+    def pass_over(self, label: str, why: str, remedy: str) -> None:
+        self.problems.append(Problem(label, f"{why}, so it is not read", remedy, warning=True))
+
+
+def looks_like_table(file: Path) -> bool:
+    return file.is_file() and not file.name.startswith((".", "~$")) and file.suffix.lower() in SUFFIXES
+
+
+def _table_named(name: str) -> str | None:
+    stem = re.sub(r"[ -]+", "_", name.strip().lower())
+    table = "gauges" if stem.startswith("gauges") else stem
+    return table if table in SCHEMAS else None
+
+
+def table_of(file: Path) -> str | None:
+    """The table that a file's name says it holds."""
+    return _table_named(file.name.split(".")[0]) if looks_like_table(file) else None
+
+
+def find_sources(path: Path, settings: Dataset) -> Found:
+    found = Found()
+    for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+        if looks_like_table(file):
+            _add_file(file, settings, found)
+        elif file.is_dir() and any(map(looks_like_table, file.iterdir())) and not file.name.startswith("."):
+            found.pass_over(file.name, "this is a folder", "Move the tables that you want up beside it.")
+        elif not file.name.startswith((".", "~$")) and file.name != "README.md":
+            found.unread.append(f"{file.name} is not a table, and is not read.")
+    named = {table: s.label for s in found.sources if s.named for table in (s.table, SAME_FISH.get(s.table))}
+    for source in [source for source in found.sources if not source.named and source.table in named]:
+        found.pass_over(
+            source.label, f"{named[source.table]} gives the same table", "Move any rows that it lacks there."
+        )
+    found.sources = [source for source in found.sources if source.named or source.table not in named]
+    found.files = sorted({*found.files, *(source.path for source in found.sources)})
+    return found
+
+
+def _add_file(file: Path, settings: Dataset, found: Found) -> None:
+    table = table_of(file)
+    found.files += [file] * bool(table)
+    try:
+        sources = list(
+            _in_workbook(file, table, settings, found) if is_workbook(file) else _in_text(file, table, settings)
+        )
+    except BadInput as error:
+        sources = []
+        found.problems += error.problems if table else []
+    found.sources += sources
+    if not sources and not table:
+        found.pass_over(file.name, "no table has this name", suggest(file.stem.lower(), SCHEMAS))
+
+
+def _known_headers(tables: Sequence[str], settings: Dataset) -> list[str]:
+    return [key for table in tables for key in headers_for(AS_READ[table], settings)] + AGENCY_HEADERS * (
+        "gauges" in tables
+    )
+
+
+def _best_fit(header: list[str], tables: Sequence[str], settings: Dataset) -> str | None:
+    """Of the tables whose required columns are all there, the one with the most of those; the first on a tie."""
+    fitting = [table for table in tables if has_required(header, AS_READ[table], settings)]
+    return max(fitting, key=lambda table: sum(not column.optional for column in AS_READ[table].columns), default=None)
+
+
+def _own_or_twin(header: list[str], table: str, settings: Dataset) -> str:
+    """A file named catch may hold days, and one named trials single releases."""
+    fitting = (name for name in (table, SAME_FISH.get(table, table)) if has_required(header, AS_READ[name], settings))
+    return next(fitting, table)
+
+
+def _in_text(file: Path, table: str | None, settings: Dataset) -> Iterator[Source]:
+    words = re.findall(r"[a-z]+", file.name.lower())
+    exported = next((own for word, own in EXPORTS.items() if {word, f"{word}s"} & set(words)), None)
+    if (wanted := table or exported) is None:
+        return
+    known = _known_headers([wanted, SAME_FISH.get(wanted, wanted)], settings)
+    grid = read_grid(file, lambda cells: count_known(known, cells), settings.encoding)
+    if table:
+        yield Source(_own_or_twin(grid.header, table, settings), file, file.name, grid, named=True)
+    elif has_required(grid.header, AS_READ[wanted], settings):
+        yield Source(wanted, file, file.name, grid, named=False)
+
+
+def _in_workbook(file: Path, table: str | None, settings: Dataset, found: Found) -> Iterator[Source]:
+    sheets, known = sheets_of(file), _known_headers(list(SCHEMAS), settings)
+    filled = [sheet for sheet in sheets if any(map(any, sheet.rows))]
+    titled, given = {_table_named(sheet.title) for sheet in filled}, []
+    for sheet in filled:
+        label = f"{file.name}, sheet {sheet.title}" if len(filled) > 1 else file.name
+        grid, title = sheet_grid(file, sheet, lambda cells: count_known(known, cells)), _table_named(sheet.title)
+        if not (held := _held_by(grid.header, title, table, len(filled) == 1, settings)):
+            if grid.cells.height > 1 and count_known(known, grid.header) > 1:
+                found.pass_over(
+                    label, "this sheet's headers fit no table", "If it is one, give it that table's headers."
+                )
+            else:
+                found.unread.append(f"{label} is not a table, and is not read.")
+        elif sheet.hidden:
+            found.pass_over(label, "this sheet is hidden", "Unhide it to use it.")
+        elif not title and held in titled:
+            found.pass_over(label, f"another sheet is named {held}", "To read both, rename that one, as by its year.")
+        else:
+            given.append(Source(held, file, label, grid, named=table in (held, SAME_FISH.get(held)) and bool(table)))
+    if table and filled and not any(source.named for source in given):
+        raise BadInput(Problem(file.name, f"no sheet has the headers of {table}", "docs/inputs.md lists them."))
+    yield from given
+
+
+def _held_by(header: list[str], title: str | None, table: str | None, alone: bool, settings: Dataset) -> str | None:
+    """A sheet's table: by its title, or else its file's if the headers allow, or else by its headers alone."""
+    if title:
+        return _own_or_twin(header, title, settings)
+    if table and (alone or has_required(header, AS_READ[_own_or_twin(header, table, settings)], settings)):
+        return _own_or_twin(header, table, settings)
+    if other := _best_fit(header, [name for name in SCHEMAS if name != "sites"], settings):
+        return other
+    # One header short is a sheet of this table with a fault, which must not be passed over.
+    required = {column.name for column in AS_READ[table].columns if not column.optional} if table else set()
+    nearly = table and len(required - set(find_columns(header, AS_READ[table], settings))) == 1 and len(required) > 2
+    return table if nearly else None

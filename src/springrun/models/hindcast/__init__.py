@@ -1,0 +1,1 @@
+"""Past forecasts, replayed forward in time and scored against how each season turned out."""

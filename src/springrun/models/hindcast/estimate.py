@@ -1,0 +1,174 @@
+"""The hindcast stage: the live forecast's own path, called on past dates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.data.calendar import Season
+from springrun.data.schemas import Tables
+from springrun.errors import MissingInputs
+from springrun.inference.diagnostics import OK, worst, worst_of
+from springrun.inference.runner import Runner
+from springrun.models import abundance, forecast, jpe
+from springrun.models.hindcast.scoring import SUMMARY, score
+from springrun.models.survival import TagModel
+from springrun.results import cautions
+from springrun.results.result import Result, Row, Stored, table
+
+col = pl.col
+ALL, SUMS, BASELINE = "all", ("total", "jpe"), "combined"
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """How each finished season turned out, with all the data."""
+
+    seasons: dict[tuple[str, int], "jpe.Outmigrants"]
+    river: "jpe.River"
+
+    @classmethod
+    def of(
+        cls, tables: Tables, estimates: Stored, survival: Stored | None, config: Config, notes: list[str]
+    ) -> "Outcomes":
+        if "weekly" not in estimates.tables:
+            raise MissingInputs("it needs weekly abundance, from catch.csv")
+        traps = jpe.choose_traps(tables, config.forecast.sites, config.jpe.separate_sites)
+        counted = abundance.counted_seasons(estimates.tables, config.run, notes)
+        seasons = jpe.past_seasons(counted.filter(col("site").is_in(traps.tributaries)), estimates.draws)
+        if not seasons:
+            raise MissingInputs("no tributary has a finished season")
+        count = len(next(iter(seasons.values())).weekly)
+        tags = TagModel.of(survival.tables, survival.draws, count) if survival else None
+        return cls(seasons, jpe.River(tables, tags, config, count))
+
+    def at_delta(self, site: str, run_year: int) -> np.ndarray | None:
+        journey = self.river.journey(site, run_year, self.river.season_flows(run_year))
+        return jpe.routed(site, self.seasons[site, run_year], journey, self.river).at_delta if journey else None
+
+
+def replay_forecasts(
+    tables: Tables, estimates: Stored, survival: Stored | None, config: Config, runner: Runner | None = None
+) -> Result:
+    """Forecast on each of `config.hindcast`'s dates from the data of that day, and score against the final estimates.
+
+    `estimates` and `survival` are the abundance and survival stages' results. Gives `forecasts` and `scores`.
+    """
+    runner, result, season = runner or Runner(), Result(), Season.of(config.season)
+    outcomes = Outcomes.of(tables, estimates, survival, config, result.notes)
+    weeks = [week for week in season.weeks if week in config.hindcast.weeks]
+    if not weeks:
+        raise MissingInputs("none of hindcast.weeks is in the season window")
+    years = sorted({year for _, year in outcomes.seasons})[-config.hindcast.seasons :]
+    dates, rows = [(year, week) for year in years for week in weeks], []
+    for done, (year, week) in enumerate(dates):
+        if runner.progress:
+            runner.progress(f"Hindcast, {year} week {week}", done, len(dates))
+        quiet = replace(runner, progress=None, computed=0, reused=0)
+        try:
+            replayed = forecast.forecast_on(season.end(year, week), tables, config, quiet)
+        except MissingInputs as missing:
+            result.notes.append(f"{year} week {week} is not replayed: {missing}.")
+        else:
+            rows += scored_rows(replayed, week, outcomes)
+            result.fits += [fit | {"fit": f"{fit['fit']}, {year} week {week}"} for fit in _unsound_fits(replayed)]
+        runner.computed += quiet.computed
+        runner.reused += quiet.reused
+    return summarise(rows, result)
+
+
+def _unsound_fits(replayed: "forecast.Forecast") -> list[Row]:
+    return [fit for step in (replayed.history, replayed.now) for fit in step.report.fits if fit["convergence"] != OK]
+
+
+def scored_rows(replayed: "forecast.Forecast", week: int, outcomes: Outcomes) -> list[Row]:
+    """Traps whose forecast or outcome is only a lower bound, or that count another run in each, are not scored."""
+    year = replayed.known.run_year
+    traps = {
+        site: trap
+        for site, trap in replayed.at_traps.items()
+        if (final := outcomes.seasons.get((site, year)))
+        and final.run == trap.fish.run
+        and cautions.AT_LEAST not in trap.fish.cautions
+    }
+    rows = []
+    for site, trap in traps.items():
+        final = outcomes.seasons[site, year]
+        about = {
+            "cautions": cautions.cell(trap.fish.cautions),
+            "convergence": worst(inputs=[trap.fish.convergence, final.convergence]),
+        }
+        rows += [
+            {"site": site, "model": model, "preferred": model == trap.preferred}
+            | score(fish, final.weekly.sum(axis=1))
+            | about
+            for model, fish in trap.totals.items()
+        ]
+    rows += _sum_rows(replayed, [site for site in replayed.traps.summed if site in traps], outcomes)
+    return [{"run_year": year, "as_of": replayed.known.day, "forecast_week": week} | row for row in rows]
+
+
+def _sum_rows(replayed: "forecast.Forecast", sites: list[str], outcomes: Outcomes) -> Iterator[Row]:
+    """The forecast and its outcome are summed over the same traps."""
+    year, parts = replayed.known.run_year, replayed.delta.parts
+    at_traps = {site: outcomes.seasons[site, year].weekly.sum(axis=1) for site in sites}
+    at_delta = {site: fish for site in sites if site in parts and (fish := outcomes.at_delta(site, year)) is not None}
+    issued = {"total": {site: replayed.at_traps[site].fish.weekly.sum(axis=1) for site in at_traps}}
+    issued["jpe"] = {site: parts[site].at_delta for site in at_delta}
+    for name, final in zip(SUMS, (at_traps, at_delta), strict=True):
+        if not final:
+            continue
+        summed = [replayed.at_traps[site] for site in final]
+        yield (
+            {"site": name, "model": summed[0].preferred, "preferred": True}
+            | score(np.sum([*issued[name].values()], axis=0), np.sum([*final.values()], axis=0))
+            | {
+                "traps": "; ".join(final),
+                "cautions": cautions.cell(code for trap in summed for code in trap.fish.cautions),
+            }
+            | {"convergence": worst(inputs=[trap.fish.convergence for trap in summed])}
+        )
+
+
+def summarise(rows: list[Row], result: Result) -> Result:
+    if not rows:
+        raise MissingInputs("no finished season has enough seasons before it")
+    forecasts = table(rows).select("site", pl.exclude("site")).cast({"cautions": pl.String})
+    at_traps = forecasts.filter(~col("site").is_in(SUMS))
+    key = ["site", "forecast_week", "model", "preferred"]
+    pooled_too = pl.concat([at_traps.with_columns(site=pl.lit(ALL)), forecasts])
+    scores = pooled_too.group_by(key, maintain_order=True).agg(**SUMMARY, convergence=worst_of())
+    result.tables = {"forecasts": forecasts, "scores": scores}
+    if (gains := _against_baseline(at_traps)).height:
+        result.tables["gains"] = gains
+    for row in scores.filter("preferred", col("site").is_in([ALL, *SUMS])).iter_rows(named=True):
+        result.metrics |= {f"{row['site']}/week {row['forecast_week']}/{name}": row[name] for name in SUMMARY}
+    if (
+        years := forecasts.filter(col("cautions").str.contains(cautions.HINDSIGHT))["run_year"]
+        .unique()
+        .sort()
+        .to_list()
+    ):
+        result.cautions.append(
+            f"The forecasts of {', '.join(map(str, years))} use later seasons' genotypes, in hindsight."
+        )
+    return result
+
+
+def _against_baseline(at_traps: pl.DataFrame) -> pl.DataFrame:
+    """Each model beside `combined`, on just the trap-seasons that have both."""
+    case = ["site", "run_year", "forecast_week"]
+    baseline = at_traps.filter(model=BASELINE).select(*case, baseline="crps_log")
+    change = col("crps_log") - col("baseline")
+    return (
+        at_traps.join(baseline, on=case, maintain_order="left")
+        .group_by("forecast_week", "model", "preferred", maintain_order=True)
+        .agg(
+            **SUMMARY,
+            change_rel=100 * change.mean() / col("baseline").mean(),
+            change_se=100 * change.std() / pl.len().sqrt() / col("baseline").mean(),
+            convergence=worst_of(),
+        )
+    )

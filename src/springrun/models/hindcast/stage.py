@@ -1,0 +1,50 @@
+"""The hindcast stage. Its model is imported only when it runs."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from springrun.models.forecast.stage import STAGE as FORECAST
+from springrun.results.figures import Figure
+from springrun.results.result import Result
+from springrun.results.stage import Context, MainTable, Output, Section, Stage
+
+
+def _run(context: Context) -> Result:
+    from springrun.models.hindcast.estimate import replay_forecasts
+
+    estimates, survival = context.stored("abundance"), context.stored("survival")
+    return replay_forecasts(context.tables, estimates, survival, context.config, context.runner)
+
+
+def _figures(result: Result) -> Iterable[Figure]:
+    from springrun.models.hindcast.figures import figures
+
+    return figures(result)
+
+
+def _overall(scores: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    return scores.filter("preferred", pl.col("site").is_in(["all", "total", "jpe"])), "the preferred forecast"
+
+
+STAGE = Stage(
+    name="hindcast",
+    run=_run,
+    tables=FORECAST.tables,
+    keys=(*FORECAST.keys, "hindcast"),
+    needs=("abundance", "survival"),
+    outputs={
+        "gains": Output("Each model beside the combined one", "forecast_week model n crps_log change_rel coverage80"),
+        "scores": Output("Scores", "site forecast_week model preferred n crps_log median_error_rel coverage80"),
+        "forecasts": Output(None, "site run_year as_of model preferred median q10 q90 outcome"),
+    },
+    figures=_figures,
+    main=MainTable("scores", "site_name forecast_week model n crps_log median_error_rel coverage80", shorten=_overall),
+    section=Section(
+        "How past forecasts did",
+        "Each was made again from only the data of its date, and is set beside the season's final estimate.",
+        place=15,
+    ),
+    optional=True,
+    on_request=True,
+)

@@ -1,0 +1,103 @@
+"""The posterior of stan/stock_recruit.stan without MCMC, for Ricker curves with known spawners.
+
+Given sigma_p the model is a weighted regression, so the coefficients are normal, cut off at their bounds. That
+leaves one dimension to integrate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtr
+
+from springrun.inference.sampling import Draws
+from springrun.models.stock_recruit.inputs import Series
+
+MIN_SIGMA_P, MAX_EFFECT, ALPHA_SD = 0.01, 5.0, 1000.0  # as the program declares them
+CELLS_FOR_DRAWS, CELLS_FOR_EVIDENCE = 300, 70
+MOST_BATCHES = 100  # past this the bounds leave too little for rejection
+NEGLIGIBLE = 0.002  # posterior mass beyond an effect's bounds
+
+
+@dataclass(frozen=True)
+class _GivenSigma:
+    """The unbounded regression, shaped (subset of years, cell of sigma_p, ...)."""
+
+    sigma: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+    log_mass: np.ndarray
+
+
+@dataclass(frozen=True)
+class Ricker:
+    series: Series
+    has_density: bool
+    max_sigma_p: float
+
+    @property
+    def design(self) -> np.ndarray:
+        crowding = [-self.series.spawners] * self.has_density
+        return np.column_stack([np.ones(len(self.series.spawners)), *crowding, self.series.covariates])
+
+    def identified(self, years: np.ndarray) -> bool:
+        return bool(np.linalg.matrix_rank(self.design[years], tol=1e-4) == self.design.shape[1])
+
+    def _given_sigma(self, subsets: np.ndarray, cells: int) -> _GivenSigma:
+        """`subsets` is true for each year that each regression uses, shaped (subset, year)."""
+        design, observed = self.design, self.series.log_ratio
+        edges = np.geomspace(MIN_SIGMA_P, self.max_sigma_p, cells + 1)
+        sigma = np.sqrt(edges[1:] * edges[:-1])
+        precision = 1 / (self.series.observation_sd**2 + sigma[:, None] ** 2)
+        weight = subsets[:, None, :] * precision
+        size = design.shape[1]
+        products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+        information = (weight @ products).reshape(*weight.shape[:2], size, size)
+        information[..., 0, 0] += ALPHA_SD**-2
+        covariance, score = np.linalg.inv(information), (weight * observed) @ design
+        mean = (covariance @ score[..., None])[..., 0]
+        squares = weight @ observed**2 - (mean * score).sum(axis=-1)
+        log_scale = subsets @ np.log(precision / (2 * np.pi)).T - np.linalg.slogdet(information)[1]
+        return _GivenSigma(sigma, mean, covariance, 0.5 * (log_scale - squares) + np.log(np.diff(edges)))
+
+    def _mask(self, years: np.ndarray) -> np.ndarray:
+        return np.isin(np.arange(len(self.series.log_ratio)), years)
+
+    def draws(self, years: np.ndarray, count: int, rng: np.random.Generator) -> Draws | None:
+        """Independent draws given these years, or None where only Stan can give them."""
+        if not self.identified(years):
+            return None
+        given, first_effect = self._given_sigma(self._mask(years)[None], CELLS_FOR_DRAWS), 1 + self.has_density
+        mass, factor = np.exp(given.log_mass[0] - logsumexp(given.log_mass)), np.linalg.cholesky(given.covariance[0])
+        kept = np.zeros((0, 1 + self.design.shape[1]))
+        for _ in range(MOST_BATCHES):
+            cell = rng.choice(len(mass), count, p=mass / mass.sum())
+            drawn = given.mean[0, cell] + np.einsum(
+                "dij,dj->di", factor[cell], rng.standard_normal((count, factor.shape[1]))
+            )
+            allowed = (drawn[:, 1:first_effect] >= 0).all(axis=1) & (np.abs(drawn[:, first_effect:]) <= MAX_EFFECT).all(
+                axis=1
+            )
+            kept = np.vstack([kept, np.column_stack([drawn, given.sigma[cell]])[allowed]])[:count]
+            if len(kept) == count:
+                slopes = {"strength": kept[:, 1:first_effect], "gamma": kept[:, first_effect:-1]}
+                return {"alpha": kept[:, 0], "sigma_p": kept[:, -1]} | {
+                    name: own for name, own in slopes.items() if own.size
+                }
+        return None
+
+    def leave_one_out(self, years: np.ndarray) -> float | None:
+        """The summed log density of each of these years given the others: ratios of marginal likelihoods.
+
+        None where an effect reaches its bound, or too few years remain, since the closed form then fails.
+        """
+        if not all(self.identified(years[years != year]) for year in years):
+            return None
+        mask, first_effect = self._mask(years), 1 + self.has_density
+        given = self._given_sigma(np.vstack([mask, mask & ~np.eye(len(mask), dtype=bool)[years]]), CELLS_FOR_EVIDENCE)
+        sd = np.sqrt(np.diagonal(given.covariance, axis1=-2, axis2=-1))
+        log_mass = given.log_mass + log_ndtr(given.mean / sd)[..., 1:first_effect].sum(axis=-1)
+        evidence = logsumexp(log_mass, axis=1)
+        beyond = (ndtr((given.mean - MAX_EFFECT) / sd) + ndtr((-MAX_EFFECT - given.mean) / sd))[..., first_effect:]
+        if (np.exp(log_mass - evidence[:, None]) * beyond.sum(axis=-1)).sum(axis=1).max() > NEGLIGIBLE:
+            return None
+        return float((evidence[0] - evidence[1:]).sum())

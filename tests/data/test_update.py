@@ -1,0 +1,154 @@
+"""Newer data: a user's extra tables, and `update` against a loopback server that answers as the services do."""
+
+import json
+import threading
+from datetime import date, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlparse
+
+import polars as pl
+import pytest
+
+from springrun.config.compose import load_config
+from springrun.data import update, web
+from springrun.data.datasets import load_dataset
+from springrun.data.download import fetch
+from springrun.data.gauge_services import Services
+from springrun.data.overlay import with_gauge_days
+from springrun.data.pins import Pin, Pins, moving_paths
+from springrun.data.sources import LATEST_COMMIT, SOURCES
+from springrun.errors import SpringrunError
+from springrun.workspace import Workspace
+
+NEW_COMMIT, TODAY = "a" * 40, date(2026, 12, 23)
+DAYS = [date(2026, 11, 1) + timedelta(offset) for offset in range(40)]
+CDEC_HEADER = "STATION_ID,DURATION,SENSOR_NUMBER,SENSOR_TYPE,DATE TIME,OBS DATE,VALUE,DATA_FLAG,UNITS\n"
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        url, server = urlparse(self.path), self.server
+        trouble = next((own for part, own in server.troubles.items() if part in url.path and own), None)
+        status = trouble.pop(0) if trouble else 200
+        body = self.body(url.path, {key: value for key, (value,) in parse_qs(url.query).items()})
+        self.send_response(404 if body is None else 200 if status == "cut" else status)
+        self.send_header("Retry-After", "7" if "/items" not in url.path else "0")
+        self.send_header("Content-Length", str(len(body or b"")))
+        self.end_headers()
+        self.wfile.write((body or b"")[: -20 if status == "cut" else None])
+
+    def body(self, path, query):
+        if "/commits/" in path:
+            return json.dumps({"sha": self.server.commit}).encode()
+        if "CSVDataServlet" in path:
+            return (
+                CDEC_HEADER + "".join(f"BCK,H,20,FLOW,20261201 {hour:02d}00,,80, ,CFS\n" for hour in range(24))
+            ).encode()
+        if path.endswith("/daily/items"):
+            return json.dumps(
+                self.usgs_page(path, query["monitoring_location_id"], "cursor" in query, query.get("parameter_code"))
+            ).encode()
+        return self.server.files.get(path[1:])
+
+    def usgs_page(self, path, station, second, parameter):
+        about = {"monitoring_location_id": station, "parameter_code": "00060", "statistic_id": "00003"}
+        about |= {"unit_of_measure": "ft^3/s", "approval_status": "Provisional", "last_modified": "2026-12-22"}
+        days = [] if station == "USGS-11407000" or parameter == "00010" else DAYS[int(second) :: 2][::-1]
+        features = [
+            {
+                "type": "Feature",
+                "id": str(day),
+                "geometry": None,
+                "properties": about | {"time": str(day), "value": str(self.server.flow + day.day)},
+            }
+            for day in days
+        ]
+        following = {"rel": "next", "href": f"{self.server.url}{path}?monitoring_location_id={station}&cursor=2"}
+        links = [following] if days and not second else []
+        return {"type": "FeatureCollection", "features": features, "numberReturned": len(features), "links": links}
+
+    def log_message(self, *_):
+        """Keeps the tests' output clean."""
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as found:
+        found.url, found.commit, found.flow = f"http://127.0.0.1:{found.server_port}", LATEST_COMMIT, 100
+        found.troubles, found.files, found.waits = {}, {}, []
+        monkeypatch.setattr(web, "sleep", found.waits.append)
+        monkeypatch.setenv("API_USGS_RETRIES", "1")
+        threading.Thread(target=found.serve_forever, daemon=True).start()
+        yield found
+        found.shutdown()
+
+
+def run(root, server, gauges=True):
+    task = update.Update(
+        Pins(root / "pins"), Workspace(root).cache / "downloads", load_config().dataset, Services(*[server.url] * 4)
+    )
+    return "\n".join(task.run("HEAD", gauges, TODAY))
+
+
+def test_gauges_are_fetched_through_pages_refusals_and_empty_replies(tmp_path, server, demo):
+    server.troubles = {"/commits/": [429, "cut"], "/items": [429], "Servlet": [500]}
+    said, days = run(tmp_path, server), Pins(tmp_path / "pins").gauge_days()
+    assert "Deer Creek (11383500): 40 new days" in said and "(11407000): 0 new days" in said and 7 in server.waits
+    assert days.filter(station="11383500")["flow_cfs"].to_list() == [100 + day.day for day in DAYS]
+    assert days.filter(station="bck")["flow_cfs"].to_list() == [80]
+    flows = with_gauge_days(demo, days)[0]["river_flows"]
+    assert flows.join(demo["river_flows"], on=["year", "month"], how="anti").rows() == [(2026, 11, 130)]
+    server.flow = 200
+    assert "0 new days and 40 revised" in run(tmp_path, server) and len(list(tmp_path.glob("pins/*.parquet"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("part", "trouble"), [("/commits/", 500), ("/items", 500), ("/items", "cut"), ("Servlet", "cut")]
+)
+def test_a_failure_leaves_the_old_pin(tmp_path, server, part, trouble):
+    run(tmp_path, server)
+    before = {path: path.read_bytes() for path in tmp_path.glob("pins/*")}
+    server.flow, server.troubles = 200, {part: [trouble] * 20}
+    with pytest.raises(SpringrunError, match="Could not"):
+        run(tmp_path, server)
+    assert {path: path.read_bytes() for path in tmp_path.glob("pins/*")} == before
+
+
+@pytest.mark.real
+@pytest.mark.xdist_group("real")
+def test_a_new_release_is_checked_described_and_pinned(tmp_path, server):
+    paths, sources = moving_paths(NEW_COMMIT), SOURCES["latest"]
+    server.commit, server.files = (
+        NEW_COMMIT,
+        {path: fetch(sources[role], tmp_path).read_bytes() for role, path in paths.items()},
+    )
+    server.files[paths["trials"]] = server.files[paths["adults"]]
+    with pytest.raises(SpringrunError, match=r"layout .* no longer has"):
+        run(tmp_path, server, gauges=False)
+    assert Pins(tmp_path / "pins").read() == Pin.shipped()
+
+    server.files[paths["trials"]] = fetch(SOURCES["reports"]["trials"], tmp_path).read_bytes()
+    assert "trials: " in run(tmp_path, server, gauges=False)
+    config = load_config("dataset=latest")
+    assert load_dataset(config, Workspace(tmp_path)).tables["trials"]["run_year"].max() < 2026
+
+
+def test_changes_are_counted(demo):
+    revised = demo["catch"].with_columns(count=pl.when(pl.int_range(pl.len()) == 9).then(-1).otherwise("count"))
+    lines = list(update.row_changes(demo | {"catch": demo["catch"].head(-3)}, demo | {"catch": revised}))
+    assert lines == ["catch: 3 new weeks and 0 removed; revised: count in 1."]
+
+
+def test_extra_rows_are_added_or_replace(tmp_path, demo):
+    old = demo["catch"].filter(site="alder", run_year=2024, week=4).row(0, named=True)
+    (tmp_path / "daily_catch.csv").write_text("date,site,count\n2024-01-23,alder,7\n2026-12-01,alder,9\n")
+    inputs = load_dataset(load_config(f"dataset.extra={tmp_path}"))
+    catch = inputs.tables["catch"].filter(site="alder")
+    assert "catch, 1 added and 1 replaced" in inputs.notes[0] and inputs.tables["sites"].equals(demo["sites"])
+    assert catch.filter(run_year=2024, week=4)["count", "flow_cfs"].rows() == [(7, old["flow_cfs"])]
+    assert catch.filter(run_year=2027)["week", "count"].rows() == [(48, 9)]
+    assert inputs.tables["covariates"].equals(demo["covariates"])
+
+    (tmp_path / "daily_catch.csv").write_text("date,site,count\n2026-12-01,aldre,9\n")
+    with pytest.raises(SpringrunError, match=r"daily_catch.csv, row 2.*Did you mean 'alder'"):
+        load_dataset(load_config(f"dataset.extra={tmp_path}"))
