@@ -503,6 +503,7 @@ stages:
     - results/forecast
     - src/springrun/code_graph.py
     - src/springrun/config
+    - src/springrun/data/calendar.py
     - src/springrun/data/download.py
     - src/springrun/data/schemas.py
     - src/springrun/data/sources.py
@@ -515,6 +516,7 @@ stages:
     - src/springrun/models/egg/stage.py
     - src/springrun/models/forecast/stage.py
     - src/springrun/models/hindcast/stage.py
+    - src/springrun/models/hindcast/track_record.py
     - src/springrun/models/jpe/stage.py
     - src/springrun/models/p2s/stage.py
     - src/springrun/models/spring_run/stage.py

@@ -37,7 +37,7 @@ def test_the_known_total(runner, name, window, total, within):
     ("name", "window", "words"),
     [
         ("one-failed-trial", (10, 19), ["week 15", "without"]),
-        ("hours-typo", (10, 17), ["hours", "without"]),
+        ("hours-typo", (10, 17), ["week 14", "98% of the total", "at the usual hours"]),
         ("season-not-set", (45, 22), ["season.first_week=10", "season.last_week=17"]),
     ],
 )

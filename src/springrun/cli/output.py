@@ -17,6 +17,7 @@ from springrun.results.registry import all_stages
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 NOTES_SHOWN = 5
+CAUTIONS_SHOWN = 3
 LONG_TABLE = 40  # rows
 
 
@@ -68,23 +69,23 @@ def show_main_table(folder: StageFolder) -> None:
                 say(words)
 
 
-def show_status(folder: StageFolder, computed: int, reused: int) -> None:
+def show_status(folder: StageFolder, computed: int, reused: int, brief: bool = False) -> None:
+    """`brief` leaves the notes, and all but the first cautions, to the report. Failures always show."""
     manifest = folder.manifest
     if manifest.skipped:
         err.print(f"{manifest.stage}: skipped, because {manifest.skipped}")
         return
-    err.print(
-        f"{manifest.stage}: done" + (f" ({computed} jobs run, {reused} from the cache)" if computed or reused else ""),
-        style="green",
-    )
-    for note in manifest.notes[:NOTES_SHOWN]:
+    jobs = f" ({computed} jobs run, {reused} from the cache)" if computed or reused else ""
+    err.print(f"{manifest.stage}: done{jobs}", style="green")
+    notes = manifest.notes[: 0 if brief else NOTES_SHOWN]
+    cautions = manifest.cautions[:CAUTIONS_SHOWN] if brief and manifest.stage != "forecast" else manifest.cautions
+    for note in notes:
         err.print(f"  {note}", style="dim")
-    if len(manifest.notes) > NOTES_SHOWN:
-        err.print(
-            f"  ...and {len(manifest.notes) - NOTES_SHOWN} more notes in {folder.path / 'manifest.json'}", style="dim"
-        )
-    for caution in manifest.cautions:
+    for caution in cautions:
         err.print(f"  Caution: {caution}", style="yellow")
+    unshown = {"notes": len(manifest.notes) - len(notes), "cautions": len(manifest.cautions) - len(cautions)}
+    if rest := " and ".join(f"{count} more {kind}" for kind, count in unshown.items() if count):
+        err.print(f"  ...and {rest} in {folder.path / 'manifest.json'}", style="dim")
     for failure in manifest.failures:
         err.print(f"  Failed: {failure}", style="red")
 

@@ -18,8 +18,20 @@ if TYPE_CHECKING:
     from springrun.pipeline.stages import Stage
 
 
-def run(words: Words = None, out: Out = None) -> None:
-    """Run stages and those they need, and log to MLflow."""
+def run(
+    words: Words = None,
+    out: Out = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Print every stage's table, notes and cautions.")] = False,
+) -> None:
+    """Run stages and those they need, and log to MLflow.
+
+    The stages are data, capture, spring_run, abundance, survival, jpe, p2s, stock_recruit, timing, forecast, egg and
+    report; hindcast runs only when named.
+
+    \b
+    springrun run dataset=latest
+    springrun run abundance dataset=local dataset.path=inputs
+    """
     from springrun.cli.output import err
     from springrun.config.compose import load_config
     from springrun.pipeline.session import output_folder
@@ -29,7 +41,7 @@ def run(words: Words = None, out: Out = None) -> None:
     workspace, config = Workspace.find(), load_config(*overrides)
     with_needs(names, config)  # a mistyped stage should leave no empty folder
     folder = output_folder(workspace, out)
-    failed = run_into(folder, names, overrides, config, workspace)
+    failed = run_into(folder, names, overrides, config, workspace, brief=not (names or verbose))
     err.print(f"\nResults are in {folder}")
     _track(workspace, config, folder)
     raise typer.Exit(failed)
@@ -123,6 +135,7 @@ def run_into(
     config: "Config",
     workspace: Workspace,
     only: list["Stage"] | None = None,
+    brief: bool = False,
 ) -> bool:
     """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
@@ -136,10 +149,12 @@ def run_into(
     title, ran = " ".join(["run", *names, *overrides]), [item.name for item in stages]
     _record(folder, workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
-        return _run_stages(Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES))
+        return _run_stages(
+            Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES), brief
+        )
 
 
-def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str]) -> bool:
+def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], brief: bool = False) -> bool:
     """True if any fit failed."""
     from springrun.cli.output import err, show_main_table, show_status
     from springrun.inference.engines import choose_engine
@@ -151,7 +166,10 @@ def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str]) -
     for item in stages:
         runner.computed = runner.reused = 0
         folders.append(pipeline.run(item))
-        show_status(folders[-1], runner.computed, runner.reused)
+        show_status(folders[-1], runner.computed, runner.reused, brief and item.name != "data")
+    if brief:
+        ran = [folder.manifest.stage for folder in folders if not folder.manifest.skipped]
+        shown = ["forecast", "report"] if "forecast" in ran else shown
     for folder in folders:
         if folder.manifest.stage in shown:
             show_main_table(folder)

@@ -21,9 +21,9 @@ AGREES, EXPLAINED, UNEXPLAINED, UNCHECKED = (
     "cannot be checked",
 )
 REASONS = {
-    "spring": "The report counts spring run, by proportions that are not public; we count all runs.",
+    "spring": "The report counts spring run by PLAD, which is not public; we use our genetic share, or all runs.",
     "deer_1995": "The data also hold Deer Creek 1995, which the report's Table 1 omits and its Table 4 counts.",
-    "plad": "It needs the spring-run proportions, which are not public.",
+    "plad": "It needs the report's own spring-run proportions, which are not public.",
     "yuba": "The public data hold no Yuba carcass series.",
     "adults": "The public adult counts are not the series that the report counted.",
     "early": "The report's early-week errors do not follow from its text's recipe; the cause is unknown.",

@@ -1,5 +1,6 @@
 """The first screen: the answer, and what needs caution."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from springrun.data.schemas import Tables
 from springrun.inference.comparison import BETTER, TOO_FEW
+from springrun.models.hindcast import track_record
 from springrun.results.folder import StageFolder
 
 col = pl.col
@@ -70,17 +72,44 @@ def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -
             }
         )
     totals = [
-        {"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
-        for row in forecasts
+        {
+            "name": row["site"],
+            "run": RUNS.get(row["run"], row["run"]),
+            "fry": row.get("fry_assumption"),
+            **_estimate(row),
+        }
+        for row in sorted(forecasts, key=lambda row: not row["model"].startswith("jpe"))
         if row["site"] not in ahead
     ]
     return {
         "dated": forecasts[0] if forecasts else None,
+        "replay": bool(forecasts)
+        and any(row["run_year"] >= forecasts[0]["run_year"] for row in latest.values() if row["finished"]),
+        "track_record": _track_record(folders, forecasts),
+        "arrival": _arrival(tables["forecast"]),
         "rows": rows,
         "totals": totals,
         "covariates": _covariates(tables),
         "cautions": _cautions(folders, tables),
     }
+
+
+def _track_record(folders: Mapping[str, StageFolder], forecasts: list[dict[str, Any]]) -> str | None:
+    if not forecasts:
+        return None
+    scores = track_record.scores_for(
+        folders["data"].manifest.dataset, [folders["hindcast"].path] if "hindcast" in folders else []
+    )
+    at_delta = any(row["model"] == "jpe" for row in forecasts)
+    return track_record.in_words(scores, "jpe" if at_delta else "total", forecasts[0]["as_of"])
+
+
+def _arrival(forecast: Tables) -> str | None:
+    dates = forecast["dates"].filter(model="jpe") if "dates" in forecast else pl.DataFrame()
+    listed = [
+        f"{row['percent_passed']}% by {row['median'].day} {row['median']:%B}" for row in dates.iter_rows(named=True)
+    ]
+    return f"At the earliest they reach the Delta: {', '.join(listed)}." if listed else None
 
 
 def _covariates(tables: Mapping[str, Tables]) -> list[str]:
@@ -94,9 +123,9 @@ def _covariates(tables: Mapping[str, Tables]) -> list[str]:
             ]
             short = sum(row["verdict"] == TOO_FEW for row in rows)
             verdict = f"{'; '.join(winners)}" if winners else "none beat using no covariate"
-            lines.append(
-                f"{label}: {verdict} ({len(rows)} data sets tested{f', {short} with too few years' if short else ''})."
-            )
+            tested = f"{len(rows)} data sets tested" + f", {short} with too few years" * bool(short)
+            chance = re.search(r"about [\d.]+ would pass by chance", " ".join(row["in_words"] for row in rows))
+            lines.append(f"{label}: {verdict} ({tested}{f'; {chance[0]}' if chance else ''}).")
     return lines
 
 

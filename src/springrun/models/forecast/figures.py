@@ -22,7 +22,7 @@ def figures(result: Result) -> Iterator[Figure]:
     if "backtest" in tables:
         yield Figure(
             "backtest",
-            "Out-of-sample error of each forecast, by forecast week. Lower is better.",
+            "Leave-one-out error by forecast week; it uses later years too. Lower is better.",
             Job(backtest, tables["backtest"]),
         )
 

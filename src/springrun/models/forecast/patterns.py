@@ -71,9 +71,13 @@ class Patterns:
         if site not in samples:
             return None
         record = self.records[site]
-        of_the_year = np.tile(record.of_the_year(self.run_year, weeks), (len(cumulative), 1))
-        now = np.hstack([record.of_the_catch(cumulative), of_the_year])
-        return fit_regression(samples).predict(site, now, self.year_effect, rng)
+        now = np.append(
+            record.of_the_catch(np.median(cumulative, axis=0)[None]), record.of_the_year(self.run_year, weeks)
+        )
+        estimate = fit_regression(samples).predict(site, now[None], self.year_effect, rng)
+        # The regression is of one estimate on another. Their error, mostly of the season's efficiency, scales both.
+        log_so_far = record.of_the_catch(cumulative)[:, 0]
+        return np.asarray(estimate + log_so_far - np.median(log_so_far))
 
     def shapes(self, site: str, count: int, rng: np.random.Generator) -> np.ndarray | None:
         """Draws of ln(share passed) by each week: earlier seasons' own curves, each blurred on the logit scale."""
@@ -110,8 +114,8 @@ def _record(trap: TrapHistory, known: Known, config: Config) -> Record:
     run_years = annual["brood_year"].to_numpy() + 1
     if trap.weekly.height:
         seasons = [trap.weekly.filter(run_year=year) for year in run_years]
-        weekly, cumulative = (np.array([own[name] for own in seasons]) for name in ("median", "cumulative_median"))
-        # Late in a season the difference of two medians is mostly rounding, and the weeks' own are a floor.
+        weekly, cumulative = (np.array([own[name] for own in seasons]) for name in ("median", "cumulative_mean"))
+        # Late in a season the difference of two totals is mostly rounding, and the weeks' own are a floor.
         to_come = np.maximum(cumulative[:, -1:] - cumulative, weekly.sum(axis=1, keepdims=True) - weekly.cumsum(axis=1))
     spawners, flows = _log_spawners(trap, known, config), _log_peak_flows(trap.site, known)
     return Record(run_years, annual["mean"].to_numpy(), cumulative, to_come, spawners, flows)

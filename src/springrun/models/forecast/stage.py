@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import polars as pl
+
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
@@ -25,6 +27,10 @@ def _figures(result: Result) -> Iterable[Figure]:
     from springrun.models.forecast.figures import figures
 
     return figures(result)
+
+
+def _preferred(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    return rows.filter("preferred"), "the preferred model"
 
 
 def _support(tables: Tables, config: Config) -> Support:
@@ -81,16 +87,19 @@ STAGE = Stage(
         "dates": Output("Dates by which 10, 50 and 90% will have passed"),
         "weekly": Output("Expected fish in each week to come"),
         "outcome": Output("What the season turned out to be"),
-        "backtest_overall": Output("Backtest, over all sites"),
-        "backtest": Output("Backtest, by site", "site forecast_week model n mae_rel crps_log coverage80"),
+        "backtest_overall": Output("Leave-one-out backtest, over all sites"),
+        "backtest": Output("Leave-one-out backtest, by site", "site forecast_week model n mae_rel crps_log coverage80"),
     },
     figures=_figures,
-    main=MainTable("forecast", "site_name run model median q25 q75 q10 q90 q025 q975 at_least convergence"),
+    main=MainTable(
+        "forecast", "site_name run model median q25 q75 q10 q90 q025 q975 at_least convergence", shorten=_preferred
+    ),
     section=Section(
         "This season's forecast",
         (
-            "Spawners give a forecast before the season, and catch so far gives another during it. The combined "
-            "forecast weighs the two by their uncertainty. It uses only what was known on its date."
+            "Spawners give a forecast before the season, and catch so far gives another during it. The preferred "
+            "one, the blend, adds the fish counted to a forecast of those still to come. It "
+            "uses only what was known on its date."
         ),
         place=10,
     ),

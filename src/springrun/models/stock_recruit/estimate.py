@@ -4,12 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtr
 
 from springrun.config.inputs import SpawnerSet
 from springrun.config.schema import Config
 from springrun.data.schemas import METHODS, Tables
 from springrun.errors import MissingInputs
-from springrun.inference.comparison import scored_on
+from springrun.inference.comparison import BETTER, TOO_FEW, scored_on
 from springrun.inference.diagnostics import FAILED
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
@@ -58,6 +59,7 @@ def estimate_stock_recruit(
             rows[name] += [
                 {"site": data.site, "method": data.method, "run": data.years["run"][0], **row} for row in some
             ]
+    rows["selection"] = _with_chance_passes(rows["selection"], config.selection.standard_errors)
     rows["overlap"] = _overlap(tables, recruits, sets)
     result.add_rows(rows)
     seasons = pl.concat(
@@ -115,6 +117,19 @@ def _summarise(data: inputs.SpawnerData, fits: summaries.Fits, config: Config, r
         for key in ("winner_elpd", "winner_mae_rel", "selection_mae_rel", "selection_gain")
     }
     return rows
+
+
+def _with_chance_passes(selections: list[Row], standard_errors: float) -> list[Row]:
+    """Each set is a separate test, so among several a pass says less than it seems to."""
+    tested = sum(row["verdict"] != TOO_FEW for row in selections)
+    rate = float(ndtr(-standard_errors))
+    words = (
+        f" Of the {tested} sets tested, about {tested * rate:.1f} would pass by chance alone, and at least one does "
+        f"{1 - (1 - rate) ** tested:.0%} of the time."
+    )
+    return [
+        row | {"in_words": row["in_words"] + words * (row["verdict"] == BETTER and tested > 1)} for row in selections
+    ]
 
 
 def _overlap(tables: Tables, recruits: pl.DataFrame, sets: list[SpawnerSet]) -> list[Row]:

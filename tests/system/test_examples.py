@@ -1,0 +1,180 @@
+"""Every file in conf/, and every example in the docs, through the command line on small data."""
+
+import re
+import shlex
+import shutil
+from datetime import date
+
+import polars as pl
+import pytest
+import yaml
+from typer.testing import CliRunner
+
+from springrun.cli import runs
+from springrun.cli.app import app
+from springrun.inference import executors
+from springrun.results.registry import all_stages
+from springrun.workspace import Workspace
+from tests.data.test_faults import FAULTS
+from tests.helpers import ROOT
+
+col = pl.col
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("examples")]
+CHEAP = [
+    "engine=embedded",
+    "sampler=quick",
+    "sampler.draws=100",
+    "sampler.retries=0",
+    "capture.draws=100",
+    "capture.folds=2",
+    "forecast.draws=500",
+    "stock_recruit.covariates=[si_mean_flow,si_above_13_temp_day]",
+    "timing.min_years=4",
+    "hindcast.seasons=1",
+    "hindcast.weeks=[8]",
+    "egg.starts=16",
+    "egg.replicates=10",
+    "egg.models=[A]",
+    "selection.min_training_years=3",
+]
+STAGE_OF = {  # the cheapest stage that an option acts on, where that is not its group's name
+    "covariates": "data",
+    "dataset": "data",
+    "engine": "p2s",
+    "executor": "p2s",
+    "sampler": "p2s",
+    "experiment": "abundance",
+    "experiment=forward": "stock_recruit",
+    "experiment=uncertain_spawners": "stock_recruit",
+}
+NEED_MORE = (
+    "engine=cmdstan",
+    "executor=dask",
+    "dataset=latest",
+    "dataset=reports",
+    "dataset=p2s_report",
+)  # tested apart
+OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in (ROOT / "conf").glob("*/*.yaml"))
+PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
+COMMANDS = sorted(
+    {
+        line
+        for page in PAGES
+        if page.stem not in ("tutorial", "each-week")  # each has a test of its own
+        for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+        for line in block.splitlines()
+        if re.match(r"springrun (run|sweep|forecast|design|check)", line) and "executor=dask" not in line
+    }
+)
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory, demo):
+    """A workspace of the demo's last seasons at one trap, under a real trap's name."""
+    root = tmp_path_factory.mktemp("small")
+    shutil.copytree(ROOT / "conf", root / "conf")
+    (root / "dvc.yaml").touch()
+    (root / "inputs").mkdir()
+    for name in (
+        "catch",
+        "trials",
+        "sites",
+        "adults",
+        "covariates",
+        "water_years",
+        "gauges",
+        "redds",
+        "juvenile_passage",
+    ):
+        frame = demo[name].drop("source", "coverage", strict=False)
+        if "site" in frame.columns:
+            frame = frame.filter(site="birch").with_columns(site=pl.lit("ubc"))
+        frame.filter(col("run_year") > 2019 if "run_year" in frame.columns else True).write_csv(
+            root / f"inputs/{name}.csv"
+        )
+    (recipe,) = re.findall(r"```yaml\n(si_october.*?)```", (ROOT / "docs/configuration.md").read_text(), re.DOTALL)
+    (root / "conf/covariates/october_flow.yaml").write_text(recipe)
+    return root
+
+
+@pytest.fixture
+def command(small, monkeypatch):
+    from springrun.pipeline.execute import Pipeline
+
+    monkeypatch.chdir(small)
+    monkeypatch.setattr(executors, "LocalWorkers", lambda _: executors.InProcess())
+    monkeypatch.setattr(Pipeline, "_figures", lambda *_: {})  # the demo's run draws them
+    monkeypatch.setattr(runs, "_track", lambda *_: None)
+
+    def invoke(*words):
+        done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return done.output
+
+    return invoke
+
+
+@pytest.mark.parametrize("option", [option for option in OPTIONS if option not in NEED_MORE])
+def test_every_conf_file_runs(command, option):
+    group, name = option.split("=")
+    stage = STAGE_OF.get(option) or STAGE_OF.get(group, group)
+    settings = [word for word in CHEAP if word.split("=")[0] != group]
+    one_season = [f"dataset.path={FAULTS / 'exclusions-crash'}", "season.first_week=10", "season.last_week=17"]
+    settings += one_season * (option == "abundance=stan")
+    assert f"{stage}: done" in command(
+        "run", stage, "dataset=local", *settings, f"covariates=[{name}]" if group == "covariates" else option
+    )
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_every_documented_command_runs(command, line):
+    words = [re.sub(r"^dataset=\w+$", "dataset=local", word) for word in shlex.split(line, comments=True)[1:]]
+    words = [word.replace("2026-02-01", "2025-02-01") for word in words]
+    output = command(*words, "dataset=local", *CHEAP, *["--seasons=2", "--trials=5"] * (words[0] == "design"))
+    assert all(f"{stage}: done" in output for stage in words if stage in all_stages())
+
+
+def test_the_documented_exclusion_equals_deleting_the_row(command, tmp_path):
+    (example,) = re.findall(r"```yaml\n(exclusions:.*?)```", (ROOT / "docs/trap-abundance.md").read_text(), re.DOTALL)
+    item = yaml.safe_load(example)["exclusions"][0] | {"site": "alder", "run_year": 2024, "week": 13, "reason": "faded"}
+    folder = shutil.copytree(FAULTS / "exclusions-crash", tmp_path / "inputs")
+    words = [
+        "run",
+        "abundance",
+        "dataset=local",
+        f"dataset.path={folder}",
+        "season.first_week=10",
+        "season.last_week=17",
+    ]
+    command(
+        *words,
+        "exclusions=[{" + ",".join(f"{key}:{value}" for key, value in item.items()) + "}]",
+        "--out",
+        tmp_path / "a",
+    )
+    pl.read_csv(folder / "trials.csv").filter(col("week") != 13).write_csv(folder / "trials.csv")
+    command(*words, "--out", tmp_path / "b")
+    excluded, deleted = (
+        pl.read_csv(tmp_path / out / "abundance/annual.csv")["median", "trials"].row(0) for out in "ab"
+    )
+    assert excluded == deleted and excluded == (pytest.approx(24_780, rel=0.03), 7)
+    assert pl.read_csv(tmp_path / "a/abundance/exclusions.csv")["reason"].to_list() == ["faded"]
+
+
+def test_each_week(command, small):
+    """The page's own sheet and commands, moved to the demo's next season. tests/data/test_update.py runs `update`."""
+    text = (ROOT / "docs/each-week.md").read_text().replace("dataset=latest", "dataset=local")
+    header, *rows = re.search(r"```csv\n(.*?)```", text, re.DOTALL)[1].replace("2027", "2026").splitlines()
+    lines = re.findall(r"^springrun ((?:check|forecast).*)", text, re.MULTILINE)
+    (small / "weekly").mkdir()
+    for weeks, day in ((3, date(2025, 12, 16)), (4, date(2025, 12, 23))):
+        (small / "weekly/catch.csv").write_text("\n".join([header, *rows[:weeks]]))
+        for line in lines:
+            output = command(
+                *shlex.split(line, comments=True), *CHEAP, *[f"--as-of={day}"] * line.startswith("forecast")
+            )
+    assert "Change since the forecast as of 2025-12-16" in output and "new catch" in output and "revised" not in output
+    (small / "weekly/catch.csv").write_text("\n".join([header, *rows]).replace(",120,", ",420,"))
+    assert "revised data" in command(*shlex.split(lines[-1], comments=True), *CHEAP, f"--as-of={day}")
+    assert len(list(Workspace.find().root.glob("forecasts/local-2026/*.json"))) == 3
+    assert (small / "forecasts/local-2026/week_by_week.png").read_bytes().startswith(b"\x89PNG")
