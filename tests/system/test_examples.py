@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from springrun.cli import runs
 from springrun.cli.app import app
+from springrun.data.schemas import PREPARED
 from springrun.inference import executors
 from springrun.results.registry import all_stages
 from springrun.workspace import Workspace
@@ -75,17 +76,7 @@ def small(tmp_path_factory, demo):
     shutil.copytree(ROOT / "conf", root / "conf")
     (root / "dvc.yaml").touch()
     (root / "inputs").mkdir()
-    for name in (
-        "catch",
-        "trials",
-        "sites",
-        "adults",
-        "covariates",
-        "water_years",
-        "gauges",
-        "redds",
-        "juvenile_passage",
-    ):
+    for name in [name for name in PREPARED if demo[name].height]:
         frame = demo[name].drop("source", "coverage", strict=False)
         if "site" in frame.columns:
             frame = frame.filter(site="birch").with_columns(site=pl.lit("ubc"))
