@@ -61,11 +61,8 @@ def thin(tables: Tables, seasons: pl.DataFrame, left: int, choice: int) -> Table
     shuffled = (
         trials.join(seasons, on=KEY, how="semi").sort(*KEY, "week").filter(col("week").is_in(Season(45, 22).weeks))
     )
-    kept = (
-        shuffled[np.random.default_rng(choice).permutation(shuffled.height)]
-        .group_by(KEY, maintain_order=True)
-        .head(left)
-    )
+    shuffled = shuffled[np.random.default_rng(choice).permutation(shuffled.height)]
+    kept = shuffled.filter(pl.int_range(pl.len()).over(KEY) < left)
     others = trials.join(seasons, on=KEY, how="anti")
     return {**tables, "trials": pl.concat([others, kept.select(trials.columns)]).sort(*KEY, "week")}
 

@@ -68,7 +68,7 @@ def test_the_skewed_deviate_is_integrated_out(recaptured, mean, sd):
     x = np.linspace(-30, 5, 100_001)
     density = stats.binom.pmf(recaptured, 500, expit(x)) * np.exp(drift.skewed_log_density(x - mean, sd, 0.85))
     found = skewed_trial_log_lik(*map(np.array, (500, recaptured, mean, sd, 0.85)))
-    assert found == pytest.approx(np.log(integrate.trapezoid(density, x)), abs=0.02, rel=1e-3)
+    assert found == pytest.approx(np.log(integrate.trapezoid(density, x)), abs=0.01)
 
 
 @pytest.fixture(scope="module")

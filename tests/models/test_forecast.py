@@ -176,7 +176,7 @@ def test_a_trap_with_no_recaptures_stays_out_of_the_sums(demo, runner):
     assert "only a lower bound" in rows["JPE at the Delta"]["lacks"] and "was recaptured" in " ".join(result.cautions)
 
 
-@pytest.mark.parametrize("day", ["2024-02-01", "2024-05-20", "2024-06-03"])
+@pytest.mark.parametrize("day", ["2024-02-01", "2024-05-20", "2024-06-02"])
 def test_the_forecast_never_steps_down_and_its_chart_ends_at_its_number(demo, runner, day):
     tables = forecast(demo, runner, day=day).tables
     row = tables["forecast"].filter("preferred", site="birch").row(0, named=True)

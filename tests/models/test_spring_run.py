@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import expit
 
 from springrun.config.compose import load_config
@@ -41,6 +42,17 @@ def test_laplace_is_exact_for_a_normal_model():
     assert draws.var(axis=0).mean() == pytest.approx(variance / (1 + variance), rel=0.02)
 
 
+def test_the_doubt_about_an_sd_is_exact_for_a_normal_model():
+    y = np.array([1.5, -2.0, 0.3, 3.1])
+    found = fit_laplace([Term("b", 4)], lambda b: -0.5 * np.square(y - b).sum(), lambda b: Curvature(y - b, np.eye(4)))
+    sd = np.linspace(0, 6, 6001)
+    weight = stats.norm.pdf(y[:, None], 0, np.hypot(1, sd)).prod(axis=0) * stats.halfnorm.pdf(sd)
+    draws = found.joint_draws(50_000, np.random.default_rng(1))
+    assert draws.sds["b"].mean() == pytest.approx(np.average(sd, weights=weight), abs=0.01)
+    shrinkage = np.average(sd**2 / (1 + sd**2), weights=weight)
+    assert draws.coefficients["b"].mean(axis=0) == pytest.approx(shrinkage * y, abs=0.02)
+
+
 @pytest.mark.slow
 def test_the_laplace_shares_match_the_stan_program(fitter):
     cells = count_cells(genotypes(fish=30), SEASON)
@@ -58,7 +70,7 @@ def test_the_laplace_shares_match_the_stan_program(fitter):
 
 def test_the_season_sd_is_recovered_and_a_new_season_is_shared_by_the_basin():
     found = fit.approximate(count_cells(genotypes(seasons=25, fish=40, sd_season=0.8), SEASON), 31, 1000, 1)
-    assert found.sds["season"][0] == pytest.approx(0.8, abs=0.25) and found.sds["station_season"][0] < 0.35
+    assert found.sds["season"].mean() == pytest.approx(0.8, abs=0.25) and found.sds["station_season"].mean() < 0.35
     place = np.array([10]), np.array([20])
     here, there, next_year = (
         Station(found, *key).chance(year, *place)[:, 0]

@@ -79,7 +79,7 @@ def small(tmp_path_factory, demo):
     for name in [name for name in PREPARED if demo[name].height]:
         frame = demo[name].drop("source", "coverage", strict=False)
         if "site" in frame.columns:
-            frame = frame.filter(site="birch").with_columns(site=pl.lit("ubc"))
+            frame = frame.filter(site="alder").with_columns(site=pl.lit("ubc"))
         frame.filter(col("run_year") > 2019 if "run_year" in frame.columns else True).write_csv(
             root / f"inputs/{name}.csv"
         )

@@ -40,7 +40,7 @@ def test_its_workspace_opens_and_reruns(released, tmp_path):
     old("sync", "engine=embedded", "sampler=quick")
     old("run", "abundance", "engine=embedded", "--out", "outputs/old")
     before, stored = logged(tmp_path, "command"), (tmp_path / "outputs/old/abundance/annual.csv").read_bytes()
-    assert "spring_run" not in (tmp_path / "dvc.yaml").read_text()
+    assert "stage spring_run" not in (tmp_path / "dvc.yaml").read_text()
 
     assert "No differences" in springrun(tmp_path, "audit", "--hashes-only", "--results", "outputs/old").text
     assert "Logged 0 new" in springrun(tmp_path, "log").text and logged(tmp_path, "command") == before

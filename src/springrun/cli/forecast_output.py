@@ -27,6 +27,8 @@ def show_forecast(folder: StageFolder, workspace: Workspace) -> None:
     replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
     scores = track_record.scores_for(manifest.dataset, replays)
     say(track_record.in_words(scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]))
+    if scores is not None and "so_far" not in tables:
+        say("Those had some of their season's catch to go on. This one has none, so expect it to be further off.")
     if "jpe" in tables:
         parts = tables["jpe"].select(
             "site_name", "run", "at_trap", "survival", "median", "q10", "q90", "at_least", "cautions"

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import polars as pl
-from scipy.special import expit, gammaln, log_expit, logit, logsumexp
+from scipy.special import expit, gammaln, log_expit, logit, logsumexp, softmax
 
 from springrun.config.models import Capture
 from springrun.inference import comparison
@@ -39,18 +39,23 @@ def trial_log_lik(released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray
 def skewed_trial_log_lik(
     released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray, sd: np.ndarray, tail: np.ndarray
 ) -> np.ndarray:
-    """The same under the drift model's deviate, by nodes laid around each trial's own estimate and the mean."""
+    """The same under the drift model's deviate. A rough pass finds where the integrand lies, and a second sums it."""
+    missed = released - recaptured
+
+    def log_terms(centre: np.ndarray, scale: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nodes = np.array([centre + scale * np.sinh(step) for step in steps])  # sinh reaches along the long tail
+        widths = np.array([scale * np.cosh(step) * (steps[1] - steps[0]) for step in steps])
+        binomial = recaptured * log_expit(nodes) + missed * log_expit(-nodes)
+        return nodes, binomial + drift.skewed_log_density(nodes - mean, sd, tail) + np.log(widths)
+
     precision, guess = recaptured + 0.5, logit((recaptured + 0.5) / (released + 1))
     variance = 1 / (precision + sd**-2)
     centre, scale = variance * (precision * guess + mean / sd**2), np.sqrt(variance)
-    steps, missed = np.linspace(-3.2, 3.2, 49), released - recaptured
-    terms = []
-    for step in steps:  # spaced as sinh, to reach along the long tail
-        x = centre + scale * np.sinh(step)
-        binomial = recaptured * log_expit(x) + missed * log_expit(-x)
-        terms.append(binomial + drift.skewed_log_density(x - mean, sd, tail) + np.log(np.cosh(step)))
+    nodes, terms = log_terms(centre, scale, np.linspace(-3.2, 3.2, 25))
+    centre = (nodes * softmax(terms, axis=0)).sum(axis=0)
+    _, terms = log_terms(centre, scale, np.linspace(-3.2, 3.2, 49))
     ways = gammaln(released + 1) - gammaln(recaptured + 1) - gammaln(missed + 1)
-    return np.asarray(ways + logsumexp(terms, axis=0) + np.log(scale * (steps[1] - steps[0])))
+    return np.asarray(ways + logsumexp(terms, axis=0))
 
 
 def recapture_p_value(

@@ -18,6 +18,7 @@ from springrun.inference.sampling import Draws, Fitter, seed_for
 from springrun.models.spring_run.genotypes import SHARED_SIZE, STATION_SIZE, surface_basis
 
 INTERCEPT_SD = 2.5
+SD_PRIORS = {"surface": 5.0, "station_surface": 5.0, "station": 5.0}  # the program's; 1 for the rest
 GROUPS = {
     "station": ["station"],
     "season": ["run_year"],
@@ -83,7 +84,7 @@ class ShareFit:
     weeks: int
     levels: dict[str, Levels]
     coefficients: Draws  # the intercept and each of TERMS, shaped (draw, coefficient)
-    sds: Draws  # of each of TERMS; every draw is the same under the Laplace approximation
+    sds: Draws  # of each of TERMS
     diagnostics: Diagnostics
 
 
@@ -110,14 +111,12 @@ def approximate(cells: pl.DataFrame, weeks: int, count: int, seed: int) -> Share
         weighted = sparse.diags_array(design.fish * chance * (1 - chance)) @ matrix
         return Curvature(transposed @ (design.spring - design.fish * chance), (transposed @ weighted).toarray())
 
-    terms = [
-        Term(name, block.shape[1], INTERCEPT_SD if name == "intercept" else None) for name, block in blocks.items()
-    ]
+    terms = [Term("intercept", 1, INTERCEPT_SD)]
+    terms += [Term(name, blocks[name].shape[1], sd_prior=SD_PRIORS.get(name, 1.0)) for name in TERMS]
     fit = fit_laplace(terms, log_lik, curvature)
-    draws = {name: values.astype(np.float32) for name, values in fit.draws(count, np.random.default_rng(seed)).items()}
-    return ShareFit(
-        weeks, design.levels, draws, {name: np.full(count, fit.sds[name]) for name in TERMS}, fit.diagnostics
-    )
+    draws = fit.joint_draws(count, np.random.default_rng(seed))
+    coefficients = {name: values.astype(np.float32) for name, values in draws.coefficients.items()}
+    return ShareFit(weeks, design.levels, coefficients, draws.sds, fit.diagnostics)
 
 
 def sample_program(

@@ -86,10 +86,10 @@ def _laplace(cells: Cells) -> Laplace:
 def approximate(pooled: pl.DataFrame, covariates: Sequence[str], seed: int) -> SurvivalFit:
     cells = Cells.of(pooled, covariates)
     fit = _laplace(cells)
-    coefficients = fit.draws(APPROXIMATE_DRAWS, np.random.default_rng(seed))
+    coefficients, sds = fit.joint_draws(APPROXIMATE_DRAWS, np.random.default_rng(seed))
     draws: Draws = {name: coefficients[name] for name in ("a", "b")}
     draws |= {name: coefficients[name][:, 0] for name in ("mean_logit_entry", "mean_logit_later")}
-    draws |= {name: np.full(APPROXIMATE_DRAWS, sd) for name, sd in fit.sds.items()}
+    draws |= sds
     return _named({name: values[None] for name, values in draws.items()}, fit.diagnostics, cells, covariates)
 
 
