@@ -1,18 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
+STUDIES ?= p2s_report reports latest
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export DVC_NO_ANALYTICS := true
 
-.PHONY: install run test lint benchmark lock
+.PHONY: install run studies test test-engines lint benchmark lock
 
 install: $(VENV)/.installed
 
+# With nothing edited, dvc.lock can differ only because this processor rounds differently, so it is put back.
 run: install
-	SPRINGRUN_LOG_LATER=1 dvc repro
+	edited="$$(git status --porcelain --untracked-files=no)"; \
+	SPRINGRUN_LOG_LATER=1 dvc repro && { test -n "$$edited" || git checkout --quiet dvc.lock; }
 	springrun log
+
+studies: install
+	for study in $(STUDIES); do \
+	  (cd studies/$$study && springrun sync && SPRINGRUN_LOG_LATER=1 dvc repro --force && springrun tables) || exit; \
+	done
 
 test: install
 	pytest -n auto --dist loadgroup $(ARGS)
+
+test-engines: install
+	SPRINGRUN_ALL_PROGRAMS=1 pytest -n auto tests/inference/test_engines.py
 
 lint: install
 	ruff check .

@@ -1,3 +1,4 @@
+# Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.
 seed: 1
 season: {first_week: 45, last_week: 22}
 run: auto

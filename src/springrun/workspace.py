@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
+STUDY_FILE = "study.yaml"
 
 
 def bundled(name: str) -> Path:
@@ -19,21 +20,30 @@ class Workspace:
 
     @classmethod
     def find(cls) -> "Workspace":
-        """The nearest folder, from here upward, that has conf/config.yaml and dvc.yaml; else this folder."""
+        """The nearest folder, from here upward, that is a study or has conf/ and dvc.yaml; else this folder."""
         here = Path.cwd()
-        marked = (p for p in (here, *here.parents) if (p / "conf/config.yaml").is_file() and (p / "dvc.yaml").is_file())
-        return cls(next(marked, here))
+        return cls(next((path for path in (here, *here.parents) if cls(path).is_study or _has_pipeline(path)), here))
+
+    @property
+    def is_study(self) -> bool:
+        """A pipeline inside a workspace, with fixed settings and its small tables in git."""
+        return (self.root / STUDY_FILE).is_file()
+
+    @property
+    def _enclosing(self) -> Path:
+        """A study shares conf/, the fit cache and MLflow with the workspace around it."""
+        return next(filter(_has_pipeline, self.root.parents), self.root) if self.is_study else self.root
 
     @property
     def conf(self) -> Path:
-        own = self.root / "conf"
+        own = self._enclosing / "conf"
         return own if (own / "config.yaml").is_file() else bundled("conf")
 
     @property
     def home(self) -> Path:
         """`dvc exp run --temp` works in a throwaway copy; its fits and runs belong to the real workspace."""
         real = Path(os.environ.get("DVC_ROOT", self.root))
-        return real if self.root.is_relative_to(real / ".dvc") else self.root
+        return real if self.root.is_relative_to(real / ".dvc") else self._enclosing
 
     @property
     def cache(self) -> Path:
@@ -45,15 +55,20 @@ class Workspace:
 
     @property
     def results(self) -> Path:
-        return self.root / "results"
+        """Where `dvc repro` writes whole stage folders."""
+        return self.root / ("full" if self.is_study else "results")
 
     @property
     def outputs(self) -> Path:
         return self.root / "outputs"
 
 
+def _has_pipeline(folder: Path) -> bool:
+    return (folder / "conf/config.yaml").is_file() and (folder / "dvc.yaml").is_file()
+
+
 def stage_folder(out: Path, stage: str) -> Path:
     """A stage's folder. Beside a dvc.yaml, the data stage of results/ lives in data/prepared/."""
-    if stage == "data" and out.name == "results" and (out.parent / "dvc.yaml").is_file():
+    if stage == "data" and out.name in ("results", "full") and (out.parent / "dvc.yaml").is_file():
         return out.parent / "data" / "prepared"
     return out / stage

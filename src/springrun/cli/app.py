@@ -7,7 +7,7 @@ import sys
 import typer
 
 from springrun import __version__
-from springrun.cli import analyses, forecast, runs, tools, update
+from springrun.cli import analyses, audit, forecast, runs, tools, update
 from springrun.errors import SpringrunError
 
 app = typer.Typer(
@@ -25,7 +25,8 @@ for command in (
     runs.compare,
     tools.check,
     analyses.design,
-    analyses.audit,
+    audit.audit,
+    audit.tables,
     tools.ui,
     tools.log,
     tools.init,

@@ -1,4 +1,4 @@
-"""Commands that run stages, and rank the runs."""
+"""Commands that run stages."""
 
 import os
 import time
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from springrun.cli.arguments import Out, Words, split_words
+from springrun.cli.tracked import compare as compare
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace, stage_folder
 
@@ -80,6 +81,7 @@ def stage(name: str) -> None:
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import STAGES, with_needs
+    from springrun.pipeline.study import publish
     from springrun.results.folder import StageFolder
 
     workspace = Workspace.find()
@@ -95,28 +97,13 @@ def stage(name: str) -> None:
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
         failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
+    stored = StageFolder(stage_folder(workspace.results, name))
+    if workspace.is_study:
+        publish(stored, workspace.root)
     # MLflow takes seconds to start, so `make run` starts it once, and a skipped stage not at all.
-    skipped = StageFolder(stage_folder(workspace.results, name)).manifest.skipped
-    if not skipped and not os.environ.get("SPRINGRUN_LOG_LATER"):
+    if not stored.manifest.skipped and not os.environ.get("SPRINGRUN_LOG_LATER"):
         _track(workspace, config, workspace.results, name)
     raise typer.Exit(failed)
-
-
-def compare(
-    stage: Annotated[str | None, typer.Option(help="Only this stage's models.")] = None,
-    site: Annotated[str | None, typer.Option(help="Only this site or stream.")] = None,
-    metric: Annotated[str | None, typer.Option(help="Rank by this, such as mae_rel.")] = None,
-    top: Annotated[int, typer.Option(min=1, help="Rows in each table.")] = 10,
-    experiment: Annotated[str | None, typer.Option(help="The MLflow experiment.")] = None,
-) -> None:
-    """Rank logged runs. Models scored on different data get separate tables."""
-    from springrun.cli.output import show
-    from springrun.config.compose import load_config
-    from springrun.tracking.compare import rank_runs
-
-    for frame in rank_runs(Workspace.find(), experiment or load_config().tracking.experiment, stage, site, metric):
-        labels = [name for name in ("stage", "dataset", "site", "method", "held_out") if name in frame.columns]
-        show(frame.drop(labels).head(top), ", ".join(frame.select(labels).row(0)))
 
 
 def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:
@@ -165,7 +152,11 @@ def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], b
     folders, runner = [], pipeline.runner
     for item in stages:
         runner.computed = runner.reused = 0
-        folders.append(pipeline.run(item))
+        try:
+            folders.append(pipeline.run(item))
+        except KeyboardInterrupt:
+            err.print(f"\nStopped in {item.name}. Finished fits are kept: run the same command again to resume.")
+            raise
         show_status(folders[-1], runner.computed, runner.reused, brief and item.name != "data")
     if brief:
         ran = [folder.manifest.stage for folder in folders if not folder.manifest.skipped]

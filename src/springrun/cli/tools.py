@@ -1,16 +1,14 @@
 """Commands that look after a workspace."""
 
 import math
-import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from springrun.cli.arguments import Overrides
-from springrun.errors import SpringrunError
+from springrun.cli.tracked import log as log
+from springrun.cli.tracked import ui as ui
 from springrun.workspace import Workspace
 
 
@@ -55,74 +53,24 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     typer.echo(
         f"Next, put your tables in {folder / 'inputs'}. In {folder}, run `springrun check inputs`, then `dvc repro`."
     )
+    typer.echo(
+        "The season is weeks 45 to 22 (5 November to 3 June). If your fish leave at another time, set `season` in "
+        "conf/config.yaml and run `springrun sync`."
+    )
 
 
-def sync(overrides: Overrides = None) -> None:
-    """Write params.yaml from conf/ and overrides, for `dvc repro`."""
-    from springrun.config.compose import params_text
-    from springrun.data import pins
-    from springrun.files import write_atomically
-    from springrun.pipeline.dvc_file import SOURCE, add_new_stages, dvc_text
-
-    root = Workspace.find().root
-    if not (root / "conf/config.yaml").is_file():
-        raise SpringrunError("This is not a workspace. Make one with `springrun init DIR`.")
-    write_atomically(root / "params.yaml", params_text(overrides or [], root / "conf").encode())
-    if not (root / pins.FOLDER).exists():
-        write_atomically(root / pins.FOLDER / "README.md", pins.README.encode())
-    if (root / SOURCE).is_dir():
-        write_atomically(root / "dvc.yaml", dvc_text(with_code=True).encode())
-    elif added := add_new_stages(root / "dvc.yaml"):
-        typer.echo(f"dvc.yaml has new stages: {', '.join(added)}.")
-    typer.echo("params.yaml now matches conf/" + (" with these overrides." if overrides else "."))
-
-
-def log(
-    folders: Annotated[
-        list[Path] | None, typer.Argument(help="Result folders; by default results/ and outputs/*.")
-    ] = None,
-    rebuild: Annotated[
-        bool, typer.Option("--rebuild", help="Start mlruns/ afresh. The old one is kept aside.")
-    ] = False,
+def sync(
+    overrides: Overrides = None,
+    mend: Annotated[bool, typer.Option("--mend", help="Only quote the dates in params.yaml, as DVC needs.")] = False,
 ) -> None:
-    """Log result folders that MLflow lacks."""
-    from springrun.config.compose import load_config
-    from springrun.pipeline.session import git_commit
-    from springrun.tracking.log import known_folders, log_folders, set_aside
-    from springrun.tracking.store import team_server
+    """Write params.yaml from conf/ and overrides, for `dvc repro` and `dvc exp run`."""
+    from springrun.pipeline.sync import mend_params, sync_workspace
 
     workspace = Workspace.find()
-    for folder in folders or []:
-        if not (folder / "run.json").is_file() and not any(folder.glob("*/manifest.json")):
-            raise SpringrunError(f"{folder} is not a result folder.")
-    if rebuild and not team_server() and (old := set_aside(workspace)):
-        typer.echo(f"The old mlruns/ is in {old}")
-    added = log_folders(
-        workspace, load_config().tracking.experiment, folders or known_folders(workspace), git_commit(workspace.root)
-    )
-    typer.echo(f"Logged {added} new runs.")
-
-
-def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
-    """Serve MLflow for this workspace, on loopback."""
-    from springrun.tracking.store import local_uri
-
-    os.environ.pop("MLFLOW_TRACKING_URI", None)
-    log()  # results that DVC restored or pulled have never been logged here
-    typer.echo(f"Open http://127.0.0.1:{port}/#/experiments/1/runs in a browser. Ctrl-C stops the server.")
-    server = [
-        "server",
-        "--backend-store-uri",
-        local_uri(Workspace.find()),
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
-    quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # it would start processes that we never use
-    raise typer.Exit(subprocess.call([sys.executable, "-m", "mlflow", *server], env=quiet))
+    if not mend:
+        typer.echo("\n".join(sync_workspace(workspace, overrides or [])))
+    elif mend_params(workspace.root / "params.yaml"):
+        typer.echo("The dates in params.yaml now have quotes.")
 
 
 def cache(

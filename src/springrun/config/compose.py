@@ -20,6 +20,7 @@ from springrun.config.upgrade import with_new_groups
 from springrun.errors import SpringrunError, suggest
 from springrun.workspace import Workspace
 
+PARAMS_HEADER = "# Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.\n"
 OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|daily|stations)\b"
 
 
@@ -46,7 +47,7 @@ def compose_params(overrides: Sequence[str], conf: Path) -> Any:
     """The plain mapping that params.yaml holds."""
     try:
         with initialize_config_dir(str(conf.resolve()), version_base="1.3"):
-            composed = compose("config", [_quote_text(override) for override in overrides])
+            composed = compose("config", [quote_text(override) for override in overrides])
         return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         raise SpringrunError(_explain(error, overrides, conf)) from None
@@ -66,7 +67,20 @@ def params_text(overrides: Sequence[str], conf: Path) -> str:
     config = validate(params, "The configuration")
     _check_effect(overrides, config)
     params["dvc"]["data"] = config.dataset.extra or ".dvcignore"  # an earlier release's conf/ does not derive it
-    return yaml.safe_dump(params, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    text = yaml.safe_dump(params, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    return PARAMS_HEADER + text
+
+
+def with_dates_quoted(text: str) -> str:
+    """DVC refuses a params.yaml that holds a bare date anywhere. Everything else keeps its layout."""
+    bare = [
+        token
+        for token in yaml.scan(text)
+        if isinstance(token, yaml.ScalarToken) and token.plain and re.fullmatch(r"\d{4}-\d\d-\d\d", token.value)
+    ]
+    for token in reversed(bare):
+        text = f"{text[: token.start_mark.index]}'{token.value}'{text[token.end_mark.index :]}"
+    return text
 
 
 def validate(params: Any, source: str) -> Config:
@@ -92,7 +106,7 @@ def validate(params: Any, source: str) -> Config:
 def expand_sweep(overrides: Sequence[str]) -> list[list[str]]:
     """Every combination of overrides in Hydra's sweep grammar: a,b or choice(a,b) or range(1,4)."""
     try:
-        parsed = OverridesParser.create().parse_overrides([_quote_text(override) for override in overrides])
+        parsed = OverridesParser.create().parse_overrides([quote_text(override) for override in overrides])
         axes = [
             [f"{item.get_key_element()}={value}" for value in item.sweep_string_iterator()]
             if item.is_sweep_override()
@@ -112,7 +126,7 @@ def flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield f"{prefix}{key}", value
 
 
-def _quote_text(override: str) -> str:
+def quote_text(override: str) -> str:
     """Hydra's grammar rejects accents and brackets in a bare value, and folders and headers have them."""
     key, _, value = override.partition("=")
     plain_text = not re.search(r"""[\[\]{}'",]""", value) and not value.isascii()

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from springrun.config.schema import Selection
@@ -26,6 +25,8 @@ def difference(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
     """The mixture of models, for (model, year) log densities, that best predicts the held-out years."""
+    from scipy.optimize import minimize  # slow to import, and a forecast needs none of it
+
     density = np.exp(elpd - elpd.max(axis=0))
 
     def loss(free: np.ndarray) -> tuple[float, np.ndarray]:

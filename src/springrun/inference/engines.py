@@ -22,9 +22,10 @@ from springrun.config.schema import Sampler
 from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
 
+STANC_OPTIONS = {"O1": True}  # differentiates whole matrices where it can, and not each cell apart
 NO_CMDSTAN = (
-    "engine=cmdstan needs CmdStan, and none was found. Install it from conda-forge or with "
-    "`python -m cmdstanpy.install_cmdstan`, set CMDSTAN to its folder, or use engine=embedded."
+    "engine=cmdstan needs CmdStan, and none was found. Install it with `micromamba create -n stan -c conda-forge "
+    "cmdstan` and activate that environment, or set CMDSTAN to a CmdStan's folder, or use engine=embedded."
 )
 
 
@@ -116,7 +117,8 @@ class CmdStan:
         """Compile once per program text and CmdStan, outside the source tree."""
         import cmdstanpy
 
-        digest = hashlib.sha256(f"{cmdstanpy.cmdstan_path()}{self.version}{program.source}".encode()).hexdigest()[:16]
+        build = f"{cmdstanpy.cmdstan_path()}{self.version}{STANC_OPTIONS}{program.source}"
+        digest = hashlib.sha256(build.encode()).hexdigest()[:16]
         store = Path(os.environ.get("SPRINGRUN_STAN_CACHE") or user_cache_path("springrun") / "stan")
         folder = store / f"{program.name}-{digest}"
         folder.mkdir(parents=True, exist_ok=True)
@@ -125,7 +127,7 @@ class CmdStan:
         with FileLock(folder / "lock"):
             if not (built.exists() and executable.exists()):  # the marker guards against a half-linked program
                 stan_file.write_text(program.source, encoding="utf-8")
-                cmdstanpy.compile_stan_file(stan_file, force=True)
+                cmdstanpy.compile_stan_file(stan_file, force=True, stanc_options=STANC_OPTIONS)
                 built.touch()
         return executable
 

@@ -18,7 +18,7 @@ from springrun.results.folder import StageFolder
 from springrun.results.record import RunRecord
 from springrun.workspace import Workspace, stage_folder
 
-RESEEDED_RUNS = 3
+RESEEDED_RUNS = 4
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _hash_finding(subject: str, recorded: dict[str, str], files: dict[str, Path]
     return Finding(subject, DIFFERENT if details else IDENTICAL, details)
 
 
-def recompute(stored: StageFolder, pipeline: Pipeline) -> Iterator[Finding]:
+def recompute(stored: StageFolder, pipeline: Pipeline, seeds: int = RESEEDED_RUNS) -> Iterator[Finding]:
     """Run the stage again from its stored inputs. `pipeline` must have no cache, and write to a scratch folder.
 
     Where bytes differ, runs with other seeds measure each cell's Monte Carlo error.
@@ -118,7 +118,7 @@ def recompute(stored: StageFolder, pipeline: Pipeline) -> Iterator[Finding]:
             continue
         edited = sha256(stored.path / file) != manifest.outputs.get(file)  # then chance is no excuse
         if manifest.seed is not None and not edited and not reseeded:
-            for offset in range(1, RESEEDED_RUNS + 1):
+            for offset in range(1, seeds + 1):
                 config = pipeline.config.model_copy(update={"seed": manifest.seed + offset})
                 reseeded.append(replace(pipeline, config=config, out=pipeline.out / f"seed-{offset}").run(stage))
         others = [] if edited else [folder.table(name) for folder in reseeded if name in folder.manifest.tables]

@@ -12,6 +12,7 @@ from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
 Finding = tuple[str, str, str]  # ok, optional or MISSING; subject; detail
+BARE_DATE = r"(?m)^[^#\n]*?: +\d{4}-\d\d-\d\d *([,}#]|$)"
 STACK = ("dvc", "hydra-core", "mlflow", "cmdstanpy", "stanli", "polars", "arviz-stats", "typer")
 
 
@@ -33,6 +34,10 @@ def examine(workspace: Workspace) -> Iterator[Finding]:
         yield "optional", "PATH", "`dvc repro` cannot find springrun; activate its environment"
     if not (workspace.root / "dvc.yaml").is_file():
         yield "optional", "workspace", "this folder is not one; `springrun init DIR` makes one"
+    if (params := workspace.root / "params.yaml").is_file() and re.search(
+        BARE_DATE, params.read_text("utf-8", "replace")
+    ):
+        yield "MISSING", "params.yaml", "DVC refuses a date without quotes; `springrun sync --mend` adds them"
     if not os.access(workspace.root, os.W_OK):
         yield "MISSING", "workspace", f"{workspace.root} is read-only; work in another folder"
     if mirror := os.environ.get("SPRINGRUN_MIRROR"):

@@ -6,9 +6,10 @@ from typing import Any
 import yaml
 
 from springrun.code_graph import imported_files, stan_files
+from springrun.config.schema import Config
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
-from springrun.pipeline.stages import DEFAULT_STAGES, Stage
+from springrun.pipeline.stages import DEFAULT_STAGES, Stage, with_needs
 from springrun.workspace import PACKAGE, bundled
 
 SOURCE = "src/springrun"
@@ -17,8 +18,8 @@ WHOLE_PACKAGES = ("config", "inference", "results")  # every stage uses most of 
 ENTRY_POINTS = {"data": "data/datasets.py", "report": "report/build.py"}
 
 
-def _folder(stage: str) -> str:
-    return "data/prepared" if stage == "data" else f"results/{stage}"
+def _folder(stage: str, parent: str = "results") -> str:
+    return "data/prepared" if stage == "data" else f"{parent}/{stage}"
 
 
 def code_of(stage: Stage) -> list[str]:
@@ -36,13 +37,15 @@ def code_of(stage: Stage) -> list[str]:
     ]
 
 
+def _input_tables(stage: Stage) -> list[str]:
+    return [f"data/prepared/{table}.csv" for table in stage.tables]
+
+
 def _entry(stage: Stage, with_code: bool) -> dict[str, Any]:
     if stage.name == "data":
         deps, params, outs = ["${dataset.path}", "${dvc.data}", "pins"], [*stage.keys], ["data/raw", _folder("data")]
     else:
-        deps = [f"data/prepared/{table}.csv" for table in stage.tables] + [
-            _folder(need) for need in stage.needs if need in DEFAULT_STAGES
-        ]
+        deps = _input_tables(stage) + [_folder(need) for need in stage.needs if need in DEFAULT_STAGES]
         params, outs = ["dataset.name", *stage.keys], [_folder(stage.name)]
     if stage.needs_if:
         deps.append(f"${{dvc.{stage.name}}}")
@@ -64,6 +67,24 @@ def dvc_text(with_code: bool) -> str:
         ],
     }
     return HEADER + yaml.safe_dump(content, sort_keys=False)
+
+
+def study_dvc_text(names: list[str], config: Config) -> str:
+    """Whole folders go to DVC's cache under full/, and their small tables to git under results/."""
+    stages = with_needs(names or DEFAULT_STAGES, config)
+    present = [stage.name for stage in stages]
+    entries: dict[str, dict[str, Any]] = {}
+    for stage in stages:
+        needs = [_folder(need, "full") for need in stage.upstream(config) if need in present]
+        entries[stage.name] = {
+            "cmd": f"springrun stage {stage.name}",
+            "deps": [*_input_tables(stage), *needs] or ["pins"],
+            "params": ["dataset.name", *stage.keys] if stage.name != "data" else [*stage.keys],
+            "outs": [_folder(stage.name, "full"), *[{_folder(stage.name): {"cache": False}}] * bool(stage.run)],
+        }
+    entries["data"]["outs"].insert(0, "data/raw")
+    metrics = [f"{_folder(stage.name)}/metrics.json" for stage in stages if stage.run]
+    return HEADER + yaml.safe_dump({"stages": entries, "metrics": metrics}, sort_keys=False)
 
 
 def add_new_stages(path: Path) -> list[str]:

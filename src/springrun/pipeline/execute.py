@@ -10,6 +10,7 @@ import polars as pl
 
 from springrun import __version__
 from springrun.config.schema import Config
+from springrun.config.site_names import codes_by_name, with_site_codes
 from springrun.data.datasets import load_dataset
 from springrun.data.schemas import PREPARED
 from springrun.errors import MissingInputs
@@ -79,7 +80,8 @@ class Pipeline:
         def compute() -> Files:
             assert stage.run is not None
             try:
-                result = stage.run(Context(config, tables, upstream, self.runner))
+                coded = with_site_codes(config, codes_by_name(tables["sites"]))
+                result = stage.run(Context(coded, tables, upstream, self.runner))
             except MissingInputs as missing:
                 result, manifest.skipped = Result(), str(missing)
             _finish_tables(result, tables["sites"])

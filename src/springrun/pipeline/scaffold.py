@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from springrun.config import synced
 from springrun.config.compose import params_text
 from springrun.data import pins
 from springrun.data.schemas import SCHEMAS
@@ -12,8 +13,36 @@ from springrun.errors import SpringrunError
 from springrun.pipeline.dvc_file import dvc_text
 from springrun.workspace import bundled
 
-GIT_IGNORE = "/.springrun/\n/mlruns/\n/outputs/\n/dvc_plots/\n/data/raw\n/data/prepared\n/results/\n.springrun.lock\n"
-DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n[hydra]\n    enabled = true\n"
+GIT_IGNORE = """\
+/.springrun/
+/mlruns/*
+!/mlruns/README.md
+/outputs/
+/dvc_plots/
+/data/raw
+/data/prepared
+/results/
+.springrun.lock
+"""
+DVC_CONFIG = f"""\
+[core]
+    analytics = false
+    check_update = false
+[hydra]
+    enabled = true
+    config_name = {synced.NAME}
+"""
+DATA_README = """\
+`dvc repro` or `dvc pull` fills this folder, and git keeps none of it.
+
+- `raw/` has the publishers' files that a real dataset was read from. They keep their own licences.
+- `prepared/` has the checked input tables that every stage reads.
+"""
+MLRUNS_README = """\
+MLflow keeps its database and artifacts here after the first run, and git keeps none of them.
+
+`springrun ui` shows the runs. They are a view of the result folders: `springrun log --rebuild` makes them anew.
+"""
 INPUTS_README = "Put your tables here. templates/, beside this folder, has the header of each.\n"
 
 
@@ -33,14 +62,17 @@ def make_workspace(folder: Path) -> list[str]:
         except FileExistsError:
             kept.append(name)
 
-    for source in sorted(bundled("conf").rglob("*.yaml")):
+    for source in sorted(set(bundled("conf").rglob("*.yaml")) - {bundled("conf") / f"{synced.NAME}.yaml"}):
         name = source.relative_to(bundled("conf")).as_posix()
         add(f"conf/{name}", source.read_text(encoding="utf-8").replace("- dataset: demo", "- dataset: local"))
     for schema in SCHEMAS.values():
         derived = ("mean_hours_fished", "standardized_flow", "adipose_fin", "fish_origin", "mark", "include")
         left_out = (*derived, "release_id") if schema.name == "daily_catch" else derived
         add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in left_out) + "\n")
+    add(f"conf/{synced.NAME}.yaml", synced.synced_text([], folder / "conf"))
     add("inputs/README.md", INPUTS_README)
+    add("data/README.md", DATA_README)
+    add("mlruns/README.md", MLRUNS_README)
     add(f"{pins.FOLDER}/README.md", pins.README)
     add("params.yaml", params_text([], folder / "conf"))
     add("dvc.yaml", dvc_text(with_code=False))

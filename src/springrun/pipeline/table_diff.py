@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtrit
+
+from springrun.pipeline.allowance import FALSE_ALARM as FALSE_ALARM
+from springrun.pipeline.allowance import allowance
 
 IDENTICAL, WITHIN_ERROR, DIFFERENT = "identical", "within Monte Carlo error", "different"
 KEYS = (
@@ -60,7 +62,6 @@ OF_THE_RUN = (
     "conditional_pareto_k",
     "conditional_max_pareto_k",
 )
-FALSE_ALARM = 0.001  # for a whole table
 CELLS_SHOWN = 10
 Rows = dict[tuple[Any, ...], dict[str, Any]]
 
@@ -91,48 +92,43 @@ def compare_tables(
     """A verdict, and the cells behind it. With no reseeded runs, any difference counts."""
     if stored.columns != fresh.columns:
         return DIFFERENT, (f"the columns differ: {sorted(set(stored.columns) ^ set(fresh.columns)) or 'in order'}",)
-    old, new, others = _by_key(stored), _by_key(fresh), [_by_key(frame) for frame in reseeded]
-    details = []
-    for key in [key for key in {**old, **new} if (key in old) != (key in new)]:
-        refit = (
-            "fit" in stored.columns and " without " in (old.get(key) or new[key])["fit"]
-        )  # chance decides which folds need one
-        if not (others and refit) and all((key in rows) == (key in new) for rows in others):
-            details.append(f"{'stored' if key in old else 'recomputed'} only: {', '.join(map(str, key[:-1]))}")
-    shared = [key for key in old if key in new]
-    for column in stored.columns:
-        if not shared or (others and column in OF_THE_RUN):
-            continue
-        runs = np.array([[_number(rows.get(key, {}).get(column)) for key in shared] for rows in (new, *others)])
-        allowed = _allowance(runs, len(shared) * stored.width, stored.schema[column] != pl.Float64)
-        for at, key in enumerate(shared):
-            was, now = old[key][column], new[key][column]
-            varies = isinstance(now, str | None) and any(
-                key in rows and rows[key].get(column) != now for rows in others
-            )
-            if was != now and not varies and not abs(_number(was) - _number(now)) <= allowed[at]:
-                details.append(
-                    f"row {old[key]['_row']} ({', '.join(map(str, key[:-1]))}), {column}: stored {was}, "
-                    f"recomputed {now}"
-                )
+    old, runs = _by_key(stored), [_by_key(frame) for frame in (fresh, *reseeded)]
+    details = _missing_rows(old, runs)
+    shared = [key for key in old if key in runs[0]]
+    for column in stored if shared else []:
+        if not (reseeded and column.name in OF_THE_RUN):
+            details += _changed_cells(column, {key: old[key] for key in shared}, runs, len(shared) * stored.width)
     if not details:
-        return (WITHIN_ERROR, ()) if others else (DIFFERENT, ("the values are equal, but the file's text is not",))
+        return (WITHIN_ERROR, ()) if reseeded else (DIFFERENT, ("the values are equal, but the file's text is not",))
     more = [f"...and {len(details) - CELLS_SHOWN} more"] * (len(details) > CELLS_SHOWN)
     return DIFFERENT, (*details[:CELLS_SHOWN], *more)
 
 
-def _allowance(runs: np.ndarray, cells: int, whole: bool) -> np.ndarray:
-    """How far each cell of a column may stray, from (run, row) values.
+def _label(key: tuple[Any, ...]) -> str:
+    return ", ".join(map(str, key[:-1]))
 
-    A few runs measure one cell's SD poorly, so it is at least the column's typical SD, absolute or relative.
-    """
-    if len(runs) < 2:
-        return np.zeros(runs.shape[1])
-    values = np.ma.masked_invalid(runs)
-    sd, size = values.std(axis=0, ddof=1).filled(0), np.abs(values).mean(axis=0).filled(0)
-    sd = np.where(sd > 1e-12 * size, sd, 0)
-    if not (random := sd > 0).any():
-        return np.zeros_like(sd)
-    floor = np.minimum(np.median(sd[random]), np.median(sd[random] / size[random]) * size)
-    spare = min((len(runs) - 1) * random.sum(), 8)
-    return np.asarray(-stdtrit(spare, FALSE_ALARM / cells / 2) * np.sqrt(2) * np.maximum(sd, floor) + whole)
+
+def _missing_rows(old: Rows, runs: list[Rows]) -> list[str]:
+    """Rows that only the stored table has, or that it alone lacks. Chance decides which folds need a refit."""
+    new = runs[0]
+    return [
+        f"{'stored' if key in old else 'recomputed'} only: {_label(key)}"
+        for key, row in (old | new).items()
+        if all((key in rows) != (key in old) for rows in runs) and not (runs[1:] and " without " in row.get("fit", ""))
+    ]
+
+
+def _changed_cells(column: pl.Series, old: Rows, runs: list[Rows], cells: int) -> list[str]:
+    values = np.array([[_number(rows.get(key, {}).get(column.name)) for key in old] for rows in runs])
+    centres, allowed = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan), allowance(values, cells)
+    if column.dtype != pl.Float64 and allowed.any():
+        allowed += 1  # whole numbers and dates move in steps
+    details = []
+    for at, (key, row) in enumerate(old.items()):
+        was, found = row[column.name], [rows[key].get(column.name) for rows in runs if key in rows]
+        by_chance = isinstance(was, str | None) and len(set(found)) > 1
+        if was not in found and not by_chance and not abs(_number(was) - centres[at]) <= allowed[at]:
+            leeway = f" (chance allows {allowed[at]:.2g})" if allowed[at] else ""
+            place = f"row {row['_row']} ({_label(key)}), {column.name}"
+            details.append(f"{place}: stored {was}, recomputed {found[0]}{leeway}")
+    return details

@@ -11,10 +11,15 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from springrun import __version__
 from springrun.data.schemas import Tables
 from springrun.data.sources import CREDIT
-from springrun.report.contents import GLOSSARY, HIDDEN
+from springrun.inference.jobs import Job
+from springrun.report.contents import GLOSSARY
 from springrun.report.headline import headline
+from springrun.report.names import RUNS, Names
+from springrun.report.picture import against_past_years
+from springrun.report.tables import for_page
 from springrun.report.workbook import workbook
-from springrun.results.csv_tables import display, for_reading
+from springrun.results.cautions import MEANINGS, codes
+from springrun.results.figures import render
 from springrun.results.folder import StageFolder
 from springrun.results.registry import all_stages
 from springrun.results.stage import Section, Stage
@@ -26,19 +31,7 @@ Folders = Mapping[str, StageFolder]
 def build_report(folders: Folders) -> dict[str, bytes]:
     tables = {name: folder.tables() for name, folder in folders.items() if name != "data"}
     data, sites = folders["data"].manifest, folders["data"].table("sites")
-    # Tables by stream are found under each of that stream's sites, and a stream with no trap under its own name.
-    places = [
-        {"keys": [site, stream], "name": name}
-        for site, stream, name in sites.sort("name").select("site", "stream", "name").iter_rows()
-    ]
-    streams = {
-        stream
-        for own in tables.values()
-        for frame in own.values()
-        if "stream" in frame.columns
-        for stream in frame["stream"]
-    }
-    places += [{"keys": [stream], "name": stream.title()} for stream in sorted(streams - set(sites["stream"]))]
+    names = Names(dict(sites.select("site", "name").iter_rows()))
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -46,13 +39,15 @@ def build_report(folders: Folders) -> dict[str, bytes]:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["plain"] = names.in_text
     page = templates.get_template("report.html").render(
         data=data,
         headline=headline(folders, tables),
-        sections=_sections(folders, tables),
-        script={"places": places, "seasons": _seasons(tables["abundance"])},
+        picture=_picture(tables, data.simulated),
+        sections=_sections(folders, tables, names),
+        script={"places": _places(sites, tables), "seasons": _seasons(tables["abundance"])},
         folders=folders,
-        names=dict(sites.select("site", "name").iter_rows()),
+        names=names.sites,
         credit=CREDIT if data.dataset not in ("demo", "local") else None,
         glossary=GLOSSARY,
         version=__version__,
@@ -60,16 +55,36 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     return {"report.html": page.encode(), "tables.xlsx": workbook(tables, data)}
 
 
-def _sections(folders: Folders, tables: Mapping[str, Tables]) -> list[dict[str, Any]]:
+def _places(sites: pl.DataFrame, tables: Mapping[str, Tables]) -> list[dict[str, Any]]:
+    """Tables by stream are found under each of that stream's sites, and a stream with no trap under its own name."""
+    places = [
+        {"keys": [site, stream], "name": name}
+        for site, stream, name in sites.sort("name").select("site", "stream", "name").iter_rows()
+    ]
+    frames = [frame for own in tables.values() for frame in own.values() if "stream" in frame.columns]
+    streams = {stream for frame in frames for stream in frame["stream"]}
+    return places + [{"keys": [stream], "name": stream.title()} for stream in sorted(streams - set(sites["stream"]))]
+
+
+def _picture(tables: Mapping[str, Tables], simulated: bool) -> str | None:
+    if "annual" not in tables.get("jpe", {}) or "jpe" not in tables["forecast"]:
+        return None
+    past, ahead = tables["jpe"]["annual"].filter(site="total"), tables["forecast"]["jpe"].filter(site="total")
+    if ahead.is_empty():
+        return None
+    return base64.b64encode(render(Job(against_past_years, past, ahead.row(0, named=True)), simulated, 200)).decode()
+
+
+def _sections(folders: Folders, tables: Mapping[str, Tables], names: Names) -> list[dict[str, Any]]:
     placed = {
-        (stage.section.place, name): _section(stage, stage.section, folders[name], tables[name])
+        (stage.section.place, name): _section(stage, stage.section, folders[name], tables[name], names)
         for name, stage in all_stages().items()
         if stage.section and name in folders
     }
     return [placed[place] for place in sorted(placed)]
 
 
-def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables) -> dict[str, Any]:
+def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables, names: Names) -> dict[str, Any]:
     manifest = folder.manifest
     return {
         "id": stage.name,
@@ -86,40 +101,19 @@ def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables
             for row in tables.get("selection", pl.DataFrame()).iter_rows(named=True)
         ],
         "tables": [
-            _table(f"{stage.name}/{name}.csv", output.title, tables[name])
+            for_page(f"{stage.name}/{name}.csv", output, tables[name], names)
             for name, output in stage.outputs.items()
             if output.title and name in tables
         ],
         "figures": [
             {
                 "site": figure.site,
+                "file": f"{stage.name}/{figure.file}",
                 "caption": figure.caption,
                 "png": base64.b64encode((folder.path / figure.file).read_bytes()).decode(),
             }
             for figure in manifest.figures
             if not figure.model
-        ],
-    }
-
-
-def _table(file: str, title: str, frame: pl.DataFrame) -> dict[str, Any]:
-    frame = for_reading(frame)
-    all_well = "convergence" in frame.columns and (frame["convergence"] == "ok").all()
-    columns = [c for c in frame if c.name not in HIDDEN and c.count() and not (all_well and c.name == "convergence")]
-    return {
-        "file": file,
-        "title": title,
-        "columns": [
-            {"name": "site" if c.name == "site_name" else c.name, "numeric": c.dtype.is_numeric() or c.name == "median"}
-            for c in columns
-        ],
-        "rows": [
-            {
-                "site": row.get("site") or row.get("stream"),
-                "flagged": row.get("convergence", "ok") != "ok",
-                "cells": [display(c.name, row[c.name]) for c in columns],
-            }
-            for row in frame.iter_rows(named=True)
         ],
     }
 
@@ -142,24 +136,29 @@ def _health(fits: pl.DataFrame | None) -> dict[str, Any] | None:
 
 
 def _seasons(abundance: Mapping[str, pl.DataFrame]) -> dict[str, dict[str, Any]]:
-    """Weekly abundance by site and run year, for the page to draw."""
+    """Weekly abundance by site and run year, for the page to draw. The spring run comes last, and so stays."""
     if "weekly" not in abundance:
         return {}
+    weekly = abundance["weekly"].partition_by("site", "run_year", "run", as_dict=True)
     seasons: dict[str, dict[str, Any]] = {}
-    for total in (
-        abundance["annual"].drop_nulls("median").iter_rows(named=True)
-    ):  # spring, where there is any, comes last
-        weeks = abundance["weekly"].filter(site=total["site"], run_year=total["run_year"], run=total["run"])
-        summary = (
-            "{site_name}, run year {run_year}, {counted}: {median:,.0f} fish (95%: {q025:,.0f} to "
-            "{q975:,.0f}); {weeks_sampled} weeks sampled, {trials} trials."
-        )
-        caveats = " The season is unfinished." * (not total["finished"]) + f" Caution: {total['convergence']}." * (
-            total["convergence"] != "ok"
-        )
+    for total in abundance["annual"].drop_nulls("median").iter_rows(named=True):
+        weeks = weekly[total["site"], total["run_year"], total["run"]]
         seasons.setdefault(total["site"], {})[str(total["run_year"])] = {
-            "summary": summary.format(counted="spring run" if total["run"] == "spring" else "all runs", **total)
-            + caveats,
+            "summary": _season_in_words(total),
             "weeks": weeks.select("week", col("median", "q025", "q975").round(1), col("unmarked").is_not_null()).rows(),
         }
     return seasons
+
+
+def _season_in_words(total: Mapping[str, Any]) -> str:
+    fish = "{median:,.0f} fish (95%: {q025:,.0f} to {q975:,.0f})".format(**total)
+    if total.get("at_least") is not None:
+        fish = f"at least {total['at_least']:,.0f} fish"
+    sentences = [
+        f"{total['site_name']}, run year {total['run_year']}, {RUNS[total['run']]}: {fish}; "
+        f"{total['weeks_sampled']} weeks sampled, {total['trials']} trials.",
+        *["The season is unfinished."] * (not total["finished"]),
+        *[f"Caution: {total['convergence']}."] * (total["convergence"] != "ok"),
+        *(MEANINGS[code] for code in codes(total.get("cautions"))),
+    ]
+    return " ".join(sentences)

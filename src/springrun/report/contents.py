@@ -2,17 +2,22 @@
 
 HIDDEN = ("site", "scored_on", "in_words", "position", "as_of")
 GLOSSARY = {
-    "run": "all: Chinook of every run. spring: spring run only.",
-    "cv": "Standard deviation divided by the mean.",
-    "q025, q10, q25, q75, q90, q975": (
-        "Percentiles. From q10 to q90 is an 80% interval, and from q025 to q975 a 95% one."
-    ),
-    "mae_rel": "The typical error on held-out years, in per cent.",
-    "elpd": (
+    "JPE": "The juvenile production estimate: young spring-run Chinook that reach the Delta in one season.",
+    "Run year": "The year in which a season of outmigration ends. The brood year is the one before.",
+    "2.5%, 10%, median, 90%, 97.5%": "From 10% to 90% is an 80% interval, and from 2.5% to 97.5% a 95% one.",
+    "SD, SE, CV": "Standard deviation, standard error, and the standard deviation divided by the mean.",
+    "Typical error": "The median error on years that the model did not see, in per cent.",
+    "elpd, selection gain": (
         "How probable the model found the held-out years. Higher is better; a gap under two standard errors "
         "may be chance."
     ),
-    "crps_log": "Error of the whole forecast distribution on the log scale. Lower is better.",
-    "coverage80": "The share of held-out years inside the 80% interval. It should be near 0.8.",
-    "convergence": "Whether the fits behind a row passed their checks. The column shows only where one did not.",
+    "CRPS": "Error of the whole forecast distribution on the log scale. Lower is better.",
+    "Log loss, Brier": "Errors of a predicted chance. Lower is better.",
+    "80% coverage": "The share of held-out years inside the 80% interval. It should be near 0.8.",
+    "Fry survival": (
+        "How survival is set for fish smaller than any tagged one. clamp: as for the smallest tagged fish. "
+        "extrapolate: it goes on falling with length. A multiple scales either."
+    ),
+    "Parameters": "They keep the symbols of the reports, and the docs of each model explain them.",
+    "Convergence": "Whether the fits behind a row passed their checks. A row that did not pass is shaded orange.",
 }

@@ -9,22 +9,20 @@ import polars as pl
 from springrun.data.schemas import Tables
 from springrun.inference.comparison import BETTER, TOO_FEW
 from springrun.models.hindcast import track_record
+from springrun.report.doubts import largest_doubts
+from springrun.report.names import RUNS as RUNS
+from springrun.report.numbers import about as about
 from springrun.results.folder import StageFolder
 
 col = pl.col
-RUNS = {"all": "all runs", "spring": "spring run"}
-
-
-def about(fish: float) -> str:
-    """Two significant figures, which is all that these estimates can bear."""
-    rounded = float(f"{fish:.2g}")
-    return (
-        f"{rounded / 1e6:g} million"
-        if 1e6 <= rounded < 1e12
-        else f"{rounded:,.0f}"
-        if rounded < 1e12
-        else f"{rounded:.0e}"
-    )
+Rows = dict[str, dict[str, Any]]  # by site
+DATASETS = {
+    "demo": "a simulated watershed",
+    "reports": "the data behind the reports",
+    "p2s_report": "the data behind the passage-to-spawner report",
+    "latest": "the newest public data",
+    "local": "your own tables",
+}
 
 
 def _estimate(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,56 +40,79 @@ def _estimate(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -> dict[str, Any]:
-    forecasts = (
-        tables["forecast"]["forecast"].filter("preferred").to_dicts() if "forecast" in tables["forecast"] else []
-    )
+    forecast = tables["forecast"]
+    forecasts = forecast["forecast"].filter("preferred").to_dicts() if "forecast" in forecast else []
     ahead = {row["site"]: row for row in forecasts if not row["model"].startswith(("total", "jpe"))}
-    latest = {}
-    if "weekly" in tables["abundance"]:
-        annual = (
-            tables["abundance"]["annual"]
-            .drop_nulls("median")
-            .filter(col("finished") | ~col("finished").any().over("site"))
-        )
-        matching = [
-            row
-            for row in annual.to_dicts()
-            if row["site"] not in ahead or ahead[row["site"]]["run"] in (row["run"], "as given")
-        ]
-        latest = {row["site"]: row for row in matching}  # sorted by year, so the newest stays
-    rows = []
-    for site in ahead or latest:
-        forecast, last = ahead.get(site), latest.get(site)
-        named = forecast or latest[site]
+    finished = _newest_seasons(tables["abundance"], ahead)
+    dated = forecasts[0] if forecasts else None
+    return {
+        "dataset": DATASETS[folders["data"].manifest.dataset],
+        "dated": dated,
+        "replay": dated is not None and _is_replay(dated, tables["abundance"]),
+        "track_record": _track_record(folders, forecasts),
+        "arrival": _arrival(forecast),
+        "rows": _tributaries(ahead, finished, forecast),
+        "totals": _totals([row for row in forecasts if row["site"] not in ahead]),
+        "doubts": largest_doubts(forecast),
+        "sources": _variance_by_source(forecast),
+        "covariates": _covariates(tables),
+        "cautions": _cautions(folders, tables),
+    }
+
+
+def _is_replay(dated: Mapping[str, Any], abundance: Tables) -> bool:
+    """Whether the data go on to the end of the season that is forecast."""
+    if "weekly" not in abundance:
+        return False
+    return bool(abundance["annual"].filter("finished", col("run_year") >= dated["run_year"]).height)
+
+
+def _newest_seasons(abundance: Tables, ahead: Rows) -> Rows:
+    """Each trap's newest finished season before the one that is forecast, counting the same run."""
+    if "weekly" not in abundance:
+        return {}
+    annual = abundance["annual"].drop_nulls("median").filter(col("finished") | ~col("finished").any().over("site"))
+    newest = {}
+    for row in annual.iter_rows(named=True):  # sorted by year
+        own = ahead.get(row["site"])
+        if own is None or (own["run"] in (row["run"], "as given") and row["run_year"] < own["run_year"]):
+            newest[row["site"]] = row
+    return newest
+
+
+def _tributaries(ahead: Rows, finished: Rows, forecast: Tables) -> list[dict[str, Any]]:
+    at_delta = {row["site"]: row for row in forecast["jpe"].to_dicts()} if "jpe" in forecast else {}
+    summed = forecast["tributaries"].filter("in_jpe")["site"].to_list() if at_delta else []
+    whole, rows = sum(at_delta[site]["median"] for site in summed), []
+    for site, named in (ahead or finished).items():
+        last, part = finished.get(site), at_delta.get(site)
         rows.append(
             {
                 "name": named["site_name"],
                 "run": RUNS.get(named["run"], named["run"]),
                 "last": last and _estimate(last) | {"year": last["run_year"]},
-                "forecast": forecast and _estimate(forecast) | {"model": forecast["model"].replace("_", " ")},
+                "forecast": _estimate(named) if ahead else None,
+                "at_delta": part and _estimate(part),
+                "share": part["median"] / whole if part and site in summed and whole else None,
             }
         )
-    totals = [
-        {
-            "name": row["site"],
-            "run": RUNS.get(row["run"], row["run"]),
-            "fry": row.get("fry_assumption"),
-            **_estimate(row),
-        }
-        for row in sorted(forecasts, key=lambda row: not row["model"].startswith("jpe"))
-        if row["site"] not in ahead
+    return sorted(rows, key=lambda row: -(row["share"] or 0))
+
+
+def _totals(sums: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The JPE first."""
+    return [
+        {"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
+        | {"fry": row.get("fry_assumption"), "lacks": row.get("lacks")}
+        for row in sorted(sums, key=lambda row: not row["model"].startswith("jpe"))
     ]
-    return {
-        "dated": forecasts[0] if forecasts else None,
-        "replay": bool(forecasts)
-        and any(row["run_year"] >= forecasts[0]["run_year"] for row in latest.values() if row["finished"]),
-        "track_record": _track_record(folders, forecasts),
-        "arrival": _arrival(tables["forecast"]),
-        "rows": rows,
-        "totals": totals,
-        "covariates": _covariates(tables),
-        "cautions": _cautions(folders, tables),
-    }
+
+
+def _variance_by_source(forecast: Tables) -> list[tuple[str, float]]:
+    if "uncertainty" not in forecast:
+        return []
+    shares = forecast["uncertainty"].group_by("source", maintain_order=True).agg(col("variance_share").sum().round(2))
+    return shares.sort("variance_share", descending=True, maintain_order=True).rows()
 
 
 def _track_record(folders: Mapping[str, StageFolder], forecasts: list[dict[str, Any]]) -> str | None:

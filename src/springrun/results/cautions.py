@@ -37,6 +37,8 @@ MEANINGS = {
     LACKS_TRIBUTARY: "The sum lacks at least one tributary.",
     NO_CATCH_YET: "It uses no catch from this season.",
 }
+# These tell one season from the trap's others. The rest hold for nearly all of its seasons alike.
+OF_THE_SEASON = (AT_LEAST, NO_RECAPTURES, NO_TRIALS, CAP, OUTLYING_TRIAL, EXTREME_EFFORT, MOSTLY_FILLED, POOR_FIT)
 SEPARATOR = "; "
 
 

@@ -29,9 +29,11 @@ def to_csv(frame: pl.DataFrame) -> bytes:
 
 
 def read_csv(path: Path, columns: Mapping[str, str]) -> pl.DataFrame:
-    frame = pl.read_csv(
-        io.BytesIO(path.read_bytes()), schema_overrides={name: TYPES[kind] for name, kind in columns.items()}
-    )
+    return parse_csv(path.read_bytes(), columns)
+
+
+def parse_csv(content: bytes, columns: Mapping[str, str]) -> pl.DataFrame:
+    frame = pl.read_csv(io.BytesIO(content), schema_overrides={name: TYPES[kind] for name, kind in columns.items()})
     return frame.with_columns(pl.col(pl.String).str.replace("^'" + _FORMULA[1:], "$1"))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from springrun.inference.jobs import Job
+from springrun.results import cautions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -20,6 +21,7 @@ else:
 # Okabe and Ito's palette
 BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY)
+LEAST_DRAWN = 1.0  # fish, on a log scale
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -60,7 +62,7 @@ def model_key(row: Mapping[str, Any]) -> str:
     )
 
 
-def render(draw: Job[Canvas], simulated: bool) -> bytes:
+def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
     import matplotlib
     from PIL import Image
 
@@ -70,7 +72,7 @@ def render(draw: Job[Canvas], simulated: bool) -> bytes:
         if simulated:
             canvas.text(0.998, 0.002, "Simulated data", color=RED, ha="right", va="bottom", fontsize=8, weight="bold")
         full, small = io.BytesIO(), io.BytesIO()
-        canvas.savefig(full, format="png", dpi=100, pil_kwargs={"compress_level": 0})
+        canvas.savefig(full, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
     Image.open(full).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(small, "png")  # a third of the size
     return small.getvalue()
 
@@ -136,13 +138,35 @@ def whole_ticks(ax: Any, most: int = 5) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
 
 
-def week_ticks(ax: Any, weeks: list[int], every: int = 8) -> None:
-    """Label positions 0, 1, ... with the date on which each week starts."""
+def week_ticks(ax: Any, weeks: list[int], every: int = 8, run_year: int | None = None) -> None:
+    """Label positions 0, 1, ... with the date on which each week starts: in that run year, or in a common year."""
     from datetime import date, timedelta
 
+    def start(at: int) -> date:
+        before_new_year = min(weeks[at:]) < weeks[at]
+        return date(run_year - before_new_year if run_year else 2001, 1, 1) + timedelta(weeks=weeks[at] - 1)
+
     positions = range(0, len(weeks), every)
-    starts = [date(2001, 1, 1) + timedelta(weeks=weeks[at] - 1) for at in positions]
-    ax.set_xticks(positions, [f"{day.day} {day:%b}" for day in starts])
+    ax.set_xticks(positions, [f"{start(at).day} {start(at):%b}" for at in positions])
+
+
+def label_years(ax: Any, years: pl.Series, x: pl.Series, y: pl.Series, size: float = 7) -> None:
+    """Two digits beside each point, where they cover no other label or point. Call it once the axes' scales are set."""
+    ax.autoscale_view()
+    fractions = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
+    points = fractions * ax.bbox.size * 72 / ax.figure.dpi * 0.85  # the layout may yet shrink the axes
+    half = np.array([0.68, 0.5]) * size
+    sides = [(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.5), (0, -1.5), (1.3, 0), (-1.3, 0)]
+    placed = np.empty((0, 2))
+    for year, point, at in zip(years, points, zip(x, y, strict=True), strict=True):
+        for offset in np.array(sides) * (half + 1):
+            covers_point = (np.abs(points - point - offset) < half + 0.5).all(axis=1).any()
+            covers_label = (np.abs(placed - point - offset) < 2 * half).all(axis=1).any()
+            if not (covers_point or covers_label):
+                placed = np.vstack([placed, point + offset])
+                style = {"fontsize": size, "ha": "center", "va": "center", "in_layout": False}
+                ax.annotate(f"{year % 100:02d}", at, tuple(offset), textcoords="offset points", **style)
+                break
 
 
 def legend(canvas: Canvas) -> None:
@@ -151,6 +175,29 @@ def legend(canvas: Canvas) -> None:
         label: handle for ax in canvas.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     canvas.legend(entries.values(), entries, loc="outside right upper")
+
+
+def yearly_estimates(ax: Any, rows: pl.DataFrame, interval: tuple[str, str], all_years: pl.Series) -> None:
+    """Each run year's median and interval on a log scale, with doubtful, bounded and missing years marked."""
+    col, estimated = pl.col, rows.filter(pl.col("at_least").is_null())
+    doubtful = col("cautions").fill_null("").str.contains_any(list(cautions.OF_THE_SEASON)) | (
+        col("convergence") != "ok"
+    )
+    for label, colour, marker, own in (
+        ("Estimate", BLUE, "o", estimated.filter(~doubtful)),
+        ("Doubtful", ORANGE, "s", estimated.filter(doubtful)),
+    ):
+        if own.height:
+            ax.vlines(own["run_year"], *(own[end].clip(LEAST_DRAWN) for end in interval), color=colour, lw=1)
+            ax.plot(own["run_year"], own["median"].clip(LEAST_DRAWN), marker, color=colour, label=label)
+    if (bounds := rows.drop_nulls("at_least")).height:
+        ax.plot(bounds["run_year"], bounds["at_least"].clip(LEAST_DRAWN), "^", color=RED, ms=6, label="At least")
+    years = all_years.to_numpy()
+    if missing := sorted(set(range(years.min(), years.max() + 1)) - set(rows["run_year"])):
+        on_axis = {"transform": ax.get_xaxis_transform(), "color": "#aaaaaa", "ms": 3}
+        ax.plot(missing, [0.03] * len(missing), "x", label="No estimate", **on_axis)
+    number_axis(ax, log=True)
+    whole_ticks(ax)
 
 
 def yearly_errors(ax: Any, errors: pl.DataFrame, year: str) -> None:

@@ -44,10 +44,11 @@ class _Read(NamedTuple):
 
 @dataclass(frozen=True)
 class Output:
-    """A result table: its title in the report, and the columns that it always has."""
+    """A result table: its title in the report, the columns that it always has, and those that the report shows."""
 
     title: str | None  # None for a table too long for the page
     columns: str = ""
+    shown: str = ""  # by default, all
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,21 @@ class Section:
     place: int  # lower comes first
 
 
+class Pointwise(NamedTuple):
+    """Where a stage keeps the terms of its ranked score."""
+
+    table: str
+    unit: str  # the column of what was held out
+    score: str = "elpd"
+
+
 @dataclass(frozen=True)
 class Scores:
     """Columns of the stage's comparison.csv."""
 
     plotted: str = "elpd_diff"  # by `dvc plots`
     ranked: str = "elpd_loo"  # by `springrun compare`
+    pointwise: Pointwise | None = None  # for the standard error of a difference between two runs
 
 
 class Support(NamedTuple):

@@ -1,47 +1,153 @@
 """Ranking logged runs."""
 
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 import polars as pl
 
+from springrun.config.base import fold_name
 from springrun.errors import SpringrunError, suggest
+from springrun.inference.comparison import difference
+from springrun.inference.diagnostics import worst
 from springrun.results.registry import all_stages
 from springrun.tracking import store
+from springrun.tracking.models import COMPARABLE, LABELS
 from springrun.workspace import Workspace
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
 
 HIGHER_IS_BETTER = ("elpd_loo", "elpd_diff", "r2", "stacking_weight")
 DEFAULT_METRIC = {name: stage.scores.ranked for name, stage in all_stages().items() if stage.scores}
+CLEAR_GAP = 2  # standard errors
+NO_EFFECT = ("seed", "dataset", "tracking", "executor", "engine")  # on which model it is
+BEST, CLOSE, WORSE = "best", "not distinguishable", "worse"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model under one set of settings. Its runs differ only in their seeds, and count as one."""
+
+    runs: list["Run"]  # newest first
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return dict(self.runs[0].data.tags)
+
+    @property
+    def settings(self) -> dict[str, str]:
+        return _settings(self.runs[0])
+
+    def score(self, metric: str) -> float | None:
+        values = [run.data.metrics[metric] for run in self.runs if metric in run.data.metrics]
+        return float(np.mean(values)) if values else None
+
+    @property
+    def terms(self) -> np.ndarray | None:
+        logged = [json.loads(run.data.tags["pointwise"]) for run in self.runs if "pointwise" in run.data.tags]
+        return np.mean(logged, axis=0) if logged else None
 
 
 def rank_runs(
     workspace: Workspace, experiment: str, stage: str | None, site: str | None, metric: str | None
 ) -> list[pl.DataFrame]:
     """A ranked table for each set of models that were scored on the same observations."""
+    runs = _chosen(logged_models(workspace, experiment), stage, site)
+    if metric and metric not in (known := {name for run in runs for name in run.data.metrics}):
+        raise SpringrunError(f"No logged run has the metric '{metric}'. {suggest(metric, known)}")
+    groups: dict[tuple[str, ...], list[Run]] = {}
+    for run in runs:
+        groups.setdefault(tuple(run.data.tags.get(key, "") for key in COMPARABLE), []).append(run)
+    tables = (
+        _ranked(_candidates(group), metric or DEFAULT_METRIC.get(key[0], "elpd_loo"))
+        for key, group in sorted(groups.items())
+    )
+    return [table for table in tables if table.height]
+
+
+def logged_models(workspace: Workspace, experiment: str) -> list["Run"]:
     with store.connect(workspace) as client:
         found = client.get_experiment_by_name(experiment)
-        runs = store.search(client, found.experiment_id, "tags.kind = 'model'") if found else []
-    rows = [
-        {"method": None, "site": None, "held_out": None, "scored_on": None, **run.data.tags, **run.data.metrics}
-        for run in runs
-    ]
-    if not rows:
-        raise SpringrunError("No model comparison is logged yet. Try `springrun run stock_recruit`.")
-    frame = pl.DataFrame(rows, infer_schema_length=None)
-    for column, value in (("stage", stage), ("site", site)):
-        if value and value not in frame[column]:
-            raise SpringrunError(
-                f"No logged run has the {column} '{value}'. {suggest(value, frame[column].drop_nulls().unique())}"
-            )
-        frame = frame.filter(pl.col(column) == value) if value else frame
-    if metric and metric not in (numeric := frame.select(pl.col(pl.Float64)).columns):
-        raise SpringrunError(f"No logged run has the metric '{metric}'. {suggest(metric, numeric)}")
+        return store.search(client, found.experiment_id, "tags.kind = 'model'") if found else []
 
-    tables, comparable = [], ["stage", "dataset", "site", "method", "held_out", "scored_on"]
-    for group in frame.sort(comparable, maintain_order=True).partition_by(comparable, maintain_order=True):
-        by = metric or DEFAULT_METRIC.get(group["stage"][0], "elpd_loo")
-        if by in group.columns and group[by].count():
-            distinct = group.unique(["model", "overrides", by], keep="first", maintain_order=True)
-            ranked = distinct.sort(by, descending=by in HIGHER_IS_BETTER, nulls_last=True, maintain_order=True)
-            shown = dict.fromkeys(
-                [*comparable[:-1], "model", "overrides", "n", by, "mae_rel", "crps_log", "convergence", "folder"]
-            )
-            tables.append(ranked.select(name for name in shown if name in group.columns and group[name].count()))
-    return tables
+
+def _chosen(runs: list["Run"], stage: str | None, site: str | None) -> list["Run"]:
+    if not runs:
+        raise SpringrunError("No model comparison is logged yet. Try `springrun run stock_recruit`.")
+    for what, keys, value in (("stage", ("stage",), stage), ("site", ("site", "site_name"), site)):
+        names = [{fold_name(run.data.tags[key]) for key in keys if key in run.data.tags} for run in runs]
+        if value and not (runs := [run for run, own in zip(runs, names, strict=True) if fold_name(value) in own]):
+            raise SpringrunError(f"No logged run has the {what} '{value}'. {suggest(value, set().union(*names))}")
+    return runs
+
+
+def _settings(run: "Run") -> dict[str, str]:
+    """The stage's own, and any other that the command overrode."""
+    stage, words = run.data.tags["stage"], run.data.tags.get("overrides", "").split()
+    overridden = dict(word.lstrip("+").partition("=")[::2] for word in words if "=" in word)
+    others = {key: value for key, value in overridden.items() if key.split(".")[0] not in (stage, *NO_EFFECT)}
+    return {key: value for key, value in run.data.params.items() if key not in (*LABELS, "seed")} | others
+
+
+def _candidates(runs: list["Run"]) -> list[Candidate]:
+    alike: dict[str, dict[str, Run]] = {}
+    for run in runs:
+        identity = json.dumps([run.data.tags["model"], _settings(run)], sort_keys=True)
+        alike.setdefault(identity, {}).setdefault(run.data.params.get("seed", ""), run)  # a rerun replaces the old
+    return [Candidate(list(by_seed.values())) for by_seed in alike.values()]
+
+
+def _ranked(candidates: list[Candidate], metric: str) -> pl.DataFrame:
+    sign = -1 if metric in HIGHER_IS_BETTER else 1
+    scored = [(score, candidate) for candidate in candidates if (score := candidate.score(metric)) is not None]
+    if not scored:
+        return pl.DataFrame()
+    scored.sort(key=lambda pair: sign * pair[0])
+    keys = {key for candidate in candidates for key in candidate.settings}
+    varied = sorted(key for key in keys if len({candidate.settings.get(key) for candidate in candidates}) > 1)
+    best_score, best = scored[0]
+    rows = [
+        _described(candidate, varied) | {metric: score} | _against(best, candidate, score - best_score, metric)
+        for score, candidate in scored
+    ]
+    frame = pl.DataFrame(rows, infer_schema_length=None)
+    order = [*COMPARABLE[:-1], "site_name", "model", "settings", "seeds", "n", metric, "difference", "se", "verdict"]
+    return frame.select(name for name in dict.fromkeys([*order, *frame.columns]) if frame[name].count())
+
+
+def _described(candidate: Candidate, varied: list[str]) -> dict[str, Any]:
+    tags, prefix = candidate.tags, f"{candidate.tags['stage']}."
+    settings = [f"{key.removeprefix(prefix)}={candidate.settings[key]}" for key in varied if key in candidate.settings]
+    return {
+        **{key: tags.get(key) for key in (*COMPARABLE[:-1], "site_name", "model", "overrides", "folder")},
+        "settings": " ".join(settings) or None,
+        "seeds": len(candidate.runs),
+        **{name: candidate.score(name) for name in ("n", "mae_rel", "crps_log")},
+        "convergence": worst(*(run.data.tags.get("convergence", "ok") for run in candidate.runs)),
+    }
+
+
+def _against(best: Candidate, other: Candidate, gap: float, metric: str) -> dict[str, Any]:
+    error = None if other is best else _standard_error(best, other, metric)
+    if other is best:
+        verdict = BEST
+    else:
+        verdict = "no standard error" if error is None else WORSE if abs(gap) > CLEAR_GAP * error else CLOSE
+    return {"difference": gap, "se": error, "verdict": verdict}
+
+
+def _standard_error(best: Candidate, other: Candidate, metric: str) -> float | None:
+    """Paired over what was held out. Runs that logged no terms have one only against the best of their own run."""
+    scores = all_stages()[best.tags["stage"]].scores
+    term = scores.pointwise.score if scores and scores.pointwise else None
+    first, second = best.terms, other.terms
+    if first is not None and second is not None and len(first) == len(second) > 1:
+        of_sum = difference(first, second)[1]
+        if (term, metric) == ("elpd", "elpd_loo"):
+            return of_sum
+        if term == metric:
+            return of_sum / len(first)
+    together = best.tags["mlflow.parentRunId"] == other.tags["mlflow.parentRunId"] and best.score("elpd_diff") == 0
+    return other.score("elpd_diff_se") if metric == "elpd_loo" and together else None

@@ -17,12 +17,13 @@ from springrun.results.figures import model_key
 from springrun.results.folder import StageFolder, stage_folders
 from springrun.results.record import RunRecord
 from springrun.tracking import store
+from springrun.tracking.models import LABELS as LABELS
+from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on", "convergence")
 Folders = Mapping[str, StageFolder]
 
 
@@ -56,7 +57,11 @@ def set_aside(workspace: Workspace) -> Path | None:
     if not workspace.mlruns.exists():
         return None
     workspace.cache.mkdir(parents=True, exist_ok=True)
-    return Path(shutil.move(workspace.mlruns, tempfile.mkdtemp(prefix="old-mlruns-", dir=workspace.cache)))
+    old = Path(shutil.move(workspace.mlruns, tempfile.mkdtemp(prefix="old-mlruns-", dir=workspace.cache)))
+    if (readme := old / "README.md").is_file():  # git tracks it
+        workspace.mlruns.mkdir()
+        shutil.copy(readme, workspace.mlruns)
+    return old
 
 
 def _text(value: Any) -> str:
@@ -77,6 +82,10 @@ def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
     return dict(flatten({key: value for key, value in config.items() if key != "covariates"})) | recipes
 
 
+def _finished(record: RunRecord, folders: Folders) -> bool:
+    return set(record.stages) <= set(folders)
+
+
 @dataclass
 class _Logger:
     client: "MlflowClient"
@@ -94,7 +103,7 @@ class _Logger:
             f"tags.result_id = '{identity}' and tags.kind = '{'sweep' if members else 'command'}'",
             True,
         )
-        if not prints or any(run.info.status == "FINISHED" for run in earlier):
+        if not prints or any(run.info.status in ("FINISHED", "KILLED") for run in earlier):
             return False
         for run in store.search(self.client, self.experiment, f"tags.result_id = '{identity}'") if earlier else []:
             self.client.delete_run(run.info.run_id)  # cut off part-way
@@ -115,7 +124,10 @@ class _Logger:
             self._parent(
                 member, contents[path], tags | {"mlflow.parentRunId": sweep, "folder": f"{out.name}/{path.name}"}
             )
-        self.client.set_terminated(sweep)
+        whole = len(members) == len(record.members) and all(
+            _finished(members[path], contents[path]) for path in members
+        )
+        self.client.set_terminated(sweep, "FINISHED" if whole else "KILLED")
         return True
 
     @staticmethod
@@ -172,7 +184,7 @@ class _Logger:
                 self._children(
                     folder, record.started_ms, tags | {"kind": "model", "stage": stage, "mlflow.parentRunId": parent}
                 )
-        self.client.set_terminated(parent)
+        self.client.set_terminated(parent, "FINISHED" if _finished(record, folders) else "KILLED")
 
     def _datasets(self, run_id: str, folders: Folders) -> None:
         from mlflow.entities import Dataset, DatasetInput, InputTag
@@ -205,16 +217,14 @@ class _Logger:
         figures = {figure.model: figure.file for figure in manifest.figures}
         settings = _settings({key: manifest.config[key] for key in (manifest.stage, "seed")})
         data_hash = hashlib.sha256(json.dumps(manifest.inputs, sort_keys=True).encode()).hexdigest()
+        terms = pointwise_terms(folder)
         for at, row in enumerate(frame.to_dicts()):
-            named = {"site": row.get("stream"), "model": row.get("covariate")} | row
-            labels = {label: str(named[label]) for label in LABELS if named.get(label)}
+            labels = labels_of(row)
             metrics = {key: value for key, value in row.items() if type(value) in (int, float)}
-            # The model comes first, because the UI cuts names short.
-            name = ", ".join(
-                [*(labels[key] for key in ("model", "site", "method", "held_out") if key in labels), manifest.stage]
-            )
-            own = tags | labels | {"inputs_hash": data_hash}
-            child = self._start(name, started_ms, own, settings | labels, metrics)
+            own = tags | labels | {"inputs_hash": data_hash, "comparison": comparison_name(tags | labels)}
+            if model_key(row) in terms:
+                own["pointwise"] = json.dumps(terms[model_key(row)], separators=(",", ":"))
+            child = self._start(run_name(own, settings), started_ms, own, settings | labels, metrics)
             with tempfile.TemporaryDirectory() as scratch:
                 (Path(scratch) / "comparison.csv").write_bytes(to_csv(frame[at]))
                 if figure := figures.get(model_key(row)):

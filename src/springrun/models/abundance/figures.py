@@ -23,7 +23,10 @@ def figures(result: Result) -> Iterator[Figure]:
         return
     annual = tables["annual"].filter(col("finished") | ~col("finished").any()).drop_nulls("mean")
     for (run,), rows in annual.sort("run", maintain_order=True).group_by("run", maintain_order=True):
-        caption = f"Figure {9 if run == 'all' else 11}. Annual abundance of {RUNS[run]}: means and 95% intervals."
+        caption = (
+            f"Figure {9 if run == 'all' else 11}. Annual abundance of {RUNS[run]}: medians and 95% intervals, on a log "
+            "scale. The table's cautions say why a year is doubtful."
+        )
         yield Figure(f"annual_{run}", caption, Job(annual_series, rows))
     for (site,), weeks in tables["weekly"].group_by("site", maintain_order=True):
         shown = annual.filter(col("site") == site)["run_year"].max() or weeks["run_year"].max()
@@ -54,12 +57,11 @@ def _bars(ax: Any, at: Any, rows: pl.DataFrame, height: str, colour: str, label:
 
 def annual_series(annual: pl.DataFrame) -> Canvas:
     label = f"Outmigrants, {RUNS[annual['run'][0]]} (fish)"
-    canvas, panels = fig.facets(annual, "site_name", columns=3, size=(3.4, 2.0), x="Run year", y=label, sharex=True)
+    canvas, panels = fig.facets(annual, "site_name", columns=3, size=(3.2, 2.0), x="Run year", y=label, sharex=True)
     for ax, rows in panels:
-        _bars(ax, rows["run_year"], rows, "mean", fig.SKY)
-        ax.axhline(rows["mean"].mean(), color=fig.GREY, ls="--", lw=0.8)
+        fig.yearly_estimates(ax, rows, ("q025", "q975"), annual["run_year"])
         ax.tick_params(labelbottom=True)
-        fig.whole_ticks(ax)
+    fig.legend(canvas)
     return canvas
 
 
@@ -75,6 +77,12 @@ def season(weeks: pl.DataFrame) -> Canvas:
     ):
         if (rows := every.filter(chosen)).height:
             _bars(axes[0], rows["position"], rows, "median", colour, label)
+    if (empty := every.filter(unmarked=0)).height:
+        axes[0].plot(
+            empty["position"], [0] * empty.height, "o", color=fig.BLUE, ms=3, clip_on=False, label="None caught"
+        )
+    if (missed := every.filter(col("unmarked").is_null())).height:  # their bars may be too short to see
+        axes[0].plot(missed["position"], [0] * missed.height, "x", color=fig.ORANGE, clip_on=False)
     tried = every.drop_nulls("petersen")
     axes[0].plot(tried["position"], tried["petersen"], "o", mfc="white", color=fig.RED, label="Petersen, or trial")
     axes[0].set_ylabel("All runs (fish)")
@@ -86,7 +94,7 @@ def season(weeks: pl.DataFrame) -> Canvas:
         axes[2].set(ylabel="Spring-run share", ylim=(0, 1))
         _bars(axes[3], spring["position"], spring, "median", fig.GREEN)
         axes[3].set_ylabel("Spring run (fish)")
-    fig.week_ticks(axes[-1], every["week"].to_list(), 4)
+    fig.week_ticks(axes[-1], every["week"].to_list(), 4, weeks["run_year"][0])
     fig.legend(canvas)
     return canvas
 
@@ -96,8 +104,6 @@ def paired_traps(pairs: pl.DataFrame) -> Canvas:
     canvas, axes = fig.panels(len(groups), columns=3, size=(3.4, 3))
     for ax, rows in zip(axes, groups, strict=True):
         ax.plot(rows["mean"], rows["mean_right"], "o", color=fig.BLUE)
-        for year, x, y in rows.select("run_year", "mean", "mean_right").iter_rows():
-            ax.annotate(f"{year % 100:02d}", (x, y), (3, 2), textcoords="offset points", fontsize=7)
         ax.axvline(np.mean(rows["mean"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
         ax.axhline(np.mean(rows["mean_right"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
         ax.set(
@@ -107,4 +113,5 @@ def paired_traps(pairs: pl.DataFrame) -> Canvas:
         )
         for which in "xy":
             fig.number_axis(ax, which, log=True)
+        fig.label_years(ax, rows["run_year"], rows["mean"], rows["mean_right"])
     return canvas

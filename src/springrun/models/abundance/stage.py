@@ -48,11 +48,17 @@ STAGE = Stage(
         "annual": Output(
             "Annual abundance, run timing and Petersen baselines",
             "site run_year run mean median cv q025 q975 weeks_sampled trials cautions",
+            shown="site_name run_year run median q025 q975 weeks_sampled trials",
         ),
-        "cautions": Output("What is doubtful about each total, and the total without it"),
+        "cautions": Output(
+            "What is doubtful about each total, and the total without it",
+            shown="site_name run_year run in_words total_without",
+        ),
         "precision": Output("Table 4. Precision by site"),
-        "checks": Output("Checks by season"),
-        "comparison": Output("Variants on held-out weeks"),
+        "checks": Output(
+            "Checks by season", shown="site_name run_year catch_p_value recapture_p_value share_unsampled cap_drives"
+        ),
+        "comparison": Output("Variants on held-out weeks", shown="site_name model n elpd_diff elpd_diff_se"),
         "left_out": Output("Seasons left out"),
         "exclusions": Output("Exclusions"),
     },

@@ -36,8 +36,14 @@ STAGE = Stage(
     outputs={
         "efficiency": Output("Table 3. Trials by site"),
         "seasons": Output("Tables 1 and 2. Weeks sampled and trials"),
-        "parameters": Output("Parameters", "parameter site mean sd q025 median q975 rhat ess_bulk"),
-        "comparison": Output("Variants on held-out trials and seasons"),
+        "parameters": Output(
+            "Parameters",
+            "parameter site mean sd q025 median q975 rhat ess_bulk",
+            shown="parameter site_name median q025 q975",
+        ),
+        "comparison": Output(
+            "Variants on held-out trials and seasons", shown="held_out model n elpd_diff elpd_diff_se"
+        ),
     },
     figures=_figures,
     main=MainTable("efficiency", "site_name trials mean_efficiency share_precise"),

@@ -7,7 +7,7 @@ from springrun.data.schemas import Tables
 from springrun.models import records
 from springrun.results.figures import Figure
 from springrun.results.result import Result
-from springrun.results.stage import Context, MainTable, Output, Scores, Section, Stage, Support
+from springrun.results.stage import Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
 def _run(context: Context) -> Result:
@@ -37,10 +37,12 @@ STAGE = Stage(
     keys=("seed", "egg", "run"),
     needs_if={"abundance": lambda config: config.egg.passage == "abundance"},
     outputs={
-        "comparison": Output("Table 4. Models compared", "stream model k r2 ssq loo_rmse"),
+        "comparison": Output(
+            "Table 4. Models compared", "stream model k r2 ssq loo_rmse", shown="stream model k r2 loo_r2 loo_rmse"
+        ),
         "parameters": Output("Table 5. Parameters"),
-        "what_if": Output("What if"),
-        "bootstrap": Output("Table 6. Bootstrap limits"),
+        "what_if": Output("What if", shown="stream scenario survival_pct new_survival_pct change_q025 change_q975"),
+        "bootstrap": Output("Table 6. Bootstrap limits", shown="stream model parameter estimate q025 q975"),
         "systematic_error": Output("Table 7. Systematic error"),
         "elasticity": Output("Table 8. Elasticity"),
         "temperature_source": Output("Table 9. Temperature source"),
@@ -57,6 +59,6 @@ STAGE = Stage(
         ),
         place=70,
     ),
-    scores=Scores("loo_rmse", "loo_rmse"),
+    scores=Scores("loo_rmse", "loo_rmse", Pointwise("held_out", "brood_year")),
     support=_support,
 )

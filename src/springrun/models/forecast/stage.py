@@ -76,19 +76,38 @@ STAGE = Stage(
     ),
     needs=("capture", "spring_run", "abundance", "stock_recruit", "timing"),
     outputs={
-        "jpe": Output("The JPE, and each tributary's part", "site at_trap survival median q10 q90 cautions"),
-        "scenarios": Output("The JPE by water-year type and fry assumption", "scenario median q10 q90"),
-        "uncertainty": Output("Where the JPE's interval comes from", "source site variance_share"),
+        "jpe": Output(
+            "The JPE, and each tributary's part",
+            "site at_trap survival median q10 q90 cautions",
+            shown="site_name median q10 q90 at_trap survival",
+        ),
+        "scenarios": Output(
+            "The JPE by water-year type and fry assumption",
+            "scenario median q10 q90",
+            shown="kind scenario median q10 q90",
+        ),
+        "uncertainty": Output(
+            "Where the JPE's interval comes from", "source site variance_share", shown="source site_name variance_share"
+        ),
         "forecast": Output(
             "Forecasts, with 50, 80 and 95% intervals",
             "as_of run_year site run model preferred median q10 q90 cautions",
+            shown="site_name run model preferred median q10 q90",
         ),
-        "tributaries": Output("What is in the total"),
-        "dates": Output("Dates by which 10, 50 and 90% will have passed"),
-        "weekly": Output("Expected fish in each week to come"),
+        "tributaries": Output(
+            "What is in the total", shown="stream site_name in_total in_jpe days_since_catch remarks"
+        ),
+        "dates": Output(
+            "Dates by which 10, 50 and 90% will have passed", shown="site_name percent_passed median q10 q90"
+        ),
+        "weekly": Output("Expected fish in each week to come", shown="site_name week_end median q10 q90"),
         "outcome": Output("What the season turned out to be"),
         "backtest_overall": Output("Leave-one-out backtest, over all sites"),
-        "backtest": Output("Leave-one-out backtest, by site", "site forecast_week model n mae_rel crps_log coverage80"),
+        "backtest": Output(
+            "Leave-one-out backtest, by site",
+            "site forecast_week model n mae_rel crps_log coverage80",
+            shown="site_name forecast_week model n mae_rel crps_log coverage80",
+        ),
     },
     figures=_figures,
     main=MainTable(

@@ -35,7 +35,11 @@ STAGE = Stage(
     needs=("abundance", "survival"),
     outputs={
         "gains": Output("Each model beside the combined one", "forecast_week model n crps_log change_rel coverage80"),
-        "scores": Output("Scores", "site forecast_week model preferred n crps_log median_error_rel coverage80"),
+        "scores": Output(
+            "Scores",
+            "site forecast_week model preferred n crps_log median_error_rel coverage80",
+            shown="site_name forecast_week model preferred n median_error_rel crps_log coverage80",
+        ),
         "forecasts": Output(None, "site run_year as_of model preferred median q10 q90 outcome"),
     },
     figures=_figures,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import polars as pl
 
 from springrun.inference.jobs import Job
@@ -17,8 +16,8 @@ col = pl.col
 def figures(result: Result) -> Iterator[Figure]:
     if "annual" in result.tables:
         caption = (
-            "Fish at Delta entry, by year and tributary: medians and 80% intervals, on a log scale. A hollow total "
-            "lacks a tributary, and a red triangle is a lower bound. A year with no mark was not sampled."
+            "Fish at Delta entry, by year and tributary: medians and 80% intervals, on a log scale. The table's "
+            "cautions say why a year is doubtful."
         )
         yield Figure(
             "annual",
@@ -36,15 +35,11 @@ def annual(rows: pl.DataFrame) -> Canvas:
     options = {"columns": 2, "size": (4.4, 1.8), "sharex": True, "x": "Run year", "y": "Fish at the Delta"}
     canvas, panels = fig.facets(ordered, "site_name", title=title, **options)
     for ax, every in panels:
-        colour = "black" if every["site"][0] == TOTAL else fig.BLUE
-        own = every.filter(col("at_least").is_null())
-        faces = np.where(own["lacks"].is_null().to_numpy(), colour, "white")
-        ax.vlines(own["run_year"], own["q10"], own["q90"], color=colour, lw=1)
-        ax.scatter(own["run_year"], own["median"], s=20, facecolors=faces, edgecolors=colour, zorder=3)
-        bounds = every.drop_nulls("at_least")
-        ax.plot(bounds["run_year"], bounds["at_least"], "^", color=fig.RED, ms=6)
+        fig.yearly_estimates(ax, every, ("q10", "q90"), rows["run_year"])
+        if (partial := every.drop_nulls("lacks")).height:
+            hollow = {"mfc": "none", "color": "black", "ms": 8, "mew": 0.7}
+            ax.plot(partial["run_year"], partial["median"], "o", label="Lacks a\ntributary", **hollow)
         ax.set_title("Total" if every["site"][0] == TOTAL else every["site_name"][0])
         ax.tick_params(labelbottom=True)
-        fig.number_axis(ax, log=True)
-        fig.whole_ticks(ax, 7)
+    fig.legend(canvas)
     return canvas

@@ -46,10 +46,13 @@ STAGE = Stage(
         "annual": Output(
             "Fish at the Delta, by year and tributary",
             "run_year site at_trap survival median q10 q90 q025 q975 cautions",
+            shown="run_year site_name median q10 q90 survival lacks",
         ),
         "fry": Output("How much the fry assumption matters"),
         "mainstem": Output("Routed fish over the mainstem traps' own estimates"),
-        "mainstem_years": Output("The same, year by year"),
+        "mainstem_years": Output(
+            "The same, year by year", shown="site_name source run_year routed estimated ratio_median lacks"
+        ),
     },
     figures=_figures,
     main=MainTable(

@@ -9,7 +9,7 @@ from springrun.data.schemas import Tables
 from springrun.models import records
 from springrun.results.figures import Figure
 from springrun.results.result import Result
-from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
+from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
 def _run(context: Context) -> Result:
@@ -38,15 +38,25 @@ STAGE = Stage(
     tables=("sites", "adults", "covariates", "water_years"),
     keys=(*FITTING, "p2s", "covariates", "selection"),
     outputs={
-        "selection": Output("How much of each win is real"),
+        "selection": Output(
+            "How much of each win is real", shown="stream method n verdict winner selection_gain selection_gain_se"
+        ),
         "comparison": Output(
-            "Appendix C. Covariates compared", "stream covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic"
+            "Appendix C. Covariates compared",
+            "stream covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic",
+            shown="stream covariate n mae_rel elpd_diff elpd_diff_se",
         ),
         "sample_sizes": Output("Table 1. Years"),
-        "parameters": Output("Tables 2 and 3. Parameters", "stream covariate parameter n mean sd q025 median q975"),
-        "forecasts": Output("Table 2. Forecasts"),
-        "conversion": Output("Conversion rates"),
-        "filled": Output("Table 4. Estimated spawners for years with passage only"),
+        "parameters": Output(
+            "Tables 2 and 3. Parameters",
+            "stream covariate parameter n mean sd q025 median q975",
+            shown="stream covariate parameter n median q025 q975",
+        ),
+        "forecasts": Output("Table 2. Forecasts", shown="stream covariate scenario passage median q025 q975"),
+        "conversion": Output("Conversion rates", shown="stream covariate year passage spawners median q025 q975"),
+        "filled": Output(
+            "Table 4. Estimated spawners for years with passage only", shown="stream year passage median q025 q975"
+        ),
         "screen": Output("Appendix B. Regression screen"),
     },
     figures=_figures,
@@ -58,6 +68,6 @@ STAGE = Stage(
         "The share of passing adults that show up in the spawner survey, and what changes it.",
         place=60,
     ),
-    scores=Scores(),
+    scores=Scores(pointwise=Pointwise("pointwise", "year")),
     support=_support,
 )

@@ -36,7 +36,7 @@ def shares(weekly: pl.DataFrame) -> Canvas:
         ax.fill_between(range(newest.height), newest["q025"], newest["q975"], color=fig.GREEN, alpha=0.25, lw=0)
         ax.plot(newest["mean"], color=fig.GREEN, lw=1.6)
         ax.set(ylim=(0, 1.03), title=f"{rows['site_name'][0]}, {newest['run_year'][0]}")
-        fig.week_ticks(ax, newest["week"].to_list(), 10)
+        fig.week_ticks(ax, newest["week"].to_list(), 10, newest["run_year"][0])
     return canvas
 
 

@@ -32,8 +32,12 @@ STAGE = Stage(
     tables=("sites", "catch", "genetics", "lengths", "spring_run"),
     keys=(*FITTING, "season", "spring_run"),
     outputs={
-        "comparison": Output("The genetic share against a constant, each season held out", "model n log_loss brier"),
-        "forward": Output("The same, from earlier seasons only"),
+        "comparison": Output(
+            "The genetic share against a constant, each season held out",
+            "model n log_loss brier",
+            shown="model n log_loss brier coverage80",
+        ),
+        "forward": Output("The same, from earlier seasons only", shown="model n log_loss brier coverage80"),
         "stations": Output("Held-out scores by station"),
         "parameters": Output("The SD of each term, in logits"),
         "weekly": Output(None, "site run_year week mean sd q025 median q975 basis"),

@@ -9,6 +9,7 @@ import polars as pl
 from springrun.files import slug
 from springrun.inference.jobs import Job
 from springrun.models.comparison_figure import held_out_figures, ranking
+from springrun.results import cautions
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
 from springrun.results.result import Result
@@ -34,7 +35,8 @@ def figures(result: Result) -> Iterator[Figure]:
         caption = (
             "Figures 3, 4 and 6. The best covariate model with 95% intervals (pale: with process error), "
             "and its error by held-out year. "
-            "Stems run from the curve to each year's prediction: blue towards the estimate, orange away from it."
+            "Stems run from the curve to each year's prediction: blue towards the estimate, orange away from it. "
+            "Labels are brood years, where there is room, and a red square is a doubtful estimate."
         )
         errors = own["held_out"].filter(col("model").is_in([model, "no_covariate"]))
         yield Figure(f"fit_{stem}", caption, Job(fit, years, own["curves"], errors, f"{title}: {model}"), site)
@@ -66,10 +68,11 @@ def _curve(ax: Any, curve: pl.DataFrame, years: pl.DataFrame, x: str, base: str)
     agrees = (years["fitted"] > years[base]) == (years["observed"] > years[base])
     ax.vlines(years[x], years[base], years["fitted"], color=[fig.BLUE if same else fig.ORANGE for same in agrees])
     ax.plot(years[x], years["observed"], "o", color="black", ms=3)
-    for year, across, up in years.select("brood_year", x, "observed").iter_rows():
-        ax.annotate(f"{year % 100:02d}", (across, up), (3, 2), textcoords="offset points", fontsize=7)
+    doubtful = years.filter(col("cautions").cast(pl.String).str.contains_any(list(cautions.OF_THE_SEASON)))
+    ax.plot(doubtful[x], doubtful["observed"], "s", color=fig.RED, ms=4)
     ax.set(ylim=(0, 1.25 * years.select("observed", "fitted").to_numpy().max()), ylabel="Outmigrants (fish)")
     fig.number_axis(ax)
+    fig.label_years(ax, years["brood_year"], years[x], years["observed"])
 
 
 def fit(years: pl.DataFrame, curves: pl.DataFrame, errors: pl.DataFrame, title: str) -> Canvas:

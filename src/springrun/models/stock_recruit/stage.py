@@ -9,7 +9,7 @@ from springrun.data.schemas import Tables
 from springrun.models import records
 from springrun.results.figures import Figure
 from springrun.results.result import Result
-from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
+from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
 def _run(context: Context) -> Result:
@@ -41,17 +41,25 @@ STAGE = Stage(
     needs=("abundance",),
     needs_if={"p2s": lambda config: config.stock_recruit.filled_spawners},
     outputs={
-        "selection": Output("How much of each win is real"),
+        "selection": Output(
+            "How much of each win is real", shown="site_name method n verdict winner selection_gain selection_gain_se"
+        ),
         "comparison": Output(
             "Table 3. Models compared",
             (
                 "site method model n r2 alpha sigma_p gamma_q025 gamma_median gamma_q975 gamma_cv mae mae_rel "
                 "elpd_loo elpd_diff elpd_diff_se"
             ),
+            shown="site_name method model n r2 mae_rel elpd_diff elpd_diff_se",
         ),
         "overlap": Output("Table 2. Years of data"),
-        "productivity": Output("Table 4. Productivity and implied egg survival"),
-        "forecast_error": Output("Table 5. Forecast error"),
+        "productivity": Output(
+            "Table 4. Productivity and implied egg survival",
+            shown="site_name method model outmigrants_per_spawner egg_survival_pct impossible",
+        ),
+        "forecast_error": Output(
+            "Table 5. Forecast error", shown="site_name method model parameters_cv process_cv mae_rel"
+        ),
     },
     figures=_figures,
     main=MainTable(
@@ -67,6 +75,6 @@ STAGE = Stage(
         ),
         place=40,
     ),
-    scores=Scores(),
+    scores=Scores(pointwise=Pointwise("held_out", "brood_year")),
     support=_support,
 )

@@ -6,7 +6,7 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.results.figures import Figure
 from springrun.results.result import Result
-from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
+from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
 def _run(context: Context) -> Result:
@@ -31,8 +31,14 @@ STAGE = Stage(
     tables=("sites", "tags", "routes", "river_flows", "survival"),
     keys=(*FITTING, "survival"),
     outputs={
-        "comparison": Output("Covariates compared on held-out years", "model n elpd_loo elpd_diff elpd_diff_se"),
-        "parameters": Output("Parameters", "parameter mean sd q025 median q975"),
+        "comparison": Output(
+            "Covariates compared on held-out years",
+            "model n elpd_loo elpd_diff elpd_diff_se",
+            shown="model n elpd_diff elpd_diff_se coverage80",
+        ),
+        "parameters": Output(
+            "Parameters", "parameter mean sd q025 median q975", shown="parameter route median q025 q975"
+        ),
         "tagged": Output("Tagged fish by route"),
         "curves": Output(None, "site fork_length_mm flow_cfs median q10 q90 travel_days"),
     },
@@ -44,7 +50,7 @@ STAGE = Stage(
         "smolts, while nearly all outmigrants are fry.",
         place=35,
     ),
-    scores=Scores(),
+    scores=Scores(pointwise=Pointwise("held_out", "group")),
     support=_support,
     optional=True,
 )

@@ -121,8 +121,7 @@ def year_effects(effects: pl.DataFrame, parameters: pl.DataFrame, weeks: list[in
                 lw=1,
             )
         ax.plot(rows["logit_phi"], rows["log_lambda"], "o", color=fig.BLUE, ms=3)
-        for year, x, y in rows.select("run_year", "logit_phi", "log_lambda").iter_rows():
-            ax.annotate(f"{year % 100:02d}", (x, y), (2, 2), textcoords="offset points", fontsize=6)
+        fig.label_years(ax, rows["run_year"], rows["logit_phi"], rows["log_lambda"], size=6)
         _date_axis(ax, "x", weeks)
     return canvas
 
@@ -165,7 +164,7 @@ def fitted(curves: pl.DataFrame) -> Canvas:
         ax.plot(rows["beta_curve"], color=fig.ORANGE, lw=1, label="Beta curve")
         ax.plot(rows["average_curve"], "--", color=fig.BLUE, lw=1, label="Average year")
         ax.plot(rows["observed"], ".", color="black", ms=3, label="Observed")
-        fig.week_ticks(ax, rows["week"].to_list(), 13)
+        fig.week_ticks(ax, rows["week"].to_list(), 13, rows["run_year"][0])
         ax.tick_params(labelsize=7)
     fig.legend(canvas)
     return canvas

@@ -16,7 +16,7 @@ from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.models.timing import reweight
 from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
 from springrun.models.timing.inputs import Series, SiteData
-from springrun.models.timing.likelihood import INFORMED, TYPICAL_SIGMA_P, Year, sampler_hints
+from springrun.models.timing.likelihood import TYPICAL_SIGMA_P, Year, sampler_hints
 
 T = TypeVar("T")
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
@@ -78,12 +78,14 @@ def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
     years = years_of(series, axis)
     hints = sampler_hints(years)
     stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
+    used = max(1, int((stacked["informed_precision"] > 0).sum(axis=1).max()))  # each combination costs time
     return stacked | {
-        "informed_guess": stacked["informed_guess"].ravel(),
-        "informed_precision": stacked["informed_precision"].ravel(),
+        "informed": stacked["informed"][:, :used],
+        "informed_guess": stacked["informed_guess"][:, :used].ravel(),
+        "informed_precision": stacked["informed_precision"][:, :used].ravel(),
         "n_years": len(years),
         "n_observed": len(axis.accumulate),
-        "n_informed": INFORMED,
+        "n_informed": used,
         "typical_sigma_p": TYPICAL_SIGMA_P,
         "n_phi": int(bool(model.median_date)),
         "n_lambda": int(bool(model.steepness)),

@@ -7,7 +7,7 @@ from springrun.data.schemas import Tables
 from springrun.models import records
 from springrun.results.figures import Figure
 from springrun.results.result import Result
-from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
+from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
 def _run(context: Context) -> Result:
@@ -36,10 +36,14 @@ STAGE = Stage(
     needs=("abundance",),
     outputs={
         "accuracy": Output(
-            "Table 3. Error on held-out years", "site model forecast_week mae mae_rel crps_log coverage80"
+            "Table 3. Error on held-out years",
+            "site model forecast_week mae mae_rel crps_log coverage80",
+            shown="site_name model forecast_week n mae_rel crps_log coverage80",
         ),
-        "comparison": Output("Models compared"),
-        "parameters": Output("Table 2. Parameters", "site model parameter median sd"),
+        "comparison": Output("Models compared", shown="site_name model n mae_rel crps_log coverage80"),
+        "parameters": Output(
+            "Table 2. Parameters", "site model parameter median sd", shown="site_name model parameter median sd"
+        ),
         "precision": Output("Table 1. Precision of the inputs"),
     },
     figures=_figures,
@@ -49,6 +53,6 @@ STAGE = Stage(
         ("Earlier seasons show what share of a year's fish has usually passed by each week, and how much that varies."),
         place=50,
     ),
-    scores=Scores("crps_log", "crps_log"),
+    scores=Scores("crps_log", "crps_log", Pointwise("held_out", "run_year", "crps_log")),
     support=_support,
 )

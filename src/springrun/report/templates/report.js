@@ -71,3 +71,4 @@ if (withSeasons.length) {
   byId("season-year").onchange = window.onresize = drawSeason;
   listYears();
 }
+byId("contents").lastElementChild.onclick = () => (byId("contents").open = false);

@@ -1,0 +1,86 @@
+"""The few doubts that move a forecast most, each with its size."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from springrun.data.schemas import Tables
+from springrun.report.names import WATER_YEARS
+from springrun.report.numbers import about
+from springrun.results import cautions
+
+col = pl.col
+MOST_SHOWN = 5
+LEAST_SHOWN = 0.05
+RESTS_ON = {
+    cautions.NO_RECAPTURES: "rests on trials with no recaptures",
+    cautions.NO_TRIALS: "rests on traps with no efficiency trial yet this season",
+    cautions.CAP: "is held down by a cap on weekly abundance",
+    cautions.OUTLYING_TRIAL: "rests on one trial that is far from the others",
+    cautions.EXTREME_EFFORT: "rests on a week whose hours are far from the usual",
+    cautions.MOSTLY_FILLED: "is mostly from weeks that were not sampled",
+    cautions.POOR_FIT: "is from traps whose catch the model cannot reproduce",
+    cautions.WEAK_SHARE: "uses a spring-run share that did badly when tested",
+    cautions.BORROWED_SHARE: "uses a spring-run share borrowed from elsewhere",
+    cautions.ALL_RUNS: "counts Chinook of all runs",
+    cautions.DOUBTFUL_ROUTE: "rests on a survival that may be far off",
+    cautions.NO_CATCH_YET: "uses no catch from this season",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    size: float  # the fish at stake, over the forecast
+    title: str
+    text: str
+
+
+def largest_doubts(forecast: Tables) -> list[Doubt]:
+    """Of the JPE, or without one, of the total at the traps."""
+    if "forecast" not in forecast:
+        return []
+    preferred = forecast["forecast"].filter("preferred")
+    model = "jpe" if "jpe" in preferred["model"] else "total"
+    if (total := preferred.filter(model=model)).is_empty():
+        return []
+    median, places = total["median"][0], forecast["tributaries"].drop_nulls("site")
+    parts = (forecast["jpe"] if model == "jpe" else preferred).join(
+        places, on="site", how="semi", maintain_order="left"
+    )
+    summed = parts.join(places.filter(f"in_{model}"), on="site", how="semi", maintain_order="left")
+    found = [
+        *_scenarios(forecast.get("scenarios"), median),
+        *_left_out(parts.join(summed, on="site", how="anti", maintain_order="left"), median),
+        *_rests_on(summed),
+    ]
+    return sorted((doubt for doubt in found if doubt.size >= LEAST_SHOWN), key=lambda doubt: -doubt.size)[:MOST_SHOWN]
+
+
+def _scenarios(scenarios: pl.DataFrame | None, median: float) -> Iterator[Doubt]:
+    for (kind,), rows in scenarios.group_by("kind", maintain_order=True) if scenarios is not None else []:
+        low, high = (rows.sort("median").row(at, named=True) for at in (0, -1))
+        size, span = (high["median"] - low["median"]) / median, f"{about(low['median'])} to {about(high['median'])}"
+        if kind == "fry":
+            yield Doubt(size, "Fry survival is assumed", f"No tagged fish was a fry. Other assumptions give {span}.")
+        else:
+            ends = " to ".join(WATER_YEARS[row["scenario"]] for row in (low, high))
+            yield Doubt(size, "Flows still to come", f"By the kind of year, {ends}, it is {span}.")
+
+
+def _left_out(parts: pl.DataFrame, median: float) -> Iterator[Doubt]:
+    for row in parts.iter_rows(named=True):
+        if row.get("at_least") is not None:
+            text = f"Its trials recaptured no fish, so it adds an unknown number, at least {about(row['at_least'])}."
+            yield Doubt(row["at_least"] / median, f"{row['site_name']} is left out", text)
+        else:
+            text = f"It would add about {about(row['median'])}, of which some may be hatchery fish."
+            yield Doubt(row["median"] / median, f"{row['site_name']} is left out", text)
+
+
+def _rests_on(parts: pl.DataFrame) -> Iterator[Doubt]:
+    for code, words in RESTS_ON.items():
+        own = parts.filter(pl.Series([code in cautions.codes(cell) for cell in parts["cautions"]], dtype=pl.Boolean))
+        if own.height:
+            share = float(own["median"].sum()) / float(parts["median"].sum())
+            yield Doubt(share, ", ".join(own["site_name"]), f"{share:.0%} of the forecast {words}.")

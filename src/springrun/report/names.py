@@ -1,0 +1,122 @@
+"""The reader's words for our codes."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from springrun.results import cautions
+
+RUNS = {"all": "all runs", "spring": "spring run"}
+MODELS = {
+    "no_covariate": "no covariate",
+    "mu": "constant outmigrants per spawner",
+    "naive": "earlier years alone",
+    "wy_a": "water year: dry, below normal or wetter",
+    "wy_b": "water year: critical, middling or wetter",
+    "water_year": "wet or dry year",
+    "passage_index": "number of adults passing",
+    "passage_timing": "date of adult passage",
+    "degree_days": "degree days over 20 °C, migrating and holding",
+    "warm_days_holding": "share of days over 20 °C while holding",
+    "warm_days_migration": "share of days over 20 °C while migrating",
+    "max_flow": "peak flow, March to August",
+    "mean_flow": "mean flow, March to August",
+    "peak_flow": "peak flow before February",
+    "lag1": "each week like the last",
+    "stock_recruit": "from spawners",
+    "in_season": "from catch so far",
+    "combined": "from spawners and catch",
+    "to_come": "counted, plus those to come",
+    "blend": "blend of two forecasts",
+    "genetic_share": "genetic share",
+    "jpe": "sum at the Delta",
+    "jpe_with_separate": "wider sum at the Delta",
+    "total": "sum at the traps",
+    "total_with_separate": "wider sum at the traps",
+}
+# The stock-recruit report's covariates are a life stage and a measure, as in si_mean_flow.
+LIFE_STAGES = {"si": "during spawning", "rr": "during rearing", "mi": "during adult migration"}
+MEASURES = {
+    "mean_flow": "mean flow",
+    "median_flow": "median flow",
+    "max_flow": "peak flow",
+    "min_flow": "lowest flow",
+    "gdd_spawn": "degree days",
+    "gdd_sacramento": "Sacramento degree days over 20 °C",
+    "above_13_temp_day": "first day over 13 °C",
+    "above_13_temp_week": "first week over 13 °C",
+    "weekly_max_temp_max": "highest weekly peak temperature",
+    "weekly_max_temp_mean": "mean weekly peak temperature",
+    "weekly_max_temp_median": "median weekly peak temperature",
+}
+WATER_YEARS = {"C": "critical", "D": "dry", "BN": "below normal", "AN": "above normal", "W": "wet"}
+MODEL_COLUMNS = ("model", "covariate", "winner")
+HEADINGS = {
+    "site_name": "site",
+    "q025": "2.5%",
+    "q10": "10%",
+    "q25": "25%",
+    "q75": "75%",
+    "q90": "90%",
+    "q975": "97.5%",
+    "n": "number",
+    "mae_rel": "typical error %",
+    "median_error_rel": "typical error %",
+    "crps_log": "CRPS",
+    "coverage80": "80% coverage",
+    "elpd_diff": "elpd below best",
+    "elpd_diff_se": "its SE",
+    "elpd_loo": "elpd",
+    "in_words": "in words",
+    "cv": "CV",
+    "sd": "SD",
+    "r2": "R²",
+}
+
+
+def model_words(code: str) -> str | None:
+    stage, _, measure = code.partition("_")
+    if stage in LIFE_STAGES and measure in MEASURES:
+        return f"{MEASURES[measure]} {LIFE_STAGES[stage]}"
+    return MODELS.get(code)
+
+
+def heading(column: str) -> str:
+    return HEADINGS.get(column, re.sub(r"_(rel|pct)$", " %", column).replace("_", " "))
+
+
+@dataclass(frozen=True)
+class Names:
+    sites: Mapping[str, str]  # by code
+
+    @cached_property
+    def _codes(self) -> re.Pattern[str]:
+        """Site codes that cannot be taken for a number or a small word, and every code with an underscore."""
+        codes = [code for code, name in self.sites.items() if re.match(r"[a-z]..", code) and name != code]
+        either = "|".join([*map(re.escape, sorted(codes, key=len, reverse=True)), r"[a-z]+(?:_[a-z0-9]+)+"])
+        return re.compile(rf"(?<![\w.=/])({either})(?![\w=/]|\.\w)")
+
+    def in_text(self, text: str) -> str:
+        return self._codes.sub(lambda found: self._explained(found[0]), text)
+
+    def _explained(self, code: str) -> str:
+        if code in self.sites:
+            return self.sites[code]
+        words = model_words(code)
+        return code if words is None else words if words == code.replace("_", " ") else f"{words} ({code})"
+
+    def cell(self, column: str, text: str, row: Mapping[str, Any]) -> tuple[str, str | None]:
+        """What to show, and the code or meaning that goes with it."""
+        if column in MODEL_COLUMNS and (words := model_words(text)):
+            return words, text if words != text.replace("_", " ") else None
+        if column == "cautions":
+            return ", ".join(code.replace("_", " ") for code in cautions.codes(text)), None
+        if column == "scenario" and row.get("kind") == "water year":
+            return WATER_YEARS.get(text, text), text
+        if column == "stream":
+            return text.title(), None
+        if column == "run":
+            return RUNS.get(text, text), None
+        return (self.in_text(text) if column in ("remarks", "in_words", "source") else text), None
