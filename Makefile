@@ -23,7 +23,8 @@ test: install
 	pytest -n auto --dist loadgroup $(ARGS)
 
 test-engines: install
-	SPRINGRUN_ALL_PROGRAMS=1 pytest -n auto tests/inference/test_engines.py
+	python -c "from springrun.inference.engines import choose_engine; choose_engine('cmdstan')"
+	pytest -n auto tests/inference/test_engines.py $(ARGS)
 
 lint: install
 	ruff check .

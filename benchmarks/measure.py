@@ -15,15 +15,25 @@ import psutil
 class Usage:
     seconds: float
     megabytes: float
+    cpu_seconds: float = 0.0
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
+        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB" + f", {self.cpu_seconds:.0f} CPU s" * bool(
+            self.cpu_seconds
+        )
 
 
-def measure(*arguments: str, cwd: Path | str | None = None, log: Path | None = None) -> Usage:
+def _children_cpu() -> float:
+    return os.times().children_user + os.times().children_system
+
+
+def measure(
+    *arguments: str, cwd: Path | str | None = None, log: Path | None = None, env: dict[str, str] | None = None
+) -> Usage:
     """Run Python with these arguments."""
-    start, peak = time.perf_counter(), 0
-    own_cache = {name: value for name, value in os.environ.items() if name != "SPRINGRUN_CACHE"}
+    start, peak, cpu_before = time.perf_counter(), 0, _children_cpu()
+    unset = ("SPRINGRUN_CACHE", "PYTHONDONTWRITEBYTECODE")  # as on a user's machine
+    own_cache = {name: value for name, value in os.environ.items() if name not in unset} | (env or {})
     with log.open("w") if log else contextlib.nullcontext(subprocess.DEVNULL) as output:
         process = psutil.Popen([sys.executable, *arguments], cwd=cwd, env=own_cache, stdout=output, stderr=output)
         while process.poll() is None:
@@ -34,4 +44,4 @@ def measure(*arguments: str, cwd: Path | str | None = None, log: Path | None = N
             time.sleep(0.01 if time.perf_counter() - start < 2 else 0.25)
     if process.returncode:
         raise RuntimeError(f"{' '.join(arguments)} failed")
-    return Usage(time.perf_counter() - start, peak / 1e6)
+    return Usage(time.perf_counter() - start, peak / 1e6, _children_cpu() - cpu_before)

@@ -1,29 +1,72 @@
-"""Every stage on the reports' data from an empty cache, and again from a full one. Needs the real data."""
+"""Whole commands from an empty cache, beside the last release. Needs the real data.
 
+python -m benchmarks.pipeline [COMMIT]... chooses what to time; HEAD is the last commit, without uncommitted edits.
+"""
+
+import re
+import subprocess
+import sys
 import tempfile
-from datetime import date, timedelta
+from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.measure import measure
-from springrun.pipeline.stages import STAGES
+import polars as pl
+
+from benchmarks.measure import Usage, measure
+
+ROOT = Path(__file__).parents[1]
+COMMITS = ("95d367e", "HEAD")
+DVC_REPRO = ("-m", "dvc", "repro")
 
 
-def main(workspace: Path | None = None) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        root = workspace or Path(scratch)
+@dataclass(frozen=True)
+class Checkout:
+    root: Path
 
-        def springrun(*words: str) -> object:
-            return measure("-m", "springrun", *words, cwd=root, log=root / "last.log")
+    def run(self, *arguments: str, within: str = ".", **env: str) -> Usage:
+        own = {"PYTHONPATH": str(self.root / "src"), "DVC_NO_ANALYTICS": "true", **env}
+        return measure(*arguments, cwd=self.root / within, log=self.root / "last.log", env=own)
 
-        total = springrun("run", "dataset=reports", "--out", "cold")
-        before = (root / "cold/run.json").stat().st_mtime
-        for stage in STAGES:
-            after = (root / "cold" / stage / "manifest.json").stat().st_mtime
-            print(f"  {stage}: {after - before:.0f} s")
-            before = after
-        print(f"Every stage, empty cache: {total}", flush=True)
-        print(
-            f"stock_recruit again, from the cache: {springrun('run', 'stock_recruit', 'dataset=reports')}", flush=True
-        )
-        for label, day in (("cached", date(2024, 2, 1)), ("one more week", date(2024, 2, 1) + timedelta(weeks=1))):
-            print(f"forecast, {label}: {springrun('forecast', '--as-of', str(day), 'dataset=reports')}", flush=True)
+    def springrun(self, *words: str) -> Usage:
+        return self.run("-m", "springrun", *words)
+
+
+def whole_analysis(checkout: Checkout) -> None:
+    total, out = checkout.springrun("run", "dataset=reports", "--out", "cold"), checkout.root / "cold"
+    before = (out / "run.json").stat().st_mtime
+    for finished, stage in sorted((path.stat().st_mtime, path.parent.name) for path in out.glob("*/manifest.json")):
+        print(f"    {stage}: {finished - before:.0f} s")
+        before = finished
+    print(f"  Every stage, empty cache: {total}")
+    print(f"  stock_recruit, all cached: {checkout.springrun('run', 'stock_recruit', 'dataset=reports')}")
+    for day in ("2024-02-08", "2024-02-15"):
+        print(f"  forecast, one more week ({day}): {checkout.springrun('forecast', '--as-of', day, 'dataset=reports')}")
+
+
+def tutorial(checkout: Checkout) -> None:
+    checkout.springrun("init", "river")
+    text = (checkout.root / "docs/tutorial.md").read_text()
+    for name, table in re.findall(r"`inputs/(\w+)\.xlsx`[^|]*((?:\|.*\n)+)", text):
+        header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines())
+        pl.DataFrame(rows, header, orient="row").write_csv(checkout.root / f"river/inputs/{name}.csv")
+    print(f"  dvc repro on the tutorial: {checkout.run(*DVC_REPRO, within='river')}")
+
+
+def demo(checkout: Checkout) -> None:
+    stages = checkout.run(*DVC_REPRO, SPRINGRUN_LOG_LATER="1")
+    print(f"  make run, after the install: {stages.seconds + checkout.springrun('log').seconds:.0f} s")
+
+
+def main(commits: list[str] | None = None) -> None:
+    sys.stdout.reconfigure(line_buffering=True)
+    for commit in commits or COMMITS:
+        print(commit)
+        with tempfile.TemporaryDirectory() as scratch:
+            subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, scratch], check=True)
+            subprocess.run(["git", "checkout", "--quiet", commit], cwd=scratch, check=True)
+            for work in (demo, tutorial, whole_analysis):
+                work(Checkout(Path(scratch)))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

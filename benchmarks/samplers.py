@@ -46,7 +46,7 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def _efficiency(label: str, ours: Callable[[int], dict], literal: Callable[[int], dict], seeds: int) -> None:
-    """Effective draws per CPU second on the worst hyperparameter, warm-up included."""
+    """Effective draws per CPU second on the worst hyperparameter, warm-up included: the median over seeds."""
     rates, means = [], []
     for sampler in (ours, literal):
         runs = [_timed(lambda seed=seed, sampler=sampler: sampler(seed)) for seed in range(1, seeds + 1)]
@@ -54,7 +54,7 @@ def _efficiency(label: str, ours: Callable[[int], dict], literal: Callable[[int]
             min(mixing(values)[1].min() for name, values in draws.items() if not name.endswith("__"))
             for draws, _ in runs
         ]
-        rates.append(sum(ess) / sum(seconds for _, seconds in runs))
+        rates.append(np.median([own / seconds for own, (_, seconds) in zip(ess, runs, strict=True)]))
         means.append(
             ", ".join(
                 f"{name} {values.mean():.3g} ({values.std():.2g}; R-hat {mixing(values)[0].max():.2f})"
@@ -130,4 +130,4 @@ def main() -> None:
     literal = sample(
         *literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, Tuning(0.5), chains=2, warmup=500, draws=1000
     )
-    _efficiency("Timing", tuned, literal, seeds=1)
+    _efficiency("Timing", tuned, literal, seeds=3)

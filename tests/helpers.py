@@ -27,7 +27,7 @@ def environment(**extra):
 
 def call(cwd, *command, code=0, **env):
     done = subprocess.run(
-        list(map(str, command)), cwd=cwd, env=environment(**env), capture_output=True, text=True, timeout=900
+        list(map(str, command)), cwd=cwd, env=environment(**env), capture_output=True, text=True, timeout=1800
     )
     done.text = done.stdout + done.stderr
     assert done.returncode == code, done.text

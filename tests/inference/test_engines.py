@@ -1,7 +1,9 @@
 """Every Stan program on a real CmdStan, against the embedded engine."""
 
 from dataclasses import replace
+from pathlib import Path
 
+import cmdstanpy
 import numpy as np
 import pytest
 
@@ -12,15 +14,19 @@ from springrun.inference.engines import Request, find_cmdstan
 from springrun.inference.programs import Program
 from springrun.models.abundance import nested
 from springrun.models.capture import fit as capture
+from springrun.models.capture import open_season
 from springrun.models.capture.inputs import prepare
 from springrun.models.p2s.fit import fit_counts
+from springrun.models.spring_run import fit as spring_run
+from springrun.models.spring_run.genotypes import count_cells
 from springrun.models.stock_recruit.fit import Model
 from springrun.models.survival import fit as survival
 from springrun.models.survival import tags
 from springrun.models.survival.travel import fit_travel
 from springrun.models.timing.fit import fit_series
+from springrun.workspace import bundled
 from tests import cases
-from tests.helpers import assert_same_posterior
+from tests.helpers import assert_same_posterior, call
 
 pytestmark = pytest.mark.skipif(find_cmdstan() is None, reason="no CmdStan was found: set CMDSTAN to test that engine")
 
@@ -35,7 +41,24 @@ def tagged(demo):
     return tags.with_flow(demo["tags"], demo["river_flows"])
 
 
+def open_season_chains(fitter, demo):
+    settings = load_config().capture
+    new = prepare(demo, Season(45, 22), settings, []).trials.partition_by("site", "run_year", maintain_order=True)[0]
+    data = open_season.stan_data(new, capture.site_draws(None, new["site"][0], settings, 1), np.zeros(new.height))
+    keys = new.select("site", "run_year", "week").rows()
+    fit = open_season.fit_open_season(data, keys, 1000, Program.named("capture_open_season"), fitter, 1)
+    return {"logit_p": fit.draws["logit_p"][None]}
+
+
+def share_chains(fitter, _):
+    cells = count_cells(cases.genotypes(fish=10), Season(45, 22))
+    fit = spring_run.sample_program(cells, 31, 2000, 1, Program.named("genetic_share"), fitter)
+    return {name: draws[None] for name, draws in fit.sds.items()}
+
+
 PROGRAMS = {
+    "capture_open_season": open_season_chains,
+    "genetic_share": share_chains,
     "capture": lambda fitter, demo: capture_chains(fitter, demo, "published"),
     "capture_year_effects": lambda fitter, demo: capture_chains(fitter, demo, "year_effects"),
     "capture_drift": lambda fitter, demo: capture_chains(fitter, demo, "drift"),
@@ -63,6 +86,13 @@ PROGRAMS = {
         ).hyper.chains
     ),
 }
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in bundled("stan").glob("*.stan")))
+def test_stanc_accepts_every_program(name, tmp_path):
+    (tmp_path / "m.stan").write_text(Program.named(name).source)
+    call(tmp_path, Path(cmdstanpy.cmdstan_path()) / "bin/stanc", "--O1", "m.stan")
+    assert name in PROGRAMS and (tmp_path / "m.hpp").exists()
 
 
 @pytest.mark.parametrize("program", PROGRAMS)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import stanli
-from scipy import stats
+from scipy import signal, stats
 from scipy.special import expit, logsumexp
 
 from benchmarks.samplers import literal_timing
@@ -34,6 +34,40 @@ def test_the_lag1_functions_invert_each_other():
     assert stanli.Function("lag1_squares", stan_code=PROGRAM.source)(series=series, rho=0.6) == pytest.approx(
         np.square(z).sum()
     )
+
+
+def stan_function(name):
+    return stanli.Function(name, stan_code=PROGRAM.source)
+
+
+def test_the_stan_curve_is_the_beta_density_up_to_a_constant():
+    terms = stan_function("beta_terms")(logit_phi=[-0.4], log_lambda=[np.log(30)])
+    assert np.ptp(curve.LOG_TIME @ terms[0] - stats.beta.logpdf(curve.TIME, 30 * expit(-0.4), 30 * expit(0.4))) < 1e-9
+
+
+def test_the_stationary_sd_is_that_of_the_recursion():
+    noise = np.random.default_rng(1).normal(0, 2, 200_000)
+    assert stan_function("stationary_sd")(sigma_p=2.0, rho=0.6) == pytest.approx(
+        signal.lfilter([0.4], [1, -0.6], noise).std(), rel=0.01
+    )
+
+
+def test_the_date_given_steepness_is_the_regression():
+    lam, phi = np.random.default_rng(1).multivariate_normal([0, 0], [[0.25, -0.06], [-0.06, 0.04]], 50_000).T
+    found = stan_function("date_given_steepness")(lambda_deviation=[1.0], sigma_phi=0.2, sigma_lambda=0.5, rho=-0.6)
+    assert found[0] == pytest.approx(np.polyfit(lam, phi, 1)[0], abs=0.01)
+
+
+def test_the_likelihood_has_abundance_integrated_out():
+    observed, sd, log_total = np.array([1.0, 2.5, 2.7]), np.array([0.5, 0.3, 0.2]), np.linspace(-10, 10, 4001)[:, None]
+
+    def gap(expected):
+        ours = stan_function("cumulative_log_lik")(
+            log_cumulative=observed[:, None], weight=sd[:, None] ** -2, log_expected=expected[:, None]
+        )
+        return ours - logsumexp(stats.norm.logpdf(observed, log_total + expected, sd).sum(axis=1))
+
+    assert gap(np.array([-2.0, -0.3, 0.0])) == pytest.approx(gap(np.array([-0.7, -0.6, 0.0])))
 
 
 def test_the_tuned_density_is_the_literal_one_in_other_coordinates():

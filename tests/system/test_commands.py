@@ -2,6 +2,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from importlib.metadata import version
 
 import polars as pl
 import pytest
@@ -12,7 +13,7 @@ from springrun.inference import executors
 from springrun.models.abundance import fit as abundance_fit
 from springrun.results.folder import STAGES, stage_folders
 from springrun.results.registry import all_stages
-from tests.helpers import LOCAL, UNTRACKED, springrun, stage_bytes, write_spawners
+from tests.helpers import UNTRACKED, springrun, stage_bytes, write_spawners
 
 CONTRACT = {
     "capture/parameters": "parameter site mean sd q025 median q975 rhat ess_bulk",
@@ -160,15 +161,6 @@ def test_one_failed_fit_loses_no_other(river, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_sweep_runs_under_one_parent(tmp_path):
-    write_spawners(tmp_path / "inputs")
-    springrun(tmp_path, "sweep", "stock_recruit", *LOCAL, "sampler=quick", "stock_recruit.curve=ricker,beverton_holt")
-    assert [len(logged(tmp_path, kind)) for kind in ("sweep", "command", "model")] == [1, 2, 10]
-    text = springrun(tmp_path, "compare").stdout
-    assert text.count("stock_recruit, local") == 1 and "curve=ricker" in text and "curve=beverton_holt" in text
-
-
-@pytest.mark.slow
 def test_the_audit_finds_an_edited_result_and_an_edited_input(river):
     springrun(river, "run", "abundance", *UNTRACKED, "--out", "out")
     assert "abundance/annual.csv: identical" in springrun(river, "audit", "--results", "out").text
@@ -207,4 +199,33 @@ def test_the_audit_against_the_reports(tmp_path):
 
 def test_doctor_reports_both_engines(tmp_path):
     text = springrun(tmp_path, "doctor", CMDSTAN=str(tmp_path)).text
-    assert "it sampled a test model" in text and "install_cmdstan" in text
+    assert "it sampled a test model" in text and "conda-forge cmdstan" in text
+
+
+def test_a_cmdstan_that_cannot_link_is_not_trusted(river):
+    broken = river / "cmdstan-2.39.0"
+    (broken / "bin").mkdir(parents=True)
+    (broken / "bin/stanc").write_text("#!/bin/sh\n")
+    (broken / "bin/stanc").chmod(0o755)
+    (broken / "makefile").write_text("CMDSTAN_VERSION := 2.39.0\n%:\n\t@echo 'ld: cannot find -ltbb'; false\n")
+    there = {"CMDSTAN": str(broken), "SPRINGRUN_STAN_CACHE": str(river / "built")}
+    assert "cannot find -ltbb" in springrun(river, "doctor", code=1, **there).text
+    text = springrun(river, "run", "capture", "dataset=local", "tracking.enabled=false", **there).text
+    assert text.count("cannot find -ltbb") == 1 and "Stan engine: embedded" in text
+
+
+@pytest.mark.slow
+def test_results_of_cmdstan_are_audited_without_it(tmp_path):
+    write_spawners(tmp_path / "inputs")
+    springrun(tmp_path, "run", "stock_recruit", *UNTRACKED, "stock_recruit.covariates=[]", "--out", "out")
+    manifest = tmp_path / "out/stock_recruit/manifest.json"
+    manifest.write_text(manifest.read_text().replace('"embedded"', '"cmdstan"').replace(version("stanli"), "2.39"))
+    text = springrun(tmp_path, "audit", "stock_recruit", "--results", "out").text
+    assert "recorded as cmdstan 2.39" in text and "No differences" in text
+
+
+def test_a_site_is_accepted_by_its_printed_name(river):
+    (river / "inputs/sites.csv").write_text("site,stream,name\ntrap 0,creek,Willow Bend\n")
+    exclusion = "exclusions=[{what:season,site:Willow Bend,run_year:2001,reason:flood}]"
+    springrun(river, "run", "capture", *UNTRACKED, exclusion, "--out", "out")
+    assert pl.read_csv(river / "out/capture/exclusions.csv")["site"].to_list() == ["trap 0"]

@@ -3,10 +3,14 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
 
+from springrun.errors import SpringrunError
+from springrun.inference.executors import DaskCluster
+from springrun.inference.jobs import Job
 from tests.helpers import (
     COMMAND,
     LOCAL,
@@ -80,7 +84,7 @@ def test_ctrl_c_does_not_wait_for_fits_and_leaves_no_process(fresh):
     finally:
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
-    assert process.returncode == 130 and "Traceback" not in text and len(family) >= 2
+    assert process.returncode == 130 and "Traceback" not in text and "again to resume" in text and len(family) >= 2
     wait_until(lambda: gone(family), 30)
 
 
@@ -139,6 +143,19 @@ def test_dask_gives_the_same_bytes_when_a_worker_is_killed(fresh, finished, tmp_
             assert cached(fresh) < cached(finished)
             assert run.wait(300) == 0
     assert stage_bytes(fresh / "out") == stage_bytes(finished / "out") and not list(elsewhere.glob(".springrun"))
+
+
+def test_dask_gives_up_once_its_last_worker_has_left(capsys):
+    import distributed
+
+    settings = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(processes=False, protocol="tcp://", **settings) as cluster:
+        executor = DaskCluster(cluster.scheduler_address, patience_s=1)
+        cluster.scale(0)
+        wait_until(lambda: not cluster.scheduler.workers)
+        with closing(executor), pytest.raises(SpringrunError, match="No Dask worker came in 1 s"):
+            list(executor.run({"key": Job(print)}))
+    assert "The last Dask worker has left" in capsys.readouterr().err
 
 
 def test_a_team_server_that_is_down_gets_the_run_later(finished, tmp_path):

@@ -1,8 +1,18 @@
+import io
+import re
 import shutil
+from itertools import combinations
+from urllib.parse import unquote
 
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from pypdf import PdfReader
+
+from springrun.report.doubts import largest_doubts
+from springrun.report.names import Names
+from springrun.results import figures
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.xdist_group("demo")
@@ -30,6 +40,8 @@ def test_the_page_in_a_browser(demo_run, width):
         page.goto((demo_run / "outputs/demo/report/report.html").as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.get_by_text("Forecast JPE at the Delta").bounding_box()["y"] < 400
+        assert all(page.locator(part).bounding_box()["y"] < 768 for part in ("#past-years", "#doubts")[: width // 375])
+        assert page.evaluate(f"[...document.images].every(image => image.getBoundingClientRect().right <= {width})")
 
         page.select_option("#site", label="Cedar Creek (simulated)")
         page.select_option("#season-year", "2020")
@@ -37,10 +49,64 @@ def test_the_page_in_a_browser(demo_run, width):
         assert page.locator("#season-chart rect").count() == 31
         table = page.locator("#abundance table").first
         assert set(table.locator("tbody tr:visible td:first-child").all_inner_texts()) == {"Cedar Creek (simulated)"}
-        table.get_by_role("button", name="mean", exact=True).click()
-        means = [
-            float(text.replace(",", "")) for text in table.locator("tbody tr:visible td:nth-child(4)").all_inner_texts()
-        ]
-        assert len(means) > 5 and means == sorted(means)
+        table.get_by_role("button", name="median", exact=True).click()
+        cells = table.locator("tbody tr:visible td:nth-child(4)").all_inner_texts()
+        medians = [float(text.replace(",", "")) for text in cells]
+        assert len(medians) > 5 and medians == sorted(medians)
         assert page.evaluate("scrollY") > 0 and page.locator("#simulated").bounding_box()["y"] == 0
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)") and not trouble
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
+def test_it_prints_as_a_brief_of_two_pages(demo_run):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(offline=True)
+        page.goto((demo_run / "outputs/demo/report/report.html").as_uri())
+        first, second = (sheet.extract_text() for sheet in PdfReader(io.BytesIO(page.pdf(format="Letter"))).pages)
+    assert "JPE at the Delta" in first and "Simulated data" in first and "Cautions" in second
+
+
+def test_every_link_leads_to_a_file(demo_run):
+    report = demo_run / "outputs/demo/report"
+    links = set(re.findall(r'<a href="([^#"]+)"', (report / "report.html").read_text()))
+    assert {"tables.xlsx", "../abundance/annual.csv"} <= links
+    assert [link for link in links if not (report / unquote(link)).is_file()] == []
+
+
+def test_codes_become_words_and_nothing_else_changes():
+    names = Names({"okie dam": "Butte Creek", "ubc": "Battle Creek", "1": "First"})
+    assert names.in_text("okie dam: si_mean_flow beat no_covariate in 1 year; see fit_ubc.png and sigma_p at ubc.") == (
+        "Butte Creek: mean flow during spawning (si_mean_flow) beat no covariate in 1 year; see fit_ubc.png and "
+        "sigma_p at Battle Creek."
+    )
+
+
+def test_the_largest_doubt_comes_first_with_its_size():
+    traps = {"site": ["a", "b"], "site_name": ["Alder", "Birch"]}
+    forecast = {
+        "forecast": pl.DataFrame({"model": "jpe", "preferred": True, "median": 100.0}),
+        "jpe": pl.DataFrame(traps | {"median": [5.0, 95.0], "cautions": ["no_trials", "no_recaptures; fry_survival"]}),
+        "tributaries": pl.DataFrame(traps | {"in_jpe": True}),
+        "scenarios": pl.DataFrame({"kind": "fry", "scenario": ["hold", "half"], "median": [100.0, 50.0]}),
+    }
+    doubts = largest_doubts(forecast)
+    assert [(doubt.title, doubt.size) for doubt in doubts[:2]] == [("Birch", 0.95), ("Fry survival is assumed", 0.5)]
+    assert doubts[0].text == "95% of the forecast rests on trials with no recaptures."
+
+
+def test_week_labels_know_leap_years():
+    _, (ax,) = figures.panels()
+    figures.week_ticks(ax, [45, 10], 1, run_year=2024)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["5 Nov", "4 Mar"]
+
+
+def test_year_labels_never_overlap():
+    canvas, (ax,) = figures.panels()
+    x, y = (pl.Series(values) for values in np.random.default_rng(1).exponential(1, (2, 40)) ** 2)
+    ax.plot(x, y, "o")
+    figures.label_years(ax, pl.Series(range(1980, 2020)), x, y)
+    canvas.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) > 15 and not any(first.overlaps(second) for first, second in combinations(boxes, 2))

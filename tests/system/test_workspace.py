@@ -10,6 +10,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from springrun.config.compose import read_params
 from springrun.data.schemas import complete
 from tests.helpers import ROOT, call, springrun, write_river, write_spawners
 from tests.system.test_commands import logged
@@ -130,3 +131,28 @@ def test_a_clean_install_works(tmp_path, source):
     write_river(tmp_path / "river/inputs")
     call(tmp_path / "river", command, "run", "--out", "out", **compiled)
     assert "trap 0" in (tmp_path / "river/out/report/report.html").read_text()
+
+
+def test_an_experiment_starts_from_the_synced_settings(tmp_path):
+    springrun(tmp_path, "init", ".")
+    springrun(tmp_path, "sync", "dataset=demo", "sampler=quick", "p2s.last_year=2020", "forecast.as_of=2024-02-01")
+    before = read_params(tmp_path / "params.yaml")
+    for line in (
+        "git add -A",
+        "git commit -m first",
+        "dvc exp run -S seed=2 -S stock_recruit=beverton_holt --single-item data",
+    ):
+        call(tmp_path, *line.split(), **AUTHOR, SPRINGRUN_LOG_LATER="1")
+    after = read_params(tmp_path / "params.yaml")
+    assert (after.seed, after.stock_recruit.curve) == (2, "beverton_holt")
+    assert after.model_copy(update={"seed": 1, "stock_recruit": before.stock_recruit}) == before
+
+
+def test_a_bare_date_is_found_and_mended(tmp_path):
+    springrun(tmp_path, "init", ".")
+    params = tmp_path / "params.yaml"
+    params.write_text(edited := params.read_text().replace("as_of: null", "as_of: 2024-02-01  # not 2023-01-01"))
+    assert "sync --mend" in springrun(tmp_path, "doctor", code=1).text
+    springrun(tmp_path, "sync", "--mend")
+    assert params.read_text() == edited.replace("as_of: 2024-02-01", "as_of: '2024-02-01'")
+    assert "springrun stage data" in call(tmp_path, "dvc", "repro", "--dry", "data").text

@@ -15,8 +15,8 @@ GLOSSARY = {
     "Log loss, Brier": "Errors of a predicted chance. Lower is better.",
     "80% coverage": "The share of held-out years inside the 80% interval. It should be near 0.8.",
     "Fry survival": (
-        "How survival is set for fish smaller than any tagged one. clamp: as for the smallest tagged fish. "
-        "extrapolate: it goes on falling with length. A multiple scales either."
+        "No tagged fish was a fry, so their survival is assumed. small_fish=hold takes the smallest tagged fish's, "
+        "extrapolate lets it go on falling with length, and fry_multiplier scales either."
     ),
     "Parameters": "They keep the symbols of the reports, and the docs of each model explain them.",
     "Convergence": "Whether the fits behind a row passed their checks. A row that did not pass is shaded orange.",

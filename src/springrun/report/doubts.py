@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.report.names import WATER_YEARS
+from springrun.report.names import WATER_YEARS, with_stream
 from springrun.report.numbers import about
 from springrun.results import cautions
 
@@ -17,8 +17,8 @@ RESTS_ON = {
     cautions.NO_RECAPTURES: "rests on trials with no recaptures",
     cautions.NO_TRIALS: "rests on traps with no efficiency trial yet this season",
     cautions.CAP: "is held down by a cap on weekly abundance",
-    cautions.OUTLYING_TRIAL: "rests on one trial that is far from the others",
-    cautions.EXTREME_EFFORT: "rests on a week whose hours are far from the usual",
+    cautions.OUTLYING_TRIAL: "is from traps where one outlying trial moves the total",
+    cautions.EXTREME_EFFORT: "is from traps where one week of unusual hours moves the total",
     cautions.MOSTLY_FILLED: "is mostly from weeks that were not sampled",
     cautions.POOR_FIT: "is from traps whose catch the model cannot reproduce",
     cautions.WEAK_SHARE: "uses a spring-run share that did badly when tested",
@@ -48,6 +48,9 @@ def largest_doubts(forecast: Tables) -> list[Doubt]:
     parts = (forecast["jpe"] if model == "jpe" else preferred).join(
         places, on="site", how="semi", maintain_order="left"
     )
+    streams = dict(places.select("site", "stream").iter_rows())
+    named = [with_stream(name, streams[site]) for site, name in parts.select("site", "site_name").iter_rows()]
+    parts = parts.with_columns(site_name=pl.Series(named, dtype=pl.String))
     summed = parts.join(places.filter(f"in_{model}"), on="site", how="semi", maintain_order="left")
     found = [
         *_scenarios(forecast.get("scenarios"), median),

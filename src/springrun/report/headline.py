@@ -11,6 +11,7 @@ from springrun.inference.comparison import BETTER, TOO_FEW
 from springrun.models.hindcast import track_record
 from springrun.report.doubts import largest_doubts
 from springrun.report.names import RUNS as RUNS
+from springrun.report.names import fry_words, with_stream
 from springrun.report.numbers import about as about
 from springrun.results.folder import StageFolder
 
@@ -83,12 +84,13 @@ def _newest_seasons(abundance: Tables, ahead: Rows) -> Rows:
 def _tributaries(ahead: Rows, finished: Rows, forecast: Tables) -> list[dict[str, Any]]:
     at_delta = {row["site"]: row for row in forecast["jpe"].to_dicts()} if "jpe" in forecast else {}
     summed = forecast["tributaries"].filter("in_jpe")["site"].to_list() if at_delta else []
+    streams = dict(forecast["tributaries"].select("site", "stream").iter_rows()) if ahead else {}
     whole, rows = sum(at_delta[site]["median"] for site in summed), []
     for site, named in (ahead or finished).items():
         last, part = finished.get(site), at_delta.get(site)
         rows.append(
             {
-                "name": named["site_name"],
+                "name": with_stream(named["site_name"], streams.get(site, site)) if ahead else named["site_name"],
                 "run": RUNS.get(named["run"], named["run"]),
                 "last": last and _estimate(last) | {"year": last["run_year"]},
                 "forecast": _estimate(named) if ahead else None,
@@ -103,7 +105,7 @@ def _totals(sums: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The JPE first."""
     return [
         {"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
-        | {"fry": row.get("fry_assumption"), "lacks": row.get("lacks")}
+        | {"fry": fry_words(row.get("fry_assumption") or ""), "lacks": row.get("lacks")}
         for row in sorted(sums, key=lambda row: not row["model"].startswith("jpe"))
     ]
 
@@ -162,7 +164,8 @@ def _cautions(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) 
             "A cap on weekly abundance holds most seasons down at "
             f"{', '.join(capped['site_name'].unique().sort())}: those totals may be too low and too precise."
         )
-    lines += folders["capture"].manifest.cautions
+    if folders["forecast"].manifest.skipped:  # a forecast has its own, of the data up to its date
+        lines += folders["capture"].manifest.cautions
     if not lines:
         lines += folders["abundance"].manifest.cautions
     for name, folder in folders.items():

@@ -83,6 +83,19 @@ def model_words(code: str) -> str | None:
     return MODELS.get(code)
 
 
+def with_stream(name: str, stream: str) -> str:
+    """A trap such as Eye Riffle means nothing to most readers without its river."""
+    return name if stream.split()[0] in name.lower() else f"{stream.title()} ({name})"
+
+
+def fry_words(assumption: str) -> str:
+    found = re.fullmatch(r"small_fish=(\w+), fry_multiplier=(.+)", assumption)
+    if not found:
+        return assumption
+    rule = "as for the smallest tagged fish" if found[1] == "hold" else "falling further with length"
+    return rule if float(found[2]) == 1 else f"{rule}, times {found[2]}"
+
+
 def heading(column: str) -> str:
     return HEADINGS.get(column, re.sub(r"_(rel|pct)$", " %", column).replace("_", " "))
 
@@ -115,6 +128,8 @@ class Names:
             return ", ".join(code.replace("_", " ") for code in cautions.codes(text)), None
         if column == "scenario" and row.get("kind") == "water year":
             return WATER_YEARS.get(text, text), text
+        if column == "scenario" and fry_words(text) != text:
+            return fry_words(text), text
         if column == "stream":
             return text.title(), None
         if column == "run":

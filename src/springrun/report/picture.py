@@ -18,7 +18,7 @@ def against_past_years(past: pl.DataFrame, forecast: dict[str, Any]) -> Canvas:
     earlier = past.filter(col("run_year") < forecast["run_year"]).tail(MOST_YEARS)
     for label, face, rows in (
         ("All tributaries", fig.GREY, earlier.filter(col("lacks").is_null())),
-        ("Some missing, so too low", "white", earlier.drop_nulls("lacks")),
+        ("Lacks some tributaries", "white", earlier.drop_nulls("lacks")),
     ):
         if rows.height:
             ax.vlines(rows["run_year"], rows["q10"].clip(fig.LEAST_DRAWN), rows["q90"], color=fig.GREY, lw=1)

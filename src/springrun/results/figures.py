@@ -165,6 +165,7 @@ def label_years(ax: Any, years: pl.Series, x: pl.Series, y: pl.Series, size: flo
             if not (covers_point or covers_label):
                 placed = np.vstack([placed, point + offset])
                 style = {"fontsize": size, "ha": "center", "va": "center", "in_layout": False}
+                style["bbox"] = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0}  # over any line
                 ax.annotate(f"{year % 100:02d}", at, tuple(offset), textcoords="offset points", **style)
                 break
 

@@ -19,9 +19,11 @@ from springrun.models.abundance.fit import least_capture
 from springrun.models.abundance.simulation import TIMINGS, Template, simulate_season
 from springrun.models.capture.estimate import estimate_capture
 from springrun.models.capture.precision import releases_needed
-from springrun.results.result import Result, Row
+from springrun.results.result import Posterior, Result, Row
 
 col = pl.col
+WEEKS_MET = {"a typical week": 0.5, "4 weeks in 5": 0.2, "19 weeks in 20": 0.05}  # and the share that are poorer
+MOST_RELEASED = 10**7
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Question:
 
 
 def design_trials(tables: Tables, question: Question, config: Config, runner: Runner | None = None) -> Result:
+    """Gives the tables `releases` (Eq. 10 of the trap report) and `programmes`, from the site's own seasons."""
     site, runner = question.site, runner or Runner()
     if site not in tables["catch"]["site"]:
         raise SpringrunError(f"There is no catch at '{site}'. {suggest(site, tables['catch']['site'].unique())}")
@@ -42,77 +45,63 @@ def design_trials(tables: Tables, question: Question, config: Config, runner: Ru
     abundance = estimate_abundance(tables, capture.tables, capture.draws, config, runner, check_cap=False)
     if failures := capture.failures + abundance.failures:
         raise SpringrunError(f"A fit that the design needs failed: {failures[0]}")
-    weeks, draws, result = capture.tables["weekly"], capture.draws[f"weekly {site}"], Result(cautions=capture.cautions)
-    verdict = {"convergence": worst(inputs=abundance.tables["annual"]["convergence"])}
+    result, rng = Result(cautions=capture.cautions), rng_for(config.seed, "design", site)
 
-    # Eq. 10, for a week drawn from any season.
-    rng, flow_z = (
-        rng_for(config.seed, "design", site),
-        _standardise(weeks, question.flow_cfs, config.capture.log_flow, result),
-    )
-    intercept, slope = draws.pick("intercept"), draws.pick("slope")
-    spread = np.hypot(draws.pick("weekly_sd"), draws.pick("sigma_year"))
-    weekly = expit(rng.normal(intercept + slope * flow_z, spread))
-    cases = {
-        "a typical week": np.median(weekly),
-        "4 weeks in 5": np.quantile(weekly, 0.2),
-        "19 weeks in 20": np.quantile(weekly, 0.05),
-    }
-    needed: list[Row] = [
-        {
-            "site": site,
-            "target_cv": question.target_cv,
-            "met_in": name,
-            "capture_probability": p,
-            "released": releases_needed(float(p), question.target_cv),
-        }
-        | verdict
-        for name, p in cases.items()
-    ]
-
-    released, annual = (
-        question.released or min(needed[0]["released"], 10**7),
-        abundance.tables["annual"].filter(col("run") == "all"),
-    )
-    years = (annual.filter("finished") if annual["finished"].any() else annual)["run_year"]
-    floor = least_capture(weeks, config.abundance) or 0.0
-    templates = [
-        Template(
-            np.median(abundance.draws[f"all {site}"].pick("weekly", run_year=year), axis=0),
-            rng.normal(intercept, draws.pick("sigma_year"))[:, None]
-            + slope[:, None] * weeks.filter(col("run_year") == year)["flow_z"].to_numpy(),
-            draws.pick("weekly_sd"),
-            floor,
-        )
-        for year in years
-    ]
-    if max(question.trials) > len(templates[0].abundance) or min(question.trials) < 1:
-        raise SpringrunError(
-            f"The number of trials must be from 1 to {len(templates[0].abundance)}, one a week at most."
-        )
-    jobs = {
-        (trials, timing): Job(
-            _simulate,
-            templates,
-            trials,
-            timing,
-            released,
-            config.abundance,
-            question.seasons,
-            seed_for(config.seed, "design", site),
-        )
-        for trials in sorted(set(question.trials))
-        for timing in TIMINGS
-    }
-    done, failed = runner.run("Simulated seasons", jobs)
+    flow_z = _standardise(capture.tables["weekly"], question.flow_cfs, config.capture.log_flow, result)
+    needed = _releases(capture.draws[f"weekly {site}"], flow_z, question, rng)
+    released = question.released or min(needed[0]["released"], MOST_RELEASED)
+    templates = _templates(site, capture, abundance, config.abundance, rng)
+    done, failed = runner.run("Simulated seasons", _programme_jobs(templates, question, released, config))
     for key, reason in failed.items():
         result.record_failure("{} {} trials".format(*key), reason, site)
+
+    verdict = {"convergence": worst(inputs=abundance.tables["annual"]["convergence"])}
     programmes = [
         {"site": site, "run": "all", "trials": trials, "timing": timing, "released": released} | row | verdict
         for (trials, timing), row in done.items()
     ]
-    result.add_rows({"releases": needed, "programmes": programmes})
+    result.add_rows({"releases": [row | verdict for row in needed], "programmes": programmes})
     return result
+
+
+def _releases(draws: Posterior, flow_z: float, question: Question, rng: np.random.Generator) -> list[Row]:
+    """Eq. 10, for a week drawn from any season."""
+    spread = np.hypot(draws.pick("weekly_sd"), draws.pick("sigma_year"))
+    weekly = expit(rng.normal(draws.pick("intercept") + draws.pick("slope") * flow_z, spread))
+    chances = {name: float(np.quantile(weekly, poorer)) for name, poorer in WEEKS_MET.items()}
+    about = {"site": question.site, "target_cv": question.target_cv}
+    return [
+        about | {"met_in": name, "capture_probability": p, "released": releases_needed(p, question.target_cv)}
+        for name, p in chances.items()
+    ]
+
+
+def _templates(
+    site: str, capture: Result, abundance: Result, settings: Abundance, rng: np.random.Generator
+) -> list[Template]:
+    """The site's finished seasons, each with a fresh year effect."""
+    weeks, draws = capture.tables["weekly"], capture.draws[f"weekly {site}"]
+    annual = abundance.tables["annual"].filter(run="all")
+    templates = []
+    for year in (annual.filter("finished") if annual["finished"].any() else annual)["run_year"]:
+        fish = np.median(abundance.draws[f"all {site}"].pick("weekly", run_year=year), axis=0)
+        level = rng.normal(draws.pick("intercept"), draws.pick("sigma_year"))
+        logit_p = level[:, None] + np.outer(draws.pick("slope"), weeks.filter(run_year=year)["flow_z"].to_numpy())
+        templates.append(Template(fish, logit_p, draws.pick("weekly_sd"), least_capture(weeks, settings) or 0.0))
+    return templates
+
+
+def _programme_jobs(
+    templates: list[Template], question: Question, released: int, config: Config
+) -> dict[tuple[int, str], Job[Row]]:
+    weeks, seed = len(templates[0].abundance), seed_for(config.seed, "design", question.site)
+    if max(question.trials) > weeks or min(question.trials) < 1:
+        raise SpringrunError(f"The number of trials must be from 1 to {weeks}, one a week at most.")
+    return {
+        (trials, timing): Job(_simulate, templates, trials, timing, released, config.abundance, question.seasons, seed)
+        for trials in sorted(set(question.trials))
+        for timing in TIMINGS
+    }
 
 
 def _simulate(

@@ -26,7 +26,11 @@ from springrun.results.result import Posterior, Result, Row, spread
 def estimate_egg_survival(
     tables: Tables, config: Config, runner: Runner | None = None, abundance: Tables | None = None
 ) -> Result:
-    """`abundance` is that stage's tables, for egg.passage=abundance."""
+    """Fit egg-to-fry survival (Eq. 2, 3 of the egg report) to `redds`, `gauges` and `juvenile_passage`.
+
+    `abundance` is that stage's tables, for egg.passage=abundance. Gives the tables `comparison`, `parameters` and
+    `what_if`, and the report's sensitivity tables.
+    """
     result = Result()
     rows: dict[str, list[Row]] = defaultdict(list)
     for broods in inputs.prepare(tables, abundance or {}, config, result.notes):

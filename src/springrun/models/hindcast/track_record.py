@@ -11,7 +11,7 @@ from springrun.results.folder import StageFolder
 
 SHIPPED = Path(__file__).with_name("latest_scores.csv")  # hindcast/scores.csv of dataset=latest, preferred rows
 NEAR_WEEKS = 2
-NONE = "How past forecasts did on these data is not known: `springrun run hindcast` replays them."
+NONE = "Past forecasts have not been replayed on these data. `springrun run hindcast` does that."
 
 
 def scores_for(dataset: str, folders: Iterable[Path]) -> pl.DataFrame | None:

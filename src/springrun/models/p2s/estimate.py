@@ -19,7 +19,11 @@ from springrun.results.result import Result, Row
 
 
 def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
-    """Fit each covariate on all the years it has, and compare them on the years they share."""
+    """Fit spawners to passage in `adults` (Eq. 1-5 of the passage report), with each covariate in turn.
+
+    Each is fitted on all the years it has, and they are compared on the years they share. Gives the tables
+    `parameters`, `comparison`, `selection`, `forecasts` and `filled`, and the draws "STREAM COVARIATE".
+    """
     runner, fitter, program, result = runner or Runner(), Fitter.of(config), Program.named("p2s"), Result()
     streams = inputs.prepare(tables, config, result.notes)
     if not streams:

@@ -26,7 +26,11 @@ col = pl.col
 def estimate_stock_recruit(
     tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None, p2s: Tables | None = None
 ) -> Result:
-    """`abundance` is that stage's tables, or empty when `tables` has outmigrants."""
+    """Fit outmigrants to spawners in `adults` (Eq. 2, 3 of the stock-recruit report), and rank the covariates.
+
+    `abundance` is that stage's tables, or empty when `tables` has outmigrants. Gives the tables `comparison`,
+    `selection`, `parameters` and `held_out`, and the draws "SITE METHOD MODEL".
+    """
     runner, settings, fitter, result = runner or Runner(), config.stock_recruit, Fitter.of(config), Result()
     recruits = outmigrants(tables, abundance, config.run, result.notes)
     if recruits.is_empty() or tables["adults"].is_empty():

@@ -1,6 +1,7 @@
 """The timing stage: each model at each site, and how well it forecasts a left-out year."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,7 @@ from springrun.inference.runner import Runner
 from springrun.models.abundance import counted_seasons, counted_weeks
 from springrun.models.timing import fit as fitting
 from springrun.models.timing import inputs, summaries, validation
+from springrun.models.timing.inputs import SiteData
 from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row
 
@@ -23,70 +25,21 @@ col = pl.col
 
 
 def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None) -> Result:
+    """Fit each site's timing curves to its cumulative abundance (Eq. 1-8), and forecast each held-out year (Eq. 9, 10).
+
+    `abundance` is that stage's tables. Gives the tables `parameters`, `accuracy`, `comparison` and `precision`, and
+    the draws "SITE MODEL".
+    """
     if "weekly" not in abundance:
         raise MissingInputs("it needs weekly abundance, from catch.csv")
-    runner, settings, result = runner or Runner(), config.timing, Result()
+    result = Result()
     seasons = counted_seasons(abundance, config.run, result.notes)
-    for site in set(settings.sites or []) - set(tables["sites"]["site"]):
-        raise SpringrunError(f"timing.sites names '{site}'. {suggest(site, tables['sites']['site'])}")
-    weekly, names = counted_weeks(abundance, seasons), sorted(settings.sites or seasons["site"].unique())
-    sites = {
-        site: data
-        for site in names
-        if (data := inputs.prepare(tables, weekly, site, settings.models, config, result.notes))
-    }
-    if not sites:
-        raise MissingInputs(f"no site has {settings.min_years} finished seasons")
-    if outside := sorted(set(settings.forecast_weeks) - set(Season.of(config.season).weeks)):
-        if len(outside) == len(set(settings.forecast_weeks)):
-            raise MissingInputs("none of timing.forecast_weeks is in the season window")
-        result.notes.append(f"Forecast weeks {outside} are outside the season window, and are not scored.")
-
-    largest_first = sorted(
-        sites.values(), key=lambda data: -data.years.height
-    )  # so that no worker is left with a long tail
-    fits, failed = runner.run(
-        "Timing", {(data.site, name): fitting.job(data, name, config) for data in largest_first for name in data.models}
-    )
-    refit_jobs = {
-        (site, name, held): fitting.job(sites[site], name, config, held)
-        for (site, name), fit in fits.items()
-        for held, k in enumerate(fit.pareto_k)
-        if settings.folds == "refit" or k > config.diagnostics.max_pareto_k
-    }
-    refits, failed_refits = runner.run("Timing, refits", refit_jobs)
-    failed |= {(site, name): reason for (site, name, _), reason in failed_refits.items()}
-
+    sites = _prepare_sites(tables, counted_weeks(abundance, seasons), config, result.notes)
+    _check_forecast_weeks(config, result.notes)
+    fits = _fit_all(sites, config, runner or Runner())
     rows: dict[str, list[Row]] = defaultdict(list)
-    for site, data in sites.items():
-        key, shares = {"site": site, "run": data.weeks["run"][0]}, {}
-        for name in data.models:
-            if (site, name) in failed:
-                result.record_failure(name, failed[site, name], site)
-                rows["parameters"].append(key | {"model": name, "convergence": FAILED})
-                continue
-            fit, columns = fits[site, name], []
-            result.record_fit(name, fit.hyper.diagnostics, site)
-            described, result.draws[f"{site} {name}"] = summaries.describe(data, name, fit, config)
-            described["held_out"] = []
-            for held, year in enumerate(data.years["run_year"]):
-                if refit := refits.get((site, name, held)):
-                    result.record_fit(f"{name} without {year}", refit.hyper.diagnostics, site)
-                scored, log_share = validation.held_out_year(data, name, held, fit, refit, config)
-                described["held_out"] += scored
-                columns.append(log_share)
-            shares[name] = np.stack(columns, axis=1)
-            for table, some in described.items():
-                rows[table] += [key | row for row in some]
-        if shares:
-            coords = {
-                "model": list(shares),
-                "run_year": data.years["run_year"].to_list(),
-                "forecast_week": validation.forecast_weeks(data, config),
-            }
-            result.draws[f"{site} held out"] = Posterior(
-                {"log_passed": np.stack(list(shares.values()), axis=1)[None]}, {"log_passed": list(coords)}, coords
-            )
+    for data in sites.values():
+        _describe_site(data, fits, config, result, rows)
     result.add_rows(rows)
     result.tables["precision"] = (
         abundance["precision"]
@@ -100,6 +53,83 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     )
     result.tables = cautions.attach(result.tables, used, ["site"], "run_year")
     return result
+
+
+@dataclass(frozen=True)
+class _Fits:
+    full: dict[tuple[str, str], fitting.TimingFit]  # by site and model
+    refits: dict[tuple[str, str, int], fitting.TimingFit]  # and the position of the year left out
+    failed: dict[tuple[str, str], str]
+
+
+def _prepare_sites(tables: Tables, weekly: pl.DataFrame, config: Config, notes: list[str]) -> dict[str, SiteData]:
+    settings = config.timing
+    for site in set(settings.sites or []) - set(tables["sites"]["site"]):
+        raise SpringrunError(f"timing.sites names '{site}'. {suggest(site, tables['sites']['site'])}")
+    sites = {
+        site: data
+        for site in sorted(settings.sites or weekly["site"].unique())
+        if (data := inputs.prepare(tables, weekly, site, settings.models, config, notes))
+    }
+    if not sites:
+        raise MissingInputs(f"no site has {settings.min_years} finished seasons")
+    return sites
+
+
+def _check_forecast_weeks(config: Config, notes: list[str]) -> None:
+    weeks = set(config.timing.forecast_weeks)
+    if outside := weeks - set(Season.of(config.season).weeks):
+        if outside == weeks:
+            raise MissingInputs("none of timing.forecast_weeks is in the season window")
+        notes.append(f"Forecast weeks {sorted(outside)} are outside the season window, and are not scored.")
+
+
+def _fit_all(sites: dict[str, SiteData], config: Config, runner: Runner) -> _Fits:
+    largest_first = sorted(sites.values(), key=lambda data: -data.years.height)  # so that no worker has a long tail
+    jobs = {(data.site, name): fitting.job(data, name, config) for data in largest_first for name in data.models}
+    fits, failed = runner.run("Timing", jobs)
+    refit_jobs = {
+        (site, name, held): fitting.job(sites[site], name, config, held)
+        for (site, name), fit in fits.items()
+        for held, k in enumerate(fit.pareto_k)
+        if config.timing.folds == "refit" or k > config.diagnostics.max_pareto_k
+    }
+    refits, failed_refits = runner.run("Timing, refits", refit_jobs)
+    return _Fits(fits, refits, failed | {(site, name): reason for (site, name, _), reason in failed_refits.items()})
+
+
+def _describe_site(data: SiteData, fits: _Fits, config: Config, result: Result, rows: dict[str, list[Row]]) -> None:
+    site, key, shares = data.site, {"site": data.site, "run": data.weeks["run"][0]}, {}
+    for name in data.models:
+        if (site, name) in fits.failed:
+            result.record_failure(name, fits.failed[site, name], site)
+            rows["parameters"].append(key | {"model": name, "convergence": FAILED})
+            continue
+        result.record_fit(name, fits.full[site, name].hyper.diagnostics, site)
+        described, result.draws[f"{site} {name}"] = summaries.describe(data, name, fits.full[site, name], config)
+        described["held_out"], shares[name] = _held_out(data, name, fits, config, result)
+        for table, some in described.items():
+            rows[table] += [key | row for row in some]
+    if shares:
+        coords = {
+            "model": list(shares),
+            "run_year": data.years["run_year"].to_list(),
+            "forecast_week": validation.forecast_weeks(data, config),
+        }
+        log_passed = np.stack(list(shares.values()), axis=1)[None]
+        result.draws[f"{site} held out"] = Posterior({"log_passed": log_passed}, {"log_passed": list(coords)}, coords)
+
+
+def _held_out(data: SiteData, name: str, fits: _Fits, config: Config, result: Result) -> tuple[list[Row], np.ndarray]:
+    """Every year's scores, and the draws of ln(share passed), shaped (draw, year, forecast week)."""
+    rows, columns = [], []
+    for held, year in enumerate(data.years["run_year"]):
+        if refit := fits.refits.get((data.site, name, held)):
+            result.record_fit(f"{name} without {year}", refit.hyper.diagnostics, data.site)
+        scored, log_share = validation.held_out_year(data, name, held, fits.full[data.site, name], refit, config)
+        rows += scored
+        columns.append(log_share)
+    return rows, np.stack(columns, axis=1)
 
 
 def _score(result: Result) -> None:

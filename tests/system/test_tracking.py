@@ -1,0 +1,93 @@
+"""What an analyst sees of a sweep: in the terminal, and in MLflow."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import polars as pl
+import pytest
+import requests
+
+from springrun.tracking.compare import rank_runs
+from springrun.workspace import Workspace
+from tests.helpers import COMMAND, LOCAL, background, free_port, listening, springrun, wait_until, write_spawners
+from tests.system.test_commands import logged
+from tests.system.test_report import CHROMIUM
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tracking")]
+SWEEP = ("stock_recruit", *LOCAL, "sampler=quick", "stock_recruit.curve=ricker,beverton_holt", "seed=1,2")
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    root = tmp_path_factory.mktemp("swept")
+    write_spawners(root / "inputs")
+    springrun(root, "sweep", *SWEEP, "--out", "outputs/sweep")
+    return root
+
+
+@pytest.fixture(scope="module")
+def address(swept):
+    port = free_port()
+    with background(swept, *COMMAND, "ui", "--port", port):
+        wait_until(lambda: listening(port))
+        yield f"http://127.0.0.1:{port}"
+
+
+def test_a_sweep_runs_under_one_parent_and_its_variants_have_their_own_names(swept):
+    assert [len(logged(swept, kind)) for kind in ("sweep", "command", "model")] == [1, 4, 20]
+    assert len(set(logged(swept, "model"))) == 20
+
+
+def test_compare_counts_seeds_once_and_pairs_its_errors(swept):
+    (table,) = rank_runs(Workspace(swept), "springrun", None, None, None)
+    assert table["seeds"].to_list() == [2] * 10 and table["verdict"][0] == "best"
+    assert set(table["settings"]) == {"curve=ricker", "curve=beverton_holt"}
+
+    def terms(row):
+        files = swept.glob(f"outputs/sweep/*{row['settings'].removeprefix('curve=')[:6]}*/stock_recruit/held_out.csv")
+        return np.mean([pl.read_csv(file).filter(model=row["model"]).sort("brood_year")["elpd"] for file in files], 0)
+
+    best, other = table.row(0, named=True), table.filter(pl.col("settings") != table["settings"][0]).row(-1, named=True)
+    gaps = terms(other) - terms(best)
+    assert (other["difference"], other["se"]) == pytest.approx((gaps.sum(), gaps.std(ddof=1) * 8**0.5), abs=0.01)
+    assert "...and 7 more" in springrun(swept, "compare", "--top", "3").stdout
+
+
+def test_an_interrupted_sweep_is_not_shown_as_finished(swept, tmp_path):
+    cut = shutil.copytree(swept / "outputs/sweep", tmp_path / "outputs/sweep")
+    *_, third, last = sorted(cut.glob("0*"))
+    shutil.rmtree(last)
+    shutil.rmtree(third / "stock_recruit")
+    springrun(tmp_path, "log")
+    with closing(sqlite3.connect(tmp_path / "mlruns/mlflow.db")) as db:
+        killed = [name.split()[0] for (name,) in db.execute("select name from runs where status = 'KILLED'")]
+    assert sorted(killed) == ["run", "sweep"] and "Logged 0 new" in springrun(tmp_path, "log").text
+
+
+def test_the_assistant_and_the_gateway_are_off(address):
+    with requests.Session() as session:
+        session.trust_env = False
+        assert session.get(f"{address}/health", timeout=30).ok
+        for path in (
+            "ajax-api/3.0/mlflow/assistant/config",
+            "ajax-api/3.0/jobs/search",
+            "gateway/x/mlflow/invocations",
+        ):
+            for reply in (session.get(f"{address}/{path}", timeout=30), session.post(f"{address}/{path}", timeout=30)):
+                assert reply.status_code == 404 and "only MLflow's tracking" in reply.text
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
+def test_the_first_page_is_one_comparison_best_first(swept, address):
+    from playwright.sync_api import sync_playwright
+
+    best = pl.concat(map(pl.read_csv, swept.glob("outputs/sweep/*/stock_recruit/comparison.csv"))).sort("elpd_loo")[-1]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(viewport={"width": 1500, "height": 900})
+        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+        page.goto(address)
+        page.get_by_text("20 matching runs").wait_for(timeout=120_000)
+        first = " ".join(page.locator('.ag-row[row-index="0"]').all_inner_texts())
+        assert best["model"][0] in first and f"{best['elpd_loo'][0]:g}"[:5] in first

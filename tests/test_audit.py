@@ -1,0 +1,50 @@
+"""An audit must pass by chance, and must be able to fail."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from springrun.pipeline import published
+from springrun.pipeline.allowance import allowance
+
+
+@pytest.mark.parametrize("unlikeness", [0.0, 0.5, 1.5])
+def test_the_allowance_keeps_its_false_alarm_rate(unlikeness):
+    rng, alarms = np.random.default_rng(1), 0
+    for _ in range(300):
+        stored, *runs = 100 + rng.lognormal(0, unlikeness, 100) * rng.standard_normal((6, 100))
+        alarms += (np.abs(stored - np.mean(runs, axis=0)) > allowance(np.array(runs), 100)).any()
+    assert alarms <= 2  # 0.3 are expected
+
+
+def test_the_allowance_is_a_few_sds_where_cells_are_alike():
+    runs = np.random.default_rng(1).normal(100, 1, (5, 160))
+    assert 5 < np.median(allowance(runs, 4000)) < 10
+
+
+ROW = {"published": 1.0, "tolerance": 0.1, "gap": 0.4, "reason": "spring"}
+
+
+@pytest.mark.parametrize(
+    ("change", "ours", "verdict"),
+    [
+        ({}, 1.05, published.AGREES),
+        ({}, 1.45, published.UNEXPLAINED),
+        ({}, 1.7, published.MOVED),
+        ({}, 0.7, published.MOVED),
+        ({"reason": None, "gap": None}, 1.15, published.MOVED),
+        ({"reason": "deer_1995"}, 2.0, published.EXPLAINED),
+        ({"reason": "deer_1995"}, 3.0, published.MOVED),
+    ],
+)
+def test_a_reason_excuses_only_its_own_gap(change, ours, verdict):
+    assert published.judge(ROW | change, ours).verdict == verdict
+
+
+def test_no_figure_survives_being_multiplied_by_minus_a_thousand():
+    rows = pl.read_csv(published.QUOTED, infer_schema_length=None).drop_nulls(["published", "gap"]).to_dicts()
+    ours = [row["published"] + row["gap"] for row in rows]
+    assert len(rows) > 600
+    assert published.MOVED not in {published.judge(row, value).verdict for row, value in zip(rows, ours, strict=True)}
+    spoilt = {published.judge(row, -1000 * x).verdict for row, x in zip(rows, ours, strict=True) if abs(x) > 0.01}
+    assert spoilt == {published.MOVED}
