@@ -51,11 +51,12 @@ def test_the_catch_prevails_over_spawners_that_are_far_out():
 
 
 @given(st.integers(0, 1000))
-def test_an_average_has_the_mean_quantiles_in_the_leaders_order(seed):
+def test_a_mixture_has_the_mean_distribution_in_the_leaders_order(seed):
     leader, other = np.random.default_rng(seed).normal([[0], [3]], [[1], [2]], (2, 50))
-    averaged = blend.average(leader, other)
-    assert np.sort(averaged) == pytest.approx((np.sort(leader) + np.sort(other)) / 2)
-    assert (np.argsort(averaged) == np.argsort(leader)).all()
+    mixed = blend.mixture(leader, other)
+    for cut in (-1, 1, 4):
+        assert (mixed < cut).mean() == pytest.approx(((leader < cut).mean() + (other < cut).mean()) / 2, abs=0.011)
+    assert (np.argsort(mixed) == np.argsort(leader)).all()
 
 
 def test_error_that_forecast_and_outcome_share_does_not_inflate_coverage():

@@ -48,9 +48,9 @@ def in_the_order_of(leader: np.ndarray, ahead: Ahead) -> Ahead:
     return Ahead(ahead.log_fish[order], ahead.shares[order])
 
 
-def average(leader: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Quantile by quantile, in the leader's order."""
-    return np.asarray((leader + np.sort(other)[ranks(leader)]) / 2)
+def mixture(leader: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Half of each, in the leader's order. Unlike an average of their quantiles, it widens where the two disagree."""
+    return np.asarray(np.sort(np.concatenate([leader, other]))[::2][ranks(leader)])
 
 
 def in_conflict(from_spawners: np.ndarray, from_catch: np.ndarray) -> bool:

@@ -115,7 +115,7 @@ def _before_season(
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """ln N by the further models, and the blend's fish."""
     pooled = patterns.season(site, rng)
-    return ({}, _fish(own)) if pooled is None else ({"pooled": pooled}, _fish(blend.average(pooled, own)))
+    return ({}, _fish(own)) if pooled is None else ({"pooled": pooled}, _fish(blend.mixture(pooled, own)))
 
 
 def _during_season(
@@ -135,7 +135,7 @@ def _during_season(
     to_come = ahead.log_fish
     if regressed is not None:
         log_fish["to_come"] = np.logaddexp(log_counted, regressed)
-        to_come = blend.average(regressed, ahead.log_fish)
+        to_come = blend.mixture(regressed, ahead.log_fish)
     return log_fish, np.hstack([counted, _fish(to_come)[:, None] * ahead.shares])
 
 
