@@ -98,5 +98,5 @@ def test_a_fit_that_never_passes_is_flagged(fitter):
 def test_a_missing_cmdstan_is_explained(tmp_path, monkeypatch):
     monkeypatch.setenv("CMDSTAN", str(tmp_path / "nowhere"))
     assert choose_engine("auto").name == "embedded"
-    with pytest.raises(SpringrunError, match="install_cmdstan"):
+    with pytest.raises(SpringrunError, match="conda-forge cmdstan"):
         choose_engine("cmdstan")

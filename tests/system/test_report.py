@@ -88,7 +88,7 @@ def test_the_largest_doubt_comes_first_with_its_size():
     forecast = {
         "forecast": pl.DataFrame({"model": "jpe", "preferred": True, "median": 100.0}),
         "jpe": pl.DataFrame(traps | {"median": [5.0, 95.0], "cautions": ["no_trials", "no_recaptures; fry_survival"]}),
-        "tributaries": pl.DataFrame(traps | {"in_jpe": True}),
+        "tributaries": pl.DataFrame(traps | {"in_jpe": True, "stream": ["alder creek", "birch creek"]}),
         "scenarios": pl.DataFrame({"kind": "fry", "scenario": ["hold", "half"], "median": [100.0, 50.0]}),
     }
     doubts = largest_doubts(forecast)

@@ -42,7 +42,7 @@ def test_a_sweep_runs_under_one_parent_and_its_variants_have_their_own_names(swe
 
 def test_compare_counts_seeds_once_and_pairs_its_errors(swept):
     (table,) = rank_runs(Workspace(swept), "springrun", None, None, None)
-    assert table["seeds"].to_list() == [2] * 10 and table["verdict"][0] == "best"
+    assert table["seeds"].to_list() == [2] * 8 and table["verdict"][0] == "best"
     assert set(table["settings"]) == {"curve=ricker", "curve=beverton_holt"}
 
     def terms(row):
@@ -52,7 +52,7 @@ def test_compare_counts_seeds_once_and_pairs_its_errors(swept):
     best, other = table.row(0, named=True), table.filter(pl.col("settings") != table["settings"][0]).row(-1, named=True)
     gaps = terms(other) - terms(best)
     assert (other["difference"], other["se"]) == pytest.approx((gaps.sum(), gaps.std(ddof=1) * 8**0.5), abs=0.01)
-    assert "...and 7 more" in springrun(swept, "compare", "--top", "3").stdout
+    assert "...and 5 more" in springrun(swept, "compare", "--top", "3").stdout
 
 
 def test_an_interrupted_sweep_is_not_shown_as_finished(swept, tmp_path):

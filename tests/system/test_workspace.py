@@ -151,7 +151,7 @@ def test_an_experiment_starts_from_the_synced_settings(tmp_path):
 def test_a_bare_date_is_found_and_mended(tmp_path):
     springrun(tmp_path, "init", ".")
     params = tmp_path / "params.yaml"
-    params.write_text(edited := params.read_text().replace("as_of: null", "as_of: 2024-02-01  # not 2023-01-01"))
+    params.write_text(edited := params.read_text().replace("as_of: null", "as_of: 2024-02-01") + "# was 2023-01-01\n")
     assert "sync --mend" in springrun(tmp_path, "doctor", code=1).text
     springrun(tmp_path, "sync", "--mend")
     assert params.read_text() == edited.replace("as_of: 2024-02-01", "as_of: '2024-02-01'")

@@ -11,6 +11,7 @@ from springrun.inference.sampling import Fitter, seed_for
 from springrun.models.abundance.season import SeasonData, SeasonDraws
 from springrun.models.abundance.spline import Curve, spline_basis
 
+OUT_OF_REACH = 12  # SDs above what a week's catch suggests
 KEEP = ("log_abundance", "gamma", "tau_week", "tau_spline", "z_capture")
 
 
@@ -22,6 +23,11 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
         logit_p = np.where(deviate_sd > 0, season.expected_logit_p[draw], logit_p)
     catch = np.nan_to_num(season.unmarked)
     guess = np.log(np.where(season.sampled, catch, np.nanmedian(season.unmarked)) + 0.5) - log_expit(logit_p)
+    guess -= season.log_length * season.sampled
+    width = 1 / np.sqrt(catch + 1)
+    # Stan measures a bounded parameter from its bound, and cannot sample from hundreds of SDs away.
+    out_of_reach = np.where(season.sampled, guess + OUT_OF_REACH * (width + deviate_sd), np.inf)
+    log_cap = np.minimum(season.log_caps[draw], out_of_reach)
     return {
         "n_weeks": weeks,
         "n_knots": spline.shape[1],
@@ -34,12 +40,12 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
         "free_sd": curve.free_sd,
         "sampled": np.flatnonzero(season.sampled) + 1,
         "unmarked": catch[season.sampled].astype(int),
-        "log_cap": season.log_caps[draw],
+        "log_cap": log_cap,
         "log_length": season.log_length,
         "logit_p": logit_p,
         "deviate_sd": deviate_sd,
-        "start": np.minimum(guess, season.log_caps[draw]),
-        "width": 1 / np.sqrt(catch + 1),
+        "start": np.minimum(guess, log_cap),
+        "width": width,
     }
 
 
