@@ -89,5 +89,7 @@ def test_the_first_page_is_one_comparison_best_first(swept, address):
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         page.goto(address)
         page.get_by_text("20 matching runs").wait_for(timeout=120_000)
+        page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').wait_for(timeout=60_000)
+        assert page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').bounding_box()["x"] < 1300
         first = " ".join(page.locator('.ag-row[row-index="0"]').all_inner_texts())
         assert best["model"][0] in first and f"{best['elpd_loo'][0]:g}"[:5] in first

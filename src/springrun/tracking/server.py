@@ -2,10 +2,12 @@
 
 import os
 import re
-from collections.abc import Awaitable, Callable, MutableMapping
+import warnings
+from collections.abc import Awaitable, Callable, Mapping, MutableMapping
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import quote, urlencode
+
+from jinja2.utils import htmlsafe_json_dumps
 
 from springrun.errors import SpringrunError
 from springrun.tracking.compare import DEFAULT_METRIC, HIGHER_IS_BETTER, logged_models
@@ -21,24 +23,38 @@ USED = re.compile(
     r"|(logged-models|model-versions|registered-models)/search)"
 )
 PAGE = "/?view"  # MLflow's own page; the bare address leads to it
+OTHER_SCORES = ("mae_rel", "crps_log", "coverage80")
+# MLflow keeps a table's columns in the browser, so the bare address sets them and goes on.
+LANDING = """<!doctype html><title>springrun</title><script>
+for (const [key, value] of Object.entries({stored})) localStorage.setItem(key, JSON.stringify(value));
+location.replace({address});
+</script>"""
 
 
 def first_page(workspace: Workspace, experiment: str) -> str:
-    """The newest set of models that were scored on the same data, best first."""
-    runs = [run for run in logged_models(workspace, experiment) if "scored_on" in run.data.tags]
-    if not runs:
-        return PAGE
-    newest = runs[0]
-    tags, metric = newest.data.tags, DEFAULT_METRIC.get(newest.data.tags["stage"], "elpd_loo")
-    keys = ["comparison"] if "comparison" in tags else ["stage", "scored_on"]  # an earlier release logged no such tag
-    view = {
-        "searchFilter": " and ".join(f"tags.{key} = '{tags[key]}'" for key in keys),
-        "orderByKey": f"metrics.`{metric}`",
-        "orderByAsc": str(metric not in HIGHER_IS_BETTER).lower(),
-        "startTime": "ALL",
-        "lifecycleFilter": "Active",
+    """HTML that opens the newest set of models that were scored on the same data, best first."""
+    stored: dict[str, Any] = {
+        "mlflow.assistant.panelOpen_v1": False,
+        "mlflow.assistant.fab.autoOpenedOnFirstLoad_v1": True,
     }
-    return f"{PAGE}#/experiments/{newest.info.experiment_id}/runs?{urlencode(view, quote_via=quote)}"
+    address = PAGE
+    if newest := next((run for run in logged_models(workspace, experiment) if "scored_on" in run.data.tags), None):
+        number = newest.info.experiment_id
+        stored[f'MLflowLocalStorage-1.1-ExperimentPage-["{number}"]-ReactComponentState'] = _view(newest.data.tags)
+        address = f"{PAGE}#/experiments/{number}/runs"
+    return LANDING.format(stored=htmlsafe_json_dumps(stored), address=htmlsafe_json_dumps(address))
+
+
+def _view(tags: Mapping[str, str]) -> dict[str, Any]:
+    metric = DEFAULT_METRIC.get(tags["stage"], "elpd_loo")
+    keys = ["comparison"] if "comparison" in tags else ["stage", "scored_on"]  # an earlier release logged no such tag
+    scores = [f"metrics.`{name}`" for name in dict.fromkeys([metric, *OTHER_SCORES])]
+    return {
+        "searchFilter": " and ".join(f"tags.{key} = '{tags[key]}'" for key in keys),
+        "orderByKey": scores[0],
+        "orderByAsc": metric not in HIGHER_IS_BETTER,
+        "selectedColumns": [*scores, "tags.`convergence`"],
+    }
 
 
 @dataclass(frozen=True)
@@ -47,13 +63,13 @@ class OnlyTracking:
     page: str
 
     async def __call__(self, scope: Scope, receive: Any, send: Any) -> None:
-        from starlette.responses import PlainTextResponse, RedirectResponse
+        from starlette.responses import HTMLResponse, PlainTextResponse
 
         answer: Any = self.mlflow
         if scope["type"] != "http" or not USED.fullmatch(scope["path"]):
             answer = PlainTextResponse("springrun serves only MLflow's tracking pages.", 404)
         elif scope["path"] == "/" and not scope["query_string"]:
-            answer = RedirectResponse(self.page)
+            answer = HTMLResponse(self.page)
         await answer(scope, receive, send)
 
 
@@ -67,7 +83,8 @@ def serve(workspace: Workspace, port: int, page: str) -> None:
         constants.ARTIFACT_ROOT_ENV_VAR: (workspace.mlruns / "artifacts").resolve().as_uri(),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
-    from mlflow.server.fastapi_app import app
+    with warnings.catch_warnings(action="ignore"):  # about MLflow's own dependencies
+        from mlflow.server.fastapi_app import app
 
     try:
         uvicorn.run(OnlyTracking(app, page), host="127.0.0.1", port=port, lifespan="off", ws="none", log_level="error")
