@@ -58,13 +58,14 @@ def _dated(overrides: list[str], as_of: date | None) -> tuple[list[str], "Config
     """The date in conf/dataset/latest.yaml keeps a whole run reproducible, but a forecaster wants today's."""
     from springrun.config.compose import load_config
 
+    config = load_config(*overrides, cache=Workspace.find().cache)
     if as_of is None:
-        config = load_config(*overrides)
         chosen = any(word.lstrip("+").startswith(("forecast.as_of", "dataset.forecast_date")) for word in overrides)
         if chosen or config.dataset.name != "latest" or config.forecast.as_of != config.dataset.forecast_date:
             return overrides, config
-    overrides = [*overrides, f"forecast.as_of='{as_of or date.today()}'"]
-    return overrides, load_config(*overrides)
+    day = as_of or date.today()
+    dated = config.model_copy(update={"forecast": config.forecast.model_copy(update={"as_of": day})})
+    return [*overrides, f"forecast.as_of='{day}'"], dated
 
 
 def _keep_on_record(folder: Path, config: "Config", workspace: Workspace) -> "pl.DataFrame | None":

@@ -37,14 +37,19 @@ def run(
     from springrun.config.compose import load_config
     from springrun.pipeline.session import output_folder
     from springrun.pipeline.stages import with_needs
+    from springrun.tracking.repeats import mark_if_repeat
 
     names, overrides = split_words(words)
-    workspace, config = Workspace.find(), load_config(*overrides)
+    workspace = Workspace.find()
+    config = load_config(*overrides, cache=workspace.cache)
     with_needs(names, config)  # a mistyped stage should leave no empty folder
     folder = output_folder(workspace, out)
     failed = run_into(folder, names, overrides, config, workspace, brief=not (names or verbose))
     err.print(f"\nResults are in {folder}")
-    _track(workspace, config, folder)
+    if config.tracking.enabled and mark_if_repeat(workspace, config.tracking.experiment, folder):
+        err.print("MLflow has these very results from an earlier run of this command, so it gets no new run.")
+    else:
+        _track(workspace, config, folder)
     raise typer.Exit(failed)
 
 

@@ -23,10 +23,9 @@ def compare(
     import polars as pl
 
     from springrun.cli.output import say, show
-    from springrun.config.compose import load_config
     from springrun.tracking.compare import CLEAR_GAP, rank_runs
 
-    for frame in rank_runs(Workspace.find(), experiment or load_config().tracking.experiment, stage, site, metric):
+    for frame in rank_runs(Workspace.find(), experiment or _experiment(), stage, site, metric):
         first = frame.row(0, named=True)
         place = first.get("site_name") or first.get("site")
         title = [first["stage"], first["dataset"], place, first.get("method"), first.get("held_out")]
@@ -48,7 +47,6 @@ def log(
     ] = False,
 ) -> None:
     """Log result folders that MLflow lacks."""
-    from springrun.config.compose import load_config
     from springrun.pipeline.session import git_commit
     from springrun.tracking.log import known_folders, log_folders, set_aside
     from springrun.tracking.store import team_server
@@ -59,20 +57,23 @@ def log(
             raise SpringrunError(f"{folder} is not a result folder.")
     if rebuild and not team_server() and (old := set_aside(workspace)):
         typer.echo(f"The old mlruns/ is in {old}")
-    added = log_folders(
-        workspace, load_config().tracking.experiment, folders or known_folders(workspace), git_commit(workspace.root)
-    )
+    added = log_folders(workspace, _experiment(), folders or known_folders(workspace), git_commit(workspace.root))
     typer.echo(f"Logged {added} new runs.")
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
     """Serve MLflow for this workspace, on loopback. It opens on the newest comparison."""
-    from springrun.config.compose import load_config
     from springrun.tracking.server import first_page, serve
 
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     log()  # results that DVC restored or pulled have never been logged here
     workspace = Workspace.find()
-    page = first_page(workspace, load_config().tracking.experiment)
+    page = first_page(workspace, _experiment())
     typer.echo(f"Open http://127.0.0.1:{port} in a browser. Ctrl-C stops the server.")
     serve(workspace, port, page)
+
+
+def _experiment() -> str:
+    from springrun.config.compose import load_config
+
+    return load_config(cache=Workspace.find().cache).tracking.experiment

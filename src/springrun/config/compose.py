@@ -7,30 +7,29 @@ from pathlib import Path
 from typing import Any, get_args
 
 import yaml
-from hydra import compose, initialize_config_dir
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 from pydantic import BaseModel, ValidationError
 
 from springrun.config.inputs import no_effect
+from springrun.config.remembered import remembered
 from springrun.config.schema import Config
 from springrun.config.upgrade import with_new_groups
 from springrun.errors import SpringrunError, suggest
 from springrun.workspace import Workspace
 
 PARAMS_HEADER = "# Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.\n"
+SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, where libyaml is built in
 OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|daily|stations)\b"
 
 
-def load_config(*overrides: str, conf: Path | None = None) -> Config:
-    """Compose the workspace's conf/ with Hydra overrides.
+def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = None) -> Config:
+    """Compose the workspace's conf/ with Hydra overrides. With a `cache` folder, Hydra starts only for new ones.
 
     >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
     2017
     """
-    config = validate(compose_params(overrides, conf or Workspace.find().conf), "The configuration")
+    conf = conf or Workspace.find().conf
+    params = remembered(compose_params, overrides, conf, cache) if cache else compose_params(overrides, conf)
+    config = validate(params, "The configuration")
     _check_effect(overrides, config)
     return config
 
@@ -45,6 +44,11 @@ def _check_effect(overrides: Sequence[str], config: Config) -> None:
 
 def compose_params(overrides: Sequence[str], conf: Path) -> Any:
     """The plain mapping that params.yaml holds."""
+    from hydra import compose, initialize_config_dir
+    from hydra.errors import HydraException
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
     try:
         with initialize_config_dir(str(conf.resolve()), version_base="1.3"):
             composed = compose("config", [quote_text(override) for override in overrides])
@@ -55,7 +59,7 @@ def compose_params(overrides: Sequence[str], conf: Path) -> Any:
 
 def read_params(path: Path) -> Config:
     try:
-        return validate(yaml.safe_load(path.read_text(encoding="utf-8")), path.name)
+        return validate(yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER), path.name)
     except FileNotFoundError:
         raise SpringrunError(f"There is no {path}. Make a workspace with `springrun init DIR`.") from None
     except (yaml.YAMLError, UnicodeDecodeError) as error:
@@ -105,6 +109,9 @@ def validate(params: Any, source: str) -> Config:
 
 def expand_sweep(overrides: Sequence[str]) -> list[list[str]]:
     """Every combination of overrides in Hydra's sweep grammar: a,b or choice(a,b) or range(1,4)."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
     try:
         parsed = OverridesParser.create().parse_overrides([quote_text(override) for override in overrides])
         axes = [

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from omegaconf import OmegaConf
+import yaml
 
 from springrun.workspace import bundled
 
@@ -15,12 +15,19 @@ def with_new_groups(params: Any) -> Any:
         return params
     filled = dict(params)
     for group in GROUPS_SINCE_FORMAT_1:
-        defaults = OmegaConf.load(bundled("conf") / group / "default.yaml")
+        defaults = yaml.safe_load((bundled("conf") / group / "default.yaml").read_text(encoding="utf-8"))
         own = params.get(group, {})
         if isinstance(own, dict) and set(defaults) - set(own):
-            context = OmegaConf.create({group: defaults} | {name: _plain(params.get(name)) for name in _REFERRED_TO})
-            filled[group] = dict(OmegaConf.to_object(context[group])) | own  # type: ignore[arg-type]
+            filled[group] = _resolved(group, params) | own
     return filled
+
+
+def _resolved(group: str, params: dict[str, Any]) -> dict[str, Any]:
+    from omegaconf import OmegaConf
+
+    defaults = OmegaConf.load(bundled("conf") / group / "default.yaml")
+    context = OmegaConf.create({group: defaults} | {name: _plain(params.get(name)) for name in _REFERRED_TO})
+    return dict(OmegaConf.to_object(context[group]))  # type: ignore[arg-type]
 
 
 _REFERRED_TO = ("capture", "forecast", "dataset")  # by the defaults' interpolations

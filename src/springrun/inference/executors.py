@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
+from springrun.garbage import collect_garbage_rarely
 from springrun.inference.jobs import Job
 
 Outcome = bytes | str  # the pickled result, or why the job failed
@@ -59,6 +60,7 @@ def _kill_tree(process: psutil.Process) -> None:
 def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, even after kill -9."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_garbage_rarely()
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -72,6 +74,10 @@ class LocalWorkers:
     def __init__(self, workers: int) -> None:
         self.workers = workers
         self._pool: ProcessPoolExecutor | None = None
+
+    @property
+    def started(self) -> bool:
+        return self._pool is not None
 
     def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
         pending = dict(jobs)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.integrate import cumulative_trapezoid
 
 from springrun.inference.diagnostics import Diagnostics
 
@@ -57,6 +56,8 @@ class Laplace:
 
     def sd_quantiles(self, name: str, chances: np.ndarray) -> np.ndarray:
         """Of one SD's posterior, with every coefficient integrated out and the other SDs at their best."""
+        from scipy.integrate import cumulative_trapezoid  # slow to load, and a cached forecast never comes here
+
         at = [term.name for term in self.terms].index(name)
         term, place = self.terms[at], _places(self.terms)[at]
         variances, axes = linalg.eigh(self.inverse_factor[:, place].T @ self.inverse_factor[:, place])

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from springrun.inference.cache import FitCache
-from springrun.inference.executors import Executor, InProcess
+from springrun.inference.executors import Executor, InProcess, LocalWorkers
 from springrun.inference.jobs import Job, content_key
 
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
+FEW_JOBS = 10
 
 
 @dataclass
@@ -35,8 +36,11 @@ class Runner:
             self.cache.put(name, pickle.dumps(value))
         return value
 
-    def run(self, label: str, jobs: Mapping[K, Job[T]]) -> tuple[dict[K, T], dict[K, str]]:
-        """The results, and why the others failed, both in the order given."""
+    def run(self, label: str, jobs: Mapping[K, Job[T]], quick: bool = False) -> tuple[dict[K, T], dict[K, str]]:
+        """The results, and why the others failed, both in the order given.
+
+        A few `quick` jobs run in this process, because starting workers for them would take longer.
+        """
         keys = {name: job.key() for name, job in jobs.items()}
         results: dict[str, T] = {}
         failures: dict[str, str] = {}
@@ -52,7 +56,9 @@ class Runner:
                 self.progress(label, len(results) + len(failures), len(set(keys.values())))
 
         report()
-        for key, outcome in self.executor.run(todo):
+        not_started = isinstance(self.executor, LocalWorkers) and not self.executor.started
+        executor = InProcess() if quick and not_started and len(todo) <= FEW_JOBS else self.executor
+        for key, outcome in executor.run(todo):
             if isinstance(outcome, str):
                 failures[key] = outcome
             else:

@@ -18,6 +18,7 @@ class RunRecord(BaseModel):
     extra: str | None = None  # the folder of dataset.extra
     inputs: str | None = None  # the folder of a local dataset
     members: list[str] = []  # of a sweep: its subfolders
+    repeat: bool = False  # MLflow had these very results already
 
     def write(self, out: Path) -> None:
         write_atomically(out / "run.json", json_bytes(self.model_dump()))

@@ -16,7 +16,7 @@ from springrun.results.csv_tables import to_csv
 from springrun.results.figures import model_key
 from springrun.results.folder import StageFolder, stage_folders
 from springrun.results.record import RunRecord
-from springrun.tracking import store
+from springrun.tracking import repeats, store
 from springrun.tracking.models import LABELS as LABELS
 from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
 from springrun.workspace import Workspace
@@ -115,14 +115,17 @@ class _Logger:
                 "git_commit": record.git_commit,
             }
         if not members:
-            self._parent(record, contents[out], tags)
+            same = repeats.contents_id(out, record)
+            if record.repeat and store.search(self.client, self.experiment, f"tags.{repeats.TAG} = '{same}'"):
+                return False
+            self._parent(record, contents[out], tags, {repeats.TAG: same})
             return True
         sweep = self._start(
             record.name, record.started_ms, tags | {"kind": "sweep"}, {"overrides": record.overrides}, {}
         )
         for path, member in members.items():
             self._parent(
-                member, contents[path], tags | {"mlflow.parentRunId": sweep, "folder": f"{out.name}/{path.name}"}
+                member, contents[path], tags | {"mlflow.parentRunId": sweep, "folder": f"{out.name}/{path.name}"}, {}
             )
         whole = len(members) == len(record.members) and all(
             _finished(members[path], contents[path]) for path in members
@@ -156,7 +159,8 @@ class _Logger:
         )
         return run_id
 
-    def _parent(self, record: RunRecord, folders: Folders, tags: dict[str, str]) -> None:
+    def _parent(self, record: RunRecord, folders: Folders, tags: dict[str, str], own_tags: dict[str, str]) -> None:
+        """The children get `tags` too."""
         manifests = [folder.manifest for folder in folders.values()]
         if not manifests:
             return
@@ -171,9 +175,8 @@ class _Logger:
         metrics = {
             f"{stage}.{key}": value for stage, folder in folders.items() for key, value in folder.metrics.items()
         }
-        parent = self._start(
-            record.name, record.started_ms, tags | {"kind": "command", "stage": " ".join(folders)}, params, metrics
-        )
+        own_tags = tags | own_tags | {"kind": "command", "stage": " ".join(folders)}
+        parent = self._start(record.name, record.started_ms, own_tags, params, metrics)
         self._datasets(parent, folders)
         for stage, folder in folders.items():
             per_model = {figure.file for figure in folder.manifest.figures if figure.model}

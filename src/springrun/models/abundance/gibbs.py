@@ -14,6 +14,7 @@ F = np.float32
 PRIOR_SHAPE, PRIOR_RATE = 1.0, 0.05  # Eq. 16
 GROUPS = 4  # chains start in this many groups, from different states, so that R-hat can tell if they forgot them
 NEVER = -80.0  # log capture probability of an unsampled week
+MANY_FISH = 300  # with more, single precision is too coarse for exp(step) - 1 - step
 FEW_FISH = 3  # a week with less catch than this says little about its abundance
 
 
@@ -43,6 +44,7 @@ class _Chains:
         self.logit_p = np.ascontiguousarray(season.logit_p.T, F)
         self.log_p = np.where(self.sampled, log_expit(self.logit_p) + self.log_length, F(NEVER))
         self.quiet = np.flatnonzero(self.catch < FEW_FISH)
+        self.crowded = np.flatnonzero(self.catch > MANY_FISH)
 
         group = np.arange(count) * GROUPS // count
         weeks = np.arange(len(self.catch))
@@ -71,7 +73,7 @@ class _Chains:
         return self.rng.standard_normal((*shape, self.x.shape[1]), F)
 
     def _accept(self, log_ratio: np.ndarray) -> np.ndarray:
-        return np.asarray(np.log1p(-self.rng.random(log_ratio.shape, F)) < log_ratio)
+        return np.asarray(np.log(1 - self.rng.random(log_ratio.shape, F)) < log_ratio)
 
     def _precision(self, count: int, squares: np.ndarray) -> np.ndarray:
         return self.rng.standard_gamma(PRIOR_SHAPE + count / 2, len(squares), F) / (PRIOR_RATE + squares / 2)
@@ -105,32 +107,40 @@ class _Chains:
     def update_weeks(self) -> None:
         """Each log abundance by an independence step: a logistic proposal around its mode, cut off at the cap."""
         tau, mean = self.tau_week, self.basis @ self.coefficients
-        # At the mode, expected catch / tau is Wright's omega of `z`; this is Winitzki's approximation to it.
-        log_scale = self.log_p - np.log(tau)
-        z = log_scale + mean + self.catch / tau
-        soft = np.maximum(z, 0) + np.log(1 + np.exp(-np.abs(z)))
-        omega = soft * (1 - np.log(1 + soft) / (2 + soft))
-        centre = np.minimum(np.where(z > 1, np.log(omega + F(1e-30)) - log_scale, z - log_scale - omega), self.cap)
+        centre = np.minimum(self._week_modes(mean), self.cap)
         expected = np.exp(self.log_p + centre)
         slope = self.catch - expected - tau * (centre - mean)
         scale = 1 / (1.65 * np.sqrt(tau + expected) + 0.8 * np.abs(slope))
 
-        below_cap = 1 / (1 + np.exp(-np.minimum((self.cap - centre) / scale, 15)))
-        uniform = np.maximum(self.rng.random(z.shape, F), F(1e-8)) * below_cap
-        proposed = scale * np.log(uniform / (1 - uniform))
+        below_cap = 1 / (1 + np.exp(np.maximum((centre - self.cap) / scale, -15)))
+        uniform = np.maximum(self.rng.random(centre.shape, F), F(1e-8)) * below_cap
+        proposed, current = scale * np.log(uniform / (1 - uniform)), self.x - centre
 
-        def log_weight(step: np.ndarray) -> np.ndarray:
-            bend = np.where(
-                np.abs(step) < 0.03, step * step * (0.5 + step / 6), np.exp(np.minimum(step, 60)) - 1 - step
-            )
-            size = np.abs(step) / scale
-            return np.asarray(
-                slope * step - expected * bend - 0.5 * tau * step * step + size + 2 * np.log(1 + np.exp(-size))
-            )
-
+        # The logistic density is u (1 - u) at its quantile u, and exp(-z) / (1 + exp(-z))^2 at z scales out.
+        scales_out = np.abs(current) / scale
+        tail = np.exp(-np.minimum(scales_out, 15))
+        proposal_ratio = -scales_out - np.log(np.square(1 + tail) * uniform * (1 - uniform))
         with np.errstate(over="ignore", invalid="ignore"):
-            accepted = self._accept(log_weight(proposed) - log_weight(self.x - centre))
-        self.x = np.where(accepted, np.minimum(centre + proposed, self.cap), self.x)
+            gain = (proposed - current) * (slope - 0.5 * tau * (proposed + current))
+            gain -= expected * (self._bend(proposed) - self._bend(current))
+            accepted = self._accept(gain + proposal_ratio)
+        self.x = np.minimum(self.x * ~accepted + (centre + proposed) * accepted, self.cap)  # np.where is slower
+
+    def _week_modes(self, mean: np.ndarray) -> np.ndarray:
+        """At the mode, expected catch / tau is Wright's omega of `z`; this is Winitzki's approximation to it."""
+        log_scale = self.log_p - np.log(self.tau_week)
+        z = log_scale + mean + self.catch / self.tau_week
+        soft = np.maximum(z, np.log(1 + np.exp(z.clip(-8, 15))))
+        omega = soft * (1 - np.log(1 + soft) / (2 + soft))
+        log_omega = np.log(omega) + np.minimum(z + 8, 0)  # below the clip, ln omega falls as z does
+        return np.asarray(log_omega - log_scale)
+
+    def _bend(self, step: np.ndarray) -> np.ndarray:
+        """exp(step) - 1 - step."""
+        bend = np.exp(step.clip(-60, 60)) - 1 - step
+        crowded = step[self.crowded]
+        bend[self.crowded] = np.where(np.abs(crowded) < 0.03, crowded**2 * (0.5 + crowded / 6), bend[self.crowded])
+        return np.asarray(bend)
 
     def slide_quiet_weeks(self) -> None:
         """Move the curve and the quiet weeks together, since one at a time they creep.

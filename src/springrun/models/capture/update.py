@@ -66,7 +66,7 @@ def _add_with_drift(
     data = open_season.stan_data(new, earlier, fitting.trait_effect(fit, new, settings).mean(axis=0))
     program, seed = Program.named("capture_open_season"), seed_for(config.seed, "capture with", site, run_year)
     job = Job(open_season.fit_open_season, data, keys, settings.draws, program, Fitter.of(config), seed)
-    done, failed = runner.run("Capture probability, with this season", {site: job})
+    done, failed = runner.run("Capture probability, with this season", {site: job}, quick=True)
     if failed:
         raise SpringrunError(f"The capture model failed with this season's trials at {site}: {failed[site]}")
     if fit is None:

@@ -1,5 +1,6 @@
 """Step 2: what earlier seasons teach. It is stored once a season, so a new week of catch does not repeat it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,10 +21,11 @@ from springrun.models.forecast.combine import Prior
 from springrun.models.forecast.known import Known, for_known_data
 from springrun.models.jpe import choose_traps
 from springrun.models.records import sampled_weeks
-from springrun.results.result import Result
+from springrun.results.result import Posterior, Result
 
 col = pl.col
 MIN_NAIVE_YEARS = 3
+DRAWS_KEPT = 200  # of each earlier season
 SETTINGS = "seed sampler diagnostics season run exclusions capture abundance spring_run stock_recruit timing covariates"
 
 
@@ -45,6 +47,7 @@ class TrapHistory:
     timing_fit: Fit | None = None
     verdicts: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    weekly_draws: np.ndarray | None = None  # of the fish in those rows, (draw, season, week)
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,7 @@ def _learn(tables: Tables, sites: list[str], run_year: int, config: Config, runn
     weekly = pl.DataFrame(schema={"site": pl.String})
     if "weekly" in estimates.tables:
         weekly = abundance.counted_weeks(estimates.tables, abundance.counted_seasons(estimates.tables, config.run, []))
-    traps = {site: _record(site, annual, weekly) for site in sites}
+    traps = {site: _record(site, annual, weekly, estimates.draws) for site in sites}
     traps = _with_pre_season(traps, tables, run_year, config, runner, report)
     traps = _with_timing(traps, tables, config, runner, report)
     return History(traps, replace(shares, report=Result()), tags, report)
@@ -120,7 +123,7 @@ def _learn(tables: Tables, sites: list[str], run_year: int, config: Config, runn
 def _estimate_abundance(
     tables: Tables, sites: list[str], run_year: int, shares: "spring_run.ShareModel", config: Config, runner: Runner
 ) -> Result:
-    """The result has the abundance stage's tables, and the fits of every step."""
+    """The result has the abundance stage's tables and draws, and the fits of every step."""
     if (sampled := sampled_weeks(tables, config).filter(col("site").is_in(sites))).is_empty():
         return Result()
     caught = capture.estimate_capture(tables, config, runner, sites, open_year=run_year)
@@ -131,14 +134,18 @@ def _estimate_abundance(
         )
     except MissingInputs as missing:
         estimates = Result(notes=[f"Earlier seasons give no abundance: {missing}"])
-    return Result(estimates.tables, notes=estimates.notes, cautions=caught.cautions, fits=caught.fits + estimates.fits)
+    return replace(estimates, cautions=caught.cautions, fits=caught.fits + estimates.fits)
 
 
-def _record(site: str, annual: pl.DataFrame, weekly: pl.DataFrame) -> TrapHistory:
+def _record(site: str, annual: pl.DataFrame, weekly: pl.DataFrame, draws: Mapping[str, Posterior]) -> TrapHistory:
     own = annual.filter(site=site)
     run = str(own["run"].first() or "all")
     weeks = weekly.clear() if run == "as given" else weekly.filter(site=site)
-    return TrapHistory(site, run, own, weeks, verdicts=tuple(own["convergence"]))
+    trap = TrapHistory(site, run, own, weeks, verdicts=tuple(own["convergence"]))
+    if weeks.is_empty():
+        return trap
+    seasons = [draws[f"{run} {site}"].pick("weekly", run_year=year + 1) for year in own["brood_year"].sort()]
+    return replace(trap, weekly_draws=np.stack([fish[:DRAWS_KEPT] for fish in seasons], axis=1))
 
 
 def _run_fits(what: str, jobs: dict[str, Job[Any]], runner: Runner, report: Result) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What the traps' earlier seasons say together: of a season's size, and of the fish still to come on a date."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,17 @@ class Record:
     to_come: np.ndarray | None  # after each week
     log_spawners: dict[int, float]  # by run year, this one included
     log_peak_flow: dict[int, np.ndarray]  # by run year: the highest up to each week
+    weekly_draws: np.ndarray | None = None  # (draw, season, week)
+
+    def errors(self, measure: Callable[[np.ndarray], np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws of how far a season's true `measure` lies from its estimate.
+
+        A regression on earlier seasons' estimates forecasts an estimate, and the truth is this much less certain.
+        """
+        if self.weekly_draws is None:
+            return np.zeros(count)
+        values = measure(self.weekly_draws.astype(float))
+        return rng.choice((values - np.median(values, axis=0)).ravel(), count)
 
     def of_the_year(self, run_year: int, weeks: int) -> list[float]:
         """What is known of a season besides its catch: its spawners, its peak flow so far, and the season before."""
@@ -43,6 +55,12 @@ class Record:
         before = cumulative[:, -RECENT_WEEKS - 1] if cumulative.shape[1] > RECENT_WEEKS else 0
         counts = np.column_stack([cumulative[:, -1], cumulative[:, -1] - before]).clip(0)
         return np.asarray(np.log(counts + FEW_FISH * np.median(self.totals)))
+
+    def log_ratio_to_come(self, weekly: np.ndarray, weeks: int) -> np.ndarray:
+        """ln(fish after these weeks / fish in them), each with the floor that it has in the regression."""
+        usual = np.median(self.totals)
+        later, so_far = weekly[..., weeks:].sum(axis=-1), weekly[..., :weeks].sum(axis=-1)
+        return np.asarray(np.log((later + FEW_FISH**2 * usual) / (so_far + FEW_FISH * usual)))
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,8 @@ class Patterns:
             for name, own in self.records.items()
         }
         now = np.array([self.records[site].of_the_year(self.run_year, 0)])
-        return fit_regression(samples).predict(site, now, self.year_effect, rng)
+        estimate = fit_regression(samples).predict(site, now, self.year_effect, rng)
+        return estimate + self.records[site].errors(_log_total, len(estimate), rng)
 
     def to_come(self, site: str, cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
         """Draws of ln(fish still to come), one for each draw of the season so far, shaped (draw, week)."""
@@ -75,9 +94,10 @@ class Patterns:
             record.of_the_catch(np.median(cumulative, axis=0)[None]), record.of_the_year(self.run_year, weeks)
         )
         estimate = fit_regression(samples).predict(site, now[None], self.year_effect, rng)
-        # The regression is of one estimate on another. Their error, mostly of the season's efficiency, scales both.
+        # The error of the fish so far, mostly of the season's efficiency, scales those to come. Their ratio errs too.
         log_so_far = record.of_the_catch(cumulative)[:, 0]
-        return np.asarray(estimate + log_so_far - np.median(log_so_far))
+        of_ratio = record.errors(lambda weekly: record.log_ratio_to_come(weekly, weeks), len(estimate), rng)
+        return np.asarray(estimate + log_so_far - np.median(log_so_far) + of_ratio)
 
     def shapes(self, site: str, count: int, rng: np.random.Generator) -> np.ndarray | None:
         """Draws of ln(share passed) by each week: earlier seasons' own curves, each blurred on the logit scale."""
@@ -88,6 +108,10 @@ class Patterns:
         bandwidth = np.median(logits.std(axis=0, ddof=1)) * len(logits) ** -0.2  # Scott's rule
         drawn = rng.choice(np.maximum.accumulate(logits, axis=1), count) + bandwidth * rng.standard_normal((count, 1))
         return np.column_stack([-np.logaddexp(0, -drawn), np.zeros(count)])
+
+
+def _log_total(weekly: np.ndarray) -> np.ndarray:
+    return np.asarray(np.log(weekly.sum(axis=-1).clip(TINY)))
 
 
 def _later_fish(record: Record, weeks: int) -> Sample | None:
@@ -118,7 +142,7 @@ def _record(trap: TrapHistory, known: Known, config: Config) -> Record:
         # Late in a season the difference of two totals is mostly rounding, and the weeks' own are a floor.
         to_come = np.maximum(cumulative[:, -1:] - cumulative, weekly.sum(axis=1, keepdims=True) - weekly.cumsum(axis=1))
     spawners, flows = _log_spawners(trap, known, config), _log_peak_flows(trap.site, known)
-    return Record(run_years, annual["mean"].to_numpy(), cumulative, to_come, spawners, flows)
+    return Record(run_years, annual["mean"].to_numpy(), cumulative, to_come, spawners, flows, trap.weekly_draws)
 
 
 def _log_spawners(trap: TrapHistory, known: Known, config: Config) -> dict[int, float]:
