@@ -114,6 +114,7 @@ class TimingModel(Settings):
 
 
 class Timing(Settings):
+    sampler: Literal["hmc", "stan"] = "hmc"
     sites: list[Name] | None
     models: dict[Name, TimingModel] = Field(min_length=1)
     forecast_weeks: list[Week] = Field(min_length=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
+from springrun.inference import hmc
 from springrun.inference.crossval import smooth_weights
 from springrun.inference.engines import Tuning
 from springrun.inference.jobs import Job
@@ -15,6 +16,7 @@ from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.models.timing import reweight
 from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
+from springrun.models.timing.density import TimingDensity
 from springrun.models.timing.inputs import Series, SiteData
 from springrun.models.timing.likelihood import TYPICAL_SIGMA_P, Year, sampler_hints
 
@@ -43,7 +45,7 @@ def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
 
 
 def _job(
-    function: Callable[[Series, Axis, TimingModel, Program, Fitter, int], T],
+    function: Callable[[Series, Axis, TimingModel, Program, Fitter, int, str], T],
     data: SiteData,
     name: str,
     config: Config,
@@ -63,6 +65,7 @@ def _job(
         Program.named("timing"),
         replace(fitter, settings=fitter.settings.model_copy(update=shorter)),
         seed,
+        config.timing.sampler,
     )
 
 
@@ -99,9 +102,9 @@ def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
     }
 
 
-def tuning(data: dict[str, Any]) -> Tuning:
-    """Typical posterior SDs on the sampler's scale. A short warm-up estimates them badly."""
-    scales = {
+def typical_sds(data: dict[str, Any]) -> dict[str, float]:
+    """Of the posterior, on the sampler's scale. A short warm-up estimates them badly."""
+    return {
         "phi_mean": 0.6,
         "lambda_mean": 0.7,
         "signed_sigma_phi": 0.07,
@@ -114,10 +117,15 @@ def tuning(data: dict[str, Any]) -> Tuning:
         "z_phi": 0.8,
         "z_lambda": 0.8,
     }
-    return Tuning(init_radius=0.5, scales=scales, parallel_chains=2)
 
 
-def _sample(data: dict[str, Any], program: Program, fitter: Fitter, seed: int, also: list[str]) -> tuple[Fit, Fit]:
+def tuning(data: dict[str, Any]) -> Tuning:
+    return Tuning(init_radius=0.5, scales=typical_sds(data), parallel_chains=2)
+
+
+def _sample(
+    data: dict[str, Any], program: Program, fitter: Fitter, seed: int, sampler: str, also: list[str]
+) -> tuple[Fit, Fit]:
     """The whole fit, and its hyperparameters."""
     monitor = [
         *HYPERPARAMETERS,
@@ -125,25 +133,33 @@ def _sample(data: dict[str, Any], program: Program, fitter: Fitter, seed: int, a
         *["beta_lambda"] * data["n_lambda"],
         *["rho_p"] * data["n_lag"],
     ]
-    fit = fitter.sample(program, data, seed, [*monitor, "logit_phi", "log_lambda"], also, tuning(data))
+    checked = [*monitor, "logit_phi", "log_lambda"]
+    if sampler == "stan":
+        fit = fitter.sample(program, data, seed, checked, also, tuning(data))
+    else:
+        density = TimingDensity(data, typical_sds(data), hmc.chain_count(fitter.settings))
+        fit = hmc.sample(density, fitter.settings, fitter.limits, seed, checked)
     hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
     return fit, hyper
 
 
 def fit_hyperparameters(
-    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
+    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int, sampler: str = "stan"
 ) -> Fit:
-    return _sample(stan_data(series, axis, model), program, fitter, seed, [])[1]
+    return _sample(stan_data(series, axis, model), program, fitter, seed, sampler, [])[1]
 
 
 def fit_series(
-    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int
+    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int, sampler: str = "stan"
 ) -> TimingFit:
     data = stan_data(series, axis, model)
-    fit, hyper = _sample(data, program, fitter, seed, ["log_weekly"])
+    fit, hyper = _sample(data, program, fitter, seed, sampler, ["log_weekly"])
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
     some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))
-    log_weekly, yearly = some["log_weekly"].swapaxes(1, 2), np.stack([some["logit_phi"], some["log_lambda"]], axis=-1)
+    log_weekly, yearly = (
+        some["log_weekly"].swapaxes(1, 2).astype(float),
+        np.stack([some["logit_phi"], some["log_lambda"]], axis=-1),
+    )
     deviates = log_weekly - log_beta_shape(some["logit_phi"], some["log_lambda"])
     ratios = [
         reweight.without_year(hyper.flat(count), yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at])
