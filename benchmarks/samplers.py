@@ -122,12 +122,15 @@ def main() -> None:
 
     site = timing.prepare(tables, abundance["weekly"], "ubc", {"no_covariate": TimingModel()}, config, [])
     curves = site.series(TimingModel())
-    data = timing_fit.stan_data(curves, site.axis, TimingModel())
     shorter = {"warmup": config.timing.warmup, "max_depth": config.timing.max_depth}
-    tuned = sample(
-        Program.named("timing"), data, timing_fit.HYPERPARAMETERS, timing_fit.tuning(data), chains=2, **shorter
-    )
+    fitter_of_timing = replace(fitter, settings=config.sampler.model_copy(update=shorter))
+
+    def batched(seed: int) -> dict:
+        """A whole default fit, with its hints and its checks."""
+        arguments = (curves, site.axis, TimingModel(), Program.named("timing"), fitter_of_timing, seed, "hmc")
+        return timing_fit.fit_hyperparameters(*arguments).chains
+
     literal = sample(
         *literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, Tuning(0.5), chains=2, warmup=500, draws=1000
     )
-    _efficiency("Timing", tuned, literal, seeds=3)
+    _efficiency("Timing", batched, literal, seeds=3)

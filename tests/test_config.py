@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 import yaml
 
@@ -68,3 +70,21 @@ def test_dvc_watches_the_code_that_a_stage_reaches_and_no_other_models():
     assert {"src/springrun/data/gauges.py", "src/springrun/models/abundance/counted.py"} <= set(egg)
     assert not [path for path in egg if "timing" in path or path.endswith(".stan")]
     assert {"stan/timing.stan", "stan/functions/detection.stan", "src/springrun/models/jpe/river.py"} <= set(forecast)
+
+
+def test_remembered_settings_follow_the_files_the_overrides_and_the_environment(tmp_path, monkeypatch):
+    conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
+
+    def load(*overrides):
+        return load_config(*overrides, conf=conf, cache=tmp_path)
+
+    assert load("seed=5") == load("seed=5") == load_config("seed=5", conf=conf) != load("seed=6")
+    sampler = conf / "sampler/default.yaml"
+    sampler.write_text(sampler.read_text().replace("chains: 4", "chains: 3"))
+    assert load("seed=5").sampler.chains == 3
+    for stored in (tmp_path / "settings").iterdir():
+        stored.write_text("{ cut off")
+    assert load("seed=5").seed == 5
+    for name in ("first", "second"):
+        monkeypatch.setenv("TEAM", name)
+        assert load("tracking.experiment=${oc.env:TEAM}").tracking.experiment == name

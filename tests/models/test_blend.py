@@ -11,6 +11,7 @@ from scipy import stats
 
 from springrun.inference.scores import crps
 from springrun.models.forecast import blend, combine
+from springrun.models.forecast.patterns import Patterns, Record
 from springrun.models.forecast.regression import Sample, fit_regression
 from springrun.models.hindcast import track_record
 from springrun.models.hindcast.scoring import score
@@ -82,3 +83,15 @@ def test_the_sentence_is_of_the_nearest_replayed_week():
     )
     assert "off by 35%, and 8 in 10" in track_record.in_words(scores, "jpe", date(2027, 1, 3))
     assert "No past forecast" in track_record.in_words(scores, "jpe", date(2027, 7, 1))
+
+
+def test_a_forecast_from_estimated_seasons_is_calibrated_for_the_truth():
+    """Each season's estimate is Normal(10, 0.5) on the log scale, and its truth is Normal(estimate, 0.7)."""
+    rng, places = np.random.default_rng(1), []
+    for _ in range(300):
+        estimates = rng.normal(10, 0.5, 31)
+        draws = np.exp(rng.normal(estimates[:-1, None], 0.7, (50, 30, 1)))
+        record = Record(np.arange(30), np.exp(estimates[:-1]), None, None, {}, {}, draws)
+        forecast = Patterns({"alder": record}, 30, rng.standard_normal(400)).season("alder", rng)
+        places.append(np.mean(forecast < rng.normal(estimates[-1], 0.7)))
+    assert (np.abs(np.array(places) - 0.5) < 0.4).mean() == pytest.approx(0.8, abs=0.07)

@@ -10,14 +10,15 @@ from springrun.inference.crossval import resample
 from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.models.timing import curve, fit, reweight
+from springrun.models.timing.density import TimingDensity
 from tests import cases
 from tests.helpers import assert_same_posterior
 
 PROGRAM, PLAIN = Program.named("timing"), TimingModel()
 
 
-def fitted(runner, fitter, series, model=PLAIN):
-    return runner.run("", {0: Job(fit.fit_series, series, cases.AXIS, model, PROGRAM, fitter, 1)})[0][0]
+def fitted(runner, fitter, series, model=PLAIN, sampler="hmc"):
+    return runner.run("", {0: Job(fit.fit_series, series, cases.AXIS, model, PROGRAM, fitter, 1, sampler)})[0][0]
 
 
 def test_the_curve_is_the_beta_density():
@@ -98,6 +99,35 @@ def test_the_tuned_density_is_the_literal_one_in_other_coordinates():
         integrated = log_density + 0.5 * (slopes[-2:] ** 2 / precision).sum()
         gaps.append(tuned.log_prob_grad(point)[0] - integrated - np.linalg.slogdet(jacobian)[1])
     assert np.ptp(gaps) < 1e-3
+
+
+@pytest.mark.parametrize("empty_start", [False, True], ids=["single precision", "double precision"])
+@pytest.mark.parametrize(
+    "model",
+    [PLAIN, TimingModel(median_date="x"), TimingModel(median_date="x", steepness="x", deviates="lag1")],
+    ids=str,
+)
+def test_the_batched_density_and_its_gradient_are_the_stan_programs(model, empty_start):
+    series = cases.timing_series(4)
+    series.log_cumulative[0, 0] -= 40 * empty_start
+    data = fit.stan_data(series, cases.AXIS, model)
+    density, stan = TimingDensity(data, fit.typical_sds(data), 6), stanli.Model(stan_code=PROGRAM.source, data=data)
+    position = np.random.default_rng(1).uniform(-0.8, 0.8, density.scales.shape).astype(density.dtype)
+    first_week = len(position) - 53 * 4
+    stans_order = np.append(np.arange(first_week), first_week + np.arange(53 * 4).reshape(53, 4).T)
+    heights, slopes = zip(*(stan.log_prob_grad(one) for one in position[stans_order].T.astype(float)), strict=True)
+    point = density.at(position)
+    assert density.dtype == (np.float64 if empty_start else np.float32) and np.ptp(point.log_density - heights) < 0.02
+    assert pytest.approx(np.array(slopes), rel=2e-3, abs=0.02) == point.gradient()[stans_order].T
+
+
+def test_both_samplers_give_one_posterior(runner, fitter):
+    ours, stans = (fitted(runner, fitter, cases.timing_series(), sampler=name) for name in ("hmc", "stan"))
+    for name in fit.HYPERPARAMETERS:
+        assert_same_posterior(ours.hyper.chains[name], stans.hyper.chains[name])
+    for at in np.ndindex(8, 2):
+        assert_same_posterior(ours.effects[:, :, *at], stans.effects[:, :, *at])
+    assert ours.passed[1] == pytest.approx(stans.passed[1], abs=0.03)
 
 
 def test_reweighted_folds_match_refits(runner, fitter):

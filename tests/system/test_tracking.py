@@ -93,3 +93,15 @@ def test_the_first_page_is_one_comparison_best_first(swept, address):
         assert page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').bounding_box()["x"] < 1300
         first = " ".join(page.locator('.ag-row[row-index="0"]').all_inner_texts())
         assert best["model"][0] in first and f"{best['elpd_loo'][0]:g}"[:5] in first
+
+
+def test_a_repeat_is_logged_once_unless_its_first_run_is_gone(swept, tmp_path):
+    shutil.copytree(swept / "inputs", tmp_path / "inputs")
+    command = ("run", "data", *LOCAL)
+    assert ["no new run" in springrun(tmp_path, *command).text for _ in range(2)] == [False, True]
+    assert "Logged 0 new" in springrun(tmp_path, "log").text and len(logged(tmp_path, "command")) == 1
+    shutil.rmtree(min((tmp_path / "outputs").iterdir()))
+    assert "Logged 1 new" in springrun(tmp_path, "log", "--rebuild").text
+    adults = tmp_path / "inputs/adults.csv"
+    adults.write_text("".join(adults.read_text().splitlines(keepends=True)[:-1]))
+    assert "no new run" not in springrun(tmp_path, *command).text and len(logged(tmp_path, "command")) == 2
