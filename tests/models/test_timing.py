@@ -127,7 +127,8 @@ def test_both_samplers_give_one_posterior(runner, fitter):
         assert_same_posterior(ours.hyper.chains[name], stans.hyper.chains[name])
     for at in np.ndindex(8, 2):
         assert_same_posterior(ours.effects[:, :, *at], stans.effects[:, :, *at])
-    assert ours.passed[1] == pytest.approx(stans.passed[1], abs=0.03)
+    low, median, high = stans.passed  # Monte Carlo error grows with the interval
+    assert (np.abs(ours.passed[1] - median) <= 0.12 * (high - low) + 1e-6).all()
 
 
 def test_reweighted_folds_match_refits(runner, fitter):
