@@ -4,7 +4,18 @@ import importlib
 import os
 import sys
 
-NAMES = ("samplers", "startup", "scaling", "daily", "calibration", "selection", "delta", "thinning", "pipeline")
+NAMES = (
+    "samplers",
+    "startup",
+    "scaling",
+    "daily",
+    "calibration",
+    "selection",
+    "delta",
+    "weekly",
+    "thinning",
+    "pipeline",
+)
 SLOWEST = 2
 
 if __name__ == "__main__":

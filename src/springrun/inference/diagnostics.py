@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Thresholds
+from springrun.startup import arviz_arrays
 
 # The `convergence` column, from best to worst.
 OK, INPUT_FLAGGED, FLAGGED, FAILED = VERDICTS = ("ok", "input not converged", "not converged", "failed")
@@ -34,9 +35,7 @@ class Diagnostics:
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """R-hat, bulk ESS and tail ESS of draws shaped (chain, draw, ...)."""
-    from arviz_stats.base import array_stats
-
-    axes = {"chain_axis": 0, "draw_axis": 1}
+    array_stats, axes = arviz_arrays(), {"chain_axis": 0, "draw_axis": 1}
     with np.errstate(all="ignore"):
         return (
             array_stats.rhat(draws, **axes),

@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 
 from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
-from springrun.garbage import collect_garbage_rarely
 from springrun.inference.jobs import Job
+from springrun.startup import own_this_process
 
 Outcome = bytes | str  # the pickled result, or why the job failed
 SCHEDULER_GONE = "The Dask scheduler went away. Finished fits are cached; run again."
@@ -60,7 +60,7 @@ def _kill_tree(process: psutil.Process) -> None:
 def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, even after kill -9."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_garbage_rarely()
+    own_this_process()
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():

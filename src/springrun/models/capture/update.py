@@ -51,7 +51,11 @@ def add_season(
                 fit, draws=kept, seasons=[(site, run_year)], trials=new.select("site", "run_year", "week").rows()
             )
     job = fitting.job(trials, settings, Fitter.of(config), seed_for(config.seed, "capture with", run_year))
-    done, failed = runner.run("Capture probability, with this season", {site: job})
+    return _fit_now(job, site, runner)
+
+
+def _fit_now(job: Job[fitting.CaptureFit], site: str, runner: Runner) -> fitting.CaptureFit:
+    done, failed = runner.run("Capture probability, with this season", {site: job}, quick=True)
     if failed:
         raise SpringrunError(f"The capture model failed with this season's trials at {site}: {failed[site]}")
     return done[site]
@@ -66,14 +70,12 @@ def _add_with_drift(
     data = open_season.stan_data(new, earlier, fitting.trait_effect(fit, new, settings).mean(axis=0))
     program, seed = Program.named("capture_open_season"), seed_for(config.seed, "capture with", site, run_year)
     job = Job(open_season.fit_open_season, data, keys, settings.draws, program, Fitter.of(config), seed)
-    done, failed = runner.run("Capture probability, with this season", {site: job}, quick=True)
-    if failed:
-        raise SpringrunError(f"The capture model failed with this season's trials at {site}: {failed[site]}")
+    updated = _fit_now(job, site, runner)
     if fit is None:
-        return done[site]
+        return updated
     traits = {name: values for name, values in fit.draws.items() if name == "beta_trait"}
-    checks = fit.diagnostics if fit.diagnostics.problems else done[site].diagnostics
-    return replace(done[site], draws=done[site].draws | traits, diagnostics=checks)
+    checks = fit.diagnostics if fit.diagnostics.problems else updated.diagnostics
+    return replace(updated, draws=updated.draws | traits, diagnostics=checks)
 
 
 def trial_logits(
