@@ -8,7 +8,7 @@ from scipy.special import expit
 from springrun.inference import comparison, crossval, scores
 from springrun.inference.diagnostics import diagnose
 from springrun.inference.quadrature import poisson_lognormal
-from springrun.inference.summaries import beta_draws
+from springrun.inference.summaries import beta_draws, central_cv
 from springrun.models.capture.validation import trial_log_lik
 
 
@@ -108,3 +108,8 @@ def test_each_diagnostic_can_fail(config):
 def test_beta_draws_have_the_given_moments():
     draws = beta_draws(np.array([0.2, 1.0]), np.array([0.05, 0.0]), 20_000, np.random.default_rng(1))
     assert (*draws.mean(axis=0), *draws.std(axis=0)) == pytest.approx((0.2, 1, 0.05, 0), abs=0.002)
+
+
+def test_the_central_cv_is_a_lognormals_own_and_ignores_one_wild_draw():
+    draws = np.random.default_rng(1).lognormal(10, 0.6, 50_000)
+    assert central_cv(np.append(draws, 1e12)) == pytest.approx(np.sqrt(np.expm1(0.36)), rel=0.02)

@@ -1,5 +1,7 @@
 """Posterior draws as the columns of a table row."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from springrun.inference.diagnostics import mixing
@@ -26,6 +28,12 @@ def summarise_chains(chains: np.ndarray) -> dict[str, np.ndarray]:
 
 def cv(draws: np.ndarray) -> np.ndarray:
     return draws.std(axis=0, ddof=1, dtype=float) / np.maximum(np.abs(draws.mean(axis=0, dtype=float)), 1e-300)
+
+
+def central_cv(draws: np.ndarray) -> float:
+    """The CV of the lognormal with the same 80% interval. A heavy tail's own CV changes severalfold with the seed."""
+    low, high = np.log(np.quantile(draws, [0.1, 0.9]))
+    return float(np.sqrt(np.expm1(((high - low) / (2 * NormalDist().inv_cdf(0.9))) ** 2)))
 
 
 def log_sd(coefficient_of_variation: np.ndarray) -> np.ndarray:

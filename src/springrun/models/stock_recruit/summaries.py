@@ -10,7 +10,7 @@ from springrun.inference import comparison, scores
 from springrun.inference.crossval import folds
 from springrun.inference.diagnostics import worst
 from springrun.inference.sampling import rng_for
-from springrun.inference.summaries import cv, quantiles, squared_correlation, summarise_chains
+from springrun.inference.summaries import central_cv, cv, quantiles, squared_correlation, summarise_chains
 from springrun.models.stock_recruit.fit import FOLD_DRAWS, ModelFit
 from springrun.models.stock_recruit.inputs import PLAIN, WATER_YEAR_LEVELS, SpawnerData
 from springrun.results.result import Posterior, Row, spread, table
@@ -171,7 +171,7 @@ def forecast_error(data: SpawnerData, fit: ModelFit | None, row: Row, seed: int)
         kinds = {"process_": scores.naive_forecast(np.log(data.years["mean"].to_numpy()), FOLD_DRAWS, rng)}
     for prefix, log_fish in kinds.items():
         fish = np.exp(np.clip(log_fish, -50, 50))
-        columns |= quantiles(fish, ("q10", "median", "q90"), prefix) | {f"{prefix}cv": cv(fish)}
+        columns |= quantiles(fish, ("q10", "median", "q90"), prefix) | {f"{prefix}cv": central_cv(fish)}
     return {"model": row["model"], **columns, "mae_rel": row["mae_rel"], "convergence": row["convergence"]}
 
 
