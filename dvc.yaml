@@ -40,6 +40,7 @@ stages:
     - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/capture.stan
     - stan/capture_drift.stan
@@ -83,6 +84,7 @@ stages:
     - src/springrun/models/spring_run
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/genetic_share.stan
     params:
@@ -113,6 +115,7 @@ stages:
     - src/springrun/models/survival
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/detection.stan
     - stan/functions/partial_centring.stan
@@ -148,6 +151,7 @@ stages:
     - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/partial_centring.stan
     - stan/p2s.stan
@@ -191,6 +195,7 @@ stages:
     - src/springrun/models/spring_run/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/genetic_share.stan
@@ -232,6 +237,7 @@ stages:
     - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     params:
     - dataset.name
@@ -268,6 +274,7 @@ stages:
     - src/springrun/models/survival/tags.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     params:
     - dataset.name
@@ -303,6 +310,7 @@ stages:
     - src/springrun/models/stock_recruit
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/density.stan
     - stan/stock_recruit.stan
@@ -339,6 +347,7 @@ stages:
     - src/springrun/models/timing
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/informed_deviates.stan
     - stan/functions/partial_centring.stan
@@ -437,13 +446,16 @@ stages:
     - src/springrun/models/survival/travel.py
     - src/springrun/models/survival/validation.py
     - src/springrun/models/timing/curve.py
+    - src/springrun/models/timing/density.py
     - src/springrun/models/timing/fit.py
     - src/springrun/models/timing/inputs.py
     - src/springrun/models/timing/likelihood.py
     - src/springrun/models/timing/next_season.py
     - src/springrun/models/timing/reweight.py
+    - src/springrun/models/timing/steps.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan
@@ -526,6 +538,7 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results
+    - src/springrun/startup.py
     - src/springrun/workspace.py
     params:
     - dataset.name

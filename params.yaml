@@ -259,6 +259,7 @@ timing:
     lag1: {deviates: lag1}
   forecast_weeks: [52, 4, 8, 12]
   folds: reweight
+  sampler: hmc
   warmup: 100
   max_depth: 6
   weeks_before_season: 9
