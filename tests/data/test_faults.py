@@ -7,6 +7,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
@@ -142,6 +143,17 @@ def test_an_open_document_workbook(tmp_path):
             f"<office:document-content {spaces}><office:body>{sheet}</office:body></office:document-content>",
         )
     assert read(tmp_path, {}).tables["catch"]["count"].to_list() == [5]
+
+
+def test_an_old_excel_workbook_with_a_sheet_per_year(tmp_path):
+    book = xlwt.Workbook()
+    for year, count in ((2020, 5), (2021, 1200)):
+        sheet = book.add_sheet(str(year))
+        for row, cells in enumerate((CATCH.strip().split(","), ["a", year, 1, count])):
+            for column, value in enumerate(cells):
+                sheet.write(row, column, value)
+    book.save(str(tmp_path / "catch.xls"))
+    assert read(tmp_path, {}).tables["catch"].select("run_year", "count").rows() == [(2020, 5), (2021, 1200)]
 
 
 def test_continuous_pages_are_joined_and_read_in_local_time(tmp_path):

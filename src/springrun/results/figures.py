@@ -12,6 +12,7 @@ import polars as pl
 
 from springrun.inference.jobs import Job
 from springrun.results import cautions
+from springrun.results.model_names import model_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -206,7 +207,8 @@ def yearly_errors(ax: Any, errors: pl.DataFrame, year: str) -> None:
     models = errors.sort(pl.col("model") != "no_covariate", "model", year).partition_by("model", maintain_order=True)
     for at, rows in enumerate(models):
         colour, shift = (ORANGE, BLUE, GREEN, PINK)[at % 4], 0.5 * ((at + 0.5) / len(models) - 0.5)
-        ax.plot(rows[year] + shift, rows["error_rel"], "os^D"[at % 4], color=colour, label=rows["model"][0])
+        label = model_label(rows["model"][0])
+        ax.plot(rows[year] + shift, rows["error_rel"], "os^D"[at % 4], color=colour, label=label)
         ax.axhline(rows["error_rel"].median(), color=colour, ls="--", lw=1)
     ax.set_ylabel("Error (%)")
     number_axis(ax, log=True)

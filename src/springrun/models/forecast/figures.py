@@ -7,6 +7,7 @@ import polars as pl
 from springrun.inference.jobs import Job
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
+from springrun.results.model_names import model_label
 from springrun.results.result import Result
 
 col = pl.col
@@ -56,7 +57,7 @@ def fan(ahead: pl.DataFrame, so_far: pl.DataFrame) -> Canvas:
         ax.set_ylim(0, min(1.6 * rows["cumulative_q90"][-1], 1.05 * rows["cumulative_q975"][-1]))
         ax.set_title(
             f"{rows['site_name'][0]}\n{'spring run' if rows['run'][0] == 'spring' else 'all runs'}, "
-            f"{rows['model'][0].replace('_', ' ')}"
+            f"{model_label(rows['model'][0])}"
         )
         ax.xaxis.set(major_locator=MonthLocator(), major_formatter=DateFormatter("%b"))
         fig.number_axis(ax)
@@ -74,7 +75,7 @@ def backtest(scores: pl.DataFrame) -> Canvas:
                     rows["crps_log"],
                     marker + "-",
                     color=colour,
-                    label=model.replace("_", " "),
+                    label=model_label(model),
                 )
         ax.set_ylim(bottom=0)
     fig.legend(canvas)

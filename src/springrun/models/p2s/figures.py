@@ -10,6 +10,7 @@ from springrun.inference.jobs import Job
 from springrun.models.comparison_figure import held_out_figures, ranking
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
+from springrun.results.model_names import model_label
 from springrun.results.result import Result
 
 col = pl.col
@@ -49,7 +50,7 @@ def figures(result: Result) -> Iterator[Figure]:
         yield Figure(
             f"posterior_{slug(stream)}",
             "Figures 8 and 9. The posterior.",
-            Job(fig.pairs, posterior, f"{stream.title()}: {covariate}"),
+            Job(fig.pairs, posterior, f"{stream.title()}: {model_label(covariate)}"),
             stream,
         )
 
@@ -74,7 +75,8 @@ def overview(rates: pl.DataFrame, expected: pl.DataFrame, forecasts: pl.DataFram
     at = -np.arange(forecasts.height)
     ahead.hlines(at, forecasts["q025"].clip(0.5), forecasts["q975"], color=fig.BLUE)
     ahead.plot(forecasts["median"], at, "o", color=fig.BLUE)
-    ahead.set_yticks(at, forecasts["covariate"] + ", " + forecasts["scenario"], fontsize=7)
+    labels = [f"{model_label(code)}, {scenario}" for code, scenario in forecasts.select("covariate", "scenario").rows()]
+    ahead.set_yticks(at, labels, fontsize=7)
     ahead.set_xlabel("Forecast spawners (count)")
     fig.number_axis(ahead, "x", log=True)
     for ax in (counts, by_year, line):

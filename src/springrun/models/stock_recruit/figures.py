@@ -12,6 +12,7 @@ from springrun.models.comparison_figure import held_out_figures, ranking
 from springrun.results import cautions
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
+from springrun.results.model_names import model_label
 from springrun.results.result import Result
 
 col = pl.col
@@ -30,6 +31,7 @@ def figures(result: Result) -> Iterator[Figure]:
             if "method" in frame.columns
         }
         title, stem = f"{name}, {method} counts", f"{slug(site)}_{method}"
+        about_model = f"{title}: {model_label(model)}"
         caption = "Models ranked on held-out years. Orange has no covariate; grey is the naive baseline."
         yield Figure(f"ranking_{stem}", caption, Job(ranking, own["comparison"].drop_nulls("n"), "model", title), site)
         caption = (
@@ -39,7 +41,7 @@ def figures(result: Result) -> Iterator[Figure]:
             "Labels are brood years, where there is room, and a red square is a doubtful estimate."
         )
         errors = own["held_out"].filter(col("model").is_in([model, "no_covariate"]))
-        yield Figure(f"fit_{stem}", caption, Job(fit, years, own["curves"], errors, f"{title}: {model}"), site)
+        yield Figure(f"fit_{stem}", caption, Job(fit, years, own["curves"], errors, about_model), site)
         pairs = own.get("correlations", pl.DataFrame())
         posterior = {
             key: values.ravel()[::4] for key, values in result.draws[f"{site} {method} {model}"].variables.items()
@@ -47,7 +49,7 @@ def figures(result: Result) -> Iterator[Figure]:
         yield Figure(
             f"posterior_{stem}",
             "Figure 5. The posterior of the best covariate model.",
-            Job(fig.pairs, posterior, f"{title}: {model}"),
+            Job(fig.pairs, posterior, about_model),
             site,
         )
         if pairs.height:
@@ -92,7 +94,7 @@ def fit(years: pl.DataFrame, curves: pl.DataFrame, errors: pl.DataFrame, title: 
 def correlations(pairs: pl.DataFrame, title: str) -> Canvas:
     names = sorted({*pairs["first"], *pairs["second"]})
     grid = np.full((len(names) - 1, len(names) - 1), np.nan)
-    canvas, (ax,) = fig.panels(size=(0.4 * len(names) + 2, 0.3 * len(names) + 1.5), title=title)
+    canvas, (ax,) = fig.panels(size=(0.35 * len(names) + 3.5, 0.27 * len(names) + 0.3), title=title)
     for first, second, r in pairs.select("first", "second", "r").iter_rows():
         row, column = names.index(second) - 1, names.index(first)
         grid[row, column] = r
@@ -107,6 +109,7 @@ def correlations(pairs: pl.DataFrame, title: str) -> Canvas:
             in_layout=False,
         )
     ax.imshow(grid, cmap="PuOr", vmin=-1, vmax=1, aspect="auto")
-    ax.set_xticks(range(len(grid)), names[:-1], rotation=40, ha="right")
-    ax.set_yticks(range(len(grid)), names[1:])
+    ax.set_xticks(range(len(grid)), [f"({at})" for at in range(1, len(names))])
+    ax.set_xlabel(f"(1) is {model_label(names[0])}")
+    ax.set_yticks(range(len(grid)), [f"{model_label(name)} ({at})" for at, name in enumerate(names[1:], 2)])
     return canvas

@@ -13,6 +13,7 @@ from springrun.inference.jobs import Job
 from springrun.models.comparison_figure import held_out_figures
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
+from springrun.results.model_names import model_label
 from springrun.results.result import Result
 
 col = pl.col
@@ -87,7 +88,7 @@ def accuracy(rows: pl.DataFrame) -> Canvas:
                 model["crps_log"],
                 "os^Dv"[at % 5] + "-",
                 color=fig.COLOURS[at % 7],
-                label=model["model"][0],
+                label=model_label(model["model"][0]),
             )
         ax.set_ylim(bottom=0)
     fig.legend(canvas)
@@ -99,7 +100,8 @@ def new_year(curves: pl.DataFrame) -> Canvas:
     for ax, own in panels:
         for at, rows in enumerate(own.partition_by("model", maintain_order=True)):
             ax.fill_between(range(rows.height), rows["q10"], rows["q90"], color=fig.COLOURS[at % 7], alpha=0.15, lw=0)
-            ax.plot(rows["median"], ("-", "--", ":")[at % 3], color=fig.COLOURS[at % 7], label=rows["model"][0])
+            label = model_label(rows["model"][0])
+            ax.plot(rows["median"], ("-", "--", ":")[at % 3], color=fig.COLOURS[at % 7], label=label)
         fig.week_ticks(ax, rows["week"].to_list(), 15)
     fig.legend(canvas)
     return canvas
