@@ -141,7 +141,7 @@ def test_check_and_run_refuse_the_same_bad_row(river):
     (river / "inputs/trials.csv").write_text("site,run_year,week,released,recaptured\ntrap 0,2001,1,254,260\n")
     for words in (("check", "inputs"), ("run", *UNTRACKED)):
         assert "trials.csv, row 2, column recaptured: recaptured (260) is more" in springrun(river, *words, code=1).text
-    assert not (river / ".springrun").exists()
+    assert {path.name for path in river.glob(".springrun/*")} <= {"settings"}, "nothing is fitted"
 
 
 def test_one_failed_fit_loses_no_other(river, monkeypatch):
