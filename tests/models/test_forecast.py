@@ -11,6 +11,7 @@ from springrun.errors import SpringrunError
 from springrun.models.abundance import estimate_abundance
 from springrun.models.capture import estimate_capture
 from springrun.models.forecast import combine
+from springrun.models.forecast.backtest import in_date_order
 from springrun.models.forecast.estimate import forecast_season
 from springrun.models.hindcast.estimate import replay_forecasts
 from springrun.models.spring_run import estimate_spring_run
@@ -211,3 +212,9 @@ def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(dem
     assert rows["site"].to_list() == ["alder", "birch", "total"]
     assert rows["median"].to_list() == live["median"].head(3).to_list()
     assert rows["outcome"].to_list() == pytest.approx([*outcomes, sum(outcomes)], rel=0.03)
+
+
+def test_the_backtest_lists_each_sites_weeks_in_date_order():
+    rows = [("b", 4), ("b", 12), ("b", 8), ("b", 52), ("a", 8), ("a", 4)]
+    ordered = in_date_order(pl.DataFrame(rows, ["site", "forecast_week"], orient="row"), Season(45, 22))
+    assert ordered.rows() == [("b", 52), ("b", 4), ("b", 8), ("b", 12), ("a", 4), ("a", 8)]

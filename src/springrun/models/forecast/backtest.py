@@ -62,15 +62,21 @@ def backtest(stages: Stages, config: Config, runner: Runner, result: Result) -> 
         return
     years = result.tables["backtest_years"] = table(rows)
     summary = scores.SUMMARY | {"convergence": worst_of()}
-    result.tables["backtest"] = years.group_by("site", "run", "forecast_week", "model", maintain_order=True).agg(
-        **summary
-    )
+    by_site = years.group_by("site", "run", "forecast_week", "model", maintain_order=True).agg(**summary)
+    result.tables["backtest"] = in_date_order(by_site, Season.of(config.season))
     if (paired := years.filter((col("model") == "combined").any().over("site", "forecast_week"))).height:
         result.tables["backtest_overall"] = overall = _overall(paired, summary)
         result.metrics |= {
             f"backtest/week_{week}/{model}/crps_log": value
             for week, model, value in overall.select("forecast_week", "model", "crps_log").iter_rows()
         }
+
+
+def in_date_order(by_site: pl.DataFrame, season: Season) -> pl.DataFrame:
+    """A week that a site's first year lacks would otherwise come last."""
+    sites = pl.Enum(by_site["site"].unique(maintain_order=True))
+    place = col("forecast_week").replace_strict(season.weeks, range(len(season.weeks)))
+    return by_site.sort(col("site").cast(sites), place, maintain_order=True)
 
 
 def _overall(years: pl.DataFrame, summary: dict[str, pl.Expr]) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from springrun.results.model_names import model_label
 from springrun.results.result import Result
 
 col = pl.col
+SCENARIO_WORDS = {"plus_1_sd": "1 SD above average"}
 
 
 def figures(result: Result) -> Iterator[Figure]:
@@ -75,11 +76,12 @@ def overview(rates: pl.DataFrame, expected: pl.DataFrame, forecasts: pl.DataFram
     at = -np.arange(forecasts.height)
     ahead.hlines(at, forecasts["q025"].clip(0.5), forecasts["q975"], color=fig.BLUE)
     ahead.plot(forecasts["median"], at, "o", color=fig.BLUE)
-    labels = [f"{model_label(code)}, {scenario}" for code, scenario in forecasts.select("covariate", "scenario").rows()]
+    scenarios = forecasts.select("covariate", col("scenario").replace(SCENARIO_WORDS))
+    labels = [f"{model_label(code)}, {scenario}" for code, scenario in scenarios.rows()]
     ahead.set_yticks(at, labels, fontsize=7)
     ahead.set_xlabel("Forecast spawners (count)")
     fig.number_axis(ahead, "x", log=True)
     for ax in (counts, by_year, line):
-        ax.legend()
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)  # above the panel, clear of the data
         fig.whole_ticks(ax)
     return canvas
