@@ -6,6 +6,7 @@ import pytest
 
 from springrun.pipeline import published
 from springrun.pipeline.allowance import allowance
+from springrun.pipeline.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
 
 
 @pytest.mark.parametrize("unlikeness", [0.0, 0.5, 1.5])
@@ -20,6 +21,18 @@ def test_the_allowance_keeps_its_false_alarm_rate(unlikeness):
 def test_the_allowance_is_a_few_sds_where_cells_are_alike():
     runs = np.random.default_rng(1).normal(100, 1, (5, 160))
     assert 5 < np.median(allowance(runs, 4000)) < 10
+
+
+def test_the_cv_of_a_slope_near_zero_raises_no_false_alarm():
+    rng, slopes = np.random.default_rng(1), np.linspace(-2, 2, 101)
+
+    def run(sd=1.0):
+        means = rng.normal(slopes, 0.02)
+        return pl.DataFrame({"model": slopes.astype(str), "gamma_cv": sd / np.abs(means)})
+
+    assert {compare_tables(run(), run(), [run(), run()])[0] for _ in range(50)} == {WITHIN_ERROR}
+    verdict, cells = compare_tables(run(sd=1.5), run(), [run(), run()])
+    assert verdict == DIFFERENT and "1 / gamma_cv" in cells[0]
 
 
 ROW = {"published": 1.0, "tolerance": 0.1, "gap": 0.4, "reason": "spring"}

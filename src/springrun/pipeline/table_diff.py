@@ -62,6 +62,8 @@ OF_THE_RUN = (
     "conditional_pareto_k",
     "conditional_max_pareto_k",
 )
+# An SD over a mean that may be near zero has no bounded error. Its inverse is as steady as the mean is.
+COMPARED_INVERTED = ("gamma_cv",)
 CELLS_SHOWN = 10
 Rows = dict[tuple[Any, ...], dict[str, Any]]
 
@@ -92,6 +94,8 @@ def compare_tables(
     """A verdict, and the cells behind it. With no reseeded runs, any difference counts."""
     if stored.columns != fresh.columns:
         return DIFFERENT, (f"the columns differ: {sorted(set(stored.columns) ^ set(fresh.columns)) or 'in order'}",)
+    if reseeded:
+        stored, fresh, *reseeded = map(_on_steady_scales, (stored, fresh, *reseeded))
     old, runs = _by_key(stored), [_by_key(frame) for frame in (fresh, *reseeded)]
     details = _missing_rows(old, runs)
     shared = [key for key in old if key in runs[0]]
@@ -102,6 +106,11 @@ def compare_tables(
         return (WITHIN_ERROR, ()) if reseeded else (DIFFERENT, ("the values are equal, but the file's text is not",))
     more = [f"...and {len(details) - CELLS_SHOWN} more"] * (len(details) > CELLS_SHOWN)
     return DIFFERENT, (*details[:CELLS_SHOWN], *more)
+
+
+def _on_steady_scales(frame: pl.DataFrame) -> pl.DataFrame:
+    inverted = [name for name in COMPARED_INVERTED if name in frame.columns]
+    return frame.with_columns((1 / pl.col(name)).alias(f"1 / {name}") for name in inverted).drop(inverted)
 
 
 def _label(key: tuple[Any, ...]) -> str:
