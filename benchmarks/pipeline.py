@@ -17,6 +17,7 @@ from benchmarks.measure import Usage, measure
 ROOT = Path(__file__).parents[1]
 COMMITS = ("95d367e", "HEAD")
 DVC_REPRO = ("-m", "dvc", "repro")
+TUTORIAL_SEASON = ("season.first_week=10", "season.last_week=17")
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ def whole_analysis(checkout: Checkout) -> None:
         print(f"    {stage}: {finished - before:.0f} s")
         before = finished
     print(f"  Every stage, empty cache: {total}")
-    print(f"  stock_recruit, all cached: {checkout.springrun('run', 'stock_recruit', 'dataset=reports')}")
+    for label in ("all cached", "the same command again"):
+        print(f"  stock_recruit, {label}: {checkout.springrun('run', 'stock_recruit', 'dataset=reports')}")
     for day in ("2024-02-08", "2024-02-15"):
         print(f"  forecast, one more week ({day}): {checkout.springrun('forecast', '--as-of', day, 'dataset=reports')}")
 
@@ -49,6 +51,7 @@ def tutorial(checkout: Checkout) -> None:
     for name, table in re.findall(r"`inputs/(\w+)\.xlsx`[^|]*((?:\|.*\n)+)", text):
         header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines())
         pl.DataFrame(rows, header, orient="row").write_csv(checkout.root / f"river/inputs/{name}.csv")
+    checkout.run("-m", "springrun", "sync", *TUTORIAL_SEASON, within="river")
     print(f"  dvc repro on the tutorial: {checkout.run(*DVC_REPRO, within='river')}")
 
 
