@@ -14,7 +14,7 @@ from springrun.inference.engines import Request, find_cmdstan
 from springrun.inference.programs import Program
 from springrun.models.abundance import nested
 from springrun.models.capture import fit as capture
-from springrun.models.capture import open_season
+from springrun.models.capture import new_trials, open_season
 from springrun.models.capture.inputs import prepare
 from springrun.models.p2s.fit import fit_counts
 from springrun.models.spring_run import fit as spring_run
@@ -50,6 +50,15 @@ def open_season_chains(fitter, demo):
     return {"logit_p": fit.draws["logit_p"][None]}
 
 
+def new_trials_chains(fitter, demo):
+    settings = load_config("capture=published").capture
+    new = prepare(demo, Season(45, 22), settings, []).trials.partition_by("site", "run_year", maintain_order=True)[0]
+    data = new_trials.stan_data(new, capture.site_draws(None, new["site"][0], settings, 1), np.zeros(new.height))
+    keys = new.select("site", "run_year", "week").rows()
+    fit = new_trials.fit_new_trials(data, keys, 1000, Program.named("capture_new_trials"), fitter, 1)
+    return {"logit_p": fit.draws["logit_p"][None]}
+
+
 def share_chains(fitter, _):
     cells = count_cells(cases.genotypes(fish=10), Season(45, 22))
     fit = spring_run.sample_program(cells, 31, 2000, 1, Program.named("genetic_share"), fitter)
@@ -57,6 +66,7 @@ def share_chains(fitter, _):
 
 
 PROGRAMS = {
+    "capture_new_trials": new_trials_chains,
     "capture_open_season": open_season_chains,
     "genetic_share": share_chains,
     "capture": lambda fitter, demo: capture_chains(fitter, demo, "published"),

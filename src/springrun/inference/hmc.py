@@ -1,11 +1,11 @@
-"""Hamiltonian Monte Carlo on many chains in step, for a density whose gradient NumPy gives for them all at once.
+"""Hamiltonian Monte Carlo on many chains in step, for a density that gives its gradient for them all at once.
 
 Every chain takes the same, random, number of leapfrog steps, so none waits for another as they would under NUTS.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from springrun.config.schema import Sampler, Thresholds
 from springrun.inference.diagnostics import Diagnostics, diagnose
 from springrun.inference.sampling import Draws, Fit, rng_for
 
-MORE_CHAINS = 4  # than the settings ask for, and each that much shorter: a wider batch costs little more
+MORE_CHAINS = 2  # than the settings ask for, and each that much shorter: the processor takes eight at once
 PATH_LENGTHS = (1.5, 4.5)  # in units of the density's scales
 STEP_JITTER = (0.6, 1.2)  # shorter steps free a chain that is caught where the density is sharply curved
 FIRST_STEP = 0.02
@@ -23,7 +23,8 @@ SHORTER_STEP = 0.7  # at each retry
 INIT_RADIUS = 0.5
 DIVERGENT = 1000  # the error in energy, as in Stan
 ESS_MARGIN = 1.15
-LONGER = 3  # chains may grow by this many first lengths, for each retry that the settings allow
+WARM_SHARE = 0.2  # of the warm-up, for chains that start where a related fit's ended
+LONGER = 2  # chains may grow by this many first lengths, for each retry that the settings allow
 
 
 class Point(Protocol):
@@ -47,11 +48,24 @@ class Density(Protocol):
     def at(self, position: np.ndarray) -> Point: ...
 
 
+@dataclass(frozen=True)
+class State:
+    """Where warmed-up chains are, and the step that suits them."""
+
+    position: np.ndarray
+    step: float
+
+
+@dataclass(frozen=True)
+class BatchedFit(Fit):
+    end: State
+
+
 class Chains:
-    def __init__(self, density: Density, most_steps: int, rng: np.random.Generator) -> None:
-        self.density, self.most_steps, self.rng = density, most_steps, rng
-        self.scales, self.step = density.scales, FIRST_STEP
-        self.position = rng.uniform(-INIT_RADIUS, INIT_RADIUS, self.scales.shape).astype(self.scales.dtype)
+    def __init__(self, density: Density, most_steps: int, rng: np.random.Generator, start: State | None = None) -> None:
+        self.density, self.most_steps, self.rng, self.scales = density, most_steps, rng, density.scales
+        start = start or State(rng.uniform(-INIT_RADIUS, INIT_RADIUS, self.scales.shape), FIRST_STEP)
+        self.position, self.step = start.position.astype(self.scales.dtype, order="C"), start.step
         self.point = density.at(self.position)
         self.rejections = np.zeros(self.scales.shape[1], int)  # in a row
 
@@ -87,6 +101,10 @@ class Chains:
     def shorten_steps(self, moves: int) -> None:
         self.step *= SHORTER_STEP
         self.most_steps *= 2
+        self.settle(moves)
+
+    def settle(self, moves: int) -> None:
+        """Moves that are not kept, at the step as it is."""
         for _ in range(moves):
             self._free_stuck_chains()
             self.move(self.rng.uniform(*PATH_LENGTHS))
@@ -115,21 +133,31 @@ def chain_count(settings: Sampler) -> int:
     return MORE_CHAINS * settings.chains
 
 
-def sample(density: Density, settings: Sampler, limits: Thresholds, seed: int, monitor: Sequence[str]) -> Fit:
+def sample(
+    density: Density,
+    settings: Sampler,
+    limits: Thresholds,
+    seed: int,
+    monitor: Sequence[str],
+    start: State | None = None,
+) -> BatchedFit:
     """At least as many draws as the settings ask for, held to the same checks as a Stan fit.
 
     A retry discards the draws, and goes on from where they ended with shorter steps.
     """
     with np.errstate(all="ignore"):  # a path that overflows is a divergence, and is counted as one
-        chains = Chains(density, 2**settings.max_depth, rng_for(seed, "hmc"))
-        chains.warm_up(settings.warmup, settings.adapt_delta)
+        chains = Chains(density, 2**settings.max_depth, rng_for(seed, "hmc"), start)
+        if start:
+            chains.settle(math.ceil(WARM_SHARE * settings.warmup))
+        else:
+            chains.warm_up(settings.warmup, settings.adapt_delta)
         for attempt in range(1, settings.retries + 2):
             if attempt > 1:
                 chains.shorten_steps(settings.warmup // 4)
             draws, checks = _draw_enough(chains, settings, limits, monitor)
             if not checks.problems:
                 break
-    return Fit(draws, replace(checks, attempts=attempt))
+    return BatchedFit(draws, replace(checks, attempts=attempt), State(chains.position, chains.step))
 
 
 def _draw_enough(

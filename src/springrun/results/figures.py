@@ -26,6 +26,7 @@ LEAST_DRAWN = 1.0  # fish, on a log scale
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # or Matplotlib measures every tick, to keep the title clear of them
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -65,6 +66,7 @@ def model_key(row: Mapping[str, Any]) -> str:
 
 def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
     import matplotlib
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
@@ -72,10 +74,20 @@ def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
         canvas = draw()
         if simulated:
             canvas.text(0.998, 0.002, "Simulated data", color=RED, ha="right", va="bottom", fontsize=8, weight="bold")
-        full, small = io.BytesIO(), io.BytesIO()
-        canvas.savefig(full, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-    Image.open(full).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(small, "png")  # a third of the size
-    return small.getvalue()
+        _fix_empty_labels(canvas)
+        canvas.set_dpi(dpi)
+        pixels, size = FigureCanvasAgg(canvas).print_to_buffer()  # savefig would go over the figure twice
+    image, png = Image.frombytes("RGBA", size, pixels).convert("RGB"), io.BytesIO()
+    image.quantize(255, Image.Quantize.MAXCOVERAGE).save(png, "png")  # a third of the size
+    return png.getvalue()
+
+
+def _fix_empty_labels(canvas: Canvas) -> None:
+    """Matplotlib measures every tick to place an axis's label, even where there is none."""
+    for ax in canvas.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
 
 
 def panels(

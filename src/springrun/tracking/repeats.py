@@ -1,4 +1,4 @@
-"""Whether MLflow already has a command's very results, found without the seconds that starting MLflow takes."""
+"""Whether MLflow already has a command's very results, which a second run would only clutter."""
 
 import hashlib
 import sqlite3
@@ -26,7 +26,7 @@ def contents_id(out: Path, record: RunRecord) -> str:
 
 def mark_if_repeat(workspace: Workspace, experiment: str, out: Path) -> bool:
     """On any doubt it is not one, and MLflow itself is asked."""
-    record, database = RunRecord.read(out), workspace.mlruns / "mlflow.db"
+    record, database = RunRecord.read(out), workspace.mlruns / store.DATABASE
     if record is None or store.team_server() or not database.is_file():
         return False
     try:

@@ -3,19 +3,29 @@
 import logging
 import os
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
+from platformdirs import user_cache_path
 
 from springrun.errors import SpringrunError
+from springrun.inference.cache import FitCache
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
+
+DATABASE = "mlflow.db"
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+MOVED = "This workspace has moved since mlruns/ was made. `springrun log --rebuild` makes it anew."
+PATIENCE_S = 30  # for a running `springrun ui` to let go of the database
 
 
 class TrackingError(SpringrunError):
@@ -27,12 +37,52 @@ def team_server() -> str | None:
 
 
 def local_uri(workspace: Workspace) -> str:
-    return "sqlite:///" + (workspace.mlruns / "mlflow.db").resolve().as_posix().replace("%", "%25").replace("?", "%3F")
+    return _sqlite_uri(workspace.mlruns / DATABASE)
+
+
+def _sqlite_uri(path: Path) -> str:
+    return "sqlite:///" + path.resolve().as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def local_artifacts(workspace: Workspace) -> Path:
+    return (workspace.mlruns / "artifacts").resolve()
+
+
+def unavailable(cause: object) -> TrackingError:
+    remedy = "Run `springrun log` when it is back." if team_server() else "`springrun log --rebuild` makes it anew."
+    first_line = str(cause).splitlines()[0][:160]
+    return TrackingError(f"MLflow is not available ({first_line}). The result folders are whole. {remedy}")
+
+
+def _lock(workspace: Workspace) -> FileLock:
+    """One process at a time, since two would race on the schema."""
+    workspace.mlruns.mkdir(exist_ok=True)
+    return FileLock(workspace.mlruns / ".lock")
+
+
+@contextmanager
+def open_database(workspace: Workspace) -> Iterator[sqlite3.Connection]:
+    """The workspace's own, for one transaction."""
+    with _lock(workspace):
+        try:
+            _create_database(workspace)
+            with closing(sqlite3.connect(workspace.mlruns / DATABASE, timeout=PATIENCE_S)) as db, db:
+                yield db
+        except sqlite3.Error as error:
+            raise unavailable(error) from None
 
 
 @contextmanager
 def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
-    """One process at a time, since two would race on the schema."""
+    with _lock(workspace):
+        if not team_server():
+            _create_database(workspace)
+        with _client(team_server() or local_uri(workspace)) as client:
+            yield client
+
+
+@contextmanager
+def _client(uri: str) -> Iterator["MlflowClient"]:
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")  # the default waits minutes for a dead server
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
@@ -43,19 +93,11 @@ def connect(workspace: Workspace) -> Iterator["MlflowClient"]:
 
     for name in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    workspace.mlruns.mkdir(exist_ok=True)
-    with FileLock(workspace.mlruns / ".lock"):
-        try:
-            if not team_server():
-                _skip_disk_flushes()
-                _create_database(workspace)
-            yield MlflowClient(team_server() or local_uri(workspace))
-        except (MlflowException, SQLAlchemyError) as error:
-            remedy = (
-                "Run `springrun log` when it is back." if team_server() else "`springrun log --rebuild` makes it anew."
-            )
-            cause = str(error).splitlines()[0][:160]
-            raise TrackingError(f"MLflow is not available ({cause}). The result folders are whole. {remedy}") from None
+    _skip_disk_flushes()
+    try:
+        yield MlflowClient(uri)
+    except (MlflowException, SQLAlchemyError) as error:
+        raise unavailable(error) from None
 
 
 @cache
@@ -71,25 +113,36 @@ def _skip_disk_flushes() -> None:
 
 
 def _create_database(workspace: Workspace) -> None:
-    """Under another name first: a kill during MLflow's migrations would leave a database that it cannot open."""
-    from mlflow import MlflowClient
-
-    final, partial = workspace.mlruns / "mlflow.db", workspace.mlruns / f"partial-{os.getpid()}.db"
+    """Under another name first, so that a kill leaves no database that MLflow cannot open."""
+    final, partial = workspace.mlruns / DATABASE, workspace.mlruns / "partial.db"
     if not final.exists():
-        for stale in workspace.mlruns.glob("partial-*"):
-            stale.unlink()
-        store: Any = MlflowClient(local_uri(workspace).removesuffix(final.name) + partial.name)._tracking_client.store
-        store.engine.dispose()
+        partial.write_bytes(_blank_database())
+        with closing(sqlite3.connect(partial)) as db, db:  # MLflow's default experiment, which we do not use
+            db.execute("update experiments set artifact_location = ?", [str(workspace.mlruns.resolve() / "0")])
         partial.rename(final)
-        partial.with_name(f"{partial.name}-journal").unlink(missing_ok=True)
+
+
+def _blank_database() -> bytes:
+    """MLflow takes seconds to build its tables, so it does so once for each user and version."""
+    kept, key = FitCache(user_cache_path("springrun") / "mlflow"), version("mlflow")
+    if blank := kept.get(key):
+        return blank
+    with tempfile.TemporaryDirectory() as scratch:
+        with _client(_sqlite_uri(Path(scratch) / DATABASE)) as client:
+            tables: Any = client._tracking_client.store
+            tables.engine.dispose()
+        blank = (Path(scratch) / DATABASE).read_bytes()
+    with suppress(OSError):
+        kept.put(key, blank)
+    return blank
 
 
 def experiment_id(client: "MlflowClient", workspace: Workspace, name: str) -> str:
-    artifacts = None if team_server() else (workspace.mlruns / "artifacts").resolve().as_uri()
+    artifacts = None if team_server() else local_artifacts(workspace).as_uri()
     if (found := client.get_experiment_by_name(name)) is None:
-        return client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+        return client.create_experiment(name, artifacts, EXPERIMENT_TAGS)
     if artifacts and found.artifact_location != artifacts:
-        raise TrackingError("This workspace has moved since mlruns/ was made. `springrun log --rebuild` makes it anew.")
+        raise TrackingError(MOVED)
     return str(found.experiment_id)
 
 

@@ -12,8 +12,7 @@ from springrun.inference.diagnostics import Diagnostics, diagnose
 from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter, rng_for, seed_for
-from springrun.models.abundance import gibbs, nested
-from springrun.models.abundance.season import SeasonData, SeasonDraws
+from springrun.models.abundance.season import GROUPS, SeasonData, SeasonDraws
 from springrun.results.result import Posterior
 
 LONGER = 4  # sweeps, at each retry
@@ -36,6 +35,8 @@ class Method:
         return cls(settings.sweeps, fitter.settings.retries, fitter.limits, stan)
 
     def sample(self, season: SeasonData, seed: int, effort: int = 1) -> tuple[SeasonDraws, int]:
+        from springrun.models.abundance import gibbs, nested  # only a worker needs Numba
+
         if self.stan:
             return nested.sample(season, *self.stan, self.stan[1].settings.warmup * effort, seed)
         return gibbs.sample(season, self.sweeps * effort, np.random.default_rng(seed)), 0
@@ -119,8 +120,8 @@ def sample_until_converged(season: SeasonData, method: Method, seed: int) -> tup
             draws.sigma_week,
             draws.sigma_spline,
         ]
-        whole = len(weekly) // gibbs.GROUPS * gibbs.GROUPS
-        grouped = np.column_stack(monitored)[:whole].reshape(gibbs.GROUPS, -1, len(monitored))
+        whole = len(weekly) // GROUPS * GROUPS
+        grouped = np.column_stack(monitored)[:whole].reshape(GROUPS, -1, len(monitored))
         checks = diagnose({"season": grouped}, divergences, method.limits)
         if not checks.problems or whole < method.limits.min_ess:  # longer chains cannot make up for too few
             break

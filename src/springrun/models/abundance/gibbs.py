@@ -1,20 +1,22 @@
 """A sampler for stan/abundance.stan that runs one short chain per draw of capture probability, all at once.
 
-Arrays are (week, chain) in single precision, where NumPy's exp and log are vectorised.
+Arrays are (week, chain) in single precision, where exp and log are vectorised.
 """
+
+import math
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.special import log_expit
 
+from springrun.models.abundance import compiled
+from springrun.models.abundance.season import GROUPS as GROUPS
 from springrun.models.abundance.season import SeasonData, SeasonDraws
 from springrun.models.abundance.spline import Curve
 
 F = np.float32
 PRIOR_SHAPE, PRIOR_RATE = 1.0, 0.05  # Eq. 16
-GROUPS = 4  # chains start in this many groups, from different states, so that R-hat can tell if they forgot them
 NEVER = -80.0  # log capture probability of an unsampled week
-MANY_FISH = 300  # with more, single precision is too coarse for exp(step) - 1 - step
 FEW_FISH = 3  # a week with less catch than this says little about its abundance
 
 
@@ -24,7 +26,7 @@ def sample(season: SeasonData, sweeps: int, rng: np.random.Generator) -> SeasonD
         chains.update_curve()
         chains.update_weeks()
         chains.slide_quiet_weeks()
-        if season.deviate_sd is not None:
+        if chains.untried.size:
             chains.update_capture_deviates()
     curve = chains.basis @ chains.coefficients
     return SeasonDraws(chains.x.T, chains.logit_p.T, curve.T, chains.tau_week**-0.5, chains.tau_spline**-0.5)
@@ -39,22 +41,32 @@ class _Chains:
         self.roughness2 = np.square(curve.roughness, dtype=F)[:, None]
         self.sampled = season.sampled[:, None]
         self.catch = np.nan_to_num(season.unmarked).astype(F)[:, None]
-        self.cap = np.ascontiguousarray(season.log_caps.T, F)
-        self.log_length = season.log_length.astype(F)[:, None]
-        self.logit_p = np.ascontiguousarray(season.logit_p.T, F)
-        self.log_p = np.where(self.sampled, log_expit(self.logit_p) + self.log_length, F(NEVER))
+        self.cap = np.array(season.log_caps.T, F, order="C")
+        self.log_length = season.log_length.astype(F)
+        self.logit_p = np.array(season.logit_p.T, F, order="C")
+        self.log_p = np.where(self.sampled, log_expit(self.logit_p) + self.log_length[:, None], F(NEVER))
         self.quiet = np.flatnonzero(self.catch < FEW_FISH)
-        self.crowded = np.flatnonzero(self.catch > MANY_FISH)
 
         group = np.arange(count) * GROUPS // count
         weeks = np.arange(len(self.catch))
         rough = np.interp(weeks, weeks[season.sampled], np.log(season.unmarked[season.sampled] + 0.5))
         shift = np.outer(self.catch < FEW_FISH, np.array([0, -1, -2, -3])[group])
-        self.x = np.minimum(rough[:, None] - log_expit(self.logit_p) + shift, self.cap - 1e-3).astype(F)
+        self.x = np.minimum(rough[:, None] - log_expit(self.logit_p) + shift, self.cap - 1e-3).astype(F, order="C")
         self.tau_week = np.array([4, 0.25, 4, 0.25], F)[group]
         self.tau_spline = np.array([4, 4, 0.25, 0.25], F)[group]
         self.coefficients = self.basis.T @ self.x
         self.directions, self.step = self._loose_directions(), 0
+        self.weeks = compiled.Weeks(self.catch[:, 0].copy(), self.cap, self.log_p, self.x)  # changed in place
+        self.proposal = compiled.Proposal(*np.empty((len(compiled.Proposal._fields), count), F))
+        self.untried, self.deviate_mean, self.deviate_sd = self._capture_deviates()
+
+    def _capture_deviates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weeks whose capture deviate the catch may inform, and the means and SDs of their logit p."""
+        means, sds = self.season.expected_logit_p, self.season.deviate_sd
+        if means is None or sds is None:
+            return np.zeros(0, int), np.zeros(0), np.zeros(0)
+        weeks = np.flatnonzero(self.season.sampled & sds.any(axis=0))
+        return weeks, means.T[weeks].astype(F, order="C"), sds.T[weeks].astype(F, order="C")
 
     def _loose_directions(self) -> np.ndarray:
         """The ways in which the curve can move most at the quiet weeks, for what it costs elsewhere."""
@@ -72,6 +84,11 @@ class _Chains:
     def _normal(self, *shape: int) -> np.ndarray:
         return self.rng.standard_normal((*shape, self.x.shape[1]), F)
 
+    def _bits(self, *shape: int) -> np.ndarray:
+        """Three times as fast as drawing uniform numbers."""
+        count = math.prod(shape) * self.x.shape[1]
+        return self.rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count].reshape(*shape, -1)
+
     def _accept(self, log_ratio: np.ndarray) -> np.ndarray:
         return np.asarray(np.log(1 - self.rng.random(log_ratio.shape, F)) < log_ratio)
 
@@ -79,8 +96,9 @@ class _Chains:
         return self.rng.standard_gamma(PRIOR_SHAPE + count / 2, len(squares), F) / (PRIOR_RATE + squares / 2)
 
     def _prior_precision(self) -> np.ndarray:
-        free = np.full((self.n_free, self.x.shape[1]), self.free_precision, F)
-        return np.vstack([free, self.tau_spline / self.roughness2])
+        precision = np.full(self.coefficients.shape, self.free_precision, F)
+        np.divide(self.tau_spline, self.roughness2, out=precision[self.n_free :])
+        return precision
 
     def update_curve(self) -> None:
         """Conjugate draws, after a Metropolis step on the spline's precision with the coefficients integrated out."""
@@ -105,42 +123,8 @@ class _Chains:
         )
 
     def update_weeks(self) -> None:
-        """Each log abundance by an independence step: a logistic proposal around its mode, cut off at the cap."""
-        tau, mean = self.tau_week, self.basis @ self.coefficients
-        centre = np.minimum(self._week_modes(mean), self.cap)
-        expected = np.exp(self.log_p + centre)
-        slope = self.catch - expected - tau * (centre - mean)
-        scale = 1 / (1.65 * np.sqrt(tau + expected) + 0.8 * np.abs(slope))
-
-        below_cap = 1 / (1 + np.exp(np.maximum((centre - self.cap) / scale, -15)))
-        uniform = np.maximum(self.rng.random(centre.shape, F), F(1e-8)) * below_cap
-        proposed, current = scale * np.log(uniform / (1 - uniform)), self.x - centre
-
-        # The logistic density is u (1 - u) at its quantile u, and exp(-z) / (1 + exp(-z))^2 at z scales out.
-        scales_out = np.abs(current) / scale
-        tail = np.exp(-np.minimum(scales_out, 15))
-        proposal_ratio = -scales_out - np.log(np.square(1 + tail) * uniform * (1 - uniform))
-        with np.errstate(over="ignore", invalid="ignore"):
-            gain = (proposed - current) * (slope - 0.5 * tau * (proposed + current))
-            gain -= expected * (self._bend(proposed) - self._bend(current))
-            accepted = self._accept(gain + proposal_ratio)
-        self.x = np.minimum(self.x * ~accepted + (centre + proposed) * accepted, self.cap)  # np.where is slower
-
-    def _week_modes(self, mean: np.ndarray) -> np.ndarray:
-        """At the mode, expected catch / tau is Wright's omega of `z`; this is Winitzki's approximation to it."""
-        log_scale = self.log_p - np.log(self.tau_week)
-        z = log_scale + mean + self.catch / self.tau_week
-        soft = np.maximum(z, np.log(1 + np.exp(z.clip(-8, 15))))
-        omega = soft * (1 - np.log(1 + soft) / (2 + soft))
-        log_omega = np.log(omega) + np.minimum(z + 8, 0)  # below the clip, ln omega falls as z does
-        return np.asarray(log_omega - log_scale)
-
-    def _bend(self, step: np.ndarray) -> np.ndarray:
-        """exp(step) - 1 - step."""
-        bend = np.exp(step.clip(-60, 60)) - 1 - step
-        crowded = step[self.crowded]
-        bend[self.crowded] = np.where(np.abs(crowded) < 0.03, crowded**2 * (0.5 + crowded / 6), bend[self.crowded])
-        return np.asarray(bend)
+        curve, bits = self.basis @ self.coefficients, self._bits(2, len(self.x))
+        compiled.update_weeks(self.weeks, curve, self.tau_week, np.log(self.tau_week), bits, self.proposal)
 
     def slide_quiet_weeks(self) -> None:
         """Move the curve and the quiet weeks together, since one at a time they creep.
@@ -149,32 +133,26 @@ class _Chains:
         """
         if not self.quiet.size:
             return
-        direction = self.directions[:, self.step % self.directions.shape[1], None]
+        direction = self.directions[:, self.step % self.directions.shape[1]]
         self.step += 1
         shape, prior = self.basis @ direction, self._prior_precision()
-        busy = np.where(self.catch < FEW_FISH, 0, shape)
+        of_quiet = shape * (self.catch[:, 0] < FEW_FISH)
+        busy = shape - of_quiet
         # Along the direction, the prior and the busy weeks make a normal density, which sets the step's size.
-        precision = (prior * direction**2).sum(0) + self.tau_week * np.square(busy).sum()
-        pull = self.tau_week * (busy.T @ (self.x - self.basis @ self.coefficients))[0] - (
-            prior * direction * self.coefficients
-        ).sum(0)
+        precision = direction**2 @ prior + self.tau_week * (busy @ busy)
+        pull = self.tau_week * (busy @ self.x - busy @ self.basis @ self.coefficients)
+        pull -= direction @ (prior * self.coefficients)
         size = self._normal() * np.where(self.rng.random(len(pull)) < 0.5, F(2), F(0.5)) / np.sqrt(precision)
-        quiet = self.quiet
-        before, change = self.x[quiet], shape[quiet] * size
-        expected = np.exp(self.log_p[quiet] + before) - np.exp(np.minimum(self.log_p[quiet] + before + change, 60))
-        log_ratio = pull * size - 0.5 * precision * size**2 + (self.catch[quiet] * change + expected).sum(0)
-        accepted = self._accept(log_ratio) & (before + change <= self.cap[quiet]).all(0)
-        self.x[quiet] = before + change * accepted
-        self.coefficients += direction * (size * accepted)
+        log_ratio = pull * size - 0.5 * precision * size**2
+        compiled.add_slide_gain(self.weeks, self.quiet, shape, size, log_ratio)
+        size *= self._accept(log_ratio)
+        self.x += of_quiet[:, None] * size
+        self.coefficients += direction[:, None] * size
 
     def update_capture_deviates(self) -> None:
-        """Redraw a week's capture deviate from its prior, moving abundance so that expected catch stays the same."""
-        assert self.season.expected_logit_p is not None and self.season.deviate_sd is not None
-        sd = self.season.deviate_sd.T
-        logit_p = (self.season.expected_logit_p.T + sd * self._normal(len(self.x))).astype(F)
-        log_p = self.log_length - np.log(1 + np.exp(-np.maximum(logit_p, -60)))
-        x, mean = self.x + self.log_p - log_p, self.basis @ self.coefficients
-        accepted = self._accept(0.5 * self.tau_week * (np.square(self.x - mean) - np.square(x - mean)))
-        accepted &= (x <= self.cap) & self.sampled & (sd > 0)
-        self.x = np.where(accepted, x, self.x)
-        self.logit_p, self.log_p = np.where(accepted, logit_p, self.logit_p), np.where(accepted, log_p, self.log_p)
+        """Redraws each untried week's capture deviate from its prior."""
+        count = len(self.untried)
+        proposed, curve = self.deviate_mean + self.deviate_sd * self._normal(count), self.basis @ self.coefficients
+        compiled.update_capture(
+            self.weeks, self.untried, self.logit_p, proposed, self.log_length, curve, self.tau_week, self._bits(count)
+        )

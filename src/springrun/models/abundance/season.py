@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_expit
 
+GROUPS = 4  # chains start in this many groups, from different states, so that R-hat can tell if they forgot them
 NO_CAP = 35.0  # ln fish: beyond any river, and within single precision
 
 

@@ -14,7 +14,7 @@ from springrun.inference.programs import Program
 from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter, rng_for, seed_for
 from springrun.models.capture import fit as fitting
-from springrun.models.capture import open_season
+from springrun.models.capture import new_trials, open_season
 from springrun.models.capture.validation import trial_log_lik
 
 MIN_EFFECTIVE_SHARE = 0.1
@@ -24,32 +24,13 @@ GRID = np.linspace(-6, 6, 121)
 def add_season(
     fit: fitting.CaptureFit | None, trials: pl.DataFrame, site: str, run_year: int, config: Config, runner: Runner
 ) -> fitting.CaptureFit:
-    """Bayes' rule by importance resampling; a refit to all of `trials` when the weights are too uneven for that."""
-    settings, new = config.capture, trials.filter((pl.col("site") == site) & (pl.col("run_year") == run_year))
-    if settings.drifts:
-        return _add_with_drift(fit, new, config, runner)
-    if fit and site in fit.sites:
-        draws, rng = fitting.site_draws(fit, site, settings, config.seed), rng_for(config.seed, "new trials", site)
-        released, recaptured = new["released"].to_numpy(), new["recaptured"].to_numpy()
-        mean = fitting.expected_logit(fit, draws, new, config.seed) + fitting.trait_effect(fit, new, settings)
-        log_weights, pareto_k = smooth_weights(
-            trial_log_lik(released, recaptured, mean, draws.sigma_p[:, None]).sum(axis=1, keepdims=True)
-        )
-        if (
-            pareto_k[0] <= config.diagnostics.max_pareto_k
-            and 1 / np.exp(2 * log_weights).sum() >= MIN_EFFECTIVE_SHARE * settings.draws
-        ):
-            chosen = resample(log_weights[:, 0], settings.draws, rng)
-            kept = {name: values[chosen] for name, values in fit.draws.items()}
-            kept["logit_p"] = trial_logits(released, recaptured, mean[chosen], draws.sigma_p[chosen, None], rng)
-            if settings.year_effects:
-                level = fitting.expected_logit(
-                    fit, draws, new.head(1).with_columns(flow_z=0.0, log_effort=0.0), config.seed
-                )
-                kept["season_level"] = level[chosen]
-            return replace(
-                fit, draws=kept, seasons=[(site, run_year)], trials=new.select("site", "run_year", "week").rows()
-            )
+    """Bayes' rule, with the earlier fit as the prior; or, where that has no quick form, a refit to all of `trials`."""
+    settings, new = config.capture, trials.filter(site=site, run_year=run_year)
+    tried_before = fit is not None and site in fit.sites
+    if settings.drifts or (tried_before and not settings.year_effects):
+        return _from_normal_prior(fit, new, config, runner)
+    if fit and tried_before and (reweighted := _by_reweighting(fit, new, config)):
+        return reweighted
     job = fitting.job(trials, settings, Fitter.of(config), seed_for(config.seed, "capture with", run_year))
     return _fit_now(job, site, runner)
 
@@ -61,21 +42,46 @@ def _fit_now(job: Job[fitting.CaptureFit], site: str, runner: Runner) -> fitting
     return done[site]
 
 
-def _add_with_drift(
+def _from_normal_prior(
     fit: fitting.CaptureFit | None, new: pl.DataFrame, config: Config, runner: Runner
 ) -> fitting.CaptureFit:
     settings, keys = config.capture, new.select("site", "run_year", "week").rows()
     site, run_year, _ = keys[0]
     earlier = fitting.site_draws(fit, site, settings, config.seed)
-    data = open_season.stan_data(new, earlier, fitting.trait_effect(fit, new, settings).mean(axis=0))
-    program, seed = Program.named("capture_open_season"), seed_for(config.seed, "capture with", site, run_year)
-    job = Job(open_season.fit_open_season, data, keys, settings.draws, program, Fitter.of(config), seed)
-    updated = _fit_now(job, site, runner)
+    trait_effect = fitting.trait_effect(fit, new, settings).mean(axis=0)
+    if settings.drifts:
+        function, program = open_season.fit_open_season, Program.named("capture_open_season")
+        data = open_season.stan_data(new, earlier, trait_effect)
+    else:
+        function, program = new_trials.fit_new_trials, Program.named("capture_new_trials")
+        data = new_trials.stan_data(new, earlier, trait_effect)
+    seed = seed_for(config.seed, "capture with", site, run_year)
+    updated = _fit_now(Job(function, data, keys, settings.draws, program, Fitter.of(config), seed), site, runner)
     if fit is None:
         return updated
     traits = {name: values for name, values in fit.draws.items() if name == "beta_trait"}
     checks = fit.diagnostics if fit.diagnostics.problems else updated.diagnostics
     return replace(updated, draws=updated.draws | traits, diagnostics=checks)
+
+
+def _by_reweighting(fit: fitting.CaptureFit, new: pl.DataFrame, config: Config) -> fitting.CaptureFit | None:
+    """For the model with year effects. None when the weights are too uneven."""
+    settings, keys = config.capture, new.select("site", "run_year", "week").rows()
+    site, run_year, _ = keys[0]
+    draws, rng = fitting.site_draws(fit, site, settings, config.seed), rng_for(config.seed, "new trials", site)
+    released, recaptured = new["released"].to_numpy(), new["recaptured"].to_numpy()
+    mean = fitting.expected_logit(fit, draws, new, config.seed) + fitting.trait_effect(fit, new, settings)
+    log_lik = trial_log_lik(released, recaptured, mean, draws.sigma_p[:, None]).sum(axis=1, keepdims=True)
+    log_weights, pareto_k = smooth_weights(log_lik)
+    effective = 1 / np.exp(2 * log_weights).sum()
+    if not (pareto_k[0] <= config.diagnostics.max_pareto_k and effective >= MIN_EFFECTIVE_SHARE * settings.draws):
+        return None
+    chosen = resample(log_weights[:, 0], settings.draws, rng)
+    kept = {name: values[chosen] for name, values in fit.draws.items()}
+    kept["logit_p"] = trial_logits(released, recaptured, mean[chosen], draws.sigma_p[chosen, None], rng)
+    at_the_usual = new.head(1).with_columns(flow_z=0.0, log_effort=0.0)
+    kept["season_level"] = fitting.expected_logit(fit, draws, at_the_usual, config.seed)[chosen]
+    return replace(fit, draws=kept, seasons=[(site, run_year)], trials=keys)
 
 
 def trial_logits(

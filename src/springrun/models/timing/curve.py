@@ -10,6 +10,7 @@ from springrun.data.calendar import Season
 from springrun.inference.sampling import Draws
 
 WEEKS = 53
+LEAST_LOG = -700  # of what double precision holds
 TIME = np.append(np.arange(1, WEEKS) / WEEKS, 0.999)
 LOG_TIME = np.column_stack([np.log(TIME), np.log1p(-TIME), np.ones(WEEKS)])
 
@@ -53,7 +54,10 @@ def log_beta_shape(logit_phi: np.ndarray, log_lambda: np.ndarray) -> np.ndarray:
 
 def log_passed(log_weekly: np.ndarray) -> np.ndarray:
     """ln of the proportion passed by the end of each week."""
-    cumulative = np.logaddexp.accumulate(log_weekly, axis=-1)
+    relative = log_weekly - log_weekly.max(axis=-1, keepdims=True)
+    cumulative = np.log(np.exp(relative.clip(LEAST_LOG)).cumsum(axis=-1))
+    steep = relative[..., 0] < LEAST_LOG / 2  # only these need the slower sum, which cannot underflow
+    cumulative[steep] = np.logaddexp.accumulate(relative[steep], axis=-1)
     return np.asarray(cumulative - cumulative[..., -1:])
 
 

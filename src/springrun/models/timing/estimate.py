@@ -89,7 +89,7 @@ def _fit_all(sites: dict[str, SiteData], config: Config, runner: Runner) -> _Fit
     jobs = {(data.site, name): fitting.job(data, name, config) for data in largest_first for name in data.models}
     fits, failed = runner.run("Timing", jobs)
     refit_jobs = {
-        (site, name, held): fitting.job(sites[site], name, config, held)
+        (site, name, held): fitting.job(sites[site], name, config, held, fit)
         for (site, name), fit in fits.items()
         for held, k in enumerate(fit.pareto_k)
         if config.timing.folds == "refit" or k > config.diagnostics.max_pareto_k

@@ -16,13 +16,21 @@ from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.models.timing import reweight
 from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
-from springrun.models.timing.density import TimingDensity
 from springrun.models.timing.inputs import Series, SiteData
-from springrun.models.timing.likelihood import TYPICAL_SIGMA_P, Year, sampler_hints
+from springrun.models.timing.likelihood import TYPICAL_SIGMA_P, Hints, Year, sampler_hints
 
 T = TypeVar("T")
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
 REWEIGHTED_DRAWS = 1200  # the work grows with its square
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Where a fit ended, in the coordinates that its hints gave. A fit without one of its years starts there."""
+
+    hints: list[Hints]
+    state: hmc.State
+    left_out: int | None = None
 
 
 @dataclass(frozen=True)
@@ -32,11 +40,15 @@ class TimingFit:
     passed: np.ndarray  # 2.5, 50 and 97.5% points of the proportion passed, (3, year, week)
     log_weights: np.ndarray  # that leave each year out, (draw, year), for hyper.flat(len(log_weights))
     pareto_k: np.ndarray
+    end: WarmStart | None = None  # Stan's sampler leaves none
 
 
-def job(data: SiteData, name: str, config: Config, without: int | None = None) -> Job[TimingFit]:
-    """The fit to all years, or to all but the one at position `without`."""
-    return _job(fit_series, data, name, config, without)
+def job(
+    data: SiteData, name: str, config: Config, without: int | None = None, full: TimingFit | None = None
+) -> Job[TimingFit]:
+    """The fit to all years; or to all but the one at position `without`, which the `full` fit gives a start."""
+    start = replace(full.end, left_out=without) if full and full.end else None
+    return _job(fit_series, data, name, config, without, start=start)
 
 
 def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
@@ -45,11 +57,7 @@ def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
 
 
 def _job(
-    function: Callable[[Series, Axis, TimingModel, Program, Fitter, int, str], T],
-    data: SiteData,
-    name: str,
-    config: Config,
-    without: int | None,
+    function: Callable[..., T], data: SiteData, name: str, config: Config, without: int | None, **options: Any
 ) -> Job[T]:
     fitter, model = Fitter.of(config), data.models[name]
     shorter = {key: min(getattr(config.timing, key), getattr(fitter.settings, key)) for key in ("warmup", "max_depth")}
@@ -66,6 +74,7 @@ def _job(
         replace(fitter, settings=fitter.settings.model_copy(update=shorter)),
         seed,
         config.timing.sampler,
+        **options,
     )
 
 
@@ -77,9 +86,9 @@ def years_of(series: Series, axis: Axis) -> list[Year]:
     ]
 
 
-def stan_data(series: Series, axis: Axis, model: TimingModel) -> dict[str, Any]:
+def stan_data(series: Series, axis: Axis, model: TimingModel, hints: list[Hints] | None = None) -> dict[str, Any]:
     years = years_of(series, axis)
-    hints = sampler_hints(years)
+    hints = hints or sampler_hints(years)
     stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
     used = max(1, int((stacked["informed_precision"] > 0).sum(axis=1).max()))  # each combination costs time
     return stacked | {
@@ -124,7 +133,13 @@ def tuning(data: dict[str, Any]) -> Tuning:
 
 
 def _sample(
-    data: dict[str, Any], program: Program, fitter: Fitter, seed: int, sampler: str, also: list[str]
+    data: dict[str, Any],
+    program: Program,
+    fitter: Fitter,
+    seed: int,
+    sampler: str,
+    also: list[str],
+    start: WarmStart | None = None,
 ) -> tuple[Fit, Fit]:
     """The whole fit, and its hyperparameters."""
     monitor = [
@@ -137,10 +152,20 @@ def _sample(
     if sampler == "stan":
         fit = fitter.sample(program, data, seed, checked, also, tuning(data))
     else:
-        density = TimingDensity(data, typical_sds(data), hmc.chain_count(fitter.settings))
-        fit = hmc.sample(density, fitter.settings, fitter.limits, seed, checked)
+        fit = _sample_batched(data, fitter, seed, checked, start)
     hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
     return fit, hyper
+
+
+def _sample_batched(
+    data: dict[str, Any], fitter: Fitter, seed: int, checked: list[str], start: WarmStart | None
+) -> Fit:
+    from springrun.models.timing.density import TimingDensity, without_year  # only a worker needs Numba
+
+    density, state = TimingDensity(data, typical_sds(data), hmc.chain_count(fitter.settings)), None
+    if start and start.left_out is not None:
+        state = replace(start.state, position=without_year(start.state.position, len(start.hints), start.left_out))
+    return hmc.sample(density, fitter.settings, fitter.limits, seed, checked, state)
 
 
 def fit_hyperparameters(
@@ -150,10 +175,21 @@ def fit_hyperparameters(
 
 
 def fit_series(
-    series: Series, axis: Axis, model: TimingModel, program: Program, fitter: Fitter, seed: int, sampler: str = "stan"
+    series: Series,
+    axis: Axis,
+    model: TimingModel,
+    program: Program,
+    fitter: Fitter,
+    seed: int,
+    sampler: str = "stan",
+    start: WarmStart | None = None,
 ) -> TimingFit:
-    data = stan_data(series, axis, model)
-    fit, hyper = _sample(data, program, fitter, seed, sampler, ["log_weekly"])
+    if start:
+        hints = [hint for at, hint in enumerate(start.hints) if at != start.left_out]
+    else:
+        hints = sampler_hints(years_of(series, axis))
+    data = stan_data(series, axis, model, hints)
+    fit, hyper = _sample(data, program, fitter, seed, sampler, ["log_weekly"], start)
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
     some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))
     log_weekly, yearly = (
@@ -166,4 +202,5 @@ def fit_series(
         for at in range(data["n_years"])
     ]
     passed = np.quantile(np.exp(log_passed(log_weekly[::3])), [0.025, 0.5, 0.975], axis=0)
-    return TimingFit(hyper, effects.astype(np.float32), passed, *smooth_weights(np.column_stack(ratios)))
+    end = WarmStart(hints, fit.end) if isinstance(fit, hmc.BatchedFit) else None
+    return TimingFit(hyper, effects.astype(np.float32), passed, *smooth_weights(np.column_stack(ratios)), end)

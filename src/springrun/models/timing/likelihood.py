@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 from springrun.models.timing.curve import WEEKS, log_beta_shape
 
+Hints = dict[str, np.ndarray]
 INFORMED = 6  # combinations of a year's deviates that are partially centred
 TYPICAL, TYPICAL_SD, TYPICAL_SIGMA_P = np.array([-0.3, 3.8]), np.array([0.5, 1.2]), 1.3
 LEAST_SD = np.array([0.08, 0.25])
@@ -42,7 +43,7 @@ def shape_slopes(effects: np.ndarray) -> np.ndarray:
     )
 
 
-def sampler_hints(years: list[Year]) -> list[dict[str, np.ndarray]]:
+def sampler_hints(years: list[Year]) -> list[Hints]:
     """The guesses and precisions that stan/timing.stan takes for each year. They do not affect the posterior.
 
     A first pass finds where this site's years lie, so that the second looks at each near its own posterior.
@@ -53,7 +54,7 @@ def sampler_hints(years: list[Year]) -> list[dict[str, np.ndarray]]:
     return [_hints(year, np.median(effects, axis=0), spread) for year in years]
 
 
-def _hints(year: Year, effect_mean: np.ndarray, effect_sd: np.ndarray) -> dict[str, np.ndarray]:
+def _hints(year: Year, effect_mean: np.ndarray, effect_sd: np.ndarray) -> Hints:
     sd, centre = np.append(effect_sd, np.full(WEEKS, TYPICAL_SIGMA_P)), np.append(effect_mean, np.zeros(WEEKS))
 
     def curve(point: np.ndarray) -> np.ndarray:
@@ -63,9 +64,10 @@ def _hints(year: Year, effect_mean: np.ndarray, effect_sd: np.ndarray) -> dict[s
         inner = np.column_stack([shape_slopes(point[:2]), np.eye(WEEKS)])
         return np.vstack([year.jacobian(curve(point)) @ inner, np.diag(1 / sd)])
 
-    mode = least_squares(
-        lambda point: np.append(year.residuals(curve(point)), (point - centre) / sd), centre, jacobian, ftol=1e-4
-    ).x
+    def residuals(point: np.ndarray) -> np.ndarray:
+        return np.append(year.residuals(curve(point)), (point - centre) / sd)
+
+    mode = least_squares(residuals, centre, jacobian, ftol=1e-4).x
     slopes = year.jacobian(curve(mode))
     _, sizes, directions = np.linalg.svd(slopes)
     precision, directions = np.append(sizes, np.zeros(INFORMED))[:INFORMED] ** 2 * SOFTEN + 1e-6, directions[:INFORMED]

@@ -51,10 +51,16 @@ def log_prior_matrix(
     return np.asarray(-0.5 * of_draw.T @ of_effects)
 
 
+def _relative_to(log_top: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """In place, since a matrix of a million cells costs more to allocate than to fill."""
+    density = np.subtract(log_density, log_top, out=np.empty(log_density.shape, np.float32))
+    return np.asarray(np.exp(density.clip(-50, 50, out=density), out=density))
+
+
 def log_ratios(log_prior: np.ndarray, log_blurred: np.ndarray) -> np.ndarray:
     """For the (j, k) matrices of draws and their own effects."""
     top = log_prior.max(axis=0)
-    density, blurred = (np.exp((matrix - top).astype(np.float32).clip(-50, 50)) for matrix in (log_prior, log_blurred))
+    density, blurred = _relative_to(top, log_prior), _relative_to(top, log_blurred)
     ratios = np.ones(len(density), np.float32)
     for _ in range(MOST_ITERATIONS):
         previous, ratios = ratios, 1 / (blurred @ (1 / (ratios @ density)))

@@ -1,0 +1,186 @@
+"""What result folders look like as MLflow runs: a parent for each command, and a child for each compared model."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from springrun.config.compose import flatten
+from springrun.results.csv_tables import to_csv
+from springrun.results.figures import model_key
+from springrun.results.folder import StageFolder, stage_folders
+from springrun.results.record import RunRecord
+from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
+
+Folders = Mapping[str, StageFolder]
+FINISHED, KILLED, FAILED = "FINISHED", "KILLED", "FAILED"
+PARENT_TAG = "mlflow.parentRunId"
+LONGEST_KEY, LONGEST_VALUE = 250, 5000
+
+
+class InputTable(NamedTuple):
+    """As one of MLflow's datasets."""
+
+    name: str
+    file: str
+    sha256: str
+
+    @property
+    def digest(self) -> str:
+        return self.sha256[:32]
+
+    @property
+    def source(self) -> str:
+        return json.dumps({"uri": self.file})
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A run yet to be logged."""
+
+    name: str
+    started_ms: int
+    status: str
+    tags: Mapping[str, str]
+    params: Mapping[str, str]
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    inputs: Sequence[InputTable] = ()
+    artifacts: Mapping[str, Path | bytes] = field(default_factory=dict)
+    children: Sequence["Entry"] = ()
+
+
+def folders_of(out: Path, record: RunRecord) -> Folders:
+    return {name: folder for name, folder in stage_folders(out).items() if name in record.stages}
+
+
+def shared_tags(out: Path, record: RunRecord, result_id: str) -> dict[str, str]:
+    """Those of a command and of every run under it."""
+    tags = {"result_id": result_id, "folder": out.name, "mlflow.source.name": "springrun"}
+    if record.git_commit:
+        tags["mlflow.source.git.commit"] = record.git_commit.removesuffix("-dirty")
+        tags["git_commit"] = record.git_commit
+    return tags
+
+
+def sweep_entry(out: Path, record: RunRecord, members: Mapping[Path, RunRecord], tags: dict[str, str]) -> Entry:
+    commands = [
+        command_entry(member, folders, tags | {"folder": f"{out.name}/{path.name}"}, {})
+        for path, member in members.items()
+        if (folders := folders_of(path, member))
+    ]
+    whole = sum(command.status == FINISHED for command in commands) == len(record.members)
+    return Entry(
+        name=record.name[:LONGEST_KEY],
+        started_ms=record.started_ms,
+        status=FINISHED if whole else KILLED,
+        tags=tags | {"kind": "sweep"},
+        params=_params({"overrides": record.overrides}),
+        children=commands,
+    )
+
+
+def command_entry(record: RunRecord, folders: Folders, tags: dict[str, str], own_tags: dict[str, str]) -> Entry:
+    """The children get `tags` too."""
+    manifests = [folder.manifest for folder in folders.values()]
+    tags = tags | {
+        "dataset": manifests[0].dataset,
+        "simulated": _text(manifests[0].simulated),
+        "overrides": " ".join(record.overrides),
+    }
+    if engine := next((manifest.engine for manifest in manifests if manifest.engine), None):
+        tags["engine"] = f"{engine['name']} {engine['version']}"
+    settings = {key: value for manifest in manifests for key, value in _settings(manifest.config).items()}
+    metrics = {f"{stage}.{key}": value for stage, folder in folders.items() for key, value in folder.metrics.items()}
+    compared = [folder for folder in folders.values() if "comparison" in folder.manifest.tables]
+    return Entry(
+        name=record.name[:LONGEST_KEY],
+        started_ms=record.started_ms,
+        status=FINISHED if set(record.stages) <= set(folders) else KILLED,
+        tags=tags | own_tags | {"kind": "command", "stage": " ".join(folders)},
+        params=_params(settings),
+        metrics=_metrics(metrics),
+        inputs=_input_tables(folders),
+        artifacts={f"{stage}/{file}": own.path / file for stage, own in folders.items() for file in _shown_files(own)},
+        children=[child for folder in compared for child in _model_entries(folder, record.started_ms, tags)],
+    )
+
+
+def _shown_files(folder: StageFolder) -> list[str]:
+    """Draws are large, and stay in the folder. A model's own figure goes with its own run."""
+    manifest = folder.manifest
+    per_model = {figure.file for figure in manifest.figures if figure.model}
+    outputs = manifest.outputs if manifest.stage != "data" else []
+    return ["manifest.json", *(file for file in outputs if not file.startswith("draws/") and file not in per_model)]
+
+
+def _input_tables(folders: Folders) -> list[InputTable]:
+    tables = {}
+    for stage, folder in folders.items():
+        manifest = folder.manifest
+        written = {f"data/{name}": digest for name, digest in manifest.outputs.items()}
+        for file, digest in (written if stage == "data" else manifest.inputs).items():
+            if re.fullmatch(r"data/.*\.csv", file):
+                name = f"{manifest.dataset}/{Path(file).stem}"
+                tables[name] = InputTable(name, file, digest)
+    return list(tables.values())
+
+
+def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str]) -> Iterator[Entry]:
+    manifest, frame, terms = folder.manifest, folder.table("comparison"), pointwise_terms(folder)
+    figures = {figure.model: figure.file for figure in manifest.figures}
+    settings = _settings({key: manifest.config[key] for key in (manifest.stage, "seed")})
+    setting_params = _params(settings)
+    data_hash = hashlib.sha256(json.dumps(manifest.inputs, sort_keys=True).encode()).hexdigest()
+    shared = shared | {"kind": "model", "stage": manifest.stage, "inputs_hash": data_hash}
+    for at, row in enumerate(frame.to_dicts()):
+        labels, key = labels_of(row), model_key(row)
+        tags = shared | labels | {"comparison": comparison_name(shared | labels)}
+        if key in terms:
+            tags["pointwise"] = json.dumps(terms[key], separators=(",", ":"))
+        artifacts: dict[str, Path | bytes] = {"comparison.csv": to_csv(frame[at])}
+        if key in figures:
+            artifacts["held_out.png"] = folder.path / figures[key]  # one name, so that runs compare
+        yield Entry(
+            name=run_name(tags, settings)[:LONGEST_KEY],
+            started_ms=started_ms,
+            status=FAILED if row.get("convergence") == "failed" else FINISHED,
+            tags=tags,
+            params=setting_params | _params(labels),
+            metrics=_metrics({name: value for name, value in row.items() if type(value) in (int, float)}),
+            artifacts=artifacts,
+        )
+
+
+def _settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Covariate recipes would drown the other params, so each is one value."""
+    recipes = {
+        f"covariates.{name}": {key: value for key, value in recipe.items() if value}
+        for name, recipe in config.get("covariates", {}).items()
+    }
+    return dict(flatten({key: value for key, value in config.items() if key != "covariates"})) | recipes
+
+
+def _params(values: Mapping[str, Any]) -> dict[str, str]:
+    return {_key(key): _text(value) for key, value in values.items()}
+
+
+def _metrics(values: Mapping[str, float]) -> dict[str, float]:
+    return {_key(key): float(value) for key, value in values.items()}
+
+
+def _text(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))[:LONGEST_VALUE]
+
+
+def _key(name: str) -> str:
+    """MLflow's keys double as paths."""
+    return re.sub(r"[^\w. -]|\.\.+", ".", name).strip(".")[:LONGEST_KEY]
+
+
+def write_artifacts(entry: Entry, folder: Path) -> None:
+    for name, content in entry.artifacts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.read_bytes())
