@@ -44,6 +44,7 @@ stages:
     - src/springrun/workspace.py
     - stan/capture.stan
     - stan/capture_drift.stan
+    - stan/capture_new_trials.stan
     - stan/capture_open_season.stan
     - stan/capture_year_effects.stan
     - stan/functions/capture_data.stan
@@ -397,6 +398,7 @@ stages:
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/models/abundance/compiled.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/abundance/doubts.py
     - src/springrun/models/abundance/estimate.py
@@ -413,6 +415,7 @@ stages:
     - src/springrun/models/capture/estimate.py
     - src/springrun/models/capture/fit.py
     - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/new_trials.py
     - src/springrun/models/capture/open_season.py
     - src/springrun/models/capture/predict.py
     - src/springrun/models/capture/summaries.py
@@ -445,6 +448,7 @@ stages:
     - src/springrun/models/survival/tags.py
     - src/springrun/models/survival/travel.py
     - src/springrun/models/survival/validation.py
+    - src/springrun/models/timing/compiled.py
     - src/springrun/models/timing/curve.py
     - src/springrun/models/timing/density.py
     - src/springrun/models/timing/fit.py
@@ -452,7 +456,6 @@ stages:
     - src/springrun/models/timing/likelihood.py
     - src/springrun/models/timing/next_season.py
     - src/springrun/models/timing/reweight.py
-    - src/springrun/models/timing/steps.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/startup.py
@@ -460,6 +463,7 @@ stages:
     - stan/abundance.stan
     - stan/capture.stan
     - stan/capture_drift.stan
+    - stan/capture_new_trials.stan
     - stan/capture_open_season.stan
     - stan/capture_year_effects.stan
     - stan/functions/capture_data.stan

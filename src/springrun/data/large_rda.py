@@ -27,14 +27,18 @@ COLUMNS = {
 }
 
 
-def read_daily_catch(path: Path, store: Path) -> pl.DataFrame:
+def as_parquet(path: Path, store: Path) -> Path:
     converted = store / f"daily-catch-{sha256(path)[:16]}.parquet"
     if not converted.is_file():
         done = subprocess.run([sys.executable, "-m", __name__, path, converted], capture_output=True, text=True)
         if done.returncode:
             cause = (done.stderr.strip().splitlines() or ["it ran out of memory, and needs 1.5 GB"])[-1]
             raise SpringrunError(f"Could not read {path.name}: {cause}")
-    return pl.read_parquet(converted, glob=False).select(
+    return converted
+
+
+def read_daily_catch(path: Path, store: Path) -> pl.DataFrame:
+    return pl.read_parquet(as_parquet(path, store), glob=False).select(
         "stream",
         "site",
         "adipose_clipped",

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -10,6 +11,7 @@ import polars as pl
 from springrun.data.calendar import Season
 from springrun.data.checks import check_tables
 from springrun.data.daily import releases_by_week
+from springrun.data.large_rda import as_parquet
 from springrun.data.local import Inputs
 from springrun.data.published_shares import read_share_tables
 from springrun.data.published_tags import read_tag_tables
@@ -42,6 +44,26 @@ Files = Mapping[str, Path]
 def read_published(files: Files, store: Path | None = None) -> Inputs:
     """`store` keeps the converted daily catch."""
     notes: list[str] = []
+    if "genetics" in files:
+        store = store or Workspace.find().cache / "downloads"
+        with ThreadPoolExecutor(1) as meanwhile:
+            converting = meanwhile.submit(as_parquet, files["daily_catch"], store)
+            tables = _report_tables(files, notes)
+            converting.result()
+        tables |= read_share_tables(files, store, notes)
+        tables |= read_tag_tables(files, tables["sites"], notes)
+    else:
+        tables = _report_tables(files, notes)
+    tables = complete(tables)
+    numbered = {
+        name: frame.with_row_index("_row", 2).with_columns(_file=pl.lit(f"{name}.csv"))
+        for name, frame in tables.items()
+        if name not in ("genetics", "lengths")  # they cover stations that have no weekly catch
+    }
+    return Inputs(tables, list(files.values()), notes, check_tables(numbered))
+
+
+def _report_tables(files: Files, notes: list[str]) -> dict[str, pl.DataFrame]:
     tables = {
         "water_years": _water_years(files["water_years"]),
         "adults": _adults(files["adults"], notes),
@@ -53,16 +75,7 @@ def read_published(files: Files, store: Path | None = None) -> Inputs:
         tables["gauges"] = pl.concat([_gauge(files, "clear", IGO_KM), _gauge(files, "deer", None)], how="diagonal")
         tables["redds"] = _redds(files["redds"])
         tables["juvenile_passage"] = _juvenile_passage(files["juvenile_passage"])
-    if "genetics" in files:
-        tables |= read_share_tables(files, store or Workspace.find().cache / "downloads", notes)
-        tables |= read_tag_tables(files, tables["sites"], notes)
-    tables = complete(tables)
-    numbered = {
-        name: frame.with_row_index("_row", 2).with_columns(_file=pl.lit(f"{name}.csv"))
-        for name, frame in tables.items()
-        if name not in ("genetics", "lengths")  # they cover stations that have no weekly catch
-    }
-    return Inputs(tables, list(files.values()), notes, check_tables(numbered))
+    return tables
 
 
 def _catch(files: Files, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -12,9 +12,9 @@ from numba import njit, types
 from numba.extending import overload
 
 # NaN and infinity keep their meanings, and nothing is allocated, so no array's references need counting.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "_nrt": False}
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "_nrt": False}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-entry_point = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)  # called from Python
+entry_point = njit(**_OPTIONS | {"cache": True, "nogil": True, "no_cfunc_wrapper": True})  # called from Python
 step = njit(**_INNER)  # called from compiled code alone
 formula = njit(forceinline=True, **_INNER)  # likewise, from within a loop
 

@@ -13,7 +13,6 @@ MODELS = {
     "D": PARAMETERS,
 }
 FLOOR = 1e-9  # keeps the logit finite when a candidate kills every redd
-_CHUNK = 16  # candidates at a time, to stay in the processor's cache
 
 
 class _Excess:
@@ -42,19 +41,18 @@ class Survival:
             self.high, self.low = _Excess(exposure.flow_m3s), _Excess(-exposure.flow_m3s)
         if "Tmid" in self.names:
             middle = 1 - np.abs(2 * exposure.development - 1)  # the threshold is Tcrit (1 - middle) + Tmid middle
-            self.days = np.nan_to_num(np.stack([exposure.celsius, 1 - middle, middle], axis=-1))
-            self.days_by_column = np.ascontiguousarray(self.days.swapaxes(1, 2))
+            self.celsius, self.middle = (np.array(each, float, order="C") for each in (exposure.celsius, middle))
+            self.days = np.isfinite(self.celsius).sum(axis=1)
         elif "bT" in self.names:
             self.warm = _Excess(exposure.celsius)
 
     def _warmth(self, crit: np.ndarray, mid: np.ndarray) -> np.ndarray:
         """Sums of temperature and of the two thresholds' weights over the days above, shaped (3, candidate, cohort)."""
-        lines = np.column_stack([np.ones_like(crit), -crit, -mid])
-        parts = []
-        for start in range(0, len(lines), _CHUNK):
-            excess = lines[start : start + _CHUNK] @ self.days_by_column
-            parts.append(np.greater(excess, 0, out=excess) @ self.days)
-        return np.concatenate(parts, axis=1).transpose(2, 1, 0)
+        from springrun.models.egg.compiled import sum_warm_days  # models A and B need no Numba
+
+        sums = np.empty((3, len(crit), len(self.days)))
+        sum_warm_days(self.celsius, self.middle, self.days, np.array(crit, float), np.array(mid, float), sums)
+        return sums
 
     def logit(self, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Logit brood-year survival (candidate, year), and its derivatives (candidate, year, parameter)."""

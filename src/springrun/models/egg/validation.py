@@ -1,8 +1,7 @@
 """What each model's fit is worth on a year that it never saw."""
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, log_expit
+from scipy.special import betaln, expit, log_expit
 
 from springrun.inference import comparison, scores
 from springrun.inference.diagnostics import FLAGGED, OK, worst
@@ -14,6 +13,12 @@ from springrun.models.egg.survival import MODELS
 from springrun.results.result import Row, table
 
 DRAWS = 2000
+
+
+def student_log_density(error: float, freedom: int, scale: float) -> float:
+    """scipy.stats has it too, but takes a second to import."""
+    kernel = -(freedom + 1) / 2 * np.log1p((error / scale) ** 2 / freedom)
+    return float(kernel - betaln(0.5, freedom / 2) - np.log(scale * np.sqrt(freedom)))
 
 
 def held_out_years(broods: Broods, model: str, folds: list[EggFit], seed: int) -> list[Row]:
@@ -29,7 +34,7 @@ def held_out_years(broods: Broods, model: str, folds: list[EggFit], seed: int) -
             | scores.score(log_expit(draws), log_expit(target[held]), 0.0, rng)
             | {"predicted": expit(fold.predicted[held]), "logit_error": fold.predicted[held] - target[held]}
             | {
-                "elpd": stats.t.logpdf(target[held], spare, fold.predicted[held], scale),
+                "elpd": student_log_density(target[held] - fold.predicted[held], spare, scale),
                 "convergence": verdict_of(fold),
             }
         )

@@ -37,7 +37,9 @@ class TimingDensity:
         self.scales = np.outer([scales.get(name, 1.0) for name in rows], np.ones(chains)).astype(self.dtype)
         self.data = compiled.Data(
             free=self._free(data, np.array([BOUNDS[name] for name in bounded])),
-            years=np.array(np.rec.fromarrays([np.asarray(data[name], float) for name in BY_YEAR], names=BY_YEAR)),
+            years=np.array(
+                list(zip(*(data[name] for name in BY_YEAR), strict=True)), [(name, float) for name in BY_YEAR]
+            ),
             typical_sigma_p=float(data["typical_sigma_p"]),
             lagged=bool(data["n_lag"]),
             log_time=np.ascontiguousarray(data["log_time"], self.dtype),
