@@ -10,13 +10,14 @@ install: $(VENV)/.installed
 
 # With nothing edited, dvc.lock can differ only because this processor rounds differently, so it is put back.
 run: install
+	springrun cache --fill
 	edited="$$(git status --porcelain --untracked-files=no)"; \
-	SPRINGRUN_LOG_LATER=1 dvc repro && { test -n "$$edited" || git checkout --quiet dvc.lock; }
+	dvc repro && { test -n "$$edited" || git checkout --quiet dvc.lock; }
 	springrun log
 
 studies: install
 	for study in $(STUDIES); do \
-	  (cd studies/$$study && springrun sync && SPRINGRUN_LOG_LATER=1 dvc repro --force && springrun tables) || exit; \
+	  (cd studies/$$study && springrun sync && springrun cache --fill && SPRINGRUN_LOG_LATER=1 dvc repro --force && springrun tables) || exit; \
 	done
 
 test: install

@@ -30,8 +30,9 @@ def _imports(path: Path) -> set[Path]:
         candidates.add(base.with_suffix(".py"))
         for name in _names(*lists):
             candidates.add(_exports(base).get(name, base / f"{name}.py"))
-            used = re.findall(rf"\b{name}\.(\w+)", text)  # of a package that was imported whole
-            candidates.update(module for export, module in _exports(base / name).items() if export in used)
+            exports = _exports(base / name)  # of a package that was imported whole
+            used = re.findall(rf"\b{name}\.(\w+)", text) if exports else []
+            candidates.update(module for export, module in exports.items() if export in used)
     return {candidate for candidate in candidates if candidate.is_file()}
 
 

@@ -1,6 +1,7 @@
 """The forecast command."""
 
 import json
+from contextlib import closing
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -16,7 +17,10 @@ if TYPE_CHECKING:
     import polars as pl
 
     from springrun.config.schema import Config
+    from springrun.inference.executors import Executor
     from springrun.results.folder import StageFolder
+
+CHORES = ("springrun.models.abundance.gibbs:warm_up", "springrun.results.figures:warm_up")
 
 
 def forecast(
@@ -29,6 +33,14 @@ def forecast(
     out: Out = None,
 ) -> None:
     """Forecast this season from what was known on a date."""
+    from springrun.inference.executors import Helper, InProcess, core_count
+
+    with closing(Helper(*CHORES) if core_count() > 1 else InProcess()) as helper:
+        failed = _forecast(overrides or [], as_of.date() if as_of else None, as_json, out, helper)
+    raise typer.Exit(failed)
+
+
+def _forecast(overrides: list[str], as_of: date | None, as_json: bool, out: Path | None, helper: "Executor") -> bool:
     from springrun.cli.forecast_output import show_change, show_forecast
     from springrun.cli.output import err
     from springrun.cli.runs import run_into
@@ -36,14 +48,14 @@ def forecast(
     from springrun.pipeline.stages import STAGES
     from springrun.results.folder import StageFolder
 
-    workspace, (overrides, config) = Workspace.find(), _dated(overrides or [], as_of.date() if as_of else None)
+    workspace, (overrides, config) = Workspace.find(), _dated(overrides, as_of)
     folder = output_folder(workspace, out)
     stages = [STAGES["data"], replace(STAGES["forecast"], needs=())]
-    failed = run_into(folder, ["forecast"], overrides, config, workspace, stages)
+    failed = run_into(folder, ["forecast"], overrides, config, workspace, stages, helper=helper)
     stored = StageFolder(folder / "forecast")
     if stored.manifest.skipped:
         raise SpringrunError(f"There is no forecast: {stored.manifest.skipped}.")
-    change = _keep_on_record(folder, config, workspace)
+    change = _keep_on_record(folder, config, workspace, helper)
     if as_json:
         typer.echo(_as_json(stored, change))
     else:
@@ -51,7 +63,7 @@ def forecast(
         show_change(change)
     chart = stored.path / "figures" / "fan.png"
     err.print(f"\nResults are in {stored.path}" + (f"; the fan chart is {chart}" if chart.exists() else ""))
-    raise typer.Exit(failed)
+    return failed
 
 
 def _dated(overrides: list[str], as_of: date | None) -> tuple[list[str], "Config"]:
@@ -68,13 +80,14 @@ def _dated(overrides: list[str], as_of: date | None) -> tuple[list[str], "Config
     return [*overrides, f"forecast.as_of='{day}'"], dated
 
 
-def _keep_on_record(folder: Path, config: "Config", workspace: Workspace) -> "pl.DataFrame | None":
+def _keep_on_record(folder: Path, config: "Config", workspace: Workspace, helper: "Executor") -> "pl.DataFrame | None":
     """Returns the change since the previous forecast, if there was one."""
     import polars as pl
 
     from springrun.cli.output import err
     from springrun.files import write_atomically
     from springrun.inference.jobs import Job
+    from springrun.inference.runner import Runner
     from springrun.models.forecast.figures import record_chart
     from springrun.pipeline import forecast_record as record
     from springrun.pipeline.stages import STAGES
@@ -90,8 +103,11 @@ def _keep_on_record(folder: Path, config: "Config", workspace: Workspace) -> "pl
         return None
     if earlier[0].as_of < issued.as_of:
         weeks = record.week_by_week([*earlier, issued])
-        write_atomically(chart, render(Job(record_chart, weeks), data.manifest.simulated))
-        err.print(f"The season's forecasts are drawn in {chart}")
+        job = Job(render, Job(record_chart, weeks), data.manifest.simulated)
+        drawn, failed = Runner(helper).run("Figures", {chart: job})
+        if drawn:
+            write_atomically(chart, drawn[chart])
+        err.print(f"Failed: {chart}: {failed[chart]}" if failed else f"The season's forecasts are drawn in {chart}")
     return record.changes(earlier[-1], issued).with_columns(since=pl.lit(earlier[-1].as_of))
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import polars as pl
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from springrun.results import csv_tables
@@ -94,9 +94,13 @@ def show_status(folder: StageFolder, computed: int, reused: int, brief: bool = F
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False) as bar:
-        task = bar.add_task("", visible=False)
+        tasks: dict[str, TaskID] = {}
 
         def update(label: str, done: int, total: int) -> None:
-            bar.update(task, description=label, completed=done, total=total, visible=done < total)
+            if label not in tasks:
+                tasks[label] = bar.add_task(label)
+            bar.update(tasks[label], completed=done, total=total)
+            if done == total:
+                bar.remove_task(tasks.pop(label))
 
         yield update

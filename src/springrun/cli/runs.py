@@ -3,7 +3,9 @@
 import os
 import time
 import uuid
+from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,6 +17,7 @@ from springrun.workspace import Workspace, stage_folder
 
 if TYPE_CHECKING:
     from springrun.config.schema import Config
+    from springrun.inference.executors import Executor
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.stages import Stage
 
@@ -105,10 +108,31 @@ def stage(name: str) -> None:
     stored = StageFolder(stage_folder(workspace.results, name))
     if workspace.is_study:
         publish(stored, workspace.root)
-    # MLflow takes seconds to start, so `make run` starts it once, and a skipped stage not at all.
     if not stored.manifest.skipped and not os.environ.get("SPRINGRUN_LOG_LATER"):
         _track(workspace, config, workspace.results, name)
     raise typer.Exit(failed)
+
+
+def fill_cache(workspace: Workspace) -> None:
+    """DVC starts each stage in a process of its own, one at a time, which leaves cores idle."""
+    from springrun.cli.output import err, progress_bar
+    from springrun.config.compose import read_params
+    from springrun.pipeline.dvc_file import declared_stages
+    from springrun.pipeline.execute import Pipeline
+    from springrun.pipeline.schedule import run_in_order
+    from springrun.pipeline.session import open_runner
+    from springrun.pipeline.stages import with_needs
+
+    config = read_params(workspace.root / "params.yaml")
+    stages = with_needs(set(declared_stages(workspace.root / "dvc.yaml")) - {"report"}, config)  # it is never cached
+    with (
+        TemporaryDirectory() as scratch,
+        progress_bar() as progress,
+        open_runner(config, workspace, progress) as runner,
+    ):
+        with closing(run_in_order(Pipeline(config, Path(scratch), runner, workspace), stages)) as results:
+            for folder, computed, _ in results:
+                err.print(f"{folder.manifest.stage}: {computed} jobs run")
 
 
 def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:
@@ -128,6 +152,7 @@ def run_into(
     workspace: Workspace,
     only: list["Stage"] | None = None,
     brief: bool = False,
+    helper: "Executor | None" = None,
 ) -> bool:
     """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
@@ -141,6 +166,7 @@ def run_into(
     title, ran = " ".join(["run", *names, *overrides]), [item.name for item in stages]
     _record(folder, workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
+        runner.helper = helper or runner.helper
         return _run_stages(
             Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES), brief
         )
@@ -150,19 +176,21 @@ def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], b
     """True if any fit failed."""
     from springrun.cli.output import err, show_main_table, show_status
     from springrun.inference.engines import choose_engine
+    from springrun.pipeline.schedule import run_in_order
 
     if any("engine" in item.keys for item in stages):
         engine = choose_engine(pipeline.config.engine.name)
         err.print(f"Stan engine: {engine.name} {engine.version}")
-    folders, runner = [], pipeline.runner
-    for item in stages:
-        runner.computed = runner.reused = 0
-        try:
-            folders.append(pipeline.run(item))
-        except KeyboardInterrupt:
-            err.print(f"\nStopped in {item.name}. Finished fits are kept: run the same command again to resume.")
-            raise
-        show_status(folders[-1], runner.computed, runner.reused, brief and item.name != "data")
+    folders = []
+    with closing(run_in_order(pipeline, stages)) as results:
+        for item in stages:
+            try:
+                folder, computed, reused = next(results)
+            except KeyboardInterrupt:
+                err.print(f"\nStopped in {item.name}. Finished fits are kept: run the same command again to resume.")
+                raise
+            folders.append(folder)
+            show_status(folder, computed, reused, brief and item.name != "data")
     if brief:
         ran = [folder.manifest.stage for folder in folders if not folder.manifest.skipped]
         shown = ["forecast", "report"] if "forecast" in ran else shown

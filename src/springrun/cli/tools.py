@@ -79,10 +79,16 @@ def cache(
         float | None, typer.Option(min=0, help="Prune to this size, keeping the most recently used.")
     ] = None,
     max_days: Annotated[float | None, typer.Option(min=0, help="Prune entries unused for this long.")] = None,
+    fill: Annotated[
+        bool, typer.Option("--fill", help="Work out every stage of dvc.yaml at once, so that `dvc repro` need not.")
+    ] = False,
 ) -> None:
-    """Measure or prune the fit cache."""
+    """Measure, prune or fill the fit cache."""
+    from springrun.cli.runs import fill_cache
     from springrun.inference.cache import FitCache
 
+    if fill:
+        fill_cache(Workspace.find())
     fits = FitCache(Workspace.find().cache / "fits")
     if prune or max_mb is not None or max_days is not None:
         everything = max_mb is None and max_days is None

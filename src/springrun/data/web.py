@@ -3,10 +3,6 @@
 from collections.abc import Callable, Mapping
 from time import sleep
 
-import requests
-from urllib3.exceptions import InvalidHeader
-from urllib3.util import Retry
-
 from springrun.errors import SpringrunError
 
 ATTEMPTS = 3
@@ -24,6 +20,8 @@ def get(
     fault: Callable[[bytes], str | None] | None = None,
 ) -> bytes:
     """`fault` says what is wrong with a body, if anything; such a reply is asked for again."""
+    import requests  # slow to load, and few commands download anything
+
     cause, wait = "", 0.0
     for attempt in range(1, ATTEMPTS + 1):
         sleep(wait)
@@ -36,7 +34,7 @@ def get(
         if response.ok and not (cause := (fault and fault(response.content)) or ""):
             return response.content
         if not response.ok:
-            cause, wait = f"HTTP {response.status_code}", max(wait, _asked_wait(response))
+            cause, wait = f"HTTP {response.status_code}", max(wait, _asked_wait(response.headers))
         if wait > LONGEST_WAIT_S:
             cause += f", and the server asks for a wait of {wait / 60:.0f} minutes"
         if response.status_code in (404, 422) or wait > LONGEST_WAIT_S:
@@ -44,8 +42,11 @@ def get(
     raise NotFetched(f"Could not download {url}: {cause}.")
 
 
-def _asked_wait(response: requests.Response) -> float:
+def _asked_wait(headers: Mapping[str, str]) -> float:
+    from urllib3.exceptions import InvalidHeader
+    from urllib3.util import Retry
+
     try:
-        return Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+        return Retry().parse_retry_after(headers.get("Retry-After", "0"))
     except InvalidHeader:
         return 0

@@ -1,27 +1,34 @@
 """Where jobs run: in this process, in local worker processes, or on a Dask cluster."""
 
+from __future__ import annotations
+
 import contextlib
 import multiprocessing
 import os
 import pickle
+import pkgutil
 import queue
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import psutil
 from threadpoolctl import threadpool_limits
 
-from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
-from springrun.inference.jobs import Job
+from springrun.inference.turns import Turns
 from springrun.startup import own_this_process
 
+if TYPE_CHECKING:  # a Helper should start before polars loads
+    from springrun.config.schema import ExecutorChoice
+    from springrun.inference.jobs import Job
+
+Waiting = Callable[[], contextlib.AbstractContextManager[None]]
 Outcome = bytes | str  # the pickled result, or why the job failed
 SCHEDULER_GONE = "The Dask scheduler went away. Finished fits are cached; run again."
 
@@ -74,40 +81,61 @@ class LocalWorkers:
     def __init__(self, workers: int) -> None:
         self.workers = workers
         self._pool: ProcessPoolExecutor | None = None
+        self._waiting: Waiting = contextlib.nullcontext
 
     @property
     def started(self) -> bool:
         return self._pool is not None
 
+    @contextlib.contextmanager
+    def shared(self, turns: Turns) -> Iterator[None]:
+        """Among threads that take turns. Each gives way while it waits for its jobs."""
+        self._waiting = turns.given_up
+        try:
+            yield
+        finally:
+            self._waiting = contextlib.nullcontext
+
     def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
         pending = dict(jobs)
         while pending:
+            pool = self._open()
             try:
-                for key, outcome in self._submit(dict(pending)):
+                for key, outcome in self._submit(dict(pending), self._waiting):
                     del pending[key]
                     yield key, outcome
             except BrokenProcessPool:
-                self.close()
+                if self._pool is pool:  # another thread may have seen it first
+                    self.close()
                 # Any job that was running may be the culprit, so try those alone.
                 for key in list(pending)[: self.workers]:
-                    try:
-                        yield from self._submit({key: pending.pop(key)})
-                    except BrokenProcessPool:
-                        self.close()
-                        yield key, "the worker process died"
+                    yield key, self._run_alone(pending.pop(key))
 
-    def _submit(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+    @staticmethod
+    def _run_alone(job: Job[Any]) -> Outcome:
+        with contextlib.closing(LocalWorkers(1)) as own:
+            try:
+                ((_, outcome),) = own._submit({"": job}, contextlib.nullcontext)
+            except BrokenProcessPool:
+                return "the worker process died"
+        return outcome
+
+    def _open(self) -> ProcessPoolExecutor:
         # Forking is unsafe once polars has started its threads.
         self._pool = self._pool or ProcessPoolExecutor(
             self.workers, multiprocessing.get_context("spawn"), _start_worker
         )
-        futures = {self._pool.submit(execute, job): key for key, job in jobs.items()}
+        return self._pool
+
+    def _submit(self, jobs: Mapping[str, Job[Any]], waiting: Waiting) -> Iterator[tuple[str, Outcome]]:
+        futures = {self._open().submit(execute, job): key for key, job in jobs.items()}
         finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
         for future in futures:
             future.add_done_callback(finished.put)
         while futures:
             try:
-                future = finished.get(timeout=0.2)  # polars' signal handler stops Ctrl-C from ending an endless wait
+                with waiting():
+                    future = finished.get(timeout=0.2)  # polars' signal handler stops Ctrl-C from ending a longer wait
             except queue.Empty:
                 continue
             yield futures.pop(future), future.result()
@@ -119,6 +147,30 @@ class LocalWorkers:
                     _kill_tree(psutil.Process(pid))
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
+
+
+def _call(name: str) -> None:
+    pkgutil.resolve_name(name)()
+
+
+class Helper(LocalWorkers):
+    """One worker for quick jobs, which loads what they need while this process is busy with something else.
+
+    Each of `chores` names a function that prepares for one batch of jobs.
+    """
+
+    def __init__(self, *chores: str) -> None:
+        super().__init__(1)
+        self._chores = list(chores)
+        self._start_chore()
+
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        yield from super().run(jobs)
+        self._start_chore()
+
+    def _start_chore(self) -> None:
+        if self._chores:
+            self._open().submit(_call, self._chores.pop(0))
 
 
 def _execute_remotely(pickled: bytes, key: str) -> Outcome:
@@ -192,8 +244,11 @@ class DaskCluster:
         self._client.close()
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def make_executor(choice: ExecutorChoice) -> Executor:
     if choice.name == "dask":
         return DaskCluster(choice.address, choice.patience_s)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return LocalWorkers(choice.workers or cores)
+    return LocalWorkers(choice.workers or core_count())

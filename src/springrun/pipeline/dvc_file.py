@@ -6,10 +6,11 @@ from typing import Any
 import yaml
 
 from springrun.code_graph import imported_files, stan_files
+from springrun.config.compose import SAFE_LOADER
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
-from springrun.pipeline.stages import DEFAULT_STAGES, Stage, with_needs
+from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, Stage, with_needs
 from springrun.workspace import PACKAGE, bundled
 
 SOURCE = "src/springrun"
@@ -87,13 +88,22 @@ def study_dvc_text(names: list[str], config: Config) -> str:
     return HEADER + yaml.safe_dump({"stages": entries, "metrics": metrics}, sort_keys=False)
 
 
-def add_new_stages(path: Path) -> list[str]:
-    """Bring an earlier release's dvc.yaml up to date, keeping whatever its owner added. Returns the new stages."""
+def _read(path: Path) -> Any:
     try:
-        own = yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else None
+        return yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER) if path.is_file() else None
     except yaml.YAMLError as error:
         raise SpringrunError(f"{path} is not valid YAML: {error}") from None
-    if not isinstance(own, dict):
+
+
+def declared_stages(path: Path) -> list[str]:
+    """Those of ours that a dvc.yaml has."""
+    own = _read(path)
+    return [name for name in STAGES if isinstance(own, dict) and name in (own.get("stages") or {})]
+
+
+def add_new_stages(path: Path) -> list[str]:
+    """Bring an earlier release's dvc.yaml up to date, keeping whatever its owner added. Returns the new stages."""
+    if not isinstance(own := _read(path), dict):
         return []
     if (merged := _merged(own, yaml.safe_load(dvc_text(False)))) != own:
         write_atomically(path, (HEADER + yaml.safe_dump(merged, sort_keys=False)).encode())

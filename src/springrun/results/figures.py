@@ -82,6 +82,15 @@ def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
     return png.getvalue()
 
 
+def warm_up() -> None:
+    """Loads Matplotlib and its fonts, which takes longer than most figures."""
+    render(Job(_blank), simulated=False)
+
+
+def _blank() -> Canvas:
+    return panels(layout=None)[0]
+
+
 def _fix_empty_labels(canvas: Canvas) -> None:
     """Matplotlib measures every tick to place an axis's label, even where there is none."""
     for ax in canvas.axes:
@@ -183,12 +192,23 @@ def label_years(ax: Any, years: pl.Series, x: pl.Series, y: pl.Series, size: flo
                 break
 
 
+def fix_margins(
+    canvas: Canvas, left: float, bottom: float, right: float, top: float, gaps: tuple[float, float]
+) -> None:
+    """In inches, for panels with no layout. A layout takes as long to work out as the figure takes to draw."""
+    (width, height), (rows, columns) = canvas.get_size_inches(), canvas.axes[0].get_subplotspec().get_geometry()[:2]
+    panel_width = (width - left - right - gaps[0] * (columns - 1)) / columns
+    panel_height = (height - bottom - top - gaps[1] * (rows - 1)) / rows
+    edges = left / width, bottom / height, 1 - right / width, 1 - top / height
+    canvas.subplots_adjust(*edges, wspace=gaps[0] / panel_width, hspace=gaps[1] / panel_height)
+
+
 def legend(canvas: Canvas) -> None:
     """One legend for all panels."""
     entries = {
         label: handle for ax in canvas.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    canvas.legend(entries.values(), entries, loc="outside right upper")
+    canvas.legend(entries.values(), entries, loc="outside right upper" if canvas.get_layout_engine() else "upper right")
 
 
 def yearly_estimates(ax: Any, rows: pl.DataFrame, interval: tuple[str, str], all_years: pl.Series) -> None:

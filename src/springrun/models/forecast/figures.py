@@ -33,8 +33,9 @@ def fan(ahead: pl.DataFrame, so_far: pl.DataFrame) -> Canvas:
 
     title = f"Run year {ahead['run_year'][0]}, as of {ahead['as_of'][0]}"
     canvas, panels = fig.facets(
-        ahead, "site_name", columns=3, size=(3.4, 2.7), title=title, y="Cumulative outmigrants (fish)"
+        ahead, "site_name", columns=3, size=(3.4, 2.7), title=title, y="Cumulative outmigrants (fish)", layout=None
     )
+    fig.fix_margins(canvas, left=0.95, bottom=0.35, right=1.0, top=0.8, gaps=(0.6, 0.75))
     for ax, rows in panels:
         past = so_far.filter(col("site") == rows["site"][0])
         if past.height:  # the fan opens from the last week that was fitted
@@ -88,8 +89,9 @@ def record_chart(issued: pl.DataFrame) -> Canvas:
 
     titled = issued.with_columns(title=pl.format("{}, at the {}", "name", "where"))
     canvas, panels = fig.facets(
-        titled, "title", columns=3, size=(3.2, 2.4), x="Date of the forecast", y="Fish, with 80% interval"
+        titled, "title", columns=3, size=(3.2, 2.4), x="Date of the forecast", y="Fish, with 80% interval", layout=None
     )
+    fig.fix_margins(canvas, left=0.95, bottom=0.6, right=0.3, top=0.35, gaps=(0.7, 0.65))
     for ax, rows in panels:
         ax.vlines(rows["as_of"], rows["q10"], rows["q90"], color=fig.SKY)
         ax.plot(rows["as_of"], rows["median"], "o-", color=fig.BLUE)

@@ -15,7 +15,7 @@ from springrun.inference.jobs import Job
 from springrun.inference.laplace import Curvature, Term, fit_laplace
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fitter, seed_for
-from springrun.models.spring_run.genotypes import SHARED_SIZE, STATION_SIZE, surface_basis
+from springrun.models.spring_run.genotypes import SHARED_SIZE, STATION_SIZE, Axes, surface_basis
 
 INTERCEPT_SD = 2.5
 SD_PRIORS = {"surface": 5.0, "station_surface": 5.0, "station": 5.0}  # the program's; 1 for the rest
@@ -86,6 +86,12 @@ class ShareFit:
     coefficients: Draws  # the intercept and each of TERMS, shaped (draw, coefficient)
     sds: Draws  # of each of TERMS
     diagnostics: Diagnostics
+    shared_axes: Axes
+    station_axes: Axes
+
+
+def _axes(weeks: int) -> tuple[Axes, Axes]:
+    return Axes.of(weeks, SHARED_SIZE), Axes.of(weeks, STATION_SIZE)
 
 
 def job(cells: pl.DataFrame, weeks: int, config: Config) -> Job[ShareFit]:
@@ -116,7 +122,7 @@ def approximate(cells: pl.DataFrame, weeks: int, count: int, seed: int) -> Share
     fit = fit_laplace(terms, log_lik, curvature)
     draws = fit.joint_draws(count, np.random.default_rng(seed))
     coefficients = {name: values.astype(np.float32) for name, values in draws.coefficients.items()}
-    return ShareFit(weeks, design.levels, coefficients, draws.sds, fit.diagnostics)
+    return ShareFit(weeks, design.levels, coefficients, draws.sds, fit.diagnostics, *_axes(weeks))
 
 
 def sample_program(
@@ -127,4 +133,5 @@ def sample_program(
     fit = fitter.sample(program, design.stan_data(), seed, monitor, TERMS, Tuning(init_radius=0.5, parallel_chains=2))
     draws = fit.flat(count)
     coefficients = {name: draws[name].reshape(count, -1).astype(np.float32) for name in ("intercept", *TERMS)}
-    return ShareFit(weeks, design.levels, coefficients, {name: draws[f"sd_{name}"] for name in TERMS}, fit.diagnostics)
+    sds = {name: draws[f"sd_{name}"] for name in TERMS}
+    return ShareFit(weeks, design.levels, coefficients, sds, fit.diagnostics, *_axes(weeks))

@@ -1,8 +1,9 @@
 """Genotyped fish, placed on the model's two axes: week of the season, and fork length."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
-from scipy.interpolate import BSpline
 
 from springrun.data.calendar import Season, week_column
 
@@ -37,12 +38,32 @@ def count_cells(genetics: pl.DataFrame, season: Season) -> pl.DataFrame:
 
 def _basis(points: np.ndarray, size: int) -> np.ndarray:
     """Clamped cubic B-splines with intercept and even knots, over the range of the points."""
+    from scipy.interpolate import BSpline  # slow to load, and a stored fit has its bases
+
     unit = (points - points[0]) / (np.ptp(points) or 1)
     knots = np.concatenate([np.zeros(3), np.linspace(0, 1, size - 2), np.ones(3)])
     return np.asarray(BSpline.design_matrix(unit, knots, 3).toarray())
 
 
+class Axes(NamedTuple):
+    """A surface's two bases, each shaped (point, function)."""
+
+    by_week: np.ndarray
+    by_length: np.ndarray
+
+    @classmethod
+    def of(cls, weeks: int, size: int) -> "Axes":
+        return cls(_basis(np.arange(weeks, dtype=float), size), _basis(np.log(LENGTHS_MM), size))
+
+    def product(self) -> np.ndarray:
+        return np.einsum("wi,lj->wlij", *self).reshape(len(self.by_week), len(self.by_length), -1)
+
+    def at_weeks(self, coefficients: np.ndarray) -> np.ndarray:
+        """From a surface's (draw, coefficient) to each week's curve in length: (week, function, draw)."""
+        size = self.by_week.shape[1]
+        return np.tensordot(self.by_week, coefficients.T.reshape(size, size, -1), 1)
+
+
 def surface_basis(weeks: int, size: int) -> np.ndarray:
     """The product of a basis in week and one in ln(length), shaped (week, length, coefficient)."""
-    by_week, by_length = _basis(np.arange(weeks, dtype=float), size), _basis(np.log(LENGTHS_MM), size)
-    return np.einsum("wi,lj->wlij", by_week, by_length).reshape(weeks, len(LENGTHS_MM), size**2)
+    return Axes.of(weeks, size).product()

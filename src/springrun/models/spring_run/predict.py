@@ -7,7 +7,7 @@ import numpy as np
 
 from springrun.inference.sampling import rng_for
 from springrun.models.spring_run.fit import ShareFit
-from springrun.models.spring_run.genotypes import SHARED_SIZE, STATION_SIZE, surface_basis
+from springrun.models.spring_run.genotypes import STATION_SIZE
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,11 @@ class Station:
         fit, at = self.fit, self.fit.levels["station"][self.name,]
         draws = fit.coefficients
         own = draws["station_surface"].reshape(len(draws["station"]), -1, STATION_SIZE**2)[:, at]
-        shared_basis, own_basis = (surface_basis(fit.weeks, size) for size in (SHARED_SIZE, STATION_SIZE))
-        bases = np.concatenate([shared_basis, own_basis], axis=-1).astype(np.float32)
-        level = draws["intercept"][:, 0] + draws["station"][:, at]
-        return np.asarray(bases @ np.hstack([draws["surface"], own]).T + level)
+        curves = np.hstack([fit.shared_axes.at_weeks(draws["surface"]), fit.station_axes.at_weeks(own)])
+        by_length = np.hstack([fit.shared_axes.by_length, fit.station_axes.by_length])
+        surface = by_length.astype(np.float32) @ curves.astype(np.float32)
+        surface += draws["intercept"][:, 0] + draws["station"][:, at]
+        return np.asarray(surface)
 
     def _effect(self, term: str, *level: object) -> np.ndarray:
         """A level with no genotypes is drawn anew, seeded by its own key so that every trap sees the same one."""
