@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from springrun.inference.executors import Executor
     from springrun.results.folder import StageFolder
 
-CHORES = ("springrun.models.abundance.gibbs:warm_up", "springrun.results.figures:warm_up")
+CHORES = ("springrun.models.abundance.fit:warm_up", "springrun.results.figures:warm_up")
 
 
 def forecast(

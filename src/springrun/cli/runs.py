@@ -129,10 +129,10 @@ def fill_cache(workspace: Workspace) -> None:
         TemporaryDirectory() as scratch,
         progress_bar() as progress,
         open_runner(config, workspace, progress) as runner,
+        closing(run_in_order(Pipeline(config, Path(scratch), runner, workspace), stages)) as results,
     ):
-        with closing(run_in_order(Pipeline(config, Path(scratch), runner, workspace), stages)) as results:
-            for folder, computed, _ in results:
-                err.print(f"{folder.manifest.stage}: {computed} jobs run")
+        for folder, computed, _ in results:
+            err.print(f"{folder.manifest.stage}: {computed} jobs run")
 
 
 def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:

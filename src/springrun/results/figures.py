@@ -196,7 +196,8 @@ def fix_margins(
     canvas: Canvas, left: float, bottom: float, right: float, top: float, gaps: tuple[float, float]
 ) -> None:
     """In inches, for panels with no layout. A layout takes as long to work out as the figure takes to draw."""
-    (width, height), (rows, columns) = canvas.get_size_inches(), canvas.axes[0].get_subplotspec().get_geometry()[:2]
+    grid: Any = canvas.axes[0].get_gridspec()
+    (width, height), (rows, columns) = canvas.get_size_inches(), grid.get_geometry()
     panel_width = (width - left - right - gaps[0] * (columns - 1)) / columns
     panel_height = (height - bottom - top - gaps[1] * (rows - 1)) / rows
     edges = left / width, bottom / height, 1 - right / width, 1 - top / height

@@ -32,14 +32,6 @@ def sample(season: SeasonData, sweeps: int, rng: np.random.Generator) -> SeasonD
     return SeasonDraws(chains.x.T, chains.logit_p.T, curve.T, chains.tau_week**-0.5, chains.tau_spline**-0.5)
 
 
-def warm_up() -> None:
-    """Loads the compiled loops, which takes longer than a season's fit."""
-    logit_p = np.zeros((GROUPS, 5))
-    sample(
-        SeasonData(np.arange(5.0), 0.01, np.zeros((5, 0)), logit_p, logit_p, logit_p + 1), 1, np.random.default_rng(0)
-    )
-
-
 class _Chains:
     def __init__(self, season: SeasonData, rng: np.random.Generator) -> None:
         self.season, self.rng = season, rng

@@ -1,6 +1,7 @@
 """A regression with a level for each trap and slopes that the traps share, as a predictive distribution."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Sample:
         usual = np.where(known, self.predictors, 0).sum(axis=0) / known.sum(axis=0).clip(1)
         return np.asarray(np.where(np.isfinite(predictors) & known.any(axis=0), predictors - usual, 0))
 
-    @property
+    @cached_property
     def design(self) -> np.ndarray:
         return self.centred(self.predictors)
 

@@ -1,10 +1,10 @@
 """Each week's survival and travel time from a trap to the Delta. Draw i is the same river for every trap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
-import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
@@ -12,7 +12,7 @@ from springrun.data.schemas import Tables
 from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import beta_draws
-from springrun.models.jpe.flows import Flows, months_of
+from springrun.models.jpe.flows import Flows, Month, months_of
 from springrun.models.jpe.sizes import measured_lengths, season_lengths
 from springrun.models.survival import Reach, TagModel
 
@@ -59,8 +59,10 @@ class River:
         return Flows.of(self.tables)
 
     @cached_property
-    def _lengths(self) -> pl.DataFrame:
-        return measured_lengths(self.tables)
+    def _season_lengths(self) -> Callable[[str, int], np.ndarray]:
+        """By site and run year. Every scenario asks again."""
+        measured, otherwise = measured_lengths(self.tables), self.config.jpe.fry_length_mm
+        return cache(partial(season_lengths, measured, season=self.season, otherwise_mm=otherwise))
 
     def reach(self, site: str) -> Reach | None:
         """None unless the trap is on a route with tags."""
@@ -115,12 +117,17 @@ class River:
 
     def _sizes(self, site: str, run_year: int, tags: TagModel, fry: Fry) -> tuple[np.ndarray, np.ndarray]:
         """Each week's length as the model takes it, and whether its fish are smaller than any tagged one."""
-        lengths = season_lengths(self._lengths, site, run_year, self.season, self.config.jpe.fry_length_mm)
+        lengths = self._season_lengths(site, run_year)
         shortest, longest = tags.lengths_mm
         return lengths.clip(shortest if fry.small_fish == "hold" else 0, longest), lengths < shortest
 
     def _by_month(self, what: str, reach: Reach, run_year: int, sd: np.ndarray) -> np.ndarray:
         """A new group effect for each route and month, shaped (draw, week)."""
-        months = months_of(self.season, run_year)
-        effects = {month: rng_for(self.config.seed, what, reach.route, *month).normal(0, sd) for month in set(months)}
-        return np.column_stack([effects[month] for month in months])
+        months = tuple(months_of(self.season, run_year))
+        return np.asarray(sd[:, None] * _normals_by_month(self.config.seed, what, reach.route, months, len(sd)))
+
+
+@lru_cache(maxsize=8)
+def _normals_by_month(seed: int, what: str, route: str, months: tuple[Month, ...], count: int) -> np.ndarray:
+    normals = {month: rng_for(seed, what, route, *month).standard_normal(count) for month in set(months)}
+    return np.column_stack([normals[month] for month in months])
