@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.optimize import curve_fit
 from scipy.special import expit
 
@@ -17,6 +18,7 @@ from springrun.models.egg import fit, inputs, management, sensitivity
 from springrun.models.egg.estimate import estimate_egg_survival
 from springrun.models.egg.exposure import Exposure, River, expose
 from springrun.models.egg.survival import MODELS, Survival
+from springrun.models.egg.validation import student_log_density
 
 col = pl.col
 REDD = pl.DataFrame({"redd_id": ["r1"], "date": date(2020, 9, 1), "river_km": 12.5, "brood_year": 2020})
@@ -183,3 +185,7 @@ def test_passage_can_come_from_abundance(demo):
         broods.years.select(col("brood_year") + 1, "passage").rows()
         == annual.filter(run="spring").select("run_year", "median").rows()
     )
+
+
+def test_the_held_out_density_is_students():
+    assert student_log_density(-1.3, 5, 0.4) == pytest.approx(stats.t.logpdf(-1.3, 5, scale=0.4))

@@ -15,7 +15,7 @@ from springrun.data.schemas import complete
 from springrun.inference.laplace import Curvature, Term, fit_laplace
 from springrun.inference.programs import Program
 from springrun.models.spring_run import estimate_spring_run, fit
-from springrun.models.spring_run.genotypes import count_cells
+from springrun.models.spring_run.genotypes import Axes, count_cells, surface_basis
 from springrun.models.spring_run.mixes import Mixes
 from springrun.models.spring_run.predict import Station
 from tests.cases import genotypes
@@ -154,3 +154,8 @@ def test_a_share_is_the_chance_averaged_over_the_catch_not_over_the_sample(confi
     result = estimate_spring_run(complete(tables), config)
     assert result.tables["weekly"].filter(week=2)["mean"][0] == pytest.approx(0.12, abs=0.025)
     assert "only 1 seasons" in result.cautions[0]
+
+
+def test_a_surface_built_axis_by_axis_is_the_whole_basis_times_its_coefficients():
+    axes, coefficients = Axes.of(31, 7), np.random.default_rng(1).standard_normal((3, 49))
+    assert axes.by_length @ axes.at_weeks(coefficients) == pytest.approx(surface_basis(31, 7) @ coefficients.T)

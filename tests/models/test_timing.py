@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import stanli
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal, stats
 from scipy.special import expit, logsumexp
 
@@ -10,7 +14,8 @@ from springrun.inference.crossval import resample
 from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.models.timing import curve, fit, reweight
-from springrun.models.timing.density import TimingDensity
+from springrun.models.timing.density import TimingDensity, without_year
+from springrun.models.timing.likelihood import sampler_hints
 from tests import cases
 from tests.helpers import assert_same_posterior
 
@@ -145,6 +150,39 @@ def test_reweighted_folds_match_refits(runner, fitter):
     for name in fit.HYPERPARAMETERS:
         assert_same_posterior(draws[name][chosen], refit[name])
     assert abs(draws["phi_mean"][chosen].mean() - refit["phi_mean"].mean()) < shifts[held] / 2
+
+
+def test_a_fold_that_starts_from_the_full_fit_matches_one_that_starts_cold(runner, fitter):
+    series = cases.timing_series()
+    others, start = series.take(np.delete(np.arange(8), 3)), replace(fitted(runner, fitter, series).end, left_out=3)
+    warm, cold = (
+        fit.fit_series(others, cases.AXIS, PLAIN, PROGRAM, fitter, 2, "hmc", start),
+        fitted(runner, fitter, others),
+    )
+    assert warm.hyper.diagnostics.verdict == "ok" and warm.end.state.step == start.state.step != cold.end.state.step
+    for name in fit.HYPERPARAMETERS:
+        assert_same_posterior(warm.hyper.chains[name], cold.hyper.chains[name])
+    for at in np.ndindex(7, 2):
+        assert_same_posterior(warm.effects[:, :, *at], cold.effects[:, :, *at])
+
+
+def test_leaving_a_year_out_of_a_position_keeps_the_other_years_curves():
+    series = cases.timing_series(4)
+    hints = sampler_hints(fit.years_of(series, cases.AXIS))
+    whole = fit.stan_data(series, cases.AXIS, PLAIN, hints)
+    fewer = fit.stan_data(series.take(np.array([0, 2, 3])), cases.AXIS, PLAIN, [hints[0], *hints[2:]])
+    with_it, without = (TimingDensity(data, fit.typical_sds(data), 2) for data in (whole, fewer))
+    without.data.free.centres[:] = with_it.data.free.centres
+    position = np.random.default_rng(1).uniform(-1, 1, with_it.scales.shape).astype(np.float32)
+    curves = without.at(without_year(position, 4, 1)).variables()["log_weekly"]
+    assert curves == pytest.approx(with_it.at(position).variables()["log_weekly"][..., [0, 2, 3]], abs=1e-3)
+
+
+@given(st.floats(-3, 3), st.floats(0, 9))
+def test_the_share_passed_is_exact_however_steep_the_curve(logit_phi, log_lambda):
+    log_weekly = curve.log_beta_shape(np.array(logit_phi), np.array(log_lambda))
+    exact = np.logaddexp.accumulate(log_weekly)
+    assert curve.log_passed(log_weekly) == pytest.approx(exact - exact[-1], abs=1e-9)
 
 
 def test_the_ratios_match_a_closed_form():

@@ -278,8 +278,16 @@ def test_a_new_week_refits_only_its_own_season(runner):
     assert computed == [4, 1]
 
 
-def test_new_trials_by_reweighting_match_a_refit(config, fitter, runner):
+@pytest.mark.parametrize(
+    ("model", "recaptures"),
+    [("published", 1), ("published", 0.4), ("year_effects", 1)],
+    ids=["normal prior", "normal prior, against which the trials go", "reweighting"],
+)
+def test_new_trials_in_a_moment_match_a_refit(model, recaptures, fitter, runner):
+    config = load_config("engine=embedded", f"capture={model}")
     tables, _ = trap_programme(np.random.default_rng(5), 1, 5, trials=4)
+    scaled = pl.when(col("run_year") == 2005).then(recaptures).otherwise(1) * col("recaptured")
+    tables["trials"] = tables["trials"].with_columns(recaptured=scaled.round().cast(pl.Int64))
     trials = prepare(tables, Season(45, 22), config.capture, []).trials
     earlier = capture_fit.job(trials.filter(col("run_year") < 2005), config.capture, fitter, seed_for(1))()
     quick, exact = (

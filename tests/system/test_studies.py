@@ -14,7 +14,7 @@ from springrun.pipeline.study import Study, readme_text
 from tests.helpers import ROOT, call, springrun
 
 STUDIES = sorted(path.parent for path in ROOT.glob("studies/*/study.yaml"))
-PLAIN_KERNELS = {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__)}
+PLAIN_KERNELS = {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__), "NUMBA_CPU_NAME": "generic"}
 if platform.machine() == "x86_64":
     PLAIN_KERNELS |= {"OPENBLAS_CORETYPE": "Nehalem", "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-AVX2,-FMA,-AVX512F"}
 

@@ -48,6 +48,21 @@ def test_init_overwrites_nothing(tmp_path):
     assert (tmp_path / "params.yaml").read_text() == "mine" and (tmp_path / "templates/catch.csv").exists()
 
 
+def test_a_filled_cache_leaves_the_stages_no_jobs_and_changes_no_byte(tmp_path):
+    springrun(tmp_path, "init", ".")
+    write_river(tmp_path / "inputs")
+    springrun(tmp_path, "sync", "engine=embedded")
+    assert "capture: 0 jobs" not in springrun(tmp_path, "cache", "--fill").text
+    assert not (tmp_path / "results/capture").exists()
+
+    def capture(**env):
+        printed = [springrun(tmp_path, "stage", name, **env).text for name in ("data", "capture")][-1]
+        return "(0 jobs run" in printed, (tmp_path / "results/capture/manifest.json").read_bytes()
+
+    (from_cache, filled), (also_cached, fresh) = capture(), capture(SPRINGRUN_CACHE=str(tmp_path / "empty"))
+    assert from_cache and not also_cached and filled == fresh
+
+
 def test_the_auditors_path(tmp_path):
     mine, theirs = tmp_path / "mine", tmp_path / "their clone"
 

@@ -27,7 +27,7 @@ class Turns:
             yield
         finally:
             self._lock.acquire()
-        self._check()
+            self._check()
 
     def call_off(self) -> None:
         """Each thread ends when it next gets the turn."""
