@@ -1,4 +1,4 @@
-"""Whole commands from an empty cache, beside the last release. Needs the real data.
+"""Whole commands from empty caches, beside the last release. Needs the real data.
 
 python -m benchmarks.pipeline [COMMIT]... chooses what to time; HEAD is the last commit, without uncommitted edits.
 """
@@ -23,9 +23,11 @@ TUTORIAL_SEASON = ("season.first_week=10", "season.last_week=17")
 @dataclass(frozen=True)
 class Checkout:
     root: Path
+    machine: Path  # holds what is made once for each user: compiled loops, MLflow's blank database, fonts
 
     def run(self, *arguments: str, within: str = ".", **env: str) -> Usage:
-        own = {"PYTHONPATH": str(self.root / "src"), "DVC_NO_ANALYTICS": "true", **env}
+        once = {"NUMBA_CACHE_DIR": str(self.machine / "numba"), "XDG_CACHE_HOME": str(self.machine)}
+        own = {"PYTHONPATH": str(self.root / "src"), "DVC_NO_ANALYTICS": "true", **once, **env}
         return measure(*arguments, cwd=self.root / within, log=self.root / "last.log", env=own)
 
     def springrun(self, *words: str) -> Usage:
@@ -46,18 +48,25 @@ def whole_analysis(checkout: Checkout) -> None:
 
 
 def tutorial(checkout: Checkout) -> None:
-    checkout.springrun("init", "river")
+    for folder, label in (("river", "first use on a machine"), ("second river", "later")):
+        print(f"  dvc repro on the tutorial, {label}: {_follow_tutorial(checkout, folder)}")
+
+
+def _follow_tutorial(checkout: Checkout, folder: str) -> Usage:
+    checkout.springrun("init", folder)
     text = (checkout.root / "docs/tutorial.md").read_text()
     for name, table in re.findall(r"`inputs/(\w+)\.xlsx`[^|]*((?:\|.*\n)+)", text):
         header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines())
-        pl.DataFrame(rows, header, orient="row").write_csv(checkout.root / f"river/inputs/{name}.csv")
-    checkout.run("-m", "springrun", "sync", *TUTORIAL_SEASON, within="river")
-    print(f"  dvc repro on the tutorial: {checkout.run(*DVC_REPRO, within='river')}")
+        pl.DataFrame(rows, header, orient="row").write_csv(checkout.root / f"{folder}/inputs/{name}.csv")
+    checkout.run("-m", "springrun", "sync", *TUTORIAL_SEASON, within=folder)
+    return checkout.run(*DVC_REPRO, within=folder)
 
 
 def demo(checkout: Checkout) -> None:
-    stages = checkout.run(*DVC_REPRO, SPRINGRUN_LOG_LATER="1")
-    print(f"  make run, after the install: {stages.seconds + checkout.springrun('log').seconds:.0f} s")
+    """That commit's own recipe, with this environment in place of an install."""
+    make = ["make", "run", "--assume-old=install", f"VENV={sys.prefix}"]
+    usage = checkout.run("-c", f"import subprocess; subprocess.run({make!r}, check=True)")
+    print(f"  make run, after the install: {usage}")
 
 
 def main(commits: list[str] | None = None) -> None:
@@ -68,7 +77,7 @@ def main(commits: list[str] | None = None) -> None:
             subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, scratch], check=True)
             subprocess.run(["git", "checkout", "--quiet", commit], cwd=scratch, check=True)
             for work in (demo, tutorial, whole_analysis):
-                work(Checkout(Path(scratch)))
+                work(Checkout(Path(scratch), Path(scratch) / ".springrun/machines" / work.__name__))
 
 
 if __name__ == "__main__":

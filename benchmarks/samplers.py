@@ -12,7 +12,7 @@ import polars as pl
 from springrun.config.compose import load_config
 from springrun.config.models import TimingModel
 from springrun.data.datasets import load_dataset
-from springrun.inference.engines import Request, Tuning
+from springrun.inference.engines import Engine, Request, Tuning, find_cmdstan
 from springrun.inference.mixing import mixing
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
@@ -69,6 +69,21 @@ def _efficiency(label: str, ours: Callable[[int], dict], literal: Callable[[int]
     print(f"  mean (SD), ours: {means[0]}\n  mean (SD), literal: {means[1]}", flush=True)
 
 
+def _engines(fit: Callable[[Engine, int], dict], embedded: Engine) -> None:
+    """The tuned timing program under Stan's own sampler: the median of three seeds."""
+    if (cmdstan := find_cmdstan()) is None:
+        print("Timing by Stan: there is no CmdStan to compare.")
+        return
+    cmdstan.executable(Program.named("timing"))
+    for engine in (embedded, cmdstan):
+        seconds = []
+        for seed in (1, 2, 3):
+            start = time.perf_counter()
+            fit(engine, seed)
+            seconds.append(time.perf_counter() - start)
+        print(f"Timing by Stan, {engine.name}: {np.median(seconds):.1f} s", flush=True)
+
+
 def main() -> None:
     config = load_config("dataset=reports", "engine=embedded")
     tables, fitter = load_dataset(config).tables, Fitter.of(config)
@@ -110,6 +125,7 @@ def main() -> None:
         abundance_fit.Method.of(config.abundance.model_copy(update={"sampler": name}), fitter)
         for name in ("gibbs", "stan")
     ]
+    abundance_fit.warm_up()
     (fast, fast_s), (slow, slow_s) = (_timed(lambda method=method: method.sample(season, 1)[0]) for method in methods)
     medians = [f"{np.median(np.exp(draws.log_abundance).sum(axis=1)):,.0f}" for draws in (fast, slow)]
     print(
@@ -125,10 +141,16 @@ def main() -> None:
     shorter = {"warmup": config.timing.warmup, "max_depth": config.timing.max_depth}
     fitter_of_timing = replace(fitter, settings=config.sampler.model_copy(update=shorter))
 
-    def batched(seed: int) -> dict:
-        """A whole default fit, with its hints and its checks."""
-        arguments = (curves, site.axis, TimingModel(), Program.named("timing"), fitter_of_timing, seed, "hmc")
+    def whole_fit(own: Fitter, seed: int, sampler: str) -> dict:
+        """With its hints and its checks."""
+        arguments = (curves, site.axis, TimingModel(), Program.named("timing"), own, seed, sampler)
         return timing_fit.fit_hyperparameters(*arguments).chains
+
+    def batched(seed: int) -> dict:
+        return whole_fit(fitter_of_timing, seed, "hmc")
+
+    batched(0)  # compile before the clock starts
+    _engines(lambda engine, seed: whole_fit(replace(fitter_of_timing, engine=engine), seed, "stan"), fitter.engine)
 
     literal = sample(
         *literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, Tuning(0.5), chains=2, warmup=500, draws=1000

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import softmax
 
 from springrun.config.schema import Selection
 from springrun.inference.scores import SUMMARY
@@ -25,7 +24,8 @@ def difference(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
     """The mixture of models, for (model, year) log densities, that best predicts the held-out years."""
-    from scipy.optimize import minimize  # slow to import, and a forecast needs none of it
+    from scipy.optimize import minimize  # slow to import, and the report needs none of it
+    from scipy.special import softmax
 
     density = np.exp(elpd - elpd.max(axis=0))
 

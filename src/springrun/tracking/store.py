@@ -124,7 +124,7 @@ def _create_database(workspace: Workspace) -> None:
 
 def _blank_database() -> bytes:
     """MLflow takes seconds to build its tables, so it does so once for each user and version."""
-    kept, key = FitCache(user_cache_path("springrun") / "mlflow"), version("mlflow")
+    kept, key = FitCache(user_cache_path("springrun") / "mlflow"), f"v{version('mlflow')}"
     if blank := kept.get(key):
         return blank
     with tempfile.TemporaryDirectory() as scratch:

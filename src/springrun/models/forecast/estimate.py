@@ -35,7 +35,13 @@ def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Fo
     traps = choose_traps(known.tables, config.forecast.sites, config.jpe.separate_sites)
     sites = [*traps.tributaries, *traps.mainstem]
     history = learn(known, sites, config, runner)
+    if all(trap.annual.is_empty() for trap in history.traps.values()):
+        raise _too_few_seasons(known)  # which spares fitting the season so far
     return forecast_from(known, traps, history, this_season(known, history, config, runner), config)
+
+
+def _too_few_seasons(known: Known) -> MissingInputs:
+    return MissingInputs(f"no tributary has enough earlier seasons for a forecast as of {known.day}")
 
 
 def forecast_from(known: Known, traps: Traps, history: History, now: ThisSeason, config: Config) -> Forecast:
@@ -45,7 +51,7 @@ def forecast_from(known: Known, traps: Traps, history: History, now: ThisSeason,
         site: found for site in history.traps if (found := forecast_trap(site, known, history, patterns, now, config))
     }
     if not at_traps:
-        raise MissingInputs(f"no tributary has enough earlier seasons for a forecast as of {known.day}")
+        raise _too_few_seasons(known)
     delta = to_delta(at_traps, traps, known, history, config)
     return Forecast(known, traps, history, now, at_traps, delta, config.stock_recruit.sets)
 
