@@ -61,3 +61,12 @@ def test_no_figure_survives_being_multiplied_by_minus_a_thousand():
     assert published.MOVED not in {published.judge(row, value).verdict for row, value in zip(rows, ours, strict=True)}
     spoilt = {published.judge(row, -1000 * x).verdict for row, x in zip(rows, ours, strict=True) if abs(x) > 0.01}
     assert spoilt == {published.MOVED}
+
+
+def test_a_caution_that_chance_decides_is_no_difference_but_one_that_the_data_decide_is():
+    def verdict(stored, recomputed, reseeds=2):
+        old, new = (pl.DataFrame({"site": "a", "cautions": [cell]}) for cell in (stored, recomputed))
+        return compare_tables(old, new, [new] * reseeds)[0]
+
+    assert verdict("no_trials", "no_trials; poor_fit") == verdict(None, "poor_fit") == "within Monte Carlo error"
+    assert verdict("poor_fit", "no_trials; poor_fit") == verdict(None, "poor_fit", reseeds=0) == "different"

@@ -8,6 +8,7 @@ import polars as pl
 
 from springrun.pipeline.allowance import FALSE_ALARM as FALSE_ALARM
 from springrun.pipeline.allowance import allowance
+from springrun.results import cautions
 
 IDENTICAL, WITHIN_ERROR, DIFFERENT = "identical", "within Monte Carlo error", "different"
 KEYS = (
@@ -64,6 +65,14 @@ OF_THE_RUN = (
 )
 # An SD over a mean that may be near zero has no bounded error. Its inverse is as steady as the mean is.
 COMPARED_INVERTED = ("gamma_cv",)
+# Each of these is raised when a figure from the draws passes a limit, so near that limit chance decides.
+DOUBTS_OF_THE_RUN = (
+    cautions.POOR_FIT,
+    cautions.CAP,
+    cautions.MOSTLY_FILLED,
+    cautions.OUTLYING_TRIAL,
+    cautions.EXTREME_EFFORT,
+)
 CELLS_SHOWN = 10
 Rows = dict[tuple[Any, ...], dict[str, Any]]
 
@@ -95,7 +104,9 @@ def compare_tables(
     if stored.columns != fresh.columns:
         return DIFFERENT, (f"the columns differ: {sorted(set(stored.columns) ^ set(fresh.columns)) or 'in order'}",)
     if reseeded:
-        stored, fresh, *reseeded = map(_on_steady_scales, (stored, fresh, *reseeded))
+        stored, fresh, *reseeded = (
+            _with_steady_cautions(_on_steady_scales(each)) for each in (stored, fresh, *reseeded)
+        )
     old, runs = _by_key(stored), [_by_key(frame) for frame in (fresh, *reseeded)]
     details = _missing_rows(old, runs)
     shared = [key for key in old if key in runs[0]]
@@ -113,18 +124,30 @@ def _on_steady_scales(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns((1 / pl.col(name)).alias(f"1 / {name}") for name in inverted).drop(inverted)
 
 
+def _with_steady_cautions(frame: pl.DataFrame) -> pl.DataFrame:
+    if "cautions" not in frame.columns:
+        return frame
+    steady = [[code for code in cautions.codes(cell) if code not in DOUBTS_OF_THE_RUN] for cell in frame["cautions"]]
+    return frame.with_columns(pl.Series("cautions", map(cautions.cell, steady), pl.String))
+
+
 def _label(key: tuple[Any, ...]) -> str:
     return ", ".join(map(str, key[:-1]))
 
 
 def _missing_rows(old: Rows, runs: list[Rows]) -> list[str]:
-    """Rows that only the stored table has, or that it alone lacks. Chance decides which folds need a refit."""
+    """Rows that only the stored table has, or that it alone lacks."""
     new = runs[0]
     return [
         f"{'stored' if key in old else 'recomputed'} only: {_label(key)}"
         for key, row in (old | new).items()
-        if all((key in rows) != (key in old) for rows in runs) and not (runs[1:] and " without " in row.get("fit", ""))
+        if all((key in rows) != (key in old) for rows in runs) and not (runs[1:] and _there_by_chance(row))
     ]
+
+
+def _there_by_chance(row: dict[str, Any]) -> bool:
+    """A fold that needed a refit, or a doubt that the draws raised."""
+    return " without " in row.get("fit", "") or row.get("code") in DOUBTS_OF_THE_RUN
 
 
 def _changed_cells(column: pl.Series, old: Rows, runs: list[Rows], cells: int) -> list[str]:
