@@ -35,12 +35,7 @@ class Checkout:
 
 
 def whole_analysis(checkout: Checkout) -> None:
-    total, out = checkout.springrun("run", "dataset=reports", "--out", "cold"), checkout.root / "cold"
-    before = (out / "run.json").stat().st_mtime
-    for finished, stage in sorted((path.stat().st_mtime, path.parent.name) for path in out.glob("*/manifest.json")):
-        print(f"    {stage}: {finished - before:.0f} s")
-        before = finished
-    print(f"  Every stage, empty cache: {total}")
+    print(f"  Every stage, empty cache: {checkout.springrun('run', 'dataset=reports')}")
     for label in ("all cached", "the same command again"):
         print(f"  stock_recruit, {label}: {checkout.springrun('run', 'stock_recruit', 'dataset=reports')}")
     for day in ("2024-02-08", "2024-02-15"):
