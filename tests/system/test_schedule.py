@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -93,3 +94,14 @@ def test_the_helper_takes_only_quick_jobs_that_are_slow_to_load_and_outlives_a_b
         runner, jobs = Runner(workers, helper=helper), {"pid": Job(os.getpid)}
         here, there = (runner.run("", jobs, quick=True, slow_to_load=slow)[0]["pid"] for slow in (False, True))
         assert here == os.getpid() != there and not workers.started
+
+
+def die():
+    os._exit(1)
+
+
+def test_a_helper_that_dies_in_a_chore_loses_no_job():
+    with closing(Helper(f"{__name__}:die", "os:getpid")) as helper:
+        assert isinstance(helper._open().submit(os.getpid).exception(), BrokenProcessPool)
+        runner = Runner(helper)
+        assert runner.run("", {}) == ({}, {}) and runner.run("", {"x": Job(pow, 2, 3)}) == ({"x": 8}, {})

@@ -170,7 +170,8 @@ class Helper(LocalWorkers):
 
     def _start_chore(self) -> None:
         if self._chores:
-            self._open().submit(_call, self._chores.pop(0))
+            with contextlib.suppress(BrokenProcessPool):  # the next batch of jobs replaces a dead worker
+                self._open().submit(_call, self._chores.pop(0))
 
 
 def _execute_remotely(pickled: bytes, key: str) -> Outcome:
