@@ -11,6 +11,7 @@ stages:
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -35,6 +36,7 @@ stages:
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
@@ -76,11 +78,12 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/lengths.py
+    - src/springrun/data/prepare/lengths.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/records.py
     - src/springrun/models/spring_run
     - src/springrun/pipeline/execute.py
@@ -112,6 +115,7 @@ stages:
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/survival
     - src/springrun/pipeline/execute.py
@@ -141,12 +145,13 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/covariates.py
-    - src/springrun/data/gauges.py
+    - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/p2s
     - src/springrun/models/records.py
@@ -177,11 +182,12 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/lengths.py
+    - src/springrun/data/prepare/lengths.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/abundance
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
@@ -221,7 +227,7 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/gauges.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/problems.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
@@ -232,6 +238,7 @@ stages:
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/egg
@@ -263,11 +270,12 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/lengths.py
+    - src/springrun/data/prepare/lengths.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/jpe
     - src/springrun/models/records.py
@@ -299,12 +307,13 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/covariates.py
-    - src/springrun/data/gauges.py
+    - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
@@ -336,12 +345,13 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/covariates.py
-    - src/springrun/data/gauges.py
+    - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
+    - src/springrun/jobs
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
@@ -391,19 +401,20 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/covariates.py
-    - src/springrun/data/gauges.py
-    - src/springrun/data/lengths.py
+    - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/prepare/lengths.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
-    - src/springrun/models/abundance/compiled.py
+    - src/springrun/jobs
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/abundance/doubts.py
     - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fast/compiled.py
+    - src/springrun/models/abundance/fast/gibbs.py
     - src/springrun/models/abundance/fit.py
-    - src/springrun/models/abundance/gibbs.py
     - src/springrun/models/abundance/nested.py
     - src/springrun/models/abundance/petersen.py
     - src/springrun/models/abundance/season.py
@@ -413,10 +424,10 @@ stages:
     - src/springrun/models/capture/drift.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/estimate.py
+    - src/springrun/models/capture/fast/new_trials.py
+    - src/springrun/models/capture/fast/open_season.py
     - src/springrun/models/capture/fit.py
     - src/springrun/models/capture/inputs.py
-    - src/springrun/models/capture/new_trials.py
-    - src/springrun/models/capture/open_season.py
     - src/springrun/models/capture/predict.py
     - src/springrun/models/capture/summaries.py
     - src/springrun/models/capture/update.py
@@ -438,7 +449,7 @@ stages:
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
-    - src/springrun/models/stock_recruit/exact.py
+    - src/springrun/models/stock_recruit/fast/exact.py
     - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
     - src/springrun/models/stock_recruit/next_season.py
@@ -448,14 +459,14 @@ stages:
     - src/springrun/models/survival/tags.py
     - src/springrun/models/survival/travel.py
     - src/springrun/models/survival/validation.py
-    - src/springrun/models/timing/compiled.py
     - src/springrun/models/timing/curve.py
-    - src/springrun/models/timing/density.py
+    - src/springrun/models/timing/fast/compiled.py
+    - src/springrun/models/timing/fast/density.py
+    - src/springrun/models/timing/fast/hints.py
+    - src/springrun/models/timing/fast/reweight.py
     - src/springrun/models/timing/fit.py
     - src/springrun/models/timing/inputs.py
-    - src/springrun/models/timing/likelihood.py
     - src/springrun/models/timing/next_season.py
-    - src/springrun/models/timing/reweight.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/startup.py
@@ -520,30 +531,52 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/download.py
+    - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/problems.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/table.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
-    - src/springrun/data/sources.py
-    - src/springrun/data/web.py
+    - src/springrun/data/sources/download.py
+    - src/springrun/data/sources/pinned.py
+    - src/springrun/data/sources/web.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
-    - src/springrun/models/abundance/stage.py
-    - src/springrun/models/capture/stage.py
-    - src/springrun/models/egg/stage.py
-    - src/springrun/models/forecast/stage.py
-    - src/springrun/models/hindcast/stage.py
-    - src/springrun/models/hindcast/track_record.py
-    - src/springrun/models/jpe/stage.py
-    - src/springrun/models/p2s/stage.py
-    - src/springrun/models/spring_run/stage.py
-    - src/springrun/models/stock_recruit/stage.py
-    - src/springrun/models/survival/stage.py
-    - src/springrun/models/timing/stage.py
+    - src/springrun/jobs
+    - src/springrun/models
     - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results
     - src/springrun/startup.py
     - src/springrun/workspace.py
+    - stan/abundance.stan
+    - stan/capture.stan
+    - stan/capture_drift.stan
+    - stan/capture_new_trials.stan
+    - stan/capture_open_season.stan
+    - stan/capture_year_effects.stan
+    - stan/functions/capture_data.stan
+    - stan/functions/capture_priors.stan
+    - stan/functions/capture_seasons.stan
+    - stan/functions/capture_sites.stan
+    - stan/functions/density.stan
+    - stan/functions/detection.stan
+    - stan/functions/informed_deviates.stan
+    - stan/functions/partial_centring.stan
+    - stan/functions/season_effects.stan
+    - stan/functions/skewed_deviate.stan
+    - stan/functions/timing_curve.stan
+    - stan/genetic_share.stan
+    - stan/p2s.stan
+    - stan/stock_recruit.stan
+    - stan/survival.stan
+    - stan/timing.stan
+    - stan/travel_time.stan
     params:
     - dataset.name
     outs:

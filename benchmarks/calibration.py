@@ -5,7 +5,7 @@ import polars as pl
 
 from benchmarks.simulated import trap_programme
 from springrun.config.compose import load_config
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.models.abundance.estimate import estimate_abundance
 from springrun.models.capture.estimate import estimate_capture
 from springrun.pipeline.session import open_runner

@@ -13,8 +13,8 @@ from springrun.config.compose import load_config
 from springrun.config.schema import Config
 from springrun.inference import comparison
 from springrun.inference.diagnostics import Diagnostics
-from springrun.inference.jobs import Job
 from springrun.inference.sampling import Fit, Fitter
+from springrun.jobs.job import Job
 from springrun.models.abundance.counted import outmigrants
 from springrun.models.stock_recruit import fit, inputs
 from springrun.pipeline.session import open_runner

@@ -13,8 +13,8 @@ from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.data.datasets import load_dataset
 from springrun.data.schemas import Tables
-from springrun.inference.runner import Runner
 from springrun.inference.scores import crps
+from springrun.jobs.runner import Runner
 from springrun.models.abundance import fit_seasons
 from springrun.models.abundance.petersen import baselines
 from springrun.models.capture import estimate_capture

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from springrun.pipeline import published
-from springrun.pipeline.allowance import allowance
-from springrun.pipeline.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
+from springrun.audit import published
+from springrun.audit.allowance import allowance
+from springrun.audit.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
 
 
 @pytest.mark.parametrize("unlikeness", [0.0, 0.5, 1.5])

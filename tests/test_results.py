@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from springrun.audit.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
 from springrun.errors import SpringrunError
 from springrun.files import slug
-from springrun.pipeline.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
 from springrun.report.workbook import workbook
 from springrun.results import csv_tables
 from springrun.results.draws import read_netcdf, to_netcdf

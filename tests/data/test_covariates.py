@@ -5,7 +5,7 @@ import pytest
 
 from springrun.config.compose import load_config
 from springrun.config.inputs import GaugeWindow
-from springrun.data.covariates import assemble, known_on, window_value
+from springrun.data.prepare.covariates import assemble, known_on, window_value
 from springrun.data.schemas import complete
 
 RAMP = {date(2001, 1, 1) + timedelta(day): float(day + 1) for day in range(400)}  # the day of the year, in 2001

@@ -4,7 +4,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from springrun.data.download import Source, fetch
+from springrun.data.sources.download import Source, fetch
 from springrun.errors import SpringrunError
 
 CONTENT = b"fish" * 1000

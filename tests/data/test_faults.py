@@ -11,7 +11,7 @@ import xlwt
 
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
-from springrun.data.local import read_folder
+from springrun.data.reading.folder import read_folder
 from tests.data.test_reading import CATCH, errors, read
 from tests.helpers import ROOT
 

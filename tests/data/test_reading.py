@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
-from springrun.data.local import read_folder
 from springrun.data.reading import grid, values
+from springrun.data.reading.folder import read_folder
 from springrun.data.schemas import PREPARED, complete
 
 SETTINGS = load_config("dataset=local").dataset

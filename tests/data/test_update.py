@@ -10,13 +10,13 @@ import polars as pl
 import pytest
 
 from springrun.config.compose import load_config
-from springrun.data import update, web
 from springrun.data.datasets import load_dataset
-from springrun.data.download import fetch
-from springrun.data.gauge_services import Services
-from springrun.data.overlay import with_gauge_days
-from springrun.data.pins import Pin, Pins, moving_paths
-from springrun.data.sources import LATEST_COMMIT, SOURCES
+from springrun.data.prepare.overlay import with_gauge_days
+from springrun.data.sources import update, web
+from springrun.data.sources.download import fetch
+from springrun.data.sources.gauge_services import Services
+from springrun.data.sources.pinned import LATEST_COMMIT, SOURCES
+from springrun.data.sources.pins import Pin, Pins, moving_paths
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 

@@ -14,7 +14,7 @@ from springrun.inference.engines import Request, find_cmdstan
 from springrun.inference.programs import Program
 from springrun.models.abundance import nested
 from springrun.models.capture import fit as capture
-from springrun.models.capture import new_trials, open_season
+from springrun.models.capture.fast import new_trials, open_season
 from springrun.models.capture.inputs import prepare
 from springrun.models.p2s.fit import fit_counts
 from springrun.models.spring_run import fit as spring_run

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from springrun.inference import hmc
+from springrun.inference.fast import hmc
 
 
 @dataclass

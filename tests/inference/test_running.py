@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from springrun.errors import SpringrunError
-from springrun.inference.cache import FitCache
 from springrun.inference.engines import choose_engine
-from springrun.inference.executors import LocalWorkers
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
-from springrun.inference.runner import Runner
+from springrun.jobs.cache import FitCache
+from springrun.jobs.executors import LocalWorkers
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 
 
 def test_keys_follow_content_and_includes(tmp_path):

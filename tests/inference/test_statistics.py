@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from springrun.inference import comparison, crossval, scores
 from springrun.inference.diagnostics import diagnose
-from springrun.inference.quadrature import poisson_lognormal
+from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.summaries import beta_draws, central_cv
 from springrun.models.capture.validation import trial_log_lik
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from springrun.inference.scores import crps
-from springrun.models.forecast import blend, combine
-from springrun.models.forecast.patterns import Patterns, Record
-from springrun.models.forecast.regression import Sample, fit_regression
+from springrun.models.forecast.methods import blend, combine
+from springrun.models.forecast.methods.patterns import Patterns, Record
+from springrun.models.forecast.methods.regression import Sample, fit_regression
 from springrun.models.hindcast import track_record
 from springrun.models.hindcast.scoring import score
 

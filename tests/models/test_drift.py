@@ -13,7 +13,7 @@ from benchmarks.simulated import trap_programme
 from springrun.config.compose import compose_params, load_config, validate
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
-from springrun.data.simulate_traps import TAIL
+from springrun.data.simulate.traps import TAIL
 from springrun.inference.programs import Program
 from springrun.models.abundance import estimate_abundance, outmigrants
 from springrun.models.capture import drift, estimate_capture

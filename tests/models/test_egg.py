@@ -12,7 +12,7 @@ from scipy.special import expit
 from springrun.config.compose import load_config
 from springrun.config.models import Scenario
 from springrun.data.schemas import complete
-from springrun.data.simulate import TRUTH
+from springrun.data.simulate.watershed import TRUTH
 from springrun.errors import SpringrunError
 from springrun.models.egg import fit, inputs, management, sensitivity
 from springrun.models.egg.estimate import estimate_egg_survival

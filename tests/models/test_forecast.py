@@ -10,9 +10,9 @@ from springrun.data.calendar import Season
 from springrun.errors import SpringrunError
 from springrun.models.abundance import estimate_abundance
 from springrun.models.capture import estimate_capture
-from springrun.models.forecast import combine
 from springrun.models.forecast.backtest import in_date_order
 from springrun.models.forecast.estimate import forecast_season
+from springrun.models.forecast.methods import combine
 from springrun.models.hindcast.estimate import replay_forecasts
 from springrun.models.spring_run import estimate_spring_run
 

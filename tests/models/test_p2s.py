@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from springrun.config.compose import load_config
-from springrun.data.simulate import TRUTH
+from springrun.data.simulate.watershed import TRUTH
 from springrun.inference import crossval
 from springrun.inference.programs import Program
 from springrun.models.p2s import fit

@@ -10,9 +10,9 @@ from scipy.special import expit
 
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
-from springrun.data.lengths import weekly_lengths
+from springrun.data.prepare.lengths import weekly_lengths
 from springrun.data.schemas import complete
-from springrun.inference.laplace import Curvature, Term, fit_laplace
+from springrun.inference.fast.laplace import Curvature, Term, fit_laplace
 from springrun.inference.programs import Program
 from springrun.models.spring_run import estimate_spring_run, fit
 from springrun.models.spring_run.genotypes import Axes, count_cells, surface_basis

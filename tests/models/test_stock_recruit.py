@@ -11,7 +11,7 @@ from springrun.inference import crossval
 from springrun.inference.programs import Program
 from springrun.models.stock_recruit import fit
 from springrun.models.stock_recruit.estimate import estimate_stock_recruit
-from springrun.models.stock_recruit.exact import Ricker
+from springrun.models.stock_recruit.fast.exact import Ricker
 from tests import cases
 from tests.helpers import assert_same_posterior
 

@@ -5,8 +5,8 @@ import stanli
 from scipy import stats
 from scipy.special import logit
 
-from springrun.data.simulate import TRUTH
-from springrun.data.simulate_delta import LEVELS
+from springrun.data.simulate.delta import LEVELS
+from springrun.data.simulate.watershed import TRUTH
 from springrun.inference.programs import Program
 from springrun.models.survival import estimate_survival, fit, tags, travel, validation
 from tests.helpers import assert_same_posterior

@@ -11,11 +11,12 @@ from scipy.special import expit, logsumexp
 from benchmarks.samplers import literal_timing
 from springrun.config.models import TimingModel
 from springrun.inference.crossval import resample
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
-from springrun.models.timing import curve, fit, reweight
-from springrun.models.timing.density import TimingDensity, without_year
-from springrun.models.timing.likelihood import sampler_hints
+from springrun.jobs.job import Job
+from springrun.models.timing import curve, fit
+from springrun.models.timing.fast import reweight
+from springrun.models.timing.fast.density import TimingDensity, without_year
+from springrun.models.timing.fast.hints import sampler_hints
 from tests import cases
 from tests.helpers import assert_same_posterior
 

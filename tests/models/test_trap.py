@@ -13,14 +13,15 @@ from benchmarks.simulated import trap_programme
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
-from springrun.data.simulate import TRUTH
+from springrun.data.simulate.watershed import TRUTH
 from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
 from springrun.inference.sampling import seed_for
 from springrun.models.abundance import fit as abundance_fit
-from springrun.models.abundance import gibbs, nested
+from springrun.models.abundance import nested
 from springrun.models.abundance.design import Question, design_trials
 from springrun.models.abundance.estimate import estimate_abundance
+from springrun.models.abundance.fast import gibbs
 from springrun.models.abundance.petersen import baselines
 from springrun.models.abundance.spline import spline_basis
 from springrun.models.capture import fit as capture_fit

@@ -10,12 +10,12 @@ import pytest
 
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
-from springrun.data.covariates import derive
 from springrun.data.datasets import load_dataset
-from springrun.data.download import fetch
-from springrun.data.local import read_folder
-from springrun.data.published import read_r
-from springrun.data.sources import SOURCES
+from springrun.data.prepare.covariates import derive
+from springrun.data.reading.folder import read_folder
+from springrun.data.sources.download import fetch
+from springrun.data.sources.pinned import SOURCES
+from springrun.data.sources.published import read_r
 from springrun.inference.sampling import Fitter
 from springrun.models.abundance.counted import outmigrants
 from springrun.models.abundance.estimate import estimate_abundance
@@ -173,7 +173,7 @@ def test_passage_to_spawner(runner):
 
 @pytest.fixture(scope="module")
 def clear_creek(tables, config):
-    from springrun.data.gauges import screen
+    from springrun.data.prepare.gauges import screen
 
     (broods,) = egg_inputs.prepare(tables, {}, config, [])
     assert broods.redds.height == 662

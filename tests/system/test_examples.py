@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 from springrun.cli import runs
 from springrun.cli.app import app
 from springrun.data.schemas import PREPARED
-from springrun.inference import executors
-from springrun.results.registry import all_stages
+from springrun.jobs import executors
+from springrun.models.registry import all_stages
 from springrun.workspace import Workspace
 from tests.data.test_faults import FAULTS
 from tests.helpers import ROOT

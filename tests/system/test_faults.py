@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from springrun.errors import SpringrunError
-from springrun.inference.executors import DaskCluster
-from springrun.inference.jobs import Job
+from springrun.jobs.executors import DaskCluster
+from springrun.jobs.job import Job
 from tests.helpers import (
     COMMAND,
     LOCAL,

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from springrun.errors import SpringrunError
-from springrun.inference.executors import Helper, LocalWorkers
-from springrun.inference.jobs import Job
-from springrun.inference.runner import Runner
+from springrun.jobs.executors import Helper, LocalWorkers
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.pipeline.schedule import run_in_order
 from springrun.results.stage import Stage
 

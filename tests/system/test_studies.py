@@ -9,8 +9,8 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 
 from springrun.config.compose import params_text, read_params
 from springrun.models.hindcast.track_record import SHIPPED
-from springrun.pipeline.dvc_file import study_dvc_text
-from springrun.pipeline.study import Study, readme_text
+from springrun.project.dvc_file import study_dvc_text
+from springrun.project.study import Study, readme_text
 from tests.helpers import ROOT, call, springrun
 
 STUDIES = sorted(path.parent for path in ROOT.glob("studies/*/study.yaml"))

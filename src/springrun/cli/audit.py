@@ -12,7 +12,7 @@ from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:
-    from springrun.pipeline.audit import Finding
+    from springrun.audit.stored import Finding
     from springrun.results.folder import StageFolder
 
 
@@ -46,7 +46,7 @@ def audit(
 def tables() -> None:
     """Rewrite the tables in a study's README from its results/."""
     from springrun.files import write_atomically
-    from springrun.pipeline.study import readme_text
+    from springrun.project.study import readme_text
 
     if not (workspace := Workspace.find()).is_study:
         raise SpringrunError("This is not a study. Run it in a folder under studies/.")
@@ -54,7 +54,7 @@ def tables() -> None:
 
 
 def _stored(out: Path, names: list[str]) -> dict[str, "StageFolder"]:
-    from springrun.results.folder import stage_folders
+    from springrun.models.registry import stage_folders
 
     folders = stage_folders(out)
     if not folders or (set(names) - set(folders)):
@@ -64,13 +64,13 @@ def _stored(out: Path, names: list[str]) -> dict[str, "StageFolder"]:
 
 
 def _of_study(workspace: Workspace, names: list[str], overrides: list[str], seeds: int) -> Iterator["Finding"]:
+    from springrun.audit.study import audit_study
     from springrun.cli.output import progress_bar
     from springrun.config.compose import load_config, read_params
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import DEFAULT_STAGES, with_needs
-    from springrun.pipeline.study import Study
-    from springrun.pipeline.study_audit import audit_study
+    from springrun.project.study import Study
 
     if settings := [item for item in overrides if not item.startswith("executor")]:
         raise SpringrunError(f"A study is audited with its params.yaml, so {settings[0]} would have no effect.")
@@ -89,11 +89,11 @@ def _of_study(workspace: Workspace, names: list[str], overrides: list[str], seed
 def _of_folders(
     out: Path, folders: dict[str, "StageFolder"], recomputed: list[str], overrides: list[str], seeds: int
 ) -> Iterator["Finding"]:
+    from springrun.audit.stored import Finding, check_hashes, recompute, recorded_config
+    from springrun.audit.table_diff import DIFFERENT
     from springrun.cli.output import progress_bar
-    from springrun.pipeline.audit import Finding, check_hashes, recompute, recorded_config
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
-    from springrun.pipeline.table_diff import DIFFERENT
 
     workspace = Workspace.find()
     for name, folder in folders.items():
@@ -116,8 +116,8 @@ def _of_folders(
 
 def _show_findings(findings: Iterable["Finding"]) -> bool:
     """True if anything differs."""
+    from springrun.audit.table_diff import DIFFERENT
     from springrun.cli.output import say
-    from springrun.pipeline.table_diff import DIFFERENT
 
     different = 0
     for finding in findings:
@@ -129,8 +129,8 @@ def _show_findings(findings: Iterable["Finding"]) -> bool:
 
 def _show_published(folders: dict[str, "StageFolder"]) -> bool:
     """True if a figure has moved beyond its recorded gap."""
+    from springrun.audit.published import MOVED, UNCHECKED, compare_with_reports, summary
     from springrun.cli.output import say, show
-    from springrun.pipeline.published import MOVED, UNCHECKED, compare_with_reports, summary
 
     rows = compare_with_reports(folders)
     for part in rows.partition_by("report", "table", maintain_order=True):

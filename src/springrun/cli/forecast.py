@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from springrun.config.schema import Config
-    from springrun.inference.executors import Executor
+    from springrun.jobs.executors import Executor
     from springrun.results.folder import StageFolder
 
 CHORES = ("springrun.models.abundance.fit:warm_up", "springrun.results.figures:warm_up")
@@ -33,7 +33,7 @@ def forecast(
     out: Out = None,
 ) -> None:
     """Forecast this season from what was known on a date."""
-    from springrun.inference.executors import Helper, InProcess, core_count
+    from springrun.jobs.executors import Helper, InProcess, core_count
 
     with closing(Helper(*CHORES) if core_count() > 1 else InProcess()) as helper:
         failed = _forecast(overrides or [], as_of.date() if as_of else None, as_json, out, helper)
@@ -86,8 +86,8 @@ def _keep_on_record(folder: Path, config: "Config", workspace: Workspace, helper
 
     from springrun.cli.output import err
     from springrun.files import write_atomically
-    from springrun.inference.jobs import Job
-    from springrun.inference.runner import Runner
+    from springrun.jobs.job import Job
+    from springrun.jobs.runner import Runner
     from springrun.models.forecast.figures import record_chart
     from springrun.pipeline import forecast_record as record
     from springrun.pipeline.stages import STAGES

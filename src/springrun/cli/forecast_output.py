@@ -3,7 +3,7 @@
 import polars as pl
 
 from springrun.cli.output import out, say, show, show_main_table
-from springrun.data.sources import GENETICS_CREDIT
+from springrun.data.sources.pinned import GENETICS_CREDIT
 from springrun.models.hindcast import track_record
 from springrun.report.headline import RUNS, about
 from springrun.results import cautions

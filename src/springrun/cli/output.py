@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from springrun.models.registry import all_stages
 from springrun.results import csv_tables
 from springrun.results.folder import StageFolder
-from springrun.results.registry import all_stages
 
 # Markup is off, so that a user's text is never read as styling.
 out = Console(markup=False, highlight=False, emoji=False)

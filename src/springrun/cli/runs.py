@@ -17,7 +17,7 @@ from springrun.workspace import Workspace, stage_folder
 
 if TYPE_CHECKING:
     from springrun.config.schema import Config
-    from springrun.inference.executors import Executor
+    from springrun.jobs.executors import Executor
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.stages import Stage
 
@@ -89,7 +89,7 @@ def stage(name: str) -> None:
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import STAGES, with_needs
-    from springrun.pipeline.study import publish
+    from springrun.project.study import publish
     from springrun.results.folder import StageFolder
 
     workspace = Workspace.find()
@@ -117,11 +117,11 @@ def fill_cache(workspace: Workspace) -> None:
     """DVC starts each stage in a process of its own, one at a time, which leaves cores idle."""
     from springrun.cli.output import err, progress_bar
     from springrun.config.compose import read_params
-    from springrun.pipeline.dvc_file import declared_stages
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.schedule import run_in_order
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import with_needs
+    from springrun.project.dvc_file import declared_stages
 
     config = read_params(workspace.root / "params.yaml")
     stages = with_needs(set(declared_stages(workspace.root / "dvc.yaml")) - {"report"}, config)  # it is never cached

@@ -20,8 +20,8 @@ def check(
     from springrun.config.compose import load_config
     from springrun.data.calendar import Season
     from springrun.data.datasets import load_dataset
-    from springrun.data.local import read_folder, read_given
-    from springrun.data.overlay import with_extra
+    from springrun.data.prepare.overlay import with_extra
+    from springrun.data.reading.folder import read_folder, read_given
     from springrun.pipeline.support import supported_stages
 
     config = load_config("dataset=local", *overrides or [], "++dataset.extra=.")
@@ -46,7 +46,7 @@ def check(
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Make a workspace for your own data. It never overwrites a file."""
-    from springrun.pipeline.scaffold import make_workspace
+    from springrun.project.scaffold import make_workspace
 
     for line in make_workspace(folder):
         typer.echo(line)
@@ -64,7 +64,7 @@ def sync(
     mend: Annotated[bool, typer.Option("--mend", help="Only quote the dates in params.yaml, as DVC needs.")] = False,
 ) -> None:
     """Write params.yaml from conf/ and overrides, for `dvc repro` and `dvc exp run`."""
-    from springrun.pipeline.sync import mend_params, sync_workspace
+    from springrun.project.sync import mend_params, sync_workspace
 
     workspace = Workspace.find()
     if not mend:
@@ -85,7 +85,7 @@ def cache(
 ) -> None:
     """Measure, prune or fill the fit cache."""
     from springrun.cli.runs import fill_cache
-    from springrun.inference.cache import FitCache
+    from springrun.jobs.cache import FitCache
 
     if fill:
         fill_cache(Workspace.find())
@@ -101,7 +101,7 @@ def cache(
 
 def doctor() -> None:
     """Say what is installed and what is missing, and how to mend it."""
-    from springrun.pipeline.doctor import examine
+    from springrun.project.doctor import examine
 
     findings = list(examine(Workspace.find()))
     for status, subject, detail in findings:

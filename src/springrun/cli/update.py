@@ -21,9 +21,9 @@ def update(
 ) -> None:
     """Pin dataset=latest to the publishers' newest data, and fetch the gauges' newest days."""
     from springrun.config.compose import load_config
-    from springrun.data.gauge_services import Services
-    from springrun.data.pins import FOLDER, Pins
-    from springrun.data.update import Update
+    from springrun.data.sources.gauge_services import Services
+    from springrun.data.sources.pins import FOLDER, Pins
+    from springrun.data.sources.update import Update
 
     workspace, config = Workspace.find(), load_config("dataset=local", *overrides or [])
     services = Services(*[server.rstrip("/")] * 4) if server else Services()

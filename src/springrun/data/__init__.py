@@ -1,1 +1,1 @@
-"""Table schemas, readers, sources, the season calendar, covariates and the simulator."""
+"""The input tables, the season calendar, and any dataset as those tables."""

@@ -5,10 +5,10 @@ from pathlib import Path
 from springrun.config.inputs import DEFAULT_PATH, no_effect
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
-from springrun.data.covariates import assemble
-from springrun.data.local import Inputs, read_folder, read_given
-from springrun.data.overlay import with_extra, with_gauge_days
+from springrun.data.prepare.covariates import assemble
+from springrun.data.prepare.overlay import with_extra, with_gauge_days
 from springrun.data.problems import raise_errors
+from springrun.data.reading.folder import Inputs, read_folder, read_given
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
@@ -38,7 +38,7 @@ def _base(config: Config, workspace: Workspace) -> Inputs:
     if config.dataset.path != DEFAULT_PATH:
         raise SpringrunError(no_effect("dataset.path", name))
     if name == "demo":
-        from springrun.data.simulate import simulate
+        from springrun.data.simulate.watershed import simulate
 
         tables, truth = simulate(DEMO_SEED)
         return Inputs(tables | truth, notes=["These data are simulated. true_*.csv hold the values behind them."])
@@ -46,10 +46,10 @@ def _base(config: Config, workspace: Workspace) -> Inputs:
 
 
 def _published(name: str, workspace: Workspace) -> Inputs:
-    from springrun.data.download import fetch
-    from springrun.data.pins import FOLDER, Pins
-    from springrun.data.published import read_published
-    from springrun.data.sources import SOURCES
+    from springrun.data.sources.download import fetch
+    from springrun.data.sources.pinned import SOURCES
+    from springrun.data.sources.pins import FOLDER, Pins
+    from springrun.data.sources.published import read_published
 
     store, pins = workspace.cache / "downloads", Pins(workspace.root / FOLDER)
     sources = pins.read().sources if name == "latest" else SOURCES[name]

@@ -227,7 +227,7 @@ def _headers(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-# The columns that say which of the fish caught count. data/filters.py reads them.
+# The columns that say which of the fish caught count. data/prepare/filters.py reads them.
 SPECIES = Column(
     "species",
     "name",

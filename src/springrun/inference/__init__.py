@@ -1,1 +1,1 @@
-"""Engines, the fit cache, executors, diagnostics, cross-validation and scores."""
+"""Stan programs and engines, diagnostics, cross-validation and scores."""

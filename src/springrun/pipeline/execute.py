@@ -17,8 +17,8 @@ from springrun.errors import MissingInputs
 from springrun.files import json_bytes, sha256
 from springrun.inference.diagnostics import FLAGGED
 from springrun.inference.engines import choose_engine
-from springrun.inference.jobs import Job
-from springrun.inference.runner import Runner
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.pipeline.stages import STAGES, Context, Stage
 from springrun.results import csv_tables
 from springrun.results.draws import to_netcdf

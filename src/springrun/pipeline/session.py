@@ -9,9 +9,9 @@ from pathlib import Path
 
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError
-from springrun.inference.cache import FitCache
-from springrun.inference.executors import make_executor
-from springrun.inference.runner import Runner
+from springrun.jobs.cache import FitCache
+from springrun.jobs.executors import make_executor
+from springrun.jobs.runner import Runner
 from springrun.workspace import Workspace
 
 

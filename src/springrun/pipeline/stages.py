@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError, suggest
-from springrun.results.registry import all_stages
+from springrun.models.registry import all_stages
 from springrun.results.stage import Context, Stage
 
 __all__ = ["DEFAULT_STAGES", "STAGES", "Context", "Stage", "with_needs"]

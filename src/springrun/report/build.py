@@ -10,8 +10,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from springrun import __version__
 from springrun.data.schemas import Tables
-from springrun.data.sources import CREDIT
-from springrun.inference.jobs import Job
+from springrun.data.sources.pinned import CREDIT
+from springrun.jobs.job import Job
+from springrun.models.registry import all_stages
 from springrun.report.contents import GLOSSARY
 from springrun.report.headline import headline
 from springrun.report.names import RUNS, Names
@@ -21,7 +22,6 @@ from springrun.report.workbook import workbook
 from springrun.results.cautions import MEANINGS, codes
 from springrun.results.figures import render
 from springrun.results.folder import StageFolder
-from springrun.results.registry import all_stages
 from springrun.results.stage import Section, Stage
 
 col = pl.col

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.results import cautions
 from springrun.results.model_names import model_label
 

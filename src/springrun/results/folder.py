@@ -17,12 +17,9 @@ from springrun.errors import SpringrunError
 from springrun.files import json_bytes, sha256, slug
 from springrun.results import csv_tables
 from springrun.results.draws import read_netcdf
-from springrun.results.registry import all_stages
 from springrun.results.result import Posterior
-from springrun.workspace import stage_folder
 
 FORMAT_VERSION = 1
-STAGES = tuple(name for name, stage in all_stages().items() if not stage.on_request)
 
 
 class FigureEntry(BaseModel):
@@ -149,9 +146,3 @@ class _StoredDraws(Mapping[str, Posterior]):
 
     def __len__(self) -> int:
         return len(self.folder.manifest.draws)
-
-
-def stage_folders(out: Path) -> dict[str, StageFolder]:
-    """The stages that a result folder holds, in order."""
-    folders = {stage: StageFolder(stage_folder(out, stage)) for stage in all_stages()}
-    return {stage: folder for stage, folder in folders.items() if (folder.path / "manifest.json").is_file()}

@@ -8,7 +8,7 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.inference.runner import Runner
+from springrun.jobs.runner import Runner
 from springrun.results.figures import Figure
 from springrun.results.result import Posterior, Result, Stored
 

@@ -11,7 +11,7 @@ from springrun.config.base import fold_name
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.comparison import difference
 from springrun.inference.diagnostics import worst
-from springrun.results.registry import all_stages
+from springrun.models.registry import all_stages
 from springrun.tracking import store
 from springrun.tracking.models import COMPARABLE, LABELS
 from springrun.workspace import Workspace

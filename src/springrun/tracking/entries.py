@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from springrun.config.compose import flatten
+from springrun.models.registry import stage_folders
 from springrun.results.csv_tables import to_csv
 from springrun.results.figures import model_key
-from springrun.results.folder import StageFolder, stage_folders
+from springrun.results.folder import StageFolder
 from springrun.results.record import RunRecord
 from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
 

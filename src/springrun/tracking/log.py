@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from springrun.results.folder import stage_folders
+from springrun.models.registry import stage_folders
 from springrun.results.record import RunRecord
 from springrun.tracking import entries, repeats, store
 from springrun.tracking.by_client import ClientLog

@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from springrun.config.compose import flatten, load_config
+from springrun.models.registry import all_stages
 from springrun.results.figures import model_key
 from springrun.results.folder import StageFolder
-from springrun.results.registry import all_stages
 from springrun.workspace import Workspace, bundled
 
 LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on", "convergence")

@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from springrun.results.folder import stage_folders
+from springrun.models.registry import stage_folders
 from springrun.results.record import RunRecord
 from springrun.tracking import store
 from springrun.workspace import Workspace

@@ -15,7 +15,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from springrun.errors import SpringrunError
-from springrun.inference.cache import FitCache
+from springrun.jobs.cache import FitCache
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:

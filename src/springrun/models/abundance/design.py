@@ -11,9 +11,9 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.diagnostics import worst
-from springrun.inference.jobs import Job
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import rng_for, seed_for
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models.abundance.estimate import estimate_abundance
 from springrun.models.abundance.fit import least_capture
 from springrun.models.abundance.simulation import TIMINGS, Template, simulate_season

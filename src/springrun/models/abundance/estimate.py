@@ -12,9 +12,9 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import FAILED, worst_of
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
 from springrun.inference.summaries import cv, quantiles
+from springrun.jobs.runner import Runner
 from springrun.models import spring_run
 from springrun.models.abundance import fit as fitting
 from springrun.models.abundance import petersen, validation

@@ -9,9 +9,9 @@ from scipy.special import expit
 from springrun.config.models import Abundance
 from springrun.config.schema import Thresholds
 from springrun.inference.diagnostics import Diagnostics, diagnose
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter, rng_for, seed_for
+from springrun.jobs.job import Job
 from springrun.models.abundance.season import GROUPS, SeasonData, SeasonDraws
 from springrun.results.result import Posterior
 
@@ -35,7 +35,8 @@ class Method:
         return cls(settings.sweeps, fitter.settings.retries, fitter.limits, stan)
 
     def sample(self, season: SeasonData, seed: int, effort: int = 1) -> tuple[SeasonDraws, int]:
-        from springrun.models.abundance import gibbs, nested  # only a worker needs Numba
+        from springrun.models.abundance import nested  # only a worker needs Numba
+        from springrun.models.abundance.fast import gibbs
 
         if self.stan:
             return nested.sample(season, *self.stan, self.stan[1].settings.warmup * effort, seed)
@@ -151,7 +152,7 @@ def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float 
 
 def warm_up() -> None:
     """Loads the Gibbs sampler's compiled loops, which takes longer than a season's fit."""
-    from springrun.models.abundance import gibbs
+    from springrun.models.abundance.fast import gibbs
 
     catch, logit_p = np.arange(5.0), np.zeros((GROUPS, 5))
     season = SeasonData(catch, 0.01, np.zeros((5, 0)), logit_p, expected_logit_p=logit_p, deviate_sd=logit_p + 1)

@@ -9,8 +9,8 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import worst
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
+from springrun.jobs.runner import Runner
 from springrun.models.abundance import doubts
 from springrun.models.abundance import fit as fitting
 from springrun.models.spring_run import Share, Shares

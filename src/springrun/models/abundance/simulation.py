@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from springrun.config.models import Abundance
-from springrun.models.abundance import gibbs
+from springrun.models.abundance.fast import gibbs
 from springrun.models.abundance.season import SeasonData
 from springrun.models.capture.update import trial_logits
 

@@ -12,10 +12,10 @@ from springrun.config.models import Abundance
 from springrun.inference import comparison
 from springrun.inference.crossval import log_mean_exp
 from springrun.inference.diagnostics import Diagnostics, worst
-from springrun.inference.jobs import Job
-from springrun.inference.quadrature import poisson_lognormal
-from springrun.inference.runner import Runner
+from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.sampling import Fitter, seed_for
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models.abundance import fit as fitting
 from springrun.models.abundance.season import SeasonData
 from springrun.results.result import Posterior, Result, table

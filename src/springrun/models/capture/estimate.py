@@ -11,8 +11,8 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import FAILED, OK
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter, seed_for
+from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
 from springrun.models.capture import inputs, summaries, validation
 from springrun.models.capture.predict import predict_season

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.models.comparison_figure import ranking
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure

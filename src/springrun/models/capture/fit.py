@@ -10,10 +10,10 @@ from scipy.special import logit
 from springrun.config.models import Capture
 from springrun.inference.diagnostics import Diagnostics
 from springrun.inference.engines import Tuning
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fitter, rng_for
 from springrun.inference.summaries import summarise_chains
+from springrun.jobs.job import Job
 from springrun.models.capture import drift
 
 MIN_POOLED_SITES = 3

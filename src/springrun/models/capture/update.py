@@ -9,12 +9,12 @@ from scipy.special import log_expit, logit
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError
 from springrun.inference.crossval import resample, smooth_weights
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter, rng_for, seed_for
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
-from springrun.models.capture import new_trials, open_season
+from springrun.models.capture.fast import new_trials, open_season
 from springrun.models.capture.validation import trial_log_lik
 
 MIN_EFFECTIVE_SHARE = 0.1

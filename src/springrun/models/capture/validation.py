@@ -10,9 +10,9 @@ from springrun.config.models import Capture
 from springrun.inference import comparison
 from springrun.inference.crossval import log_mean_exp
 from springrun.inference.diagnostics import worst
-from springrun.inference.quadrature import integrate_effect
-from springrun.inference.runner import Runner
+from springrun.inference.fast.quadrature import integrate_effect
 from springrun.inference.sampling import Fitter, rng_for, seed_for
+from springrun.jobs.runner import Runner
 from springrun.models.capture import drift
 from springrun.models.capture import fit as fitting
 from springrun.results.result import Result, Row, table

@@ -8,14 +8,14 @@ import polars as pl
 from scipy.special import expit, logit
 
 from springrun.config.schema import Config
-from springrun.data.gauges import screen
+from springrun.data.prepare.gauges import screen
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError
 from springrun.inference.diagnostics import FAILED, worst
-from springrun.inference.jobs import Job
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import rng_for, seed_for
 from springrun.inference.summaries import quantiles, squared_correlation
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models.egg import inputs, management, sensitivity, validation
 from springrun.models.egg.exposure import River, expose
 from springrun.models.egg.fit import EggFit, Problem, fit_model, refit, standard_errors

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.models import Scenario
-from springrun.data.gauges import main_gauge
+from springrun.data.prepare.gauges import main_gauge
 from springrun.data.reading.table import CFS_PER_M3S
 from springrun.errors import SpringrunError
 

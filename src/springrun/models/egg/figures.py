@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from springrun.files import slug
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.models.comparison_figure import held_out_figures
 from springrun.models.egg.survival import MODELS
 from springrun.results import figures as fig

@@ -7,16 +7,17 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
-from springrun.data.covariates import known_on
+from springrun.data.prepare.covariates import known_on
 from springrun.inference import scores
 from springrun.inference.comparison import difference
 from springrun.inference.diagnostics import worst, worst_of
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import log_sd
+from springrun.jobs.runner import Runner
 from springrun.models import abundance, spring_run, stock_recruit
-from springrun.models.forecast import combine, so_far
+from springrun.models.forecast import so_far
 from springrun.models.forecast.history import PreSeason
+from springrun.models.forecast.methods import combine
 from springrun.models.forecast.outlook import season_totals
 from springrun.results import cautions
 from springrun.results.result import Result, Row, Stored, table

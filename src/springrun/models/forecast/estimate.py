@@ -8,12 +8,12 @@ from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
-from springrun.inference.runner import Runner
+from springrun.jobs.runner import Runner
 from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
+from springrun.models.forecast.methods.patterns import find_patterns
 from springrun.models.forecast.outlook import TrapForecast, forecast_trap
-from springrun.models.forecast.patterns import find_patterns
 from springrun.models.forecast.so_far import ThisSeason, this_season
 from springrun.models.jpe import Traps, choose_traps
 from springrun.results.result import Result

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
 from springrun.results.model_names import model_label

@@ -11,14 +11,14 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.engines import choose_engine
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fit, rng_for
 from springrun.inference.scores import naive_mixture
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run, stock_recruit, survival, timing
-from springrun.models.forecast.combine import Prior
 from springrun.models.forecast.known import Known, for_known_data
+from springrun.models.forecast.methods.combine import Prior
 from springrun.models.jpe import choose_traps
 from springrun.models.records import sampled_weeks
 from springrun.results.result import Posterior, Result

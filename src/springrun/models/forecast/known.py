@@ -8,7 +8,7 @@ import polars as pl
 from springrun.config.inputs import Exclusion
 from springrun.config.schema import Config
 from springrun.data.calendar import Season, on_day
-from springrun.data.covariates import known_on
+from springrun.data.prepare.covariates import known_on
 from springrun.data.schemas import PREPARED, Tables
 from springrun.models.survival import water_year
 

@@ -7,10 +7,10 @@ import numpy as np
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import worst
 from springrun.inference.sampling import rng_for
-from springrun.models.forecast import blend, combine
 from springrun.models.forecast.history import History, PreSeason, TrapHistory
 from springrun.models.forecast.known import Known
-from springrun.models.forecast.patterns import Patterns
+from springrun.models.forecast.methods import blend, combine
+from springrun.models.forecast.methods.patterns import Patterns
 from springrun.models.forecast.so_far import Progress, ThisSeason
 from springrun.models.jpe import Outmigrants
 from springrun.results import cautions

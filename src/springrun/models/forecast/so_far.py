@@ -7,11 +7,11 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.errors import MissingInputs
-from springrun.inference.runner import Runner
+from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run
-from springrun.models.forecast.combine import SoFar
 from springrun.models.forecast.history import History
 from springrun.models.forecast.known import Known, for_known_data
+from springrun.models.forecast.methods.combine import SoFar
 from springrun.models.records import sampled_weeks
 from springrun.models.timing import MIN_LOG_SD
 from springrun.results.result import Result

@@ -11,7 +11,7 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import OK, worst, worst_of
-from springrun.inference.runner import Runner
+from springrun.jobs.runner import Runner
 from springrun.models import abundance, forecast, jpe
 from springrun.models.hindcast.scoring import SUMMARY, score
 from springrun.models.survival import TagModel

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from springrun.data.calendar import Season
-from springrun.data.lengths import POSSIBLE_MM
+from springrun.data.prepare.lengths import POSSIBLE_MM
 from springrun.data.schemas import WEEK_KEY, Tables
 
 col = pl.col

@@ -9,10 +9,10 @@ from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.crossval import folds
 from springrun.inference.diagnostics import FAILED
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fit, Fitter, seed_for
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models.p2s import inputs, summaries
 from springrun.models.p2s.fit import Validation, fit_counts, validate
 from springrun.results.result import Result, Row

@@ -8,8 +8,8 @@ from scipy.special import gammaln
 
 from springrun.inference import crossval
 from springrun.inference.diagnostics import Diagnostics
+from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.programs import Program
-from springrun.inference.quadrature import poisson_lognormal
 from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for
 from springrun.models.p2s.inputs import Counts
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
-from springrun.data.covariates import candidates
+from springrun.data.prepare.covariates import candidates
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.crossval import ByYear

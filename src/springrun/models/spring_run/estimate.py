@@ -8,12 +8,12 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
-from springrun.data.lengths import POSSIBLE_MM
+from springrun.data.prepare.lengths import POSSIBLE_MM
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import OK
-from springrun.inference.runner import Runner
 from springrun.inference.summaries import summarise
+from springrun.jobs.runner import Runner
 from springrun.models.records import sampled_weeks
 from springrun.models.spring_run import fit as fitting
 from springrun.models.spring_run import validation

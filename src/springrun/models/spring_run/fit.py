@@ -11,10 +11,10 @@ from scipy.special import expit, log_expit
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import Diagnostics
 from springrun.inference.engines import Tuning
-from springrun.inference.jobs import Job
-from springrun.inference.laplace import Curvature, Term, fit_laplace
+from springrun.inference.fast.laplace import Curvature, Term, fit_laplace
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fitter, seed_for
+from springrun.jobs.job import Job
 from springrun.models.spring_run.genotypes import SHARED_SIZE, STATION_SIZE, Axes, surface_basis
 
 INTERCEPT_SD = 2.5

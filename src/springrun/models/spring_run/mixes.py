@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from springrun.data.calendar import Season
-from springrun.data.lengths import POSSIBLE_MM
+from springrun.data.prepare.lengths import POSSIBLE_MM
 from springrun.models.spring_run.genotypes import LENGTHS_MM, length_index, positions
 
 

@@ -12,8 +12,8 @@ from springrun.data.schemas import METHODS, Tables
 from springrun.errors import MissingInputs
 from springrun.inference.comparison import BETTER, TOO_FEW, scored_on
 from springrun.inference.diagnostics import FAILED
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter
+from springrun.jobs.runner import Runner
 from springrun.models.abundance import outmigrants
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs, summaries

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from springrun.files import slug
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.models.comparison_figure import held_out_figures, ranking
 from springrun.results import cautions
 from springrun.results import figures as fig

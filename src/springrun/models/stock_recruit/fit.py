@@ -9,11 +9,11 @@ from scipy.special import logsumexp
 from springrun.config.schema import Config
 from springrun.inference import crossval
 from springrun.inference.diagnostics import Diagnostics
-from springrun.inference.jobs import Job
+from springrun.inference.fast.quadrature import NODES, WEIGHTS
 from springrun.inference.programs import Program
-from springrun.inference.quadrature import NODES, WEIGHTS
 from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for, spaced
-from springrun.models.stock_recruit.exact import Ricker
+from springrun.jobs.job import Job
+from springrun.models.stock_recruit.fast.exact import Ricker
 from springrun.models.stock_recruit.inputs import Series, SpawnerData
 
 FOLD_DRAWS = 1000

@@ -7,9 +7,9 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.inference.jobs import Job
 from springrun.inference.sampling import Fitter, spaced
 from springrun.inference.summaries import log_sd
+from springrun.jobs.job import Job
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs
 

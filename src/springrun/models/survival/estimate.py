@@ -9,11 +9,11 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import worst
-from springrun.inference.jobs import Job
 from springrun.inference.programs import Program
-from springrun.inference.runner import Runner
 from springrun.inference.sampling import Fitter, seed_for
 from springrun.inference.summaries import quantiles, summarise_chains
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
 from springrun.models.survival import tags, travel, validation
 from springrun.models.survival.fit import SurvivalFit, sample_program
 from springrun.models.survival.predict import Reach, TagModel

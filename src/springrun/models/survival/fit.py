@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit
 
 from springrun.inference.diagnostics import Diagnostics
 from springrun.inference.engines import Tuning
-from springrun.inference.laplace import Curvature, Laplace, Term, fit_laplace
+from springrun.inference.fast.laplace import Curvature, Laplace, Term, fit_laplace
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fit, Fitter
 from springrun.models.survival.tags import LEVELS, Cells

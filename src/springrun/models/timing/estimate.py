@@ -13,7 +13,7 @@ from springrun.errors import MissingInputs, SpringrunError, suggest
 from springrun.inference import scores
 from springrun.inference.comparison import scored_on
 from springrun.inference.diagnostics import FAILED, worst_of
-from springrun.inference.runner import Runner
+from springrun.jobs.runner import Runner
 from springrun.models.abundance import counted_seasons, counted_weeks
 from springrun.models.timing import fit as fitting
 from springrun.models.timing import inputs, summaries, validation

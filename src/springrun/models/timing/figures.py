@@ -9,7 +9,7 @@ import polars as pl
 from scipy.special import expit
 
 from springrun.files import slug
-from springrun.inference.jobs import Job
+from springrun.jobs.job import Job
 from springrun.models.comparison_figure import held_out_figures
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure

@@ -8,16 +8,16 @@ import numpy as np
 
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
-from springrun.inference import hmc
 from springrun.inference.crossval import smooth_weights
 from springrun.inference.engines import Tuning
-from springrun.inference.jobs import Job
+from springrun.inference.fast import hmc
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
-from springrun.models.timing import reweight
+from springrun.jobs.job import Job
 from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
+from springrun.models.timing.fast import reweight
+from springrun.models.timing.fast.hints import TYPICAL_SIGMA_P, Hints, Year, sampler_hints
 from springrun.models.timing.inputs import Series, SiteData
-from springrun.models.timing.likelihood import TYPICAL_SIGMA_P, Hints, Year, sampler_hints
 
 T = TypeVar("T")
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
@@ -160,7 +160,7 @@ def _sample(
 def _sample_batched(
     data: dict[str, Any], fitter: Fitter, seed: int, checked: list[str], start: WarmStart | None
 ) -> Fit:
-    from springrun.models.timing.density import TimingDensity, without_year  # only a worker needs Numba
+    from springrun.models.timing.fast.density import TimingDensity, without_year  # only a worker needs Numba
 
     density, state = TimingDensity(data, typical_sds(data), hmc.chain_count(fitter.settings)), None
     if start and start.left_out is not None:

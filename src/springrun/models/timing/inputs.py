@@ -9,7 +9,7 @@ import polars as pl
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
-from springrun.data.covariates import known_on
+from springrun.data.prepare.covariates import known_on
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.crossval import ByYear

@@ -10,8 +10,8 @@ from springrun.config.models import TimingModel
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
-from springrun.inference.jobs import Job
 from springrun.inference.sampling import Fit, rng_for
+from springrun.jobs.job import Job
 from springrun.models.timing import inputs
 from springrun.models.timing.curve import new_year
 

@@ -1,0 +1,1 @@
+"""Stored results against fresh ones, and against the reports."""

@@ -1,0 +1,128 @@
+"""Checking stored results: their hashes, and a fresh computation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from springrun.audit.table_diff import DIFFERENT, IDENTICAL, compare_tables
+from springrun.config.compose import compose_params, read_params, validate
+from springrun.config.schema import Config
+from springrun.data.reading.folder import table_of
+from springrun.errors import SpringrunError
+from springrun.files import sha256
+from springrun.inference.engines import choose_engine
+from springrun.pipeline.execute import Pipeline
+from springrun.pipeline.stages import STAGES
+from springrun.results.folder import StageFolder
+from springrun.results.record import RunRecord
+from springrun.workspace import Workspace, stage_folder
+
+RESEEDED_RUNS = 4
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    verdict: str
+    details: tuple[str, ...] = ()
+
+
+def recorded_config(out: Path, folder: StageFolder, workspace: Workspace, overrides: list[str]) -> Config:
+    """The settings that made a stage. Overrides supply only what results do not record, such as the executor."""
+    manifest = folder.manifest
+    params: dict[str, Any] = compose_params(overrides, workspace.conf) | manifest.config
+    params["dataset"] = params["dataset"] | {"name": manifest.dataset}
+    if manifest.stage == "data" and manifest.dataset == "local":
+        params["dataset"]["path"] = _input_folder(out, params["dataset"]["path"])
+    if manifest.stage == "data" and params["dataset"].get("extra"):
+        params["dataset"]["extra"] = _input_folder(out, params["dataset"]["extra"], "extra")
+    if manifest.engine:  # both engines sample one posterior, so either can check the other
+        params["engine"] = {"name": "auto" if manifest.engine["name"] == "cmdstan" else manifest.engine["name"]}
+    return validate(params, str(folder.path / "manifest.json"))
+
+
+def _input_folder(out: Path, recorded: str, setting: str = "path") -> str:
+    """A manifest holds no absolute path, so that comes from run.json or params.yaml."""
+    if record := RunRecord.read(out):
+        folder = record.inputs if setting == "path" else record.extra
+        return folder if folder and Path(folder).exists() else recorded
+    params = out.parent / "params.yaml"
+    return (
+        str(out.parent / (getattr(read_params(params).dataset, setting) or recorded)) if params.is_file() else recorded
+    )
+
+
+def check_hashes(out: Path, folder: StageFolder, config: Config) -> Iterator[Finding]:
+    manifest = folder.manifest
+    present = {
+        path.relative_to(folder.path).as_posix(): path
+        for path in folder.path.rglob("*")
+        if path.is_file() and path.name[0] != "."
+    }
+    del present["manifest.json"]
+    yield _hash_finding(f"{manifest.stage}: result hashes", manifest.outputs, present)
+    if manifest.stage != "data":
+        sources = {name: stage_folder(out, name.split("/")[0]) / name.split("/")[1] for name in manifest.inputs}
+        yield _hash_finding(f"{manifest.stage}: input hashes", manifest.inputs, sources)
+        return
+    # Published files are checked against their pins whenever they are read.
+    own = {name: digest for name, digest in manifest.inputs.items() if manifest.dataset == "local" or "/" in name}
+    sources = _own_files(config.dataset.path, "", own) if manifest.dataset == "local" else {}
+    sources |= _own_files(config.dataset.extra, "extra/", own) if config.dataset.extra else {}
+    if own or sources:
+        yield _hash_finding("data: input hashes", own, sources)
+
+
+def _own_files(folder: str, prefix: str, recorded: dict[str, str]) -> dict[str, Path]:
+    files = Path(folder).glob("*") if Path(folder).is_dir() else [Path(folder)]
+    return {prefix + path.name: path for path in files if table_of(path) or prefix + path.name in recorded}
+
+
+def _hash_finding(subject: str, recorded: dict[str, str], files: dict[str, Path]) -> Finding:
+    found = {name: sha256(path) for name, path in files.items() if path.is_file()}
+    details = tuple(
+        f"{name} "
+        + ("is missing" if name not in found else "is not in the manifest" if name not in recorded else "has changed")
+        for name in sorted({*recorded, *found})
+        if recorded.get(name) != found.get(name)
+    )
+    return Finding(subject, DIFFERENT if details else IDENTICAL, details)
+
+
+def recompute(stored: StageFolder, pipeline: Pipeline, seeds: int = RESEEDED_RUNS) -> Iterator[Finding]:
+    """Run the stage again from its stored inputs. `pipeline` must have no cache, and write to a scratch folder.
+
+    Where bytes differ, runs with other seeds measure each cell's Monte Carlo error.
+    """
+    manifest, stage = stored.manifest, STAGES[stored.manifest.stage]
+    if manifest.engine and (engine := choose_engine(pipeline.config.engine.name)).version != manifest.engine["version"]:
+        recorded = "recorded as {name} {version}".format(**manifest.engine)
+        yield Finding(
+            f"{stage.name}: engine", "note", (f"{recorded}; this machine has {engine.name} {engine.version}",)
+        )
+    stage = replace(stage, needs=tuple(need for need in stage.needs if f"{need}/manifest.json" in manifest.inputs))
+    fresh = pipeline.run(stage)
+    if stage.name == "report":
+        same = fresh.manifest.outputs == manifest.outputs
+        yield Finding("report/report.html and tables.xlsx", IDENTICAL if same else DIFFERENT)
+
+    reseeded: list[StageFolder] = []
+    for name in sorted({*manifest.tables, *fresh.manifest.tables}):
+        subject, file = f"{stage.name}/{name}.csv", f"{name}.csv"
+        if not (stored.path / file).is_file() or name not in manifest.tables or name not in fresh.manifest.tables:
+            yield Finding(subject, DIFFERENT, ("only one of the two computations has this table",))
+            continue
+        if sha256(stored.path / file) == fresh.manifest.outputs[file]:
+            yield Finding(subject, IDENTICAL)
+            continue
+        edited = sha256(stored.path / file) != manifest.outputs.get(file)  # then chance is no excuse
+        if manifest.seed is not None and not edited and not reseeded:
+            for offset in range(1, seeds + 1):
+                config = pipeline.config.model_copy(update={"seed": manifest.seed + offset})
+                reseeded.append(replace(pipeline, config=config, out=pipeline.out / f"seed-{offset}").run(stage))
+        others = [] if edited else [folder.table(name) for folder in reseeded if name in folder.manifest.tables]
+        try:
+            yield Finding(subject, *compare_tables(stored.table(name), fresh.table(name), others))
+        except SpringrunError as error:
+            yield Finding(subject, DIFFERENT, (str(error),))

@@ -1,0 +1,166 @@
+"""Whether two versions of a table differ by more than chance."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from springrun.audit.allowance import FALSE_ALARM as FALSE_ALARM
+from springrun.audit.allowance import allowance
+from springrun.results import cautions
+
+IDENTICAL, WITHIN_ERROR, DIFFERENT = "identical", "within Monte Carlo error", "different"
+KEYS = (
+    "site",
+    "stream",
+    "method",
+    "run",
+    "route",
+    "kind",
+    "code",
+    "group",
+    "held_out",
+    "model",
+    "covariate",
+    "parameter",
+    "scenario",
+    "fit",
+    "input",
+    "change",
+    "eggs_per_redd",
+    "source",
+    "window",
+    "first",
+    "second",
+    "against",
+    "run_year",
+    "brood_year",
+    "year",
+    "week",
+    "forecast_week",
+    "percent_passed",
+    "date",
+    "redd_id",
+)
+# These describe a run of the sampler, or which of two near-equal models came first in it.
+OF_THE_RUN = (
+    "rhat",
+    "ess_bulk",
+    "ess_tail",
+    "divergences",
+    "attempts",
+    "problems",
+    "convergence",
+    "pareto_k",
+    "fold",
+    "refitted",
+    "refits",
+    "exact_refits",
+    "in_words",
+    "winner",
+    "rank",
+    "conditional_pareto_k",
+    "conditional_max_pareto_k",
+)
+# An SD over a mean that may be near zero has no bounded error. Its inverse is as steady as the mean is.
+COMPARED_INVERTED = ("gamma_cv",)
+# Each of these is raised when a figure from the draws passes a limit, so near that limit chance decides.
+DOUBTS_OF_THE_RUN = (
+    cautions.POOR_FIT,
+    cautions.CAP,
+    cautions.MOSTLY_FILLED,
+    cautions.OUTLYING_TRIAL,
+    cautions.EXTREME_EFFORT,
+)
+CELLS_SHOWN = 10
+Rows = dict[tuple[Any, ...], dict[str, Any]]
+
+
+def _by_key(frame: pl.DataFrame) -> Rows:
+    """Rows by their identifying cells, so that a changed ranking is not a changed row."""
+    keys = [name for name in KEYS if name in frame.columns and frame.schema[name] != pl.Float64]
+    seen: Counter[tuple[Any, ...]] = Counter()
+    rows = {}
+    for number, row in enumerate(frame.iter_rows(named=True), 2):
+        key = tuple(row[name] for name in keys)
+        seen[key] += 1
+        rows[*key, seen[key]] = row | {"_row": number}
+    return rows
+
+
+def _number(value: Any) -> float:
+    return (
+        np.nan
+        if value is None or isinstance(value, str)
+        else float(value.toordinal() if hasattr(value, "toordinal") else value)
+    )
+
+
+def compare_tables(
+    stored: pl.DataFrame, fresh: pl.DataFrame, reseeded: list[pl.DataFrame]
+) -> tuple[str, tuple[str, ...]]:
+    """A verdict, and the cells behind it. With no reseeded runs, any difference counts."""
+    if stored.columns != fresh.columns:
+        return DIFFERENT, (f"the columns differ: {sorted(set(stored.columns) ^ set(fresh.columns)) or 'in order'}",)
+    if reseeded:
+        stored, fresh, *reseeded = (
+            _with_steady_cautions(_on_steady_scales(each)) for each in (stored, fresh, *reseeded)
+        )
+    old, runs = _by_key(stored), [_by_key(frame) for frame in (fresh, *reseeded)]
+    details = _missing_rows(old, runs)
+    shared = [key for key in old if key in runs[0]]
+    for column in stored if shared else []:
+        if not (reseeded and column.name in OF_THE_RUN):
+            details += _changed_cells(column, {key: old[key] for key in shared}, runs, len(shared) * stored.width)
+    if not details:
+        return (WITHIN_ERROR, ()) if reseeded else (DIFFERENT, ("the values are equal, but the file's text is not",))
+    more = [f"...and {len(details) - CELLS_SHOWN} more"] * (len(details) > CELLS_SHOWN)
+    return DIFFERENT, (*details[:CELLS_SHOWN], *more)
+
+
+def _on_steady_scales(frame: pl.DataFrame) -> pl.DataFrame:
+    inverted = [name for name in COMPARED_INVERTED if name in frame.columns]
+    return frame.with_columns((1 / pl.col(name)).alias(f"1 / {name}") for name in inverted).drop(inverted)
+
+
+def _with_steady_cautions(frame: pl.DataFrame) -> pl.DataFrame:
+    if "cautions" not in frame.columns:
+        return frame
+    steady = [[code for code in cautions.codes(cell) if code not in DOUBTS_OF_THE_RUN] for cell in frame["cautions"]]
+    return frame.with_columns(pl.Series("cautions", map(cautions.cell, steady), pl.String))
+
+
+def _label(key: tuple[Any, ...]) -> str:
+    return ", ".join(map(str, key[:-1]))
+
+
+def _missing_rows(old: Rows, runs: list[Rows]) -> list[str]:
+    """Rows that only the stored table has, or that it alone lacks."""
+    new = runs[0]
+    return [
+        f"{'stored' if key in old else 'recomputed'} only: {_label(key)}"
+        for key, row in (old | new).items()
+        if all((key in rows) != (key in old) for rows in runs) and not (runs[1:] and _there_by_chance(row))
+    ]
+
+
+def _there_by_chance(row: dict[str, Any]) -> bool:
+    """A fold that needed a refit, or a doubt that the draws raised."""
+    return " without " in row.get("fit", "") or row.get("code") in DOUBTS_OF_THE_RUN
+
+
+def _changed_cells(column: pl.Series, old: Rows, runs: list[Rows], cells: int) -> list[str]:
+    values = np.array([[_number(rows.get(key, {}).get(column.name)) for key in old] for rows in runs])
+    centres, allowed = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan), allowance(values, cells)
+    if column.dtype != pl.Float64 and allowed.any():
+        allowed += 1  # whole numbers and dates move in steps
+    details = []
+    for at, (key, row) in enumerate(old.items()):
+        was, found = row[column.name], [rows[key].get(column.name) for rows in runs if key in rows]
+        by_chance = isinstance(was, str | None) and len(set(found)) > 1
+        if was not in found and not by_chance and not abs(_number(was) - centres[at]) <= allowed[at]:
+            leeway = f" (chance allows {allowed[at]:.2g})" if allowed[at] else ""
+            place = f"row {row['_row']} ({_label(key)}), {column.name}"
+            details.append(f"{place}: stored {was}, recomputed {found[0]}{leeway}")
+    return details

@@ -1,0 +1,1 @@
+"""Days to weeks, filters, covariates, overlays and checks."""

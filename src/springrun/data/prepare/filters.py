@@ -1,0 +1,159 @@
+"""Which of the fish in a catch table count: the wanted species and runs, unmarked, and young of the year."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+
+import polars as pl
+
+from springrun.config.inputs import DailyFilters
+from springrun.data.prepare.lengths import with_cutoffs
+from springrun.data.prepare.species import is_species
+from springrun.data.problems import Problem
+from springrun.data.schemas import WEEK_KEY, WHICH_FISH
+
+col = pl.col
+OTHER_SPECIES, CLIPPED, MARKED, OTHER_RUN, YEARLING = (
+    "other species",
+    "clipped",
+    "marked or recaptured",
+    "other runs",
+    "yearlings",
+)
+NO_RELEASE = ("0", "255", "none", "no", "not applicable")  # CAMP databases write 0 or 255 for an unmarked fish
+NO_MARK = r"^(0|n|no|f|false|u|um|none|no marks?|not marked|unmarked|unclipped|unknown|not recorded|not applicable.*)$"
+ADIPOSE_MARK = r"adipose|^ad\b|^ad.?clip"
+RUN_CODES = {
+    "s": "spring",
+    "sr": "spring",
+    "f": "fall",
+    "fr": "fall",
+    "w": "winter",
+    "wr": "winter",
+    "lf": "late fall",
+    "lfr": "late fall",
+}
+
+
+def of_species(fish: pl.DataFrame, wanted: list[str]) -> pl.Expr:
+    """True too for a fish whose species is not given."""
+    names = [name for name in fish["species"].drop_nulls().unique() if any(is_species(name, own) for own in wanted)]
+    return col("species").is_in(names).fill_null(True)
+
+
+def _plain_run() -> pl.Expr:
+    return col("run").str.replace_all("[-_]", " ").str.replace(r"( run)?( chinook)?( salmon)?$", "").replace(RUN_CODES)
+
+
+def _removed_as(fish: pl.DataFrame, filters: DailyFilters) -> pl.Expr:
+    has_mark = ~col("mark").str.contains(NO_MARK)
+    adipose_mark = col("mark").str.contains(ADIPOSE_MARK)
+    clipped = pl.any_horizontal(
+        "adipose_clipped", col("adipose_fin") == "clipped", col("fish_origin") == "hatchery", has_mark & adipose_mark
+    )
+    exempt = col("stream").is_in(filters.keep_clipped_in).fill_null(False) | col("site").is_in(filters.keep_clipped_in)
+    marked = pl.any_horizontal("recapture", has_mark & ~adipose_mark, ~col("release_id").is_in(NO_RELEASE))
+    reasons = {
+        OTHER_SPECIES: ~of_species(fish, filters.species),
+        CLIPPED: clipped & ~exempt & filters.drop_clipped,
+        MARKED: marked & filters.drop_marked,
+        OTHER_RUN: ~col("run").is_in(filters.runs or []).fill_null(False) & (filters.runs is not None),
+    }
+    return pl.coalesce(pl.when(applies).then(pl.lit(reason)) for reason, applies in reasons.items())
+
+
+def sort_fish(fish: pl.DataFrame, cutoffs: pl.DataFrame | None, filters: DailyFilters) -> pl.DataFrame:
+    """For rows of catch with their stream. Adds `removed_as`, and `kept`: how many of the row's fish count."""
+    fish = pl.concat(
+        [fish, pl.DataFrame(schema={column.name: column.dtype for column in WHICH_FISH})], how="diagonal_relaxed"
+    )
+    fish = fish.with_columns(run=_plain_run())
+    fish = fish.with_columns(removed_as=_removed_as(fish, filters))
+    yearling = pl.lit(0.0)
+    if filters.drop_yearlings and cutoffs is not None:
+        fish, yearling = with_cutoffs(fish, cutoffs), _yearling_share(filters)
+    fish = fish.with_columns(yearling=pl.when(col("removed_as").is_null()).then(yearling).otherwise(0.0))
+    return fish.with_columns(kept=col("count") * col("removed_as").is_null() * (1 - col("yearling")))
+
+
+def _yearling_share(filters: DailyFilters) -> pl.Expr:
+    """An unmeasured fish follows the measured fish of its day and run, or else of its day."""
+    measured = (col("fork_length_mm") > 0).fill_null(False)
+    run_qualifies = col("run").is_in(filters.yearling_runs).fill_null(True)
+    too_long = (col("fork_length_mm") > col("cutoff_mm")).fill_null(False)
+    own = (too_long & run_qualifies).cast(pl.Float64)
+    if filters.unmeasured == "keep":
+        return own
+    weight = col("count") * (measured & col("removed_as").is_null())
+    shares = [
+        ((weight * own).sum() / weight.sum()).over("site", "date", *more).fill_nan(None) for more in (["run"], [])
+    ]
+    return pl.when(measured).then(own).otherwise(pl.coalesce(*shares, 0.0) * run_qualifies)
+
+
+def describe(fish: pl.DataFrame, what: str) -> list[str]:
+    """How many fish each filter removed."""
+    removed = dict(fish.group_by("removed_as").agg(col("count").sum()).iter_rows())
+    kept, yearlings = fish.select(col("kept").sum(), (col("count") * col("yearling")).sum()).row(0)
+    others = "".join(
+        f", {removed[reason]:,} as {reason}" for reason in (OTHER_SPECIES, MARKED, OTHER_RUN) if reason in removed
+    )
+    notes = [
+        f"{what} holds {fish['count'].sum():,} fish: {kept:,.0f} kept, {removed.get(CLIPPED, 0):,} dropped as clipped"
+        f"{others} and {yearlings:,.0f} as yearlings. {fish['count'].null_count():,} rows have no count."
+    ]
+    if OTHER_SPECIES in removed:
+        species = _tally(fish.filter(removed_as=OTHER_SPECIES), "species", "count")
+        notes.append(f"The other species are: {species}. dataset.daily.species chooses which count.")
+    if (counted := fish.filter(col("kept") > 0))["run"].n_unique() > 1:
+        notes.append(
+            f"The fish kept are of these field runs: {_tally(counted, 'run', 'kept')}. "
+            "dataset.daily.runs keeps only some."
+        )
+    return notes
+
+
+def _tally(fish: pl.DataFrame, by: str, counts: str, most: int = 12) -> str:
+    totals = (
+        fish.group_by(col(by).fill_null("not given"))
+        .agg(col(counts).sum().round())
+        .sort(counts, by, descending=[True, False])
+    )
+    listed = ", ".join(f"{name} {count:,.0f}" for name, count in totals.head(most).iter_rows())
+    return listed + (f", and {totals.height - most} more" if totals.height > most else "")
+
+
+def doubts(fish: pl.DataFrame, filters: DailyFilters) -> Iterator[Problem]:
+    caught = fish.filter(col("count") > 0)
+    named, others = caught.drop_nulls("species"), caught.filter(removed_as=OTHER_SPECIES)
+    if others.height and others.height == named.height:
+        cause = f"no fish is {' or '.join(filters.species)}; the species are {_tally(others, 'species', 'count')}"
+        yield _at(others, cause, "Name yours, as with dataset.daily.species=[NAME].", "species", warning=False)
+    wanted = {*filters.species, *named.filter(of_species(named, filters.species))["species"].unique()}
+    for name in sorted(others["species"].unique()):
+        if near := get_close_matches(name, [own for own in wanted if len(own) > 4], n=1, cutoff=0.85):
+            yield _at(
+                others.filter(species=name),
+                f"'{name}' is dropped as another species",
+                f"Did you mean '{near[0]}'?",
+                "species",
+            )
+    if named.height and (unnamed := caught.filter(col("species").is_null())).height:
+        yield _at(unnamed, f"{unnamed['count'].sum():,} fish have no species, and are counted", "Name them.", "species")
+    if (marked := caught.filter(removed_as=MARKED))["count"].sum() > caught["count"].sum() / 2:
+        remedy = "If these were marked after their capture, set dataset.daily.drop_marked=false."
+        yield _at(marked, "most fish are dropped as marked or recaptured", remedy, None)
+
+
+def _at(rows: pl.DataFrame, cause: str, remedy: str, column: str | None, warning: bool = True) -> Problem:
+    return Problem(rows["_file"][0], cause, remedy, rows["_row"][0], column, warning=warning)
+
+
+def merge_weeks(fish: pl.DataFrame) -> pl.DataFrame:
+    """Weekly catch that was split by kind of fish, as one row a week. Rows of one kind stay apart, to be reported."""
+    kinds = [column.name for column in WHICH_FISH]
+    numbered = fish.with_columns(repeat=pl.int_range(pl.len()).over(*WEEK_KEY, *kinds))
+    return numbered.group_by(*WEEK_KEY, "repeat", maintain_order=True).agg(
+        pl.exclude(*WEEK_KEY, "repeat", "count", "mean_fork_length_mm").drop_nulls().first(),
+        col("mean_fork_length_mm").filter(col("kept") > 0).first(),
+        count=pl.when(col("count").count() > 0).then(col("kept").sum().round().cast(pl.Int64)),
+    )

@@ -1,0 +1,98 @@
+"""The published acoustic tags and monthly flows, and each trap's way to the Delta."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from springrun.data.sources.r_files import read_r
+
+col = pl.col
+WOODSON_TO_ENTRY_KM = 258
+# Irvine Finch lies below Woodson Bridge but carries Red Bluff's distance. Upper Butte is at the Butte trap.
+CORRECTED_KM = {"IrvineFinch_Rel": 229.0, "UpperButte_RST_Rel": 202.0}
+TRIBUTARY_ROUTES = {"1": "butte", "2": "feather"}
+# River km to Delta entry. docs/survival.md has the sources.
+ROUTES_KM = {
+    "sacramento": {
+        "ucc": 383,
+        "lcc": 372,
+        "ubc": 351,
+        "lbc": 351,
+        "mill creek": 284,
+        "deer creek": 276,
+        "tisdale": 100,
+        "knights landing": 51,
+    },
+    "butte": {"okie dam": 202},
+    "feather": {
+        "steep riffle": 132,
+        "eye riffle": 131,
+        "gateway riffle": 130,
+        "herringer riffle": 108,
+        "live oak": 102,
+        "sunset pumps": 95,
+        "hallwood": 90,
+        "lower feather river": 61,
+    },
+}
+ROUTE_CAUTIONS = {
+    "hallwood": (
+        "its survival may be far too high. It borrows the Feather's, and none of the 830 fish tagged in the Yuba in "
+        "2021 and 2022 was heard at the Delta"
+    ),
+}
+
+
+def read_tag_tables(files: Mapping[str, Path], sites: pl.DataFrame, notes: list[str]) -> dict[str, pl.DataFrame]:
+    routes = pl.DataFrame(
+        [(site, route, km, ROUTE_CAUTIONS.get(site)) for route, own in ROUTES_KM.items() for site, km in own.items()],
+        ["site", "route", "distance_km", "caution"],
+        orient="row",
+    )
+    return {
+        "tags": _tags(files),
+        "routes": routes.join(sites, on="site", how="semi"),
+        "river_flows": _river_flows(files["river_flows"], notes),
+    }
+
+
+def _text_table(path: Path) -> pl.DataFrame:
+    return pl.read_csv(path, null_values="NA", infer_schema=False, glob=False)
+
+
+def _tags(files: Mapping[str, Path]) -> pl.DataFrame:
+    sacramento = _text_table(files["sacramento_tags"]).with_columns(
+        route=pl.lit("sacramento"), km=col("dist_rlwoodson").cast(pl.Float64) + WOODSON_TO_ENTRY_KM
+    )
+    others = _text_table(files["tributary_tags"]).with_columns(
+        route=col("trib_ind").replace_strict(TRIBUTARY_ROUTES), km=col("dist_rlsac").cast(pl.Float64)
+    )
+    fish = pl.concat([sacramento, others], how="diagonal").join(_travel_days(files), on="FishID", how="left")
+    return fish.select(
+        "route",
+        "travel_days",
+        study=col("StudyID").str.to_lowercase(),
+        release_site=col("release_location").str.to_lowercase(),
+        date=col("fish_release_date").str.split(" ").list.first().str.to_date("%m/%d/%Y"),
+        fork_length_mm=col("fish_length").cast(pl.Float64),
+        distance_km=col("release_location").replace_strict(CORRECTED_KM, default=col("km").round(1)),
+        heard_at_entry=col("ch").str.slice(-2, 1) == "1",
+        heard_later=col("ch").str.slice(-1) == "1",
+    )
+
+
+def _travel_days(files: Mapping[str, Path]) -> pl.DataFrame:
+    """Both ends come from min_time, which is eight hours ahead of the release dates."""
+    histories = [_text_table(files[f"{route}_detections"]) for route in ROUTES_KM]
+    heard = pl.concat(histories, how="diagonal").with_columns(col("min_time").str.to_datetime("%Y-%m-%d %H:%M:%S"))
+    both_ends = heard.filter(GEN="Sacramento").join(heard.filter(GEN="Releasepoint"), on="FishID", suffix="_released")
+    seconds = (col("min_time") - col("min_time_released")).dt.total_seconds()
+    return both_ends.select("FishID", travel_days=(seconds / 86_400).round(4))
+
+
+def _river_flows(path: Path, notes: list[str]) -> pl.DataFrame:
+    wilkins_slough = read_r(path).filter(name="monthly_max_flow", site_group="knights landing")
+    months = wilkins_slough.select(col("year", "month").cast(pl.Int64), peak_flow_cfs="value").sort("year", "month")
+    notes.append("The peak flow of {}-{:02d} is left out, as that month may be partial.".format(*months.row(-1)))
+    return months.head(-1).filter(col("peak_flow_cfs").is_finite())

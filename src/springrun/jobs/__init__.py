@@ -1,0 +1,1 @@
+"""Executors and the cache. No statistics."""

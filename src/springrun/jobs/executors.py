@@ -1,0 +1,255 @@
+"""Where jobs run: in this process, in local worker processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import pickle
+import pkgutil
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import TYPE_CHECKING, Any, Protocol
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from springrun.errors import SpringrunError
+from springrun.jobs.turns import Turns
+from springrun.startup import own_this_process
+
+if TYPE_CHECKING:  # a Helper should start before polars loads
+    from springrun.config.schema import ExecutorChoice
+    from springrun.jobs.job import Job
+
+Waiting = Callable[[], contextlib.AbstractContextManager[None]]
+Outcome = bytes | str  # the pickled result, or why the job failed
+SCHEDULER_GONE = "The Dask scheduler went away. Finished fits are cached; run again."
+
+
+def execute(job: Job[Any]) -> Outcome:
+    try:
+        with threadpool_limits(1):  # a threaded BLAS would round differently on different core counts
+            return pickle.dumps(job(), protocol=5)
+    except OSError:
+        raise  # the machine's fault and not the fit's, so it stops the run
+    except Exception as error:
+        return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
+class Executor(Protocol):
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]: ...
+
+    def close(self) -> None: ...
+
+
+class InProcess:
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        return ((key, execute(job)) for key, job in jobs.items())
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+def _kill_tree(process: psutil.Process) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in [*process.children(recursive=True), process]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it, even after kill -9."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    own_this_process()
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            _kill_tree(psutil.Process())
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class LocalWorkers:
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool: ProcessPoolExecutor | None = None
+        self._waiting: Waiting = contextlib.nullcontext
+
+    @property
+    def started(self) -> bool:
+        return self._pool is not None
+
+    @contextlib.contextmanager
+    def shared(self, turns: Turns) -> Iterator[None]:
+        """Among threads that take turns. Each gives way while it waits for its jobs."""
+        self._waiting = turns.given_up
+        try:
+            yield
+        finally:
+            self._waiting = contextlib.nullcontext
+
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        pending = dict(jobs)
+        while pending:
+            pool = self._open()
+            try:
+                for key, outcome in self._submit(dict(pending), self._waiting):
+                    del pending[key]
+                    yield key, outcome
+            except BrokenProcessPool:
+                if self._pool is pool:  # another thread may have seen it first
+                    self.close()
+                # Any job that was running may be the culprit, so try those alone.
+                for key in list(pending)[: self.workers]:
+                    yield key, self._run_alone(pending.pop(key))
+
+    @staticmethod
+    def _run_alone(job: Job[Any]) -> Outcome:
+        with contextlib.closing(LocalWorkers(1)) as own:
+            try:
+                ((_, outcome),) = own._submit({"": job}, contextlib.nullcontext)
+            except BrokenProcessPool:
+                return "the worker process died"
+        return outcome
+
+    def _open(self) -> ProcessPoolExecutor:
+        # Forking is unsafe once polars has started its threads.
+        self._pool = self._pool or ProcessPoolExecutor(
+            self.workers, multiprocessing.get_context("spawn"), _start_worker
+        )
+        return self._pool
+
+    def _submit(self, jobs: Mapping[str, Job[Any]], waiting: Waiting) -> Iterator[tuple[str, Outcome]]:
+        futures = {self._open().submit(execute, job): key for key, job in jobs.items()}
+        finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        while futures:
+            try:
+                with waiting():
+                    future = finished.get(timeout=0.2)  # polars' signal handler stops Ctrl-C from ending a longer wait
+            except queue.Empty:
+                continue
+            yield futures.pop(future), future.result()
+
+    def close(self) -> None:
+        if self._pool:
+            for pid in list(self._pool._processes or {}):  # shutdown alone would wait for running fits
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    _kill_tree(psutil.Process(pid))
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
+def _call(name: str) -> None:
+    pkgutil.resolve_name(name)()
+
+
+class Helper(LocalWorkers):
+    """One worker for quick jobs, which loads what they need while this process is busy with something else.
+
+    Each of `chores` names a function that prepares for one batch of jobs.
+    """
+
+    def __init__(self, *chores: str) -> None:
+        super().__init__(1)
+        self._chores = list(chores)
+        self._start_chore()
+
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        yield from super().run(jobs)
+        self._start_chore()
+
+    def _start_chore(self) -> None:
+        if self._chores:
+            with contextlib.suppress(BrokenProcessPool):  # the next batch of jobs replaces a dead worker
+                self._open().submit(_call, self._chores.pop(0))
+
+
+def _execute_remotely(pickled: bytes, key: str) -> Outcome:
+    job = pickle.loads(pickled)
+    if job.key() != key:
+        return "this Dask worker has other versions of springrun or its libraries than the client"
+    return execute(job)
+
+
+class DaskCluster:
+    """Jobs carry their Stan text and data, so workers need springrun installed and no shared disk."""
+
+    def __init__(self, address: str | None, patience_s: float = 300) -> None:
+        self._patience_s = patience_s
+        try:
+            import distributed
+        except ImportError:
+            raise SpringrunError('executor=dask needs the dask extra: pip install ".[dask]"') from None
+        if not address:
+            raise SpringrunError("executor=dask needs the scheduler's address, as executor.address=tcp://HOST:PORT")
+        try:
+            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+            self._client.wait_for_workers(1, timeout=30)
+        except (OSError, ValueError) as error:
+            raise SpringrunError(f"No Dask scheduler with workers answers at {address}: {error}") from None
+
+    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
+        import distributed
+
+        submit = self._client.submit
+        futures = [submit(_execute_remotely, pickle.dumps(job), key, key=f"fit-{key}") for key, job in jobs.items()]
+        for future in self._as_completed(futures):
+            key = future.key.removeprefix("fit-")
+            try:
+                yield key, future.result()
+            except distributed.KilledWorker:
+                yield key, "the worker process died"
+            except distributed.CancelledError:
+                raise SpringrunError(SCHEDULER_GONE) from None
+            future.release()
+
+    def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        remaining, alone_since = len(futures), None
+        while remaining:
+            try:
+                future = finished.get(timeout=1)
+            except queue.Empty:
+                alone_since = self._check_workers(alone_since)
+            else:
+                remaining -= 1
+                yield future
+
+    def _check_workers(self, alone_since: float | None) -> float | None:
+        """Since when there has been no worker, if there is none."""
+        try:
+            if self._client.nthreads():
+                return None
+        except (OSError, RuntimeError):
+            raise SpringrunError(SCHEDULER_GONE) from None
+        if alone_since is None:
+            print(f"The last Dask worker has left. Waiting {self._patience_s:g} s for another.", file=sys.stderr)
+            return time.monotonic()
+        if time.monotonic() - alone_since > self._patience_s:
+            raise SpringrunError(f"No Dask worker came in {self._patience_s:g} s. Finished fits are cached; run again.")
+        return alone_since
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def make_executor(choice: ExecutorChoice) -> Executor:
+    if choice.name == "dask":
+        return DaskCluster(choice.address, choice.patience_s)
+    return LocalWorkers(choice.workers or core_count())

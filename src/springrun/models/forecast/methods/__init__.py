@@ -1,0 +1,1 @@
+"""The ways to forecast one trap's season."""

@@ -1,0 +1,1 @@
+"""Workspaces, params.yaml and dvc.yaml, studies, and what this machine has."""

@@ -1,0 +1,118 @@
+"""dvc.yaml, written from the stages' own declarations and imports, so that the two cannot drift apart."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from springrun.code_graph import imported_files, stan_files
+from springrun.config.compose import SAFE_LOADER
+from springrun.config.schema import Config
+from springrun.errors import SpringrunError
+from springrun.files import write_atomically
+from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, Stage, with_needs
+from springrun.workspace import PACKAGE, bundled
+
+SOURCE = "src/springrun"
+HEADER = "# Written by `springrun sync`. Settings are in params.yaml.\n"
+WHOLE_PACKAGES = ("config", "inference", "jobs", "results")  # every stage uses most of each, so DVC watches the folders
+ENTRY_POINTS = {"data": "data/datasets.py", "report": "report/build.py"}
+
+
+def _folder(stage: str, parent: str = "results") -> str:
+    return "data/prepared" if stage == "data" else f"{parent}/{stage}"
+
+
+def code_of(stage: Stage) -> list[str]:
+    """What the stage imports, and the Stan programs that it loads, as paths in a checkout."""
+    entry = PACKAGE / ENTRY_POINTS.get(stage.name, f"models/{stage.name}/stage.py")
+    sources = imported_files(entry)
+    folders = {entry.parent, *(PACKAGE / name for name in WHOLE_PACKAGES)}
+    if stage.name == "report":  # it shows what every stage declares
+        folders.add(PACKAGE / "models")
+    files = {path for path in sources if folders.isdisjoint(path.parents)}
+    watched = {*folders, *files, PACKAGE / "pipeline/execute.py", *(PACKAGE / path for path in stage.code)}
+    return [
+        *sorted(f"{SOURCE}/{path.relative_to(PACKAGE).as_posix()}" for path in watched),
+        *sorted(f"stan/{path.relative_to(bundled('stan')).as_posix()}" for path in stan_files(sources)),
+    ]
+
+
+def _input_tables(stage: Stage) -> list[str]:
+    return [f"data/prepared/{table}.csv" for table in stage.tables]
+
+
+def _entry(stage: Stage, with_code: bool) -> dict[str, Any]:
+    if stage.name == "data":
+        deps, params, outs = ["${dataset.path}", "${dvc.data}", "pins"], [*stage.keys], ["data/raw", _folder("data")]
+    else:
+        deps = _input_tables(stage) + [_folder(need) for need in stage.needs if need in DEFAULT_STAGES]
+        params, outs = ["dataset.name", *stage.keys], [_folder(stage.name)]
+    if stage.needs_if:
+        deps.append(f"${{dvc.{stage.name}}}")
+    if with_code:
+        deps += code_of(stage)
+    return {"cmd": f"springrun stage {stage.name}", "deps": deps, "params": params, "outs": outs}
+
+
+def dvc_text(with_code: bool) -> str:
+    """A checkout also reruns a stage when its code changes; another workspace has no code to watch."""
+    bars = {"template": "bar_horizontal", "x": "score", "y": "model"}
+    content = {
+        "stages": {name: _entry(stage, with_code) for name, stage in DEFAULT_STAGES.items()},
+        "metrics": [f"{_folder(name)}/metrics.json" for name in DEFAULT_STAGES if name != "report"],
+        "plots": [
+            {f"results/{name}/plot.json": bars | {"x_label": stage.scores.plotted, "title": name}}
+            for name, stage in DEFAULT_STAGES.items()
+            if stage.scores
+        ],
+    }
+    return HEADER + yaml.safe_dump(content, sort_keys=False)
+
+
+def study_dvc_text(names: list[str], config: Config) -> str:
+    """Whole folders go to DVC's cache under full/, and their small tables to git under results/."""
+    stages = with_needs(names or DEFAULT_STAGES, config)
+    present = [stage.name for stage in stages]
+    entries: dict[str, dict[str, Any]] = {}
+    for stage in stages:
+        needs = [_folder(need, "full") for need in stage.upstream(config) if need in present]
+        entries[stage.name] = {
+            "cmd": f"springrun stage {stage.name}",
+            "deps": [*_input_tables(stage), *needs] or ["pins"],
+            "params": ["dataset.name", *stage.keys] if stage.name != "data" else [*stage.keys],
+            "outs": [_folder(stage.name, "full"), *[{_folder(stage.name): {"cache": False}}] * bool(stage.run)],
+        }
+    entries["data"]["outs"].insert(0, "data/raw")
+    metrics = [f"{_folder(stage.name)}/metrics.json" for stage in stages if stage.run]
+    return HEADER + yaml.safe_dump({"stages": entries, "metrics": metrics}, sort_keys=False)
+
+
+def _read(path: Path) -> Any:
+    try:
+        return yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER) if path.is_file() else None
+    except yaml.YAMLError as error:
+        raise SpringrunError(f"{path} is not valid YAML: {error}") from None
+
+
+def declared_stages(path: Path) -> list[str]:
+    """Those of ours that a dvc.yaml has."""
+    own = _read(path)
+    return [name for name in STAGES if isinstance(own, dict) and name in (own.get("stages") or {})]
+
+
+def add_new_stages(path: Path) -> list[str]:
+    """Bring an earlier release's dvc.yaml up to date, keeping whatever its owner added. Returns the new stages."""
+    if not isinstance(own := _read(path), dict):
+        return []
+    if (merged := _merged(own, yaml.safe_load(dvc_text(False)))) != own:
+        write_atomically(path, (HEADER + yaml.safe_dump(merged, sort_keys=False)).encode())
+    return [name for name in DEFAULT_STAGES if name not in own.get("stages", {})]
+
+
+def _merged(own: Any, ours: Any) -> Any:
+    if isinstance(own, dict) and isinstance(ours, dict):
+        return {key: _merged(own.get(key), ours.get(key)) for key in own | ours}
+    if isinstance(own, list) and isinstance(ours, list):
+        return own + [item for item in ours if item not in own]
+    return ours if own is None else own
