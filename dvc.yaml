@@ -37,12 +37,12 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/capture.stan
     - stan/capture_drift.stan
@@ -88,7 +88,6 @@ stages:
     - src/springrun/models/spring_run
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/genetic_share.stan
     params:
@@ -120,7 +119,6 @@ stages:
     - src/springrun/models/survival
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/detection.stan
     - stan/functions/partial_centring.stan
@@ -152,12 +150,12 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/p2s
     - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/partial_centring.stan
     - stan/p2s.stan
@@ -188,9 +186,11 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
     - src/springrun/models/abundance
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/__init__.py
     - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fit.py
     - src/springrun/models/spring_run/genotypes.py
@@ -202,7 +202,6 @@ stages:
     - src/springrun/models/spring_run/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/genetic_share.stan
@@ -229,6 +228,7 @@ stages:
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
     - src/springrun/data/reading/table.py
@@ -239,13 +239,14 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
+    - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/egg
     - src/springrun/models/records.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     params:
     - dataset.name
@@ -276,14 +277,16 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
+    - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/jpe
     - src/springrun/models/records.py
+    - src/springrun/models/survival/__init__.py
     - src/springrun/models/survival/predict.py
     - src/springrun/models/survival/tags.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     params:
     - dataset.name
@@ -314,13 +317,14 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
+    - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/stock_recruit
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/density.stan
     - stan/stock_recruit.stan
@@ -352,13 +356,14 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
+    - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/timing
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/functions/informed_deviates.stan
     - stan/functions/partial_centring.stan
@@ -409,9 +414,12 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
+    - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/abundance/doubts.py
     - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fast/__init__.py
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
     - src/springrun/models/abundance/fit.py
@@ -421,9 +429,11 @@ stages:
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/spline.py
     - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/__init__.py
     - src/springrun/models/capture/drift.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/estimate.py
+    - src/springrun/models/capture/fast/__init__.py
     - src/springrun/models/capture/fast/new_trials.py
     - src/springrun/models/capture/fast/open_season.py
     - src/springrun/models/capture/fit.py
@@ -433,6 +443,7 @@ stages:
     - src/springrun/models/capture/update.py
     - src/springrun/models/capture/validation.py
     - src/springrun/models/forecast
+    - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
     - src/springrun/models/jpe/flows.py
     - src/springrun/models/jpe/river.py
@@ -440,6 +451,7 @@ stages:
     - src/springrun/models/jpe/sums.py
     - src/springrun/models/jpe/traps.py
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/__init__.py
     - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fit.py
     - src/springrun/models/spring_run/genotypes.py
@@ -449,17 +461,21 @@ stages:
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/stock_recruit/__init__.py
     - src/springrun/models/stock_recruit/fast/exact.py
     - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
     - src/springrun/models/stock_recruit/next_season.py
+    - src/springrun/models/survival/__init__.py
     - src/springrun/models/survival/estimate.py
     - src/springrun/models/survival/fit.py
     - src/springrun/models/survival/predict.py
     - src/springrun/models/survival/tags.py
     - src/springrun/models/survival/travel.py
     - src/springrun/models/survival/validation.py
+    - src/springrun/models/timing/__init__.py
     - src/springrun/models/timing/curve.py
+    - src/springrun/models/timing/fast/__init__.py
     - src/springrun/models/timing/fast/compiled.py
     - src/springrun/models/timing/fast/density.py
     - src/springrun/models/timing/fast/hints.py
@@ -469,7 +485,6 @@ stages:
     - src/springrun/models/timing/next_season.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan
@@ -535,12 +550,14 @@ stages:
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
     - src/springrun/data/reading/table.py
     - src/springrun/data/reading/values.py
     - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/__init__.py
     - src/springrun/data/sources/download.py
     - src/springrun/data/sources/pinned.py
     - src/springrun/data/sources/web.py
@@ -552,7 +569,6 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results
-    - src/springrun/startup.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan

@@ -23,7 +23,7 @@ TUTORIAL_SEASON = ("season.first_week=10", "season.last_week=17")
 @dataclass(frozen=True)
 class Checkout:
     root: Path
-    machine: Path  # holds what is made once for each user: compiled loops, MLflow's blank database, fonts
+    machine: Path  # holds what is made once for each user: compiled loops, fonts
 
     def run(self, *arguments: str, within: str = ".", **env: str) -> Usage:
         once = {"NUMBA_CACHE_DIR": str(self.machine / "numba"), "XDG_CACHE_HOME": str(self.machine)}

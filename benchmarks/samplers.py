@@ -12,8 +12,8 @@ import polars as pl
 from springrun.config.compose import load_config
 from springrun.config.models import TimingModel
 from springrun.data.datasets import load_dataset
+from springrun.inference.diagnostics import mixing
 from springrun.inference.engines import Engine, Request, Tuning, find_cmdstan
-from springrun.inference.mixing import mixing
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
 from springrun.models.abundance import fit as abundance_fit

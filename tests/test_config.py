@@ -72,19 +72,8 @@ def test_dvc_watches_the_code_that_a_stage_reaches_and_no_other_models():
     assert {"stan/timing.stan", "stan/functions/detection.stan", "src/springrun/models/jpe/river.py"} <= set(forecast)
 
 
-def test_remembered_settings_follow_the_files_the_overrides_and_the_environment(tmp_path, monkeypatch):
+def test_an_experiment_file_outside_conf_is_read_afresh(tmp_path):
     conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
-
-    def load(*overrides):
-        return load_config(*overrides, conf=conf, cache=tmp_path)
-
-    assert load("seed=5") == load("seed=5") == load_config("seed=5", conf=conf) != load("seed=6")
-    sampler = conf / "sampler/default.yaml"
-    sampler.write_text(sampler.read_text().replace("chains: 4", "chains: 3"))
-    assert load("seed=5").sampler.chains == 3
-    for stored in (tmp_path / "settings").iterdir():
-        stored.write_text("{ cut off")
-    assert load("seed=5").seed == 5
-    for name in ("first", "second"):
-        monkeypatch.setenv("TEAM", name)
-        assert load("tracking.experiment=${oc.env:TEAM}").tracking.experiment == name
+    for seed in (5, 6):
+        (tmp_path / "mine.yaml").write_text(f"# @package _global_\nseed: {seed}\n")
+        assert load_config("experiment=../../mine", conf=conf, cache=tmp_path).seed == seed

@@ -24,10 +24,10 @@ def _exports(package: Path) -> dict[str, Path]:
 
 @cache
 def _imports(path: Path) -> set[Path]:
-    text, candidates = path.read_text(encoding="utf-8"), set()
+    text, candidates = path.read_text(encoding="utf-8"), set[Path]()
     for parent, *lists in _IMPORT.findall(text):
         base = PACKAGE.joinpath(*parent.split("."))
-        candidates.add(base.with_suffix(".py"))
+        candidates.update((base.with_suffix(".py"), base / "__init__.py"))
         for name in _names(*lists):
             candidates.add(_exports(base).get(name, base / f"{name}.py"))
             exports = _exports(base / name)  # of a package that was imported whole

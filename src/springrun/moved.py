@@ -27,6 +27,7 @@ _TO_ANOTHER_PACKAGE = {
     ("models.forecast", "models.forecast.methods"): "blend combine patterns regression",
 }
 _RENAMED = {
+    "inference.mixing": "inference.diagnostics",
     "data.local": "data.reading.folder",
     "data.simulate_delta": "data.simulate.delta",
     "data.simulate_traps": "data.simulate.traps",

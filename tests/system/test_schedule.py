@@ -3,7 +3,6 @@
 import os
 import threading
 import time
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from springrun.errors import SpringrunError
-from springrun.jobs.executors import Helper, LocalWorkers
+from springrun.jobs.executors import LocalWorkers
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.pipeline.schedule import run_in_order
@@ -87,21 +86,3 @@ def test_a_job_that_kills_its_worker_is_not_blamed_on_another_stage(pipeline):
     first, fatal, last = (result.folder for result in run_in_order(pipeline, stages))
     assert first == last == (dict.fromkeys(sound), {})
     assert fatal == ({"fine": 8}, {"dies": "the worker process died"})
-
-
-def test_the_helper_takes_only_quick_jobs_that_are_slow_to_load_and_outlives_a_bad_chore():
-    with closing(LocalWorkers(2)) as workers, closing(Helper("os:no_such_function")) as helper:
-        runner, jobs = Runner(workers, helper=helper), {"pid": Job(os.getpid)}
-        here, there = (runner.run("", jobs, quick=True, slow_to_load=slow)[0]["pid"] for slow in (False, True))
-        assert here == os.getpid() != there and not workers.started
-
-
-def die():
-    os._exit(1)
-
-
-def test_a_helper_that_dies_in_a_chore_loses_no_job():
-    with closing(Helper(f"{__name__}:die", "os:getpid")) as helper:
-        assert isinstance(helper._open().submit(os.getpid).exception(), BrokenProcessPool)
-        runner = Runner(helper)
-        assert runner.run("", {}) == ({}, {}) and runner.run("", {"x": Job(pow, 2, 3)}) == ({"x": 8}, {})

@@ -9,7 +9,6 @@ import typer
 from springrun import __version__
 from springrun.cli import analyses, audit, forecast, runs, tools, update
 from springrun.errors import SpringrunError
-from springrun.startup import own_this_process
 
 app = typer.Typer(
     help="Reproducible forecasts of juvenile spring-run Chinook salmon.",
@@ -52,7 +51,6 @@ def main() -> None:
     # For the workers: glibc would hand each mid-sized array back to the kernel, and fault it in again.
     os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", "33554432")
     os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", "67108864")
-    own_this_process()
     try:
         app()
     except SpringrunError as error:

@@ -1,7 +1,6 @@
 """The forecast command."""
 
 import json
-from contextlib import closing
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -17,10 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from springrun.config.schema import Config
-    from springrun.jobs.executors import Executor
     from springrun.results.folder import StageFolder
-
-CHORES = ("springrun.models.abundance.fit:warm_up", "springrun.results.figures:warm_up")
 
 
 def forecast(
@@ -33,14 +29,11 @@ def forecast(
     out: Out = None,
 ) -> None:
     """Forecast this season from what was known on a date."""
-    from springrun.jobs.executors import Helper, InProcess, core_count
-
-    with closing(Helper(*CHORES) if core_count() > 1 else InProcess()) as helper:
-        failed = _forecast(overrides or [], as_of.date() if as_of else None, as_json, out, helper)
+    failed = _forecast(overrides or [], as_of.date() if as_of else None, as_json, out)
     raise typer.Exit(failed)
 
 
-def _forecast(overrides: list[str], as_of: date | None, as_json: bool, out: Path | None, helper: "Executor") -> bool:
+def _forecast(overrides: list[str], as_of: date | None, as_json: bool, out: Path | None) -> bool:
     from springrun.cli.forecast_output import show_change, show_forecast
     from springrun.cli.output import err
     from springrun.cli.runs import run_into
@@ -51,11 +44,11 @@ def _forecast(overrides: list[str], as_of: date | None, as_json: bool, out: Path
     workspace, (overrides, config) = Workspace.find(), _dated(overrides, as_of)
     folder = output_folder(workspace, out)
     stages = [STAGES["data"], replace(STAGES["forecast"], needs=())]
-    failed = run_into(folder, ["forecast"], overrides, config, workspace, stages, helper=helper)
+    failed = run_into(folder, ["forecast"], overrides, config, workspace, stages)
     stored = StageFolder(folder / "forecast")
     if stored.manifest.skipped:
         raise SpringrunError(f"There is no forecast: {stored.manifest.skipped}.")
-    change = _keep_on_record(folder, config, workspace, helper)
+    change = _keep_on_record(folder, config, workspace)
     if as_json:
         typer.echo(_as_json(stored, change))
     else:
@@ -70,7 +63,7 @@ def _dated(overrides: list[str], as_of: date | None) -> tuple[list[str], "Config
     """The date in conf/dataset/latest.yaml keeps a whole run reproducible, but a forecaster wants today's."""
     from springrun.config.compose import load_config
 
-    config = load_config(*overrides, cache=Workspace.find().cache)
+    config = load_config(*overrides)
     if as_of is None:
         chosen = any(word.lstrip("+").startswith(("forecast.as_of", "dataset.forecast_date")) for word in overrides)
         if chosen or config.dataset.name != "latest" or config.forecast.as_of != config.dataset.forecast_date:
@@ -80,7 +73,7 @@ def _dated(overrides: list[str], as_of: date | None) -> tuple[list[str], "Config
     return [*overrides, f"forecast.as_of='{day}'"], dated
 
 
-def _keep_on_record(folder: Path, config: "Config", workspace: Workspace, helper: "Executor") -> "pl.DataFrame | None":
+def _keep_on_record(folder: Path, config: "Config", workspace: Workspace) -> "pl.DataFrame | None":
     """Returns the change since the previous forecast, if there was one."""
     import polars as pl
 
@@ -104,7 +97,7 @@ def _keep_on_record(folder: Path, config: "Config", workspace: Workspace, helper
     if earlier[0].as_of < issued.as_of:
         weeks = record.week_by_week([*earlier, issued])
         job = Job(render, Job(record_chart, weeks), data.manifest.simulated)
-        drawn, failed = Runner(helper).run("Figures", {chart: job})
+        drawn, failed = Runner().run("Figures", {chart: job})
         if drawn:
             write_atomically(chart, drawn[chart])
         err.print(f"Failed: {chart}: {failed[chart]}" if failed else f"The season's forecasts are drawn in {chart}")

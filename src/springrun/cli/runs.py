@@ -17,7 +17,6 @@ from springrun.workspace import Workspace, stage_folder
 
 if TYPE_CHECKING:
     from springrun.config.schema import Config
-    from springrun.jobs.executors import Executor
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.stages import Stage
 
@@ -40,19 +39,15 @@ def run(
     from springrun.config.compose import load_config
     from springrun.pipeline.session import output_folder
     from springrun.pipeline.stages import with_needs
-    from springrun.tracking.repeats import mark_if_repeat
 
     names, overrides = split_words(words)
     workspace = Workspace.find()
-    config = load_config(*overrides, cache=workspace.cache)
+    config = load_config(*overrides)
     with_needs(names, config)  # a mistyped stage should leave no empty folder
     folder = output_folder(workspace, out)
     failed = run_into(folder, names, overrides, config, workspace, brief=not (names or verbose))
     err.print(f"\nResults are in {folder}")
-    if config.tracking.enabled and mark_if_repeat(workspace, config.tracking.experiment, folder):
-        err.print("MLflow has these very results from an earlier run of this command, so it gets no new run.")
-    else:
-        _track(workspace, config, folder)
+    _track(workspace, config, folder, skip_repeat=True)
     raise typer.Exit(failed)
 
 
@@ -152,7 +147,6 @@ def run_into(
     workspace: Workspace,
     only: list["Stage"] | None = None,
     brief: bool = False,
-    helper: "Executor | None" = None,
 ) -> bool:
     """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
@@ -166,7 +160,6 @@ def run_into(
     title, ran = " ".join(["run", *names, *overrides]), [item.name for item in stages]
     _record(folder, workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
-        runner.helper = helper or runner.helper
         return _run_stages(
             Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES), brief
         )
@@ -200,14 +193,21 @@ def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], b
     return any(folder.manifest.failures for folder in folders)
 
 
-def _track(workspace: Workspace, config: "Config", folder: Path, only: str | None = None) -> None:
+def _track(
+    workspace: Workspace, config: "Config", folder: Path, only: str | None = None, skip_repeat: bool = False
+) -> None:
     from springrun.cli.output import err
     from springrun.pipeline.session import git_commit
     from springrun.tracking.log import log_folders
+    from springrun.tracking.repeats import mark_if_repeat
     from springrun.tracking.store import TrackingError
 
-    if config.tracking.enabled:
-        try:
+    if not config.tracking.enabled:
+        return
+    try:
+        if skip_repeat and mark_if_repeat(workspace, config.tracking.experiment, folder):
+            err.print("MLflow has these very results from an earlier run of this command, so it gets no new run.")
+        else:
             log_folders(workspace, config.tracking.experiment, [folder], git_commit(workspace.root), only)
-        except TrackingError as error:
-            err.print(f"Not logged: {error}", style="yellow")
+    except TrackingError as error:
+        err.print(f"Not logged: {error}", style="yellow")

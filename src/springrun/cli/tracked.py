@@ -76,4 +76,4 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
 def _experiment() -> str:
     from springrun.config.compose import load_config
 
-    return load_config(cache=Workspace.find().cache).tracking.experiment
+    return load_config().tracking.experiment

@@ -10,7 +10,6 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from springrun.config.inputs import no_effect
-from springrun.config.remembered import remembered
 from springrun.config.schema import Config
 from springrun.config.upgrade import with_new_groups
 from springrun.errors import SpringrunError, suggest
@@ -22,13 +21,12 @@ OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|dail
 
 
 def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = None) -> Config:
-    """Compose the workspace's conf/ with Hydra overrides. With a `cache` folder, Hydra starts only for new ones.
+    """Compose the workspace's conf/ with Hydra overrides. `cache` is accepted, and has no effect.
 
     >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
     2017
     """
-    conf = conf or Workspace.find().conf
-    params = remembered(compose_params, overrides, conf, cache) if cache else compose_params(overrides, conf)
+    params = compose_params(overrides, conf or Workspace.find().conf)
     config = validate(params, "The configuration")
     _check_effect(overrides, config)
     return config

@@ -7,8 +7,6 @@ from typing import Self
 import numpy as np
 from scipy.special import logsumexp
 
-from springrun.startup import arviz_arrays
-
 
 class ByYear:
     """For a dataclass of arrays whose first axis is the year."""
@@ -31,8 +29,10 @@ def log_mean_exp(log_values: np.ndarray) -> np.ndarray:
 
 def smooth_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Normalised log weights and Pareto k, for importance ratios shaped (draw, fold)."""
+    from arviz_stats.base import array_stats
+
     with np.errstate(all="ignore"):
-        log_weights, pareto_k = arviz_arrays().psislw(-log_ratios, axis=0)  # ArviZ takes log likelihoods
+        log_weights, pareto_k = array_stats.psislw(-log_ratios, axis=0)  # ArviZ takes log likelihoods
     return log_weights.T - logsumexp(log_weights, axis=1), np.nan_to_num(pareto_k, nan=np.inf)
 
 

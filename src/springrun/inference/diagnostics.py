@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Thresholds
-from springrun.inference.mixing import mixing as mixing
 
 # The `convergence` column, from best to worst.
 OK, INPUT_FLAGGED, FLAGGED, FAILED = VERDICTS = ("ok", "input not converged", "not converged", "failed")
@@ -31,6 +30,18 @@ class Diagnostics:
 
     def row(self) -> dict[str, Any]:
         return {**vars(self), "problems": "; ".join(self.problems) or None, "convergence": self.verdict}
+
+
+def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """ArviZ's rank-normalised R-hat, bulk ESS and tail ESS, of draws shaped (chain, draw, ...)."""
+    from arviz_stats.base import array_stats
+
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with np.errstate(all="ignore"):
+        rhat = array_stats.rhat(draws, **axes)
+        bulk = array_stats.ess(draws, method="bulk", **axes)
+        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes)
+    return rhat, bulk, tail
 
 
 def diagnose(monitored: Mapping[str, np.ndarray], divergences: int, limits: Thresholds) -> Diagnostics:

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from springrun.inference.mixing import mixing
+from springrun.inference.diagnostics import mixing
 
 QUANTILES = {"q025": 0.025, "q10": 0.1, "q25": 0.25, "median": 0.5, "q75": 0.75, "q90": 0.9, "q975": 0.975}
 INTERVAL_95 = ("q025", "median", "q975")

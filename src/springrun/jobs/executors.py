@@ -1,12 +1,9 @@
 """Where jobs run: in this process, in local worker processes, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import contextlib
 import multiprocessing
 import os
 import pickle
-import pkgutil
 import queue
 import signal
 import sys
@@ -15,18 +12,15 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import psutil
 from threadpoolctl import threadpool_limits
 
+from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
+from springrun.jobs.job import Job
 from springrun.jobs.turns import Turns
-from springrun.startup import own_this_process
-
-if TYPE_CHECKING:  # a Helper should start before polars loads
-    from springrun.config.schema import ExecutorChoice
-    from springrun.jobs.job import Job
 
 Waiting = Callable[[], contextlib.AbstractContextManager[None]]
 Outcome = bytes | str  # the pickled result, or why the job failed
@@ -39,6 +33,8 @@ def execute(job: Job[Any]) -> Outcome:
             return pickle.dumps(job(), protocol=5)
     except OSError:
         raise  # the machine's fault and not the fit's, so it stops the run
+    except SpringrunError as error:
+        return " ".join(str(error).split())
     except Exception as error:
         return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
 
@@ -67,7 +63,6 @@ def _kill_tree(process: psutil.Process) -> None:
 def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, even after kill -9."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    own_this_process()
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -147,31 +142,6 @@ class LocalWorkers:
                     _kill_tree(psutil.Process(pid))
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
-
-
-def _call(name: str) -> None:
-    pkgutil.resolve_name(name)()
-
-
-class Helper(LocalWorkers):
-    """One worker for quick jobs, which loads what they need while this process is busy with something else.
-
-    Each of `chores` names a function that prepares for one batch of jobs.
-    """
-
-    def __init__(self, *chores: str) -> None:
-        super().__init__(1)
-        self._chores = list(chores)
-        self._start_chore()
-
-    def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
-        yield from super().run(jobs)
-        self._start_chore()
-
-    def _start_chore(self) -> None:
-        if self._chores:
-            with contextlib.suppress(BrokenProcessPool):  # the next batch of jobs replaces a dead worker
-                self._open().submit(_call, self._chores.pop(0))
 
 
 def _execute_remotely(pickled: bytes, key: str) -> Outcome:

@@ -23,7 +23,6 @@ class Runner:
     progress: Callable[[str, int, int], None] | None = None
     computed: int = 0
     reused: int = 0
-    helper: Executor = field(default_factory=InProcess)
 
     def remember(self, key: object, compute: Callable[[], T], keep_if: Callable[[T], bool]) -> T:
         """A result of this process, from the cache if it is there. `key` must hold all that it depends on."""
@@ -37,13 +36,10 @@ class Runner:
             self.cache.put(name, pickle.dumps(value))
         return value
 
-    def run(
-        self, label: str, jobs: Mapping[K, Job[T]], quick: bool = False, slow_to_load: bool = False
-    ) -> tuple[dict[K, T], dict[K, str]]:
+    def run(self, label: str, jobs: Mapping[K, Job[T]], quick: bool = False) -> tuple[dict[K, T], dict[K, str]]:
         """The results, and why the others failed, both in the order given.
 
-        A few `quick` jobs run in this process, because starting workers for them would take longer; or, if their
-        libraries are `slow_to_load`, in the helper, which may have them ready.
+        A few `quick` jobs run in this process, because starting workers for them would take longer.
         """
         keys = {name: job.key() for name, job in jobs.items()}
         results: dict[str, T] = {}
@@ -61,9 +57,7 @@ class Runner:
 
         report()
         not_started = isinstance(self.executor, LocalWorkers) and not self.executor.started
-        executor = self.executor
-        if quick and not_started and len(todo) <= FEW_JOBS:
-            executor = self.helper if slow_to_load else InProcess()
+        executor = InProcess() if quick and not_started and len(todo) <= FEW_JOBS else self.executor
         for key, outcome in executor.run(todo):
             if isinstance(outcome, str):
                 failures[key] = outcome

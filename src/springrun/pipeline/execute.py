@@ -132,7 +132,7 @@ class Pipeline:
             return {}
         planned = list(stage.figures(result))
         jobs = {f"figures/{figure.name}.png": Job(render, figure.draw, manifest.simulated) for figure in planned}
-        drawn, failed = self.runner.run("Figures", jobs, quick=True, slow_to_load=True)
+        drawn, failed = self.runner.run("Figures", jobs, quick=True)
         for file, reason in failed.items():
             result.record_failure(file, reason)
         manifest.figures = [

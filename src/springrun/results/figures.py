@@ -82,15 +82,6 @@ def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
     return png.getvalue()
 
 
-def warm_up() -> None:
-    """Loads Matplotlib and its fonts, which takes longer than most figures."""
-    render(Job(_blank), simulated=False)
-
-
-def _blank() -> Canvas:
-    return panels(layout=None)[0]
-
-
 def _fix_empty_labels(canvas: Canvas) -> None:
     """Matplotlib measures every tick to place an axis's label, even where there is none."""
     for ax in canvas.axes:

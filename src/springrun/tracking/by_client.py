@@ -1,4 +1,4 @@
-"""Logging through MLflow's own client: to a team's server, or to a database whose layout is new to us."""
+"""Writing one experiment's runs through MLflow's client."""
 
 import tempfile
 from dataclasses import dataclass
@@ -32,7 +32,6 @@ class ClientLog:
 
     def add(self, entry: Entry, parent: str | None = None) -> None:
         from mlflow.entities import Metric, Param
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
         tags = {**entry.tags, **({PARENT_TAG: parent} if parent else {})}
         run = self.client.create_run(self.experiment, entry.started_ms, tags, entry.name).info
@@ -44,8 +43,7 @@ class ClientLog:
         self._add_inputs(run.run_id, entry)
         with tempfile.TemporaryDirectory() as scratch:
             write_artifacts(entry, Path(scratch))
-            # The client would read each run back from the store just to learn this address.
-            get_artifact_repository(run.artifact_uri, self.client.tracking_uri).log_artifacts(scratch)
+            self.client.log_artifacts(run.run_id, scratch)
         for child in entry.children:
             self.add(child, run.run_id)
         self.client.set_terminated(run.run_id, entry.status)

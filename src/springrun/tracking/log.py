@@ -4,48 +4,24 @@ import hashlib
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Protocol
 
 from springrun.models.registry import stage_folders
 from springrun.results.record import RunRecord
 from springrun.tracking import entries, repeats, store
 from springrun.tracking.by_client import ClientLog
-from springrun.tracking.by_sqlite import SqliteLog, is_familiar
 from springrun.tracking.entries import Folders as Folders
 from springrun.tracking.models import LABELS as LABELS
 from springrun.workspace import Workspace
-
-
-class Log(Protocol):
-    """One experiment's runs."""
-
-    def has_result(self, result_id: str, kind: str) -> bool: ...
-
-    def has_tag(self, key: str, value: str) -> bool: ...
-
-    def add(self, entry: entries.Entry) -> None: ...
 
 
 def log_folders(
     workspace: Workspace, experiment: str, outs: list[Path], commit: str | None, stage: str | None = None
 ) -> int:
     """Log what MLflow lacks of these folders, or of one stage in them. Returns the number of new parent runs."""
-    with _open_log(workspace, experiment) as log:
-        return sum(_log_command(log, out, record) for out in outs for record in _records(out, commit, stage))
-
-
-@contextmanager
-def _open_log(workspace: Workspace, experiment: str) -> Iterator[Log]:
-    if not store.team_server():
-        with store.open_database(workspace) as db:
-            if is_familiar(db):
-                yield SqliteLog.of(db, experiment, store.local_artifacts(workspace))
-                return
     with store.connect(workspace) as client:
-        yield ClientLog(client, store.experiment_id(client, workspace, experiment))
+        log = ClientLog(client, store.experiment_id(client, workspace, experiment))
+        return sum(_log_command(log, out, record) for out in outs for record in _records(out, commit, stage))
 
 
 def _records(out: Path, commit: str | None, stage: str | None) -> list[RunRecord]:
@@ -65,7 +41,7 @@ def _records(out: Path, commit: str | None, stage: str | None) -> list[RunRecord
     ]
 
 
-def _log_command(log: Log, out: Path, record: RunRecord) -> bool:
+def _log_command(log: ClientLog, out: Path, record: RunRecord) -> bool:
     members = {out / name: member for name in record.members if (member := RunRecord.read(out / name))}
     contents = {path: entries.folders_of(path, item) for path, item in (members or {out: record}).items()}
     prints = [folder.fingerprint for folders in contents.values() for folder in folders.values()]

@@ -11,7 +11,7 @@ from springrun.config.compose import flatten, load_config
 from springrun.models.registry import all_stages
 from springrun.results.figures import model_key
 from springrun.results.folder import StageFolder
-from springrun.workspace import Workspace, bundled
+from springrun.workspace import bundled
 
 LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on", "convergence")
 COMPARABLE = ("stage", "dataset", "site", "method", "held_out", "scored_on")  # scores compare where all are equal
@@ -41,7 +41,7 @@ def run_name(tags: Mapping[str, str], settings: Mapping[str, Any]) -> str:
 
 @cache
 def _defaults() -> dict[str, Any]:
-    return dict(flatten(load_config(conf=bundled("conf"), cache=Workspace.find().cache).plain()))
+    return dict(flatten(load_config(conf=bundled("conf")).plain()))
 
 
 def pointwise_terms(folder: StageFolder) -> dict[str, list[float]]:

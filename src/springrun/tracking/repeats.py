@@ -1,8 +1,6 @@
 """Whether MLflow already has a command's very results, which a second run would only clutter."""
 
 import hashlib
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from springrun.models.registry import stage_folders
@@ -11,11 +9,6 @@ from springrun.tracking import store
 from springrun.workspace import Workspace
 
 TAG = "contents_id"
-_LOGGED_BEFORE = """
-    select 1 from tags join runs using (run_uuid) join experiments using (experiment_id)
-    where tags.key = ? and tags.value = ? and experiments.name = ? and runs.end_time < ?
-    and runs.status = 'FINISHED' and runs.lifecycle_stage = 'active' and experiments.lifecycle_stage = 'active'
-"""
 
 
 def contents_id(out: Path, record: RunRecord) -> str:
@@ -25,17 +18,14 @@ def contents_id(out: Path, record: RunRecord) -> str:
 
 
 def mark_if_repeat(workspace: Workspace, experiment: str, out: Path) -> bool:
-    """On any doubt it is not one, and MLflow itself is asked."""
-    record, database = RunRecord.read(out), workspace.mlruns / store.DATABASE
-    if record is None or store.team_server() or not database.is_file():
+    """Only a run that had finished before this one started counts, so that two at once are both logged."""
+    record = RunRecord.read(out)
+    if record is None or store.team_server():
         return False
-    try:
-        with closing(sqlite3.connect(f"{database.resolve().as_uri()}?mode=ro", uri=True)) as db:
-            found = db.execute(
-                _LOGGED_BEFORE, [TAG, contents_id(out, record), experiment, record.started_ms]
-            ).fetchone()
-    except sqlite3.Error:
-        return False
-    if found:
+    query = f"tags.{TAG} = '{contents_id(out, record)}' and attributes.status = 'FINISHED'"
+    with store.connect(workspace) as client:
+        runs = store.search(client, store.experiment_id(client, workspace, experiment), query)
+    repeat = any(run.info.end_time < record.started_ms for run in runs)
+    if repeat:
         record.model_copy(update={"repeat": True}).write(out)
-    return bool(found)
+    return repeat

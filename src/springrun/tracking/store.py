@@ -5,17 +5,15 @@ import os
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
-from platformdirs import user_cache_path
 
 from springrun.errors import SpringrunError
-from springrun.jobs.cache import FitCache
+from springrun.files import write_atomically
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -25,7 +23,6 @@ if TYPE_CHECKING:
 DATABASE = "mlflow.db"
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 MOVED = "This workspace has moved since mlruns/ was made. `springrun log --rebuild` makes it anew."
-PATIENCE_S = 30  # for a running `springrun ui` to let go of the database
 
 
 class TrackingError(SpringrunError):
@@ -58,18 +55,6 @@ def _lock(workspace: Workspace) -> FileLock:
     """One process at a time, since two would race on the schema."""
     workspace.mlruns.mkdir(exist_ok=True)
     return FileLock(workspace.mlruns / ".lock")
-
-
-@contextmanager
-def open_database(workspace: Workspace) -> Iterator[sqlite3.Connection]:
-    """The workspace's own, for one transaction."""
-    with _lock(workspace):
-        try:
-            _create_database(workspace)
-            with closing(sqlite3.connect(workspace.mlruns / DATABASE, timeout=PATIENCE_S)) as db, db:
-                yield db
-        except sqlite3.Error as error:
-            raise unavailable(error) from None
 
 
 @contextmanager
@@ -114,27 +99,13 @@ def _skip_disk_flushes() -> None:
 
 def _create_database(workspace: Workspace) -> None:
     """Under another name first, so that a kill leaves no database that MLflow cannot open."""
-    final, partial = workspace.mlruns / DATABASE, workspace.mlruns / "partial.db"
-    if not final.exists():
-        partial.write_bytes(_blank_database())
-        with closing(sqlite3.connect(partial)) as db, db:  # MLflow's default experiment, which we do not use
-            db.execute("update experiments set artifact_location = ?", [str(workspace.mlruns.resolve() / "0")])
-        partial.rename(final)
-
-
-def _blank_database() -> bytes:
-    """MLflow takes seconds to build its tables, so it does so once for each user and version."""
-    kept, key = FitCache(user_cache_path("springrun") / "mlflow"), f"v{version('mlflow')}"
-    if blank := kept.get(key):
-        return blank
-    with tempfile.TemporaryDirectory() as scratch:
+    final = workspace.mlruns / DATABASE
+    if final.exists():
+        return
+    with tempfile.TemporaryDirectory(dir=workspace.mlruns, prefix=".new-", ignore_cleanup_errors=True) as scratch:
         with _client(_sqlite_uri(Path(scratch) / DATABASE)) as client:
-            tables: Any = client._tracking_client.store
-            tables.engine.dispose()
-        blank = (Path(scratch) / DATABASE).read_bytes()
-    with suppress(OSError):
-        kept.put(key, blank)
-    return blank
+            client.search_experiments()
+        write_atomically(final, (Path(scratch) / DATABASE).read_bytes())
 
 
 def experiment_id(client: "MlflowClient", workspace: Workspace, name: str) -> str:

@@ -1,20 +1,21 @@
-"""What the loops that Numba compiles have in common.
-
-Numba stores compiled code, and renews it when the loop's own file changes. After editing this file, touch those too.
-"""
+"""What the loops that Numba compiles have in common."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import njit, types
 from numba.extending import overload
 
-# NaN and infinity keep their meanings, and nothing is allocated, so no array's references need counting.
-_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}, "_nrt": False}
+from springrun.inference.fast.compiled_cache import CachedLoop
+
+# No fastmath: it lets freshly compiled code round otherwise than the same code loaded from the cache.
+# Nothing is allocated, so no array's references need counting.
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-entry_point = njit(**_OPTIONS | {"cache": True, "nogil": True, "no_cfunc_wrapper": True})  # called from Python
+entry_point = partial(CachedLoop, options=_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True})  # called from Python
 step = njit(**_INNER)  # called from compiled code alone
 formula = njit(forceinline=True, **_INNER)  # likewise, from within a loop
 

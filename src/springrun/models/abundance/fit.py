@@ -148,12 +148,3 @@ def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float 
         ratio = float(np.median(totals) / np.median(weekly[:CAP_CHECK_DRAWS].sum(axis=1)))
     p_value = float(np.mean(strays[0] >= strays[1]))
     return SeasonFit(weekly.astype(np.float32), np.median(capture, axis=0), p_value, ratio, checks)
-
-
-def warm_up() -> None:
-    """Loads the Gibbs sampler's compiled loops, which takes longer than a season's fit."""
-    from springrun.models.abundance.fast import gibbs
-
-    catch, logit_p = np.arange(5.0), np.zeros((GROUPS, 5))
-    season = SeasonData(catch, 0.01, np.zeros((5, 0)), logit_p, expected_logit_p=logit_p, deviate_sd=logit_p + 1)
-    gibbs.sample(season, 1, np.random.default_rng(0))

@@ -50,9 +50,9 @@ class Survival:
         """Sums of temperature and of the two thresholds' weights over the days above, shaped (3, candidate, cohort)."""
         from springrun.models.egg.fast.compiled import sum_warm_days  # models A and B need no Numba
 
-        sums = np.empty((3, len(crit), len(self.days)))
+        sums = np.zeros((3, len(self.days), len(crit)))
         sum_warm_days(self.celsius, self.middle, self.days, np.array(crit, float), np.array(mid, float), sums)
-        return sums
+        return np.ascontiguousarray(sums.swapaxes(1, 2))
 
     def logit(self, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Logit brood-year survival (candidate, year), and its derivatives (candidate, year, parameter)."""

@@ -11,18 +11,16 @@ def sum_warm_days(
 ) -> None:
     """Over the days above Tcrit (1 - middle) + Tmid middle: the sums of temperature, 1 - middle and middle.
 
-    The first two are (cohort, day), with each cohort's number of `days`. `sums` is (3, candidate, cohort).
+    The first two are (cohort, day), with each cohort's number of `days`.
+    The sums are added to `sums`, which is (3, cohort, candidate).
     """
     for cohort in range(len(days)):
-        own_celsius, own_middle = celsius[cohort], middle[cohort]
-        for candidate in range(len(crit)):
-            lowest, rise = crit[candidate], mid[candidate] - crit[candidate]
-            degrees = count = at_middle = 0.0
-            for day in range(days[cohort]):
-                warm = 1.0 if own_celsius[day] > lowest + rise * own_middle[day] else 0.0
-                degrees += warm * own_celsius[day]
-                at_middle += warm * own_middle[day]
-                count += warm
-            sums[0, candidate, cohort] = degrees
-            sums[1, candidate, cohort] = count - at_middle
-            sums[2, candidate, cohort] = at_middle
+        degrees, count, at_middle = sums[0, cohort], sums[1, cohort], sums[2, cohort]
+        for day in range(days[cohort]):
+            own_celsius, own_middle = celsius[cohort, day], middle[cohort, day]
+            for candidate in range(len(crit)):  # innermost, so that the processor takes several at once
+                threshold = crit[candidate] + (mid[candidate] - crit[candidate]) * own_middle
+                warm = 1.0 if own_celsius > threshold else 0.0
+                degrees[candidate] += warm * own_celsius
+                count[candidate] += warm * (1 - own_middle)
+                at_middle[candidate] += warm * own_middle

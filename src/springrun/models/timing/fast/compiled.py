@@ -1,7 +1,7 @@
 """stan/timing.stan and its gradient, compiled by Numba. A test holds the two equal.
 
 A lane is one year of one chain. The weekly loops run over lanes innermost, so the processor takes several at once.
-`by_x` is the derivative of the log density by x. It is all one file because Numba's cache watches only one.
+`by_x` is the derivative of the log density by x.
 """
 
 import math
