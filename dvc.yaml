@@ -41,19 +41,26 @@ stages:
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/capture.stan
     - stan/capture_drift.stan
-    - stan/capture_new_trials.stan
-    - stan/capture_open_season.stan
     - stan/capture_year_effects.stan
+    - stan/fast/capture_new_trials.stan
+    - stan/fast/capture_open_season.stan
+    - stan/functions/capture_case_lender.stan
+    - stan/functions/capture_case_site.stan
+    - stan/functions/capture_cases.stan
     - stan/functions/capture_data.stan
     - stan/functions/capture_priors.stan
     - stan/functions/capture_seasons.stan
     - stan/functions/capture_sites.stan
+    - stan/functions/integration.stan
+    - stan/functions/normal_deviate.stan
     - stan/functions/partial_centring.stan
+    - stan/functions/recaptures.stan
     - stan/functions/season_effects.stan
     - stan/functions/skewed_deviate.stan
     params:
@@ -84,6 +91,7 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/__init__.py
     - src/springrun/models/records.py
     - src/springrun/models/spring_run
     - src/springrun/pipeline/execute.py
@@ -157,7 +165,10 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
+    - stan/functions/integration.stan
     - stan/functions/partial_centring.stan
+    - stan/functions/poisson_points.stan
+    - stan/functions/priors.stan
     - stan/p2s.stan
     params:
     - dataset.name
@@ -191,7 +202,12 @@ stages:
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/spring_run/__init__.py
+    - src/springrun/models/spring_run/definition.py
+    - src/springrun/models/spring_run/design.py
     - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fast/__init__.py
+    - src/springrun/models/spring_run/fast/laplace.py
+    - src/springrun/models/spring_run/fast/surface.py
     - src/springrun/models/spring_run/fit.py
     - src/springrun/models/spring_run/genotypes.py
     - src/springrun/models/spring_run/given.py
@@ -204,7 +220,8 @@ stages:
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/abundance.stan
-    - stan/genetic_share.stan
+    - stan/functions/integration.stan
+    - stan/functions/poisson_points.stan
     params:
     - dataset.name
     - seed
@@ -283,7 +300,10 @@ stages:
     - src/springrun/models/jpe
     - src/springrun/models/records.py
     - src/springrun/models/survival/__init__.py
+    - src/springrun/models/survival/fast/__init__.py
+    - src/springrun/models/survival/fast/linear.py
     - src/springrun/models/survival/predict.py
+    - src/springrun/models/survival/surface.py
     - src/springrun/models/survival/tags.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
@@ -326,7 +346,7 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
-    - stan/functions/density.stan
+    - stan/functions/priors.stan
     - stan/stock_recruit.stan
     params:
     - dataset.name
@@ -362,11 +382,13 @@ stages:
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/timing
+    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/functions/informed_deviates.stan
     - stan/functions/partial_centring.stan
+    - stan/functions/priors.stan
     - stan/functions/timing_curve.stan
     - stan/timing.stan
     params:
@@ -417,6 +439,7 @@ stages:
     - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/definition.py
     - src/springrun/models/abundance/doubts.py
     - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fast/__init__.py
@@ -430,12 +453,15 @@ stages:
     - src/springrun/models/abundance/spline.py
     - src/springrun/models/abundance/validation.py
     - src/springrun/models/capture/__init__.py
+    - src/springrun/models/capture/definition.py
     - src/springrun/models/capture/drift.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/estimate.py
     - src/springrun/models/capture/fast/__init__.py
     - src/springrun/models/capture/fast/new_trials.py
     - src/springrun/models/capture/fast/open_season.py
+    - src/springrun/models/capture/fast/predictions.py
+    - src/springrun/models/capture/fast/reweight.py
     - src/springrun/models/capture/fit.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/predict.py
@@ -452,7 +478,12 @@ stages:
     - src/springrun/models/jpe/traps.py
     - src/springrun/models/records.py
     - src/springrun/models/spring_run/__init__.py
+    - src/springrun/models/spring_run/definition.py
+    - src/springrun/models/spring_run/design.py
     - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fast/__init__.py
+    - src/springrun/models/spring_run/fast/laplace.py
+    - src/springrun/models/spring_run/fast/surface.py
     - src/springrun/models/spring_run/fit.py
     - src/springrun/models/spring_run/genotypes.py
     - src/springrun/models/spring_run/given.py
@@ -462,44 +493,62 @@ stages:
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
     - src/springrun/models/stock_recruit/__init__.py
+    - src/springrun/models/stock_recruit/definition.py
+    - src/springrun/models/stock_recruit/fast/__init__.py
     - src/springrun/models/stock_recruit/fast/exact.py
     - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
     - src/springrun/models/stock_recruit/next_season.py
     - src/springrun/models/survival/__init__.py
+    - src/springrun/models/survival/definition.py
     - src/springrun/models/survival/estimate.py
+    - src/springrun/models/survival/fast/__init__.py
+    - src/springrun/models/survival/fast/laplace.py
+    - src/springrun/models/survival/fast/linear.py
     - src/springrun/models/survival/fit.py
     - src/springrun/models/survival/predict.py
+    - src/springrun/models/survival/surface.py
     - src/springrun/models/survival/tags.py
     - src/springrun/models/survival/travel.py
     - src/springrun/models/survival/validation.py
     - src/springrun/models/timing/__init__.py
     - src/springrun/models/timing/curve.py
+    - src/springrun/models/timing/definition.py
     - src/springrun/models/timing/fast/__init__.py
     - src/springrun/models/timing/fast/compiled.py
     - src/springrun/models/timing/fast/density.py
     - src/springrun/models/timing/fast/hints.py
+    - src/springrun/models/timing/fast/new_year.py
     - src/springrun/models/timing/fast/reweight.py
     - src/springrun/models/timing/fit.py
     - src/springrun/models/timing/inputs.py
     - src/springrun/models/timing/next_season.py
+    - src/springrun/models/timing/predict.py
+    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan
     - stan/capture_drift.stan
-    - stan/capture_new_trials.stan
-    - stan/capture_open_season.stan
     - stan/capture_year_effects.stan
+    - stan/fast/capture_new_trials.stan
+    - stan/fast/capture_open_season.stan
+    - stan/functions/capture_case_lender.stan
+    - stan/functions/capture_case_site.stan
+    - stan/functions/capture_cases.stan
     - stan/functions/capture_data.stan
     - stan/functions/capture_priors.stan
     - stan/functions/capture_seasons.stan
     - stan/functions/capture_sites.stan
-    - stan/functions/density.stan
     - stan/functions/detection.stan
     - stan/functions/informed_deviates.stan
+    - stan/functions/integration.stan
+    - stan/functions/normal_deviate.stan
     - stan/functions/partial_centring.stan
+    - stan/functions/poisson_points.stan
+    - stan/functions/priors.stan
+    - stan/functions/recaptures.stan
     - stan/functions/season_effects.stan
     - stan/functions/skewed_deviate.stan
     - stan/functions/timing_curve.stan
@@ -566,33 +615,11 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models
+    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results
     - src/springrun/workspace.py
-    - stan/abundance.stan
-    - stan/capture.stan
-    - stan/capture_drift.stan
-    - stan/capture_new_trials.stan
-    - stan/capture_open_season.stan
-    - stan/capture_year_effects.stan
-    - stan/functions/capture_data.stan
-    - stan/functions/capture_priors.stan
-    - stan/functions/capture_seasons.stan
-    - stan/functions/capture_sites.stan
-    - stan/functions/density.stan
-    - stan/functions/detection.stan
-    - stan/functions/informed_deviates.stan
-    - stan/functions/partial_centring.stan
-    - stan/functions/season_effects.stan
-    - stan/functions/skewed_deviate.stan
-    - stan/functions/timing_curve.stan
-    - stan/genetic_share.stan
-    - stan/p2s.stan
-    - stan/stock_recruit.stan
-    - stan/survival.stan
-    - stan/timing.stan
-    - stan/travel_time.stan
     params:
     - dataset.name
     outs:

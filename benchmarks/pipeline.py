@@ -13,9 +13,10 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.measure import Usage, measure
+from springrun.pipeline.stages import DEFAULT_STAGES
 
 ROOT = Path(__file__).parents[1]
-COMMITS = ("95d367e", "HEAD")
+COMMITS = ("48b5e9f", "HEAD")
 DVC_REPRO = ("-m", "dvc", "repro")
 TUTORIAL_SEASON = ("season.first_week=10", "season.last_week=17")
 
@@ -40,6 +41,14 @@ def whole_analysis(checkout: Checkout) -> None:
         print(f"  stock_recruit, {label}: {checkout.springrun('run', 'stock_recruit', 'dataset=reports')}")
     for day in ("2024-02-08", "2024-02-15"):
         print(f"  forecast, one more week ({day}): {checkout.springrun('forecast', '--as-of', day, 'dataset=reports')}")
+
+
+def each_stage(checkout: Checkout) -> None:
+    """As DVC runs them, in order, with loops compiled beforehand and nothing else cached."""
+    checkout.springrun("run", "timing", "experiment=debug", "tracking.enabled=false")
+    cache = {"SPRINGRUN_CACHE": str(checkout.machine / "cache"), "SPRINGRUN_LOG_LATER": "1"}
+    for stage in DEFAULT_STAGES:
+        print(f"  {stage}: {checkout.run('-m', 'springrun', 'stage', stage, within='studies/reports', **cache)}")
 
 
 def tutorial(checkout: Checkout) -> None:
@@ -71,7 +80,7 @@ def main(commits: list[str] | None = None) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, scratch], check=True)
             subprocess.run(["git", "checkout", "--quiet", commit], cwd=scratch, check=True)
-            for work in (demo, tutorial, whole_analysis):
+            for work in (demo, tutorial, each_stage, whole_analysis):
                 work(Checkout(Path(scratch), Path(scratch) / ".springrun/machines" / work.__name__))
 
 

@@ -4,8 +4,15 @@
 // SDs that the sites share in part, and a trial that reflects only some of its week's effort.
 functions {
   #include functions/partial_centring.stan
+  #include functions/integration.stan
+  #include functions/recaptures.stan
   #include functions/skewed_deviate.stan
   #include functions/season_effects.stan
+
+  // A week's logit p without its own deviate, for trials and cases alike.
+  vector expected_logit(vector level, vector slope, vector flow, vector trend, vector time, vector log_effort, vector drifted) {
+    return level + slope .* flow + trend .* time + log_effort + drifted;
+  }
 }
 data {
   #include functions/capture_data.stan
@@ -17,14 +24,24 @@ data {
   vector[n_seasons] season_effort;
   matrix[n_seasons, n_modes] season_modes;
   vector<lower=0>[n_sites] site_trials;
+  vector[n_cases] case_time;
+  matrix[n_cases, n_modes] case_modes;
+
+  real prior_mu_trend_mean, prior_mu_trend_sd;
+  real prior_beta_trend_sd;
+  real prior_typical_sigma_p_median, prior_typical_sigma_p_log_sd;
+  real prior_typical_sigma_year_shape, prior_typical_sigma_year_rate;
+  real prior_site_spread_log_sd;  // of a site's SDs about the typical site's
+  real prior_drift_ratio_shape, prior_drift_ratio_rate;
+  real prior_tail_lower, prior_tail_upper;
+  real prior_season_level_df;
 }
 transformed data {
-  real site_spread = 0.35;  // the SD of ln(a site's SDs) about the typical site's
   vector[n_sites] spread_precision = site_trials;
-  vector[n_sites] spread_scale = effect_scale(rep_vector(site_spread, n_sites), spread_precision);
+  vector[n_sites] spread_scale = effect_scale(rep_vector(prior_site_spread_log_sd, n_sites), spread_precision);
 }
 parameters {
-  real<offset=prior_mean, multiplier=0.4> mu_site;
+  real<offset=prior_mu_site_mean, multiplier=0.4> mu_site;
   real<multiplier=0.2> mu_flow;
   real<multiplier=0.2> mu_trend;
   real<lower=0> sigma_site;
@@ -32,7 +49,7 @@ parameters {
   real<offset=-0.5, multiplier=0.15> log_typical_sigma_p;
   real<lower=0> typical_sigma_year;
   real<lower=0> drift_ratio;  // the drift's scale over sigma_p
-  real<lower=0.1, upper=0.92> tail;
+  real<lower=prior_tail_lower, upper=prior_tail_upper> tail;
   real<lower=0, upper=1> effort_in_trial;
   vector[n_sites] z_site;
   vector[n_sites] z_flow;
@@ -48,13 +65,14 @@ transformed parameters {
   vector[n_sites] log_sigma_p = effect_value(z_sigma_p, rep_vector(log_typical_sigma_p, n_sites), spread_scale,
                                              rep_vector(-0.5, n_sites), spread_precision);
   vector[n_sites] sigma_p = exp(log_sigma_p);
-  vector[n_sites] sigma_year = typical_sigma_year * exp(site_spread * z_sigma_year);
-  vector[n_sites] beta_trend = mu_trend + 0.3 * z_trend;
+  vector[n_sites] sigma_year = typical_sigma_year * exp(prior_site_spread_log_sd * z_sigma_year);
+  vector[n_sites] beta_trend = mu_trend + prior_beta_trend_sd * z_trend;
   vector[n_sites] site_precision = inv(inv(level_precision) + square(sigma_year) ./ site_seasons);
   #include functions/capture_sites.stan
   matrix[n_seasons, n_modes] drift = diag_pre_multiply(drift_ratio * sigma_p[season_site], z_drift);
   vector[n_seasons] season_level;
   vector[n_trials] logit_p;
+  vector[1] shape = [tail]';
   real log_prior;
   {
     vector[n_seasons] explained = beta_flow[season_site] .* season_flow + beta_trend[season_site] .* season_time
@@ -63,26 +81,46 @@ transformed parameters {
     vector[n_seasons] season_scale = effect_scale(sigma_year[season_site], precision);
     season_level = effect_value(z_season, beta_site[season_site], season_scale, season_guess - explained, precision);
 
-    vector[n_trials] expected = season_level[season] + beta_flow[site] .* flow + beta_trend[site] .* time
-                                + effort_in_trial * log_effort + drift_at(modes, drift[season]);
+    vector[n_trials] expected = expected_logit(season_level[season], beta_flow[site], flow, beta_trend[site], time,
+                                               effort_in_trial * log_effort, drift_at(modes, drift[season]));
     if (n_traits > 0) expected += traits * beta_trait;
     vector[n_trials] scale = effect_scale(sigma_p[site], guess_precision);
     logit_p = effect_value(z_trial, expected, scale, logit_guess, guess_precision);
-    log_prior = student_t_lpdf(season_level | season_tails(), beta_site[season_site], sigma_year[season_site])
-                + skewed_deviate_log_density(logit_p - expected, sigma_p[site], tail)
+    log_prior = season_lpdf(season_level | beta_site[season_site], sigma_year[season_site], prior_season_level_df)
+                + deviate_lpdf(logit_p - expected | sigma_p[site], shape)
                 + sum(log(season_scale)) + sum(log(scale));
   }
 }
 model {
   #include functions/capture_priors.stan
-  mu_trend ~ normal(0, 0.3);
-  log_typical_sigma_p ~ normal(log(0.4), 0.7);
-  log_sigma_p ~ normal(log_typical_sigma_p, site_spread);
-  typical_sigma_year ~ gamma(2, 5);
-  drift_ratio ~ gamma(2, 4);
+  mu_trend ~ normal(prior_mu_trend_mean, prior_mu_trend_sd);
+  log_typical_sigma_p ~ normal(log(prior_typical_sigma_p_median), prior_typical_sigma_p_log_sd);
+  log_sigma_p ~ normal(log_typical_sigma_p, prior_site_spread_log_sd);
+  typical_sigma_year ~ gamma(prior_typical_sigma_year_shape, prior_typical_sigma_year_rate);
+  drift_ratio ~ gamma(prior_drift_ratio_shape, prior_drift_ratio_rate);
   z_trend ~ std_normal();
   z_sigma_year ~ std_normal();
   to_vector(z_drift) ~ std_normal();
   target += log_prior;
-  recaptured ~ binomial_logit(released, logit_p);
+  target += recaptures_lupmf(recaptured | released, logit_p);
+}
+generated quantities {
+  #include functions/capture_case_site.stan
+  #include functions/capture_case_lender.stan
+  vector[n_cases] usual;
+  vector[n_cases] trial_offset = (effort_in_trial - 1) * case_log_effort;
+  if (n_cases > 0) {
+    vector[n_seasons + n_new_seasons] levels;
+    matrix[n_seasons + n_new_seasons, n_modes] drifts;
+    levels[1:n_seasons] = season_level;
+    drifts[1:n_seasons] = drift;
+    for (s in (n_seasons + 1):(n_seasons + n_new_seasons)) {
+      levels[s] = season_rng(site_intercept, site_sigma_year, prior_season_level_df);
+      for (m in 1:n_modes) drifts[s, m] = drift_ratio * site_sigma_p * std_normal_rng();
+    }
+    usual = expected_logit(levels[case_season], rep_vector(site_slope, n_cases), case_flow,
+                           rep_vector(dot_product(lender, beta_trend), n_cases), case_time, case_log_effort,
+                           drift_at(case_modes, drifts[case_season]));
+  }
+  #include functions/capture_cases.stan
 }

@@ -1,10 +1,29 @@
 // Capture probability with site-year effects, SDs per site, and effort as an offset.
 functions {
   #include functions/partial_centring.stan
+  #include functions/integration.stan
+  #include functions/recaptures.stan
+  #include functions/normal_deviate.stan
+
+  // A season's level about its site's, and a draw from it. Edit both together.
+  real season_lpdf(vector level, vector intercept, vector sd) {
+    return normal_lupdf(level | intercept, sd);
+  }
+
+  real season_rng(real intercept, real sd) {
+    return normal_rng(intercept, sd);
+  }
+
+  // For trials and cases alike.
+  vector expected_logit(vector level, vector slope, vector flow, vector log_effort) {
+    return level + slope .* flow + log_effort;
+  }
 }
 data {
   #include functions/capture_data.stan
   #include functions/capture_seasons.stan
+  real prior_sigma_p_by_site_df, prior_sigma_p_by_site_scale;
+  real prior_sigma_year_by_site_df, prior_sigma_year_by_site_scale;
 }
 parameters {
   real mu_site;
@@ -26,16 +45,30 @@ transformed parameters {
   vector[n_seasons] season_scale = effect_scale(sigma_year[season_site], season_precision);
   vector[n_seasons] season_level = effect_value(z_season, beta_site[season_site], season_scale,
                                                 season_guess - beta_flow[season_site] .* season_flow, season_precision);
-  vector[n_trials] expected = season_level[season] + beta_flow[site] .* flow + log_effort;
+  vector[0] shape;
+  vector[n_trials] expected = expected_logit(season_level[season], beta_flow[site], flow, log_effort);
   if (n_traits > 0) expected += traits * beta_trait;
   vector[n_trials] scale = effect_scale(sigma_p[site], guess_precision);
   vector[n_trials] logit_p = effect_value(z_trial, expected, scale, logit_guess, guess_precision);
 }
 model {
   #include functions/capture_priors.stan
-  sigma_p ~ student_t(3, 0, 2.5);
-  sigma_year ~ student_t(3, 0, 2.5);
-  target += normal_lupdf(season_level | beta_site[season_site], sigma_year[season_site]) + sum(log(season_scale));
-  target += normal_lupdf(logit_p | expected, sigma_p[site]) + sum(log(scale));
-  recaptured ~ binomial_logit(released, logit_p);
+  sigma_p ~ student_t(prior_sigma_p_by_site_df, 0, prior_sigma_p_by_site_scale);
+  sigma_year ~ student_t(prior_sigma_year_by_site_df, 0, prior_sigma_year_by_site_scale);
+  target += season_lupdf(season_level | beta_site[season_site], sigma_year[season_site]) + sum(log(season_scale));
+  target += deviate_lupdf(logit_p - expected | sigma_p[site], shape) + sum(log(scale));
+  target += recaptures_lupmf(recaptured | released, logit_p);
+}
+generated quantities {
+  #include functions/capture_case_site.stan
+  #include functions/capture_case_lender.stan
+  vector[n_cases] usual;
+  vector[n_cases] trial_offset = rep_vector(0, n_cases);
+  if (n_cases > 0) {
+    vector[n_seasons + n_new_seasons] levels;
+    levels[1:n_seasons] = season_level;
+    for (s in 1:n_new_seasons) levels[n_seasons + s] = season_rng(site_intercept, site_sigma_year);
+    usual = expected_logit(levels[case_season], rep_vector(site_slope, n_cases), case_flow, case_log_effort);
+  }
+  #include functions/capture_cases.stan
 }

@@ -3,6 +3,21 @@
 functions {
   #include functions/detection.stan
   #include functions/partial_centring.stan
+
+  // Logit survival per 100 km, without the effects of year and group. The fit, log_lik and the JPE all use this.
+  vector expected_logit(vector route_level, matrix covariates, vector b) {
+    if (rows(b) == 0) return route_level;
+    return route_level + covariates * b;
+  }
+
+  // A group's effect, and a draw from it. Edit both together.
+  real group_lpdf(vector effect, real sd) {
+    return normal_lupdf(effect | 0, sd);
+  }
+
+  real group_rng(real sd) {
+    return normal_rng(0, sd);
+  }
 }
 data {
   int<lower=1> n_cells;
@@ -23,10 +38,22 @@ data {
   vector<lower=0>[n_group] group_precision;
   vector[n_study] later_guess;
   vector<lower=0>[n_study] later_precision;
-}
-transformed data {
-  matrix[n_cells, n_covariates] within_group = covariates;
-  if (n_covariates > 0) within_group -= group_covariates[group];
+
+  // Cases are cells of a new year and study. They are scored and predicted, and never fitted.
+  int<lower=0> n_cases;
+  int<lower=0> n_new_groups;
+  array[n_cases] int<lower=1, upper=n_route> case_route;
+  array[n_cases] int<lower=1, upper=n_new_groups> case_group;
+  matrix[n_cases, n_covariates] case_covariates;
+  vector<lower=0>[n_cases] case_reaches;
+  array[n_cases] int<lower=0> case_heard;
+  array[n_cases] int<lower=0> case_never;
+
+  real prior_a_mean, prior_a_sd;
+  real prior_b_mean, prior_b_sd;
+  real prior_mean_logit_entry_mean, prior_mean_logit_entry_sd;
+  real prior_mean_logit_later_mean, prior_mean_logit_later_sd;
+  real prior_sigma_year_sd, prior_sigma_group_sd, prior_sigma_entry_sd, prior_sigma_later_sd;
 }
 parameters {
   vector<multiplier=0.2>[n_route] a;
@@ -43,11 +70,14 @@ parameters {
   vector[n_study] z_later;
 }
 model {
-  a ~ normal(0, 1.5);
-  b ~ std_normal();
-  mean_logit_entry ~ normal(2, 1.5);
-  mean_logit_later ~ normal(0, 1.5);
-  [sigma_year, sigma_group, sigma_entry, sigma_later] ~ std_normal();
+  a ~ normal(prior_a_mean, prior_a_sd);
+  b ~ normal(prior_b_mean, prior_b_sd);
+  mean_logit_entry ~ normal(prior_mean_logit_entry_mean, prior_mean_logit_entry_sd);
+  mean_logit_later ~ normal(prior_mean_logit_later_mean, prior_mean_logit_later_sd);
+  sigma_year ~ normal(0, prior_sigma_year_sd);
+  sigma_group ~ normal(0, prior_sigma_group_sd);
+  sigma_entry ~ normal(0, prior_sigma_entry_sd);
+  sigma_later ~ normal(0, prior_sigma_later_sd);
   z_year ~ std_normal();
   z_entry ~ std_normal();
 
@@ -56,15 +86,35 @@ model {
                                              later_precision);
   target += normal_lupdf(logit_later | mean_logit_later, sigma_later) + sum(log(later_scale));
 
-  // Each group's logit survival per 100 km, at its mean covariates.
-  vector[n_group] expected = a[group_route] + sigma_year * z_year[group_year];
-  if (n_covariates > 0) expected += group_covariates * b;
+  // Each group's effect is partially centred about its logit survival at its mean covariates.
+  vector[n_group] year_effect = sigma_year * z_year[group_year];
+  vector[n_group] centre = expected_logit(a[group_route], group_covariates, b) + year_effect;
   vector[n_group] scale = effect_scale(rep_vector(sigma_group, n_group), group_precision);
-  vector[n_group] group_level = effect_value(z_group, expected, scale, group_guess, group_precision);
-  target += normal_lupdf(group_level | expected, sigma_group) + sum(log(scale));
+  vector[n_group] group_effect = effect_value(z_group, centre, scale, group_guess, group_precision) - centre;
+  target += group_lupdf(group_effect | sigma_group) + sum(log(scale));
 
-  vector[n_cells] logit_s = group_level[group];
-  if (n_covariates > 0) logit_s += within_group * b;
+  vector[n_cells] logit_s = expected_logit(a[group_route[group]], covariates, b) + (year_effect + group_effect)[group];
   vector[n_study] logit_entry = mean_logit_entry + sigma_entry * z_entry;
-  target += histories_log_lik(histories, reaches .* log_inv_logit(logit_s), logit_entry[study], logit_later[study]);
+  target += histories_log_lik(histories, history_log_chances(reaches .* log_inv_logit(logit_s), study, logit_entry, logit_later));
+}
+generated quantities {
+  real new_year_effect = normal_rng(0, sigma_year);
+  vector[n_new_groups] new_group_effect;
+  vector[n_cases] expected;      // logit survival per 100 km, without those effects
+  vector[n_cases] log_survival;  // over the whole distance, with them
+  vector[n_cases] log_lik;       // of being heard at all, or never
+  array[n_cases] int predicted;  // fish heard
+  for (g in 1:n_new_groups) new_group_effect[g] = group_rng(sigma_group);
+  if (n_cases > 0) {
+    expected = expected_logit(a[case_route], case_covariates, b);
+    log_survival = case_reaches .* log_inv_logit(expected + new_year_effect + new_group_effect[case_group]);
+    vector[1] logit_entry = [normal_rng(mean_logit_entry, sigma_entry)]';
+    vector[1] logit_later = [normal_rng(mean_logit_later, sigma_later)]';
+    matrix[n_cases, 4] log_chances = history_log_chances(log_survival, rep_array(1, n_cases), logit_entry, logit_later);
+    for (c in 1:n_cases) {
+      real log_heard = log_sum_exp(log_chances[c, 1:3]);
+      log_lik[c] = histories_log_lik([[case_heard[c], case_never[c]]], [[log_heard, log_chances[c, 4]]]);
+      predicted[c] = heard_rng(case_heard[c] + case_never[c], fmin(exp(log_heard), 1));
+    }
+  }
 }

@@ -3,6 +3,7 @@
 // Annual abundance is integrated out. The year effects, and the few combinations of weekly deviates that the data
 // inform, are partially centred; the `guess` and `precision` data shape those coordinates and nothing else.
 functions {
+  #include functions/priors.stan
   #include functions/partial_centring.stan
   #include functions/timing_curve.stan
   #include functions/informed_deviates.stan
@@ -29,6 +30,20 @@ data {
   array[n_years] matrix[n_informed, 53] informed;  // orthonormal rows
   vector[n_informed * n_years] informed_guess;
   vector[n_informed * n_years] informed_precision;
+
+  int<lower=0> n_cases;                        // values of the covariates, at each of which a new year is predicted
+  vector[n_cases] case_x_phi;
+  vector[n_cases] case_x_lambda;
+
+  real prior_phi_mean_mean, prior_phi_mean_sd;
+  real prior_lambda_mean_mean, prior_lambda_mean_sd;
+  real prior_sigma_phi_mean, prior_sigma_phi_sd, prior_sigma_phi_upper;
+  real prior_sigma_lambda_mean, prior_sigma_lambda_sd, prior_sigma_lambda_upper;
+  real prior_rho_mean, prior_rho_sd;
+  real prior_sigma_p_shape, prior_sigma_p_rate, prior_sigma_p_lower, prior_sigma_p_upper;
+  real prior_beta_phi_mean, prior_beta_phi_sd, prior_beta_phi_lower, prior_beta_phi_upper;
+  real prior_beta_lambda_mean, prior_beta_lambda_sd, prior_beta_lambda_lower, prior_beta_lambda_upper;
+  real prior_rho_p_a, prior_rho_p_b;
 }
 transformed data {
   int n_stacked = n_informed * n_years;
@@ -44,12 +59,13 @@ transformed data {
 parameters {
   real<offset=phi_start, multiplier=0.1> phi_mean;
   real<offset=lambda_start, multiplier=0.25> lambda_mean;
-  real<lower=-2, upper=2> signed_sigma_phi;  // folded at zero: on the log scale, a chain near zero is slow to leave
-  real<lower=-3, upper=3> signed_sigma_lambda;
+  // These two are folded at zero: on the log scale, a chain near zero is slow to leave.
+  real<lower=-prior_sigma_phi_upper, upper=prior_sigma_phi_upper> signed_sigma_phi;
+  real<lower=-prior_sigma_lambda_upper, upper=prior_sigma_lambda_upper> signed_sigma_lambda;
   real<lower=-1, upper=1> rho;
-  real<lower=0.1, upper=3> sigma_p;
-  vector<lower=-2, upper=2>[n_phi] beta_phi;
-  vector<lower=-2, upper=2>[n_lambda] beta_lambda;
+  real<lower=prior_sigma_p_lower, upper=prior_sigma_p_upper> sigma_p;
+  vector<lower=prior_beta_phi_lower, upper=prior_beta_phi_upper>[n_phi] beta_phi;
+  vector<lower=prior_beta_lambda_lower, upper=prior_beta_lambda_upper>[n_lambda] beta_lambda;
   vector<lower=0, upper=1>[n_lag] rho_p;
   vector[n_years] z_phi;
   vector[n_years] z_lambda;
@@ -66,20 +82,19 @@ transformed parameters {
     real soften = square(typical_sigma_p / sigma_p);  // noisier weeks say less about the curve
 
     // Eq. 4 and 5: each year's steepness.
-    vector[n_years] lambda_centre = rep_vector(lambda_mean, n_years);
-    if (n_lambda > 0) lambda_centre += beta_lambda[1] * x_lambda;
+    vector[n_years] lambda_centre = year_centre(lambda_mean, beta_lambda, x_lambda);
     vector[n_years] lambda_scale = effect_scale(rep_vector(sigma_lambda, n_years), soften * lambda_precision);
     log_lambda = effect_value(z_lambda, lambda_centre, lambda_scale, lambda_guess, soften * lambda_precision);
-    log_prior = normal_lpdf(log_lambda | lambda_centre, sigma_lambda) + sum(log(lambda_scale));
+    log_prior = year_effect_lpdf(log_lambda - lambda_centre | sigma_lambda) + sum(log(lambda_scale));
 
     // Then its median date, given that.
-    vector[n_years] phi_centre = phi_mean + date_given_steepness(log_lambda - lambda_centre, sigma_phi, sigma_lambda, rho);
-    if (n_phi > 0) phi_centre += beta_phi[1] * x_phi;
+    vector[n_years] phi_centre = year_centre(phi_mean, beta_phi, x_phi)
+                                 + date_given_steepness(log_lambda - lambda_centre, sigma_phi, sigma_lambda, rho);
     real phi_sd = sigma_phi * sqrt(1 - square(rho));
     vector[n_years] phi_scale = effect_scale(rep_vector(phi_sd, n_years), soften * phi_precision);
     vector[n_years] sheared_guess = phi_guess + phi_shear .* (log_lambda - lambda_guess);
     logit_phi = effect_value(z_phi, phi_centre, phi_scale, sheared_guess, soften * phi_precision);
-    log_prior += normal_lpdf(logit_phi | phi_centre, phi_sd) + sum(log(phi_scale));
+    log_prior += year_effect_lpdf(logit_phi - phi_centre | phi_sd) + sum(log(phi_scale));
 
     // Eq. 2: weekly deviates of unit variance, and their SD.
     matrix[53, n_years] deviate = z_week;
@@ -103,8 +118,33 @@ transformed parameters {
   }
 }
 model {
-  sigma_p ~ gamma(20, 10);
-  if (n_lag > 0) rho_p ~ beta(10, 10);
+  [phi_mean]' ~ normal_or_flat(prior_phi_mean_mean, prior_phi_mean_sd);
+  [lambda_mean]' ~ normal_or_flat(prior_lambda_mean_mean, prior_lambda_mean_sd);
+  [sigma_phi]' ~ normal_or_flat(prior_sigma_phi_mean, prior_sigma_phi_sd);
+  [sigma_lambda]' ~ normal_or_flat(prior_sigma_lambda_mean, prior_sigma_lambda_sd);
+  [rho]' ~ normal_or_flat(prior_rho_mean, prior_rho_sd);
+  beta_phi ~ normal_or_flat(prior_beta_phi_mean, prior_beta_phi_sd);
+  beta_lambda ~ normal_or_flat(prior_beta_lambda_mean, prior_beta_lambda_sd);
+  sigma_p ~ gamma(prior_sigma_p_shape, prior_sigma_p_rate);
+  if (n_lag > 0) rho_p ~ beta(prior_rho_p_a, prior_rho_p_b);
   target += log_prior;
-  target += cumulative_log_lik(log_cumulative, weight, log(accumulate * exp(log_weekly)));
+  target += sum(cumulative_log_lik(log_cumulative, weight, log(accumulate * exp(log_weekly))));
+}
+generated quantities {
+  // Of each fitted year, given its own effects. A held-out year is scored by its forecast, from log_passed.
+  row_vector[n_years] log_lik = cumulative_log_lik(log_cumulative, weight, log(accumulate * exp(log_weekly)));
+  matrix[n_cases, 53] log_passed;  // ln of the proportion of a new year's fish, by the end of each week
+  if (n_cases > 0) {
+    real steeper = year_effect_rng(sigma_lambda);
+    real later = year_effect_rng(sigma_phi * sqrt(1 - square(rho)));
+    vector[n_cases] new_log_lambda = year_centre(lambda_mean, beta_lambda, case_x_lambda) + steeper;
+    vector[n_cases] new_logit_phi = year_centre(phi_mean, beta_phi, case_x_phi) + later
+                                    + date_given_steepness(rep_vector(steeper, n_cases), sigma_phi, sigma_lambda, rho);
+    matrix[53, 1] deviate;
+    for (w in 1:53) deviate[w, 1] = std_normal_rng();
+    if (n_lag > 0) deviate = stationary_sd(sigma_p, rho_p[1]) * lag1_filter(deviate, rho_p[1]);
+    else deviate = sigma_p * deviate;
+    matrix[53, n_cases] smooth = log_time * beta_terms(new_logit_phi, new_log_lambda)';
+    for (c in 1:n_cases) log_passed[c] = log_share_passed(smooth[:, c] + deviate[:, 1]);
+  }
 }

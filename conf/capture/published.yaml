@@ -11,3 +11,24 @@ draws: 1000             # draws of capture probability, and so of abundance
 extreme_effort: 3.0     # flag a week whose effort is off the mean by this factor
 compare: {}             # variants to cross-validate; see experiment=trap_variants
 folds: 5
+
+program: null  # the path of your own Stan program; `springrun variant capture NAME` makes one
+priors:        # on the logit scale. {mean, sd} is normal, {sd} half-normal, {shape, rate} gamma, {df, scale} half-t
+  mu_site: {mean: null, sd: null}  # null is logit(prior_efficiency), and prior_sd
+  mu_flow: {mean: 0.0, sd: 1.0}    # a site outside the hierarchy takes these two for its own intercept and slope
+  sigma_site: {shape: 2.0, rate: 2.0}
+  sigma_flow: {sd: 0.5}
+  beta_trait: {mean: 0.0, sd: 1.0}
+  sigma_p: {sd: 1.0}               # the published model's
+  # With year_effects alone:
+  sigma_p_by_site: {df: 3.0, scale: 2.5}
+  sigma_year_by_site: {df: 3.0, scale: 2.5}
+  # With drift:
+  mu_trend: {mean: 0.0, sd: 0.3}
+  beta_trend: {sd: 0.3}            # of a site's trend about mu_trend
+  typical_sigma_p: {median: 0.4, log_sd: 0.7}
+  typical_sigma_year: {shape: 2.0, rate: 5.0}
+  site_spread: {log_sd: 0.35}      # of a site's SDs about the typical ones
+  drift_ratio: {shape: 2.0, rate: 4.0}
+  tail: {lower: 0.1, upper: 0.92}  # uniform
+  season_level: {df: 5.0}          # Student-t

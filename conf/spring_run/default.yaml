@@ -1,4 +1,4 @@
-fit: laplace             # stan samples the Stan program: slow, and the definition
+fit: laplace             # or stan, which samples the program, as an edited one is
 draws: ${capture.draws}
 borrowed_season_sd: 0.9  # in logits, for a season that takes its share from the other seasons in spring_run.csv
 
@@ -12,3 +12,13 @@ genotypes_from:
   sunset pumps: lower feather river
 lengths_from:            # for a trap with no lengths at all
   lower feather river: herringer riffle
+
+program: null  # the path of your own Stan program; `springrun variant spring_run NAME` makes one
+priors:        # on the logit scale; each term's SD is half-normal
+  intercept: {mean: 0.0, sd: 2.5}
+  sd_surface: {sd: 5.0}
+  sd_station_surface: {sd: 5.0}
+  sd_station: {sd: 5.0}
+  sd_season: {sd: 1.0}
+  sd_station_season: {sd: 1.0}
+  sd_station_week: {sd: 1.0}

@@ -9,3 +9,19 @@ folds: laplace              # stan samples every held-out fit
 # No tagged fish was a fry, so these two are assumptions. They apply to weeks whose mean length is below every tag's.
 small_fish: hold            # as the smallest tagged fish; or extrapolate, along the length slope
 fry_multiplier: 1.0         # scales survival in those weeks
+
+program: null  # the path of your own Stan program; `springrun variant survival NAME` makes one
+travel_program: null  # likewise, with `springrun variant travel_time NAME`
+priors:        # {mean, sd} is normal, and {sd} half-normal
+  a: {mean: 0.0, sd: 1.5}  # each route's logit survival per 100 km
+  b: {mean: 0.0, sd: 1.0}
+  mean_logit_entry: {mean: 2.0, sd: 1.5}
+  mean_logit_later: {mean: 0.0, sd: 1.5}
+  sigma_year: {sd: 1.0}
+  sigma_group: {sd: 1.0}
+  sigma_entry: {sd: 1.0}
+  sigma_later: {sd: 1.0}
+  travel_a: {mean: 1.0, sd: 2.0}  # each route's ln(days per 100 km)
+  travel_b: {mean: 0.0, sd: 1.0}
+  travel_sigma_group: {sd: 1.0}
+  travel_sigma_fish: {sd: 1.0}

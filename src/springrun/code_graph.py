@@ -4,7 +4,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from springrun.workspace import PACKAGE, bundled
+from springrun.workspace import PACKAGE
 
 _IMPORT = re.compile(r"from springrun\.([\w.]+) import (?:\(([^)]*)\)|(.*))")
 _EXPORT = re.compile(r"from \.(\w+) import (?:\(([^)]*)\)|(.*))")
@@ -44,16 +44,4 @@ def imported_files(*starts: Path) -> set[Path]:
         if (path := pending.pop()) not in found:
             found.add(path)
             pending += _imports(path)
-    return found
-
-
-def stan_files(sources: set[Path]) -> set[Path]:
-    """The programs that these sources load by name, and what those include."""
-    calls = [call for path in sources for call in re.findall(r"Program\.named\((.*)", path.read_text("utf-8"))]
-    named = {bundled("stan") / f"{name}.stan" for call in calls for name in re.findall(r'"(\w+)"', call)}
-    pending = [path for path in named if path.is_file()]
-    found = set()
-    while pending:
-        found.add(path := pending.pop())
-        pending += [bundled("stan") / name for name in re.findall(r"#include +(\S+)", path.read_text("utf-8"))]
     return found

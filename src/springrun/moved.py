@@ -41,6 +41,14 @@ MOVED = {
     for (old, new), modules in _TO_ANOTHER_PACKAGE.items()
     for module in modules.split()
 } | {f"springrun.{old}": f"springrun.{new}" for old, new in _RENAMED.items()}
+_MOVED_OUT = {
+    "models.capture.fit": {
+        "models.capture.fast.predictions": "SiteDraws site_draws expected_logit trait_effect trial_offset"
+    },
+    "models.capture.update": {"models.capture.fast.reweight": "trial_logits"},
+    "models.capture.validation": {"models.capture.fast.reweight": "trial_log_lik"},
+    "models.timing.curve": {"models.timing.fast.new_year": "new_year year_means deviate_process"},
+}
 
 
 class _OldNames(MetaPathFinder, Loader):
@@ -58,3 +66,17 @@ class _OldNames(MetaPathFinder, Loader):
 
 def keep_old_module_names() -> None:
     sys.meta_path.append(_OldNames())
+
+
+def keep_old_names(module: str) -> None:
+    """Let a module go on giving the functions and classes that have moved out of it."""
+    homes = {
+        name: home for home, names in _MOVED_OUT[module.removeprefix("springrun.")].items() for name in names.split()
+    }
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"springrun.{homes[name]}"), name)
+
+    vars(sys.modules[module])["__getattr__"] = find

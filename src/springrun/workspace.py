@@ -40,6 +40,11 @@ class Workspace:
         return own if (own / "config.yaml").is_file() else bundled("conf")
 
     @property
+    def programs_root(self) -> Path:
+        """What a `program` setting's path starts from. It holds stan/."""
+        return self._enclosing
+
+    @property
     def home(self) -> Path:
         """`dvc exp run --temp` works in a throwaway copy; its fits and runs belong to the real workspace."""
         real = Path(os.environ.get("DVC_ROOT", self.root))

@@ -1,7 +1,7 @@
-mu_site ~ normal(prior_mean, prior_sd);
-mu_flow ~ std_normal();
-sigma_site ~ gamma(2, 2);
-sigma_flow ~ normal(0, 0.5);
+mu_site ~ normal(prior_mu_site_mean, prior_mu_site_sd);
+mu_flow ~ normal(prior_mu_flow_mean, prior_mu_flow_sd);
+sigma_site ~ gamma(prior_sigma_site_shape, prior_sigma_site_rate);
+sigma_flow ~ normal(0, prior_sigma_flow_sd);
 target += normal_lupdf(beta_site | site_mean, site_sd) + sum(log(site_scale));     // Eq. 12a
 target += normal_lupdf(beta_flow | slope_mean, slope_sd) + sum(log(slope_scale));  // Eq. 12b
-beta_trait ~ std_normal();
+beta_trait ~ normal(prior_beta_trait_mean, prior_beta_trait_sd);

@@ -6,3 +6,13 @@ real skewed_deviate_log_density(vector deviate, vector sd, real tail) {
   vector[rows(sd)] loss = tail - deviate ./ sd;  // in SDs, an exponential with mean `tail` plus the noise
   return exp_mod_normal_lpdf(loss | 0, noise, inv(tail)) - sum(log(sd));
 }
+
+// The fit, log_lik and the predictions all use these two, so edit both. `shape` holds the tail.
+real deviate_lpdf(vector deviate, vector sd, vector shape) {
+  return skewed_deviate_log_density(deviate, sd, shape[1]);
+}
+
+// A new week's deviate, as the mean and SD of a normal. Catch may inform that normal part, and no other.
+vector deviate_rng(real sd, vector shape) {
+  return [sd * shape[1] * (1 - exponential_rng(1)), sd * sqrt(1 - square(shape[1]))]';
+}

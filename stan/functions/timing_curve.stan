@@ -25,16 +25,38 @@ real stationary_sd(real sigma_p, real rho) {
   return sigma_p * sqrt((1 - rho) / (1 + rho));
 }
 
+// Eq. 4: logit phi or ln lambda before a year's own effect. A model with no covariate has no slope.
+vector year_centre(real mean, vector slope, vector x) {
+  if (rows(slope) == 0) return rep_vector(mean, rows(x));
+  return mean + slope[1] * x;
+}
+
+// Eq. 5: the years' effects on either, and a draw of one. Edit both together.
+real year_effect_lpdf(vector effect, real sd) {
+  return normal_lpdf(effect | 0, sd);
+}
+
+real year_effect_rng(real sd) {
+  return normal_rng(0, sd);
+}
+
 // Eq. 4 and 5: what a year's steepness says of its median date, under their bivariate normal.
 vector date_given_steepness(vector lambda_deviation, real sigma_phi, real sigma_lambda, real rho) {
   return rho * sigma_phi / sigma_lambda * lambda_deviation;
 }
 
-// Eq. 6-8, up to a constant. With a flat prior on ln N, each year's residuals count only through their spread about
-// their weighted mean. All are shaped (observation, year).
-real cumulative_log_lik(matrix log_cumulative, matrix weight, matrix log_expected) {
+// Each week's ln(fish), as ln of the proportion that has passed by its end.
+row_vector log_share_passed(vector log_weekly) {
+  row_vector[rows(log_weekly)] so_far = log_weekly';
+  for (w in 2:rows(log_weekly)) so_far[w] = log_sum_exp(so_far[w - 1], log_weekly[w]);
+  return so_far - so_far[rows(log_weekly)];
+}
+
+// The likelihood of each year (Eq. 6-8), up to a constant. With a flat prior on ln N, a year's residuals count only
+// through their spread about their weighted mean. The arguments are shaped (observation, year).
+row_vector cumulative_log_lik(matrix log_cumulative, matrix weight, matrix log_expected) {
   row_vector[rows(weight)] ones = rep_row_vector(1, rows(weight));
   matrix[rows(weight), cols(weight)] residual = log_cumulative - log_expected;
   matrix[rows(weight), cols(weight)] weighted = weight .* residual;
-  return -0.5 * (dot_product(to_vector(weighted), to_vector(residual)) - sum(square(ones * weighted) ./ (ones * weight)));
+  return -0.5 * (ones * (weighted .* residual) - square(ones * weighted) ./ (ones * weight));
 }

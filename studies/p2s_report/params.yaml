@@ -160,6 +160,24 @@ capture:
   extreme_effort: 3.0
   compare: {}
   folds: 5
+  program: null
+  priors:
+    mu_site: {mean: null, sd: null}
+    mu_flow: {mean: 0.0, sd: 1.0}
+    sigma_site: {shape: 2.0, rate: 2.0}
+    sigma_flow: {sd: 0.5}
+    beta_trait: {mean: 0.0, sd: 1.0}
+    sigma_p: {sd: 1.0}
+    sigma_p_by_site: {df: 3.0, scale: 2.5}
+    sigma_year_by_site: {df: 3.0, scale: 2.5}
+    mu_trend: {mean: 0.0, sd: 0.3}
+    beta_trend: {sd: 0.3}
+    typical_sigma_p: {median: 0.4, log_sd: 0.7}
+    typical_sigma_year: {shape: 2.0, rate: 5.0}
+    site_spread: {log_sd: 0.35}
+    drift_ratio: {shape: 2.0, rate: 4.0}
+    tail: {lower: 0.1, upper: 0.92}
+    season_level: {df: 5.0}
 abundance:
   sampler: gibbs
   sweeps: 80
@@ -175,6 +193,12 @@ abundance:
   min_weeks_sampled: 5
   compare: {}
   folds: 4
+  program: null
+  priors:
+    level: {sd: 10.0}
+    tau_spline: {shape: 1.0, rate: 0.05}
+    tau_week: {shape: 1.0, rate: 0.05}
+    peak_multiple: {median: 4.0, log_sd: 0.7}
 dataset:
   name: p2s_report
   path: inputs
@@ -209,6 +233,15 @@ spring_run:
   genotypes_from: {steep riffle: eye riffle, gateway riffle: eye riffle, herringer riffle: lower feather river,
     live oak: lower feather river, sunset pumps: lower feather river}
   lengths_from: {lower feather river: herringer riffle}
+  program: null
+  priors:
+    intercept: {mean: 0.0, sd: 2.5}
+    sd_surface: {sd: 5.0}
+    sd_station_surface: {sd: 5.0}
+    sd_station: {sd: 5.0}
+    sd_season: {sd: 1.0}
+    sd_station_season: {sd: 1.0}
+    sd_station_week: {sd: 1.0}
 survival:
   covariates: [flow, length]
   compare:
@@ -219,6 +252,21 @@ survival:
   folds: laplace
   small_fish: hold
   fry_multiplier: 1.0
+  program: null
+  travel_program: null
+  priors:
+    a: {mean: 0.0, sd: 1.5}
+    b: {mean: 0.0, sd: 1.0}
+    mean_logit_entry: {mean: 2.0, sd: 1.5}
+    mean_logit_later: {mean: 0.0, sd: 1.5}
+    sigma_year: {sd: 1.0}
+    sigma_group: {sd: 1.0}
+    sigma_entry: {sd: 1.0}
+    sigma_later: {sd: 1.0}
+    travel_a: {mean: 1.0, sd: 2.0}
+    travel_b: {mean: 0.0, sd: 1.0}
+    travel_sigma_group: {sd: 1.0}
+    travel_sigma_fish: {sd: 1.0}
 jpe:
   sites: null
   separate_sites: []
@@ -237,6 +285,13 @@ stock_recruit:
   max_sigma_p: 10.0
   collinear_above: 0.7
   eggs_per_spawner: 2572
+  program: null
+  priors:
+    alpha: {mean: 0.0, sd: 1000.0}
+    strength: {mean: 0.0, sd: null}
+    beverton_holt_strength: {mean: 0.0, sd: 5.0}
+    gamma: {mean: 0.0, sd: null, lower: -5.0, upper: 5.0}
+    sigma_p: {mean: 0.0, sd: null, lower: 0.01, upper: null}
 p2s:
   streams: null
   surveys: [redd, holding, carcass]
@@ -247,6 +302,11 @@ p2s:
   fill_with: water_year
   validation: leave_one_out
   min_years: 5
+  program: null
+  priors:
+    mu: {mean: 0.0, sd: null}
+    beta: {mean: 0.0, sd: null}
+    sigma: {mean: 0.0, sd: null, upper: 10.0}
 timing:
   sites: null
   models:
@@ -261,6 +321,17 @@ timing:
   weeks_before_season: 9
   peak_flow_last_week: 4
   min_years: 5
+  program: null
+  priors:
+    phi_mean: {mean: 0.0, sd: null}
+    lambda_mean: {mean: 0.0, sd: null}
+    sigma_phi: {mean: 0.0, sd: null, upper: 2.0}
+    sigma_lambda: {mean: 0.0, sd: null, upper: 3.0}
+    rho: {mean: 0.0, sd: null}
+    sigma_p: {shape: 20.0, rate: 10.0, lower: 0.1, upper: 3.0}
+    beta_phi: {mean: 0.0, sd: null, lower: -2.0, upper: 2.0}
+    beta_lambda: {mean: 0.0, sd: null, lower: -2.0, upper: 2.0}
+    rho_p: {a: 10.0, b: 10.0}
 forecast: {as_of: null, sites: null, stock_recruit_model: no_covariate, timing_model: no_covariate, spawners_known_by: 10-31,
   draws: 4000}
 hindcast:

@@ -20,6 +20,7 @@ app = typer.Typer(
 for command in (
     runs.run,
     runs.sweep,
+    tools.variant,
     forecast.forecast,
     update.update,
     runs.compare,

@@ -84,6 +84,7 @@ def stage(name: str) -> None:
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import STAGES, with_needs
+    from springrun.project.own_programs import check_watched
     from springrun.project.study import publish
     from springrun.results.folder import StageFolder
 
@@ -97,6 +98,7 @@ def stage(name: str) -> None:
             )
     if name == "data" and config.dataset.extra and config.dvc.data != config.dataset.extra:
         raise SpringrunError("DVC must watch dataset.extra. In params.yaml, set dvc.data to the same folder.")
+    check_watched(STAGES[name], config, workspace)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
         failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
@@ -169,14 +171,19 @@ def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], b
     """True if any fit failed."""
     from springrun.cli.output import err, show_main_table, show_status
     from springrun.inference.engines import choose_engine
+    from springrun.pipeline.programs import check_programs
     from springrun.pipeline.schedule import run_in_order
 
+    for item in stages:
+        check_programs(item, pipeline.config)
     if any("engine" in item.keys for item in stages):
         engine = choose_engine(pipeline.config.engine.name)
         err.print(f"Stan engine: {engine.name} {engine.version}")
-    folders = []
+    folders, first_model = [], next((item for item in stages if item.run), None)
     with closing(run_in_order(pipeline, stages)) as results:
         for item in stages:
+            for notice in pipeline.notices(stages) if item is first_model else []:
+                err.print(notice, style="yellow")
             try:
                 folder, computed, reused = next(results)
             except KeyboardInterrupt:

@@ -59,18 +59,39 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     )
 
 
+def variant(
+    group: Annotated[
+        str, typer.Argument(help="capture, abundance, spring_run, survival, travel_time, stock_recruit, p2s or timing.")
+    ],
+    name: Annotated[str, typer.Argument(help="Such as heavy_tails.")],
+    base: Annotated[
+        str | None, typer.Option("--from", help="The group's option to start from, if not its default.")
+    ] = None,
+) -> None:
+    """Start a model variant with its own Stan program. It never overwrites a file."""
+    from springrun.project.variant import make_variant
+
+    typer.echo("\n".join(make_variant(Workspace.find(), group, name, base)))
+
+
 def sync(
     overrides: Overrides = None,
-    mend: Annotated[bool, typer.Option("--mend", help="Only quote the dates in params.yaml, as DVC needs.")] = False,
+    mend: Annotated[
+        bool, typer.Option("--mend", help="Keep params.yaml, but quote its dates and have DVC watch its programs.")
+    ] = False,
 ) -> None:
     """Write params.yaml from conf/ and overrides, for `dvc repro` and `dvc exp run`."""
+    from springrun.config.compose import read_params
+    from springrun.project.own_programs import watch_programs
     from springrun.project.sync import mend_params, sync_workspace
 
     workspace = Workspace.find()
     if not mend:
         typer.echo("\n".join(sync_workspace(workspace, overrides or [])))
-    elif mend_params(workspace.root / "params.yaml"):
+        return
+    if mend_params(workspace.root / "params.yaml"):
         typer.echo("The dates in params.yaml now have quotes.")
+    watch_programs(workspace, read_params(workspace.root / "params.yaml"))
 
 
 def cache(

@@ -1,18 +1,25 @@
 """Settings for each model. conf/ explains each key."""
 
+import math
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from springrun.config.base import Count, Method, MonthDay, Name, Positive, Proportion, Settings, Week
 from springrun.config.inputs import SpawnerSet
+from springrun.config.priors import StanModel
 
 EggModel = Literal["A", "B", "C", "D"]
+ABOVE_ZERO = (0.0, math.inf)
 TagCovariates = Annotated[list[Literal["flow", "length"]], AfterValidator(lambda names: sorted(set(names)))]
 
 
-class Capture(Settings):
+class Capture(StanModel):
+    DEFAULTS = "capture/published.yaml"
+    PROGRAMS = ("capture", "capture_year_effects", "capture_drift", "capture_new_trials", "capture_open_season")
+    RANGES: ClassVar = {"tail": (0.0, 1.0)}
+
     flow: bool
     trial_covariates: list[Literal["fork_length", "origin"]]
     independent_sites: list[Name]
@@ -32,8 +39,17 @@ class Capture(Settings):
     def drifts(self) -> bool:
         return self.drift and self.year_effects
 
+    def prior_numbers(self) -> dict[str, dict[str, float]]:
+        mean = self.own_number("mu_site", "mean", math.log(self.prior_efficiency / (1 - self.prior_efficiency)))
+        return super().prior_numbers() | {
+            "mu_site": {"mean": mean, "sd": self.own_number("mu_site", "sd", self.prior_sd)}
+        }
 
-class Abundance(Settings):
+
+class Abundance(StanModel):
+    DEFAULTS = "abundance/published.yaml"
+    PROGRAMS = ("abundance",)
+
     sampler: Literal["gibbs", "stan"]
     sweeps: int = Field(ge=10)
     joint: bool
@@ -50,7 +66,10 @@ class Abundance(Settings):
     log_totals: bool = False  # as settings of format 1, which lack it, meant
 
 
-class SpringRun(Settings):
+class SpringRun(StanModel):
+    DEFAULTS = "spring_run/default.yaml"
+    PROGRAMS = ("genetic_share",)
+
     fit: Literal["laplace", "stan"]
     draws: int = Field(ge=40)
     borrowed_season_sd: float = Field(ge=0)
@@ -59,12 +78,16 @@ class SpringRun(Settings):
     lengths_from: dict[Name, Name]
 
 
-class Survival(Settings):
+class Survival(StanModel):
+    DEFAULTS = "survival/default.yaml"
+    PROGRAMS = ("survival", "travel_time")
+
     covariates: TagCovariates
     compare: dict[Name, TagCovariates]
     folds: Literal["laplace", "stan"]
     small_fish: Literal["hold", "extrapolate"]
     fry_multiplier: Positive
+    travel_program: str | None = Field(default=None, min_length=1)
 
 
 class Jpe(Settings):
@@ -74,7 +97,11 @@ class Jpe(Settings):
     fry_length_mm: Positive
 
 
-class StockRecruit(Settings):
+class StockRecruit(StanModel):
+    DEFAULTS = "stock_recruit/published.yaml"
+    PROGRAMS = ("stock_recruit",)
+    RANGES: ClassVar = {"sigma_p": ABOVE_ZERO}
+
     sets: list[SpawnerSet] | None
     covariates: list[Name] | None
     pairs: list[tuple[Name, Name]]
@@ -88,6 +115,11 @@ class StockRecruit(Settings):
     eggs_per_spawner: Positive
     folds: Literal["exact", "stan"] = "exact"
 
+    def prior_numbers(self) -> dict[str, dict[str, float]]:
+        numbers = super().prior_numbers()
+        numbers["sigma_p"]["upper"] = self.own_number("sigma_p", "upper", self.max_sigma_p)
+        return numbers
+
 
 class Selection(Settings):
     min_years: int = Field(ge=3)
@@ -95,7 +127,11 @@ class Selection(Settings):
     min_training_years: int = Field(ge=3)
 
 
-class PassageToSpawner(Settings):
+class PassageToSpawner(StanModel):
+    DEFAULTS = "p2s/published.yaml"
+    PROGRAMS = ("p2s",)
+    RANGES: ClassVar = {"sigma": ABOVE_ZERO}
+
     streams: list[Name] | None
     surveys: list[Method]
     covariates: list[Name] | None
@@ -113,7 +149,11 @@ class TimingModel(Settings):
     deviates: Literal["independent", "lag1"] = "independent"
 
 
-class Timing(Settings):
+class Timing(StanModel):
+    DEFAULTS = "timing/published.yaml"
+    PROGRAMS = ("timing",)
+    RANGES: ClassVar = dict.fromkeys(("sigma_phi", "sigma_lambda", "sigma_p"), ABOVE_ZERO)
+
     sampler: Literal["hmc", "stan"] = "hmc"
     sites: list[Name] | None
     models: dict[Name, TimingModel] = Field(min_length=1)

@@ -14,6 +14,9 @@ class ByYear:
     def take(self, years: np.ndarray) -> Self:
         return type(self)(*(values[years] for values in vars(self).values()))
 
+    def followed_by(self, others: Self) -> Self:
+        return type(self)(*(np.concatenate([values, vars(others)[name]]) for name, values in vars(self).items()))
+
 
 def folds(years: int, scheme: str, min_training: int) -> dict[int, np.ndarray]:
     """For each held-out position, in time order, the positions that it is predicted from."""

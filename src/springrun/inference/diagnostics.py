@@ -1,13 +1,15 @@
 """R-hat, ESS and divergences, held to the one set of thresholds."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from springrun.config.schema import Thresholds
+from springrun.inference.chooser import Choice
 
 # The `convergence` column, from best to worst.
 OK, INPUT_FLAGGED, FLAGGED, FAILED = VERDICTS = ("ok", "input not converged", "not converged", "failed")
@@ -23,13 +25,21 @@ class Diagnostics:
     divergences: int
     problems: tuple[str, ...]
     attempts: int = 1
+    pareto_k: float = math.nan  # of an approximation, which has no R-hat
+    method: str | None = None
+    program_sha256: str | None = None
+
+    def made_by(self, choice: Choice) -> "Diagnostics":
+        return replace(self, method=choice.method, program_sha256=choice.program.sha256)
 
     @property
     def verdict(self) -> str:
         return FLAGGED if self.problems else OK
 
     def row(self) -> dict[str, Any]:
-        return {**vars(self), "problems": "; ".join(self.problems) or None, "convergence": self.verdict}
+        cells = {**vars(self), "problems": "; ".join(self.problems) or None}
+        of_source = {name: cells.pop(name) for name in ("pareto_k", "method", "program_sha256")}
+        return cells | {"convergence": self.verdict} | of_source
 
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -46,7 +56,8 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def diagnose(monitored: Mapping[str, np.ndarray], divergences: int, limits: Thresholds) -> Diagnostics:
     stacked = np.concatenate([values.reshape(*values.shape[:2], -1) for values in monitored.values()], axis=2)
-    rhats, bulks, tails = mixing(stacked)
+    pinned = np.ptp(stacked, axis=(0, 1)) == 0  # chains start apart, so this is a value that the program fixes
+    rhats, bulks, tails = mixing(stacked if pinned.all() else stacked[..., ~pinned])
     rhat, bulk, tail = float(rhats.max()), float(bulks.min()), float(tails.min())
     checks = {  # each is written so that NaN fails
         f"chains disagree (R-hat {rhat:.3f})": rhat <= limits.max_rhat,

@@ -51,7 +51,7 @@ class Request:
     def inv_metric(self) -> np.ndarray | None:
         if self.tuning.scales is None:
             return self.tuning.inv_metric
-        model = _embedded_model(self)  # either engine orders parameters as the program declares them
+        model = _embedded_model(self.program, self.data)  # either engine orders parameters as the program declares them
         names = [re.split(r"[.\[]", name)[0] for name in model.constrained_names[: model.n_unconstrained]]
         return np.square([self.tuning.scales.get(name, 1.0) for name in names])
 
@@ -64,7 +64,7 @@ class Engine(Protocol):
     def version(self) -> str: ...
 
     def sample(self, request: Request) -> dict[str, np.ndarray]:
-        """The kept variables, lp__ and divergent__, each shaped (chain, draw, ...)."""
+        """Those of the kept variables that the program has, lp__ and divergent__, each shaped (chain, draw, ...)."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Embedded:
 
     def sample(self, request: Request) -> dict[str, np.ndarray]:
         settings = request.settings
-        fit = _embedded_model(request).sample(
+        fit = _embedded_model(request.program, request.data).sample(
             chains=settings.chains,
             parallel_chains=request.tuning.parallel_chains,
             seed=request.seed,
@@ -87,21 +87,32 @@ class Embedded:
             refresh=0,
         )
         shape = (settings.chains, settings.draws)
-        return {
-            name: fit[name].reshape(*shape, *fit[name].shape[1:]) for name in (*request.keep, "lp__", "divergent__")
-        }
+        names = [*(name for name in request.keep if name in fit.variables), "lp__", "divergent__"]
+        return {name: (values := fit[name]).reshape(*shape, *values.shape[1:]) for name in names}
 
 
-def _embedded_model(request: Request) -> Any:
+def _embedded_model(program: Program, data: Mapping[str, Any]) -> Any:
     import stanli
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # notes on how it lowered the program
-        return stanli.Model(mir=_compile_embedded(request.program.source), data=dict(request.data))
+    with warnings.catch_warnings(record=True) as notes:  # on how it lowered the program
+        warnings.simplefilter("always", RuntimeWarning)
+        model = stanli.Model(mir=compile_embedded(program), data=program.with_priors(data))
+    for note in notes:
+        if fault := re.search(r"failed at every probe point \((.*?)\), so", str(note.message)):
+            raise RuntimeError(f"generated quantities: {fault[1]}")
+    return model
+
+
+def compile_embedded(program: Program) -> str:
+    """It takes a moment, so it also serves to find a program's mistakes before any fit."""
+    try:
+        return _to_mir(program.source)
+    except RuntimeError as error:
+        raise program.explain(error) from None
 
 
 @cache
-def _compile_embedded(source: str) -> str:
+def _to_mir(source: str) -> str:
     import stanli
 
     mir: str = stanli.stan_to_mir(source)
@@ -139,7 +150,7 @@ class CmdStan:
         model = cmdstanpy.CmdStanModel(exe_file=self.executable(request.program))
         with tempfile.TemporaryDirectory() as scratch:
             fit = model.sample(
-                request.data,
+                request.program.with_priors(request.data),
                 chains=settings.chains,
                 parallel_chains=request.tuning.parallel_chains,
                 seed=request.seed,
@@ -154,10 +165,10 @@ class CmdStan:
                 show_progress=False,
                 output_dir=scratch,
             )
-            draws = {name: fit.stan_variable(name) for name in request.keep}
+            draws = {name: fit.stan_variable(name) for name in request.keep if name in fit.metadata.stan_vars}
             stats = fit.method_variables()
         shape = (settings.chains, settings.draws)
-        shaped = {name: values.reshape(*shape, *values.shape[1:]) for name, values in draws.items()}
+        shaped = {name: values.reshape(*shape, *values.shape[1:]) for name, values in draws.items() if values.size}
         return shaped | {name: stats[name].T for name in ("lp__", "divergent__")}
 
 

@@ -3,14 +3,16 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from springrun.config.schema import Config, Sampler, Thresholds
+from springrun.inference.chooser import NUTS, Choice
 from springrun.inference.diagnostics import Diagnostics, diagnose
 from springrun.inference.engines import Engine, Request, Tuning, choose_engine
+from springrun.inference.predictor import Predictor, missing_variable
 from springrun.inference.programs import Program
 
 Draws = dict[str, np.ndarray]
@@ -34,6 +36,14 @@ def rng_for(master: int, *identity: object) -> np.random.Generator:
 class Fit:
     chains: Draws  # each (chain, draw, ...)
     diagnostics: Diagnostics
+    added: Draws = field(default_factory=dict, kw_only=True)  # a variant's own scalar parameters, each (chain, draw)
+    predictor: Predictor | None = field(default=None, kw_only=True)
+
+    def predict(self, cases: Mapping[str, Any], names: Sequence[str], seed: int, count: int | None = None) -> Draws:
+        """What the program generates for these cases, each shaped (draw, ...)."""
+        assert self.predictor, "the fit was made without `predicts`"
+        draws = None if count is None else np.arange(count) * self.predictor.count // count
+        return self.predictor.predict(cases, names, seed, draws)
 
     def flat(self, count: int | None = None) -> Draws:
         """Chains end to end; with a count, that many draws evenly spaced through them."""
@@ -55,6 +65,10 @@ class Fitter:
     def of(cls, config: Config) -> "Fitter":
         return cls(choose_engine(config.engine.name), config.sampler, config.diagnostics)
 
+    @property
+    def total_draws(self) -> int:
+        return self.settings.chains * self.settings.draws
+
     def sample(
         self,
         program: Program,
@@ -63,18 +77,48 @@ class Fitter:
         monitor: Sequence[str],
         also_keep: Sequence[str] = (),
         tuning: Tuning | None = None,
+        predicts: int = 0,
     ) -> Fit:
         """Sample until the monitored variables and the log density pass, or the retries run out.
 
-        Sound chains that only lack effective draws are kept, and more are added for as long as that helps.
+        Parameters that a variant has added are monitored too. With `predicts`, the fit can predict further cases
+        from that many of its draws: those of `flat(predicts)`.
         """
-        settings, keep, tuning = self.settings, (*monitor, *also_keep), tuning or Tuning()
+        declared, wanted = program.parameters, (*monitor, *also_keep)
+        added = [name for name in program.added_parameters if name not in wanted]
+        keep = tuple(dict.fromkeys([*wanted, *added, *(declared if predicts else [])]))
+        request = Request(program, data, self.settings, seed, keep, tuning or Tuning())
+        raw, checks = self._sample_until_sound(request, wanted, [*monitor, *added])
+        parameters = Fit({name: raw[name] for name in declared if predicts and name in raw}, checks).flat(predicts)
+        return Fit(
+            {name: raw[name] for name in wanted},
+            checks.made_by(Choice(program, NUTS)),
+            added={name: raw[name] for name in added if name in raw and raw[name].ndim == 2},
+            predictor=Predictor(program, data, parameters) if predicts else None,
+        )
+
+    def draw(self, request: Request, required: Sequence[str]) -> Draws:
+        """One run of the engine, with no checks."""
+        try:
+            raw = self.engine.sample(request)
+        except (RuntimeError, ValueError) as error:
+            raise request.program.explain(error) from None
+        for name in required:
+            if name not in raw:
+                raise missing_variable(request.program, name)
+        return raw
+
+    def _sample_until_sound(
+        self, request: Request, required: Sequence[str], monitor: Sequence[str]
+    ) -> tuple[Draws, Diagnostics]:
+        """Sound chains that only lack effective draws are kept, and more are added for as long as that helps."""
+        settings = self.settings
         kept: Draws = {}
         shortfall = 1.0  # effective draws needed, over those in hand
         for attempt in range(1, settings.retries + 2):
-            raw = self.engine.sample(Request(program, data, settings, seed_for(seed, attempt), keep, tuning))
+            raw = self.draw(replace(request, settings=settings, seed=seed_for(request.seed, attempt)), required)
             raw = {name: np.concatenate([kept[name], values]) for name, values in raw.items()} if kept else raw
-            monitored = {name: raw[name] for name in (*monitor, "lp__")}
+            monitored = {name: raw[name] for name in (*monitor, "lp__") if name in raw}
             checks = diagnose(monitored, int(raw["divergent__"].sum()), self.limits)
             if not checks.problems:
                 break
@@ -86,7 +130,7 @@ class Fitter:
             else:
                 slow = shortfall > 1 or not checks.rhat <= self.limits.max_rhat
                 kept, settings = {}, self._restart(settings, slow, rough=bool(checks.divergences or kept))
-        return Fit({name: raw[name] for name in keep}, replace(checks, attempts=attempt))
+        return raw, replace(checks, attempts=attempt)
 
     def _restart(self, settings: Sampler, slow: bool, rough: bool) -> Sampler:
         """Longer chains if they mixed slowly, and shorter steps if any diverged or adding chains did not help."""

@@ -30,10 +30,15 @@ def cv(draws: np.ndarray) -> np.ndarray:
     return draws.std(axis=0, ddof=1, dtype=float) / np.maximum(np.abs(draws.mean(axis=0, dtype=float)), 1e-300)
 
 
+def matching_normal(draws: np.ndarray) -> tuple[float, float]:
+    """The mean and SD of the normal that has these draws' median, and as wide an 80% interval."""
+    low, median, high = np.quantile(draws, [0.1, 0.5, 0.9])
+    return float(median), float((high - low) / (2 * NormalDist().inv_cdf(0.9)))
+
+
 def central_cv(draws: np.ndarray) -> float:
     """The CV of the lognormal with the same 80% interval. A heavy tail's own CV changes severalfold with the seed."""
-    low, high = np.log(np.quantile(draws, [0.1, 0.9]))
-    return float(np.sqrt(np.expm1(((high - low) / (2 * NormalDist().inv_cdf(0.9))) ** 2)))
+    return float(np.sqrt(np.expm1(matching_normal(np.log(draws))[1] ** 2)))
 
 
 def log_sd(coefficient_of_variation: np.ndarray) -> np.ndarray:

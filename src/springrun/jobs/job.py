@@ -57,7 +57,7 @@ def _content(value: Any) -> Iterator[bytes]:
     elif isinstance(value, Job):
         yield from _content((value.function, value.args, value.kwargs))
     elif is_dataclass(value):
-        yield from _content([getattr(value, field.name) for field in fields(value)])
+        yield from _content([getattr(value, field.name) for field in fields(value) if field.compare])
     elif isinstance(value, Mapping | list | tuple):
         yield str(len(value)).encode()
         for item in value.items() if isinstance(value, Mapping) else value:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from springrun.inference.diagnostics import FLAGGED
 from springrun.inference.engines import choose_engine
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
+from springrun.pipeline import programs
 from springrun.pipeline.stages import STAGES, Context, Stage
 from springrun.results import csv_tables
 from springrun.results.draws import to_netcdf
@@ -54,6 +55,7 @@ class Pipeline:
         if "engine" in stage.keys:
             engine = choose_engine(config.engine.name)
             manifest.engine = {"name": engine.name, "version": engine.version}
+        manifest.programs = programs.described(stage, config)
         upstream = self._upstream(stage)
         manifest.inputs = {f"{name}/manifest.json": folder.fingerprint for name, folder in upstream.items()}
 
@@ -69,6 +71,13 @@ class Pipeline:
         write_folder(path, manifest, contents.items())
         return StageFolder(path)
 
+    def notices(self, stages: Sequence[Stage]) -> list[str]:
+        """What to say before these stages run. It reads the data stage's folder."""
+        if not programs.edited_programs(stages, self.config):
+            return []
+        data = self._folder("data")
+        return list(programs.notices(stages, self.config, {name: _input_table(data, name) for name in PREPARED}))
+
     def _model(
         self, stage: Stage, config: Config, upstream: Mapping[str, StageFolder], manifest: Manifest
     ) -> tuple[Manifest, Files]:
@@ -79,11 +88,13 @@ class Pipeline:
 
         def compute() -> Files:
             assert stage.run is not None
+            programs.check_programs(stage, config)
             try:
                 coded = with_site_codes(config, codes_by_name(tables["sites"]))
                 result = stage.run(Context(coded, tables, upstream, self.runner))
             except MissingInputs as missing:
                 result, manifest.skipped = Result(), str(missing)
+            programs.record_methods(manifest, result.fits)
             _finish_tables(result, tables["sites"])
             files = self._figures(stage, result, manifest) | _comparison_files(stage.name, result)
             return _contents(result, files, manifest)
@@ -155,7 +166,9 @@ def _input_table(data: StageFolder, name: str) -> pl.DataFrame:
 def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
     """Add the table of every fit's diagnostics, put display names beside site codes, and round."""
     if result.fits:
-        result.tables["diagnostics"] = table(result.fits).cast({"site": pl.String, "problems": pl.String})
+        result.tables["diagnostics"] = table(result.fits).with_columns(
+            pl.col("^(site|problems|method|program_sha256)$").cast(pl.String)
+        )
         flagged = sum(row["convergence"] == FLAGGED for row in result.fits)
         result.metrics |= {"fits": len(result.fits), "fits_not_converged": flagged}
         if flagged:
@@ -207,4 +220,5 @@ def _actual_hashes(upstream: Mapping[str, StageFolder]) -> list[str]:
 
 
 def _all_code() -> list[bytes]:
-    return [path.read_bytes() for path in sorted([*PACKAGE.rglob("*.py"), *bundled("stan").rglob("*.stan")])]
+    """The manifest has the hashes of the models' own programs."""
+    return [path.read_bytes() for path in sorted([*PACKAGE.rglob("*.py"), *bundled("stan").glob("fast/*.stan")])]

@@ -5,13 +5,15 @@ from typing import Any
 
 import yaml
 
-from springrun.code_graph import imported_files, stan_files
+from springrun.code_graph import imported_files
 from springrun.config.compose import SAFE_LOADER
+from springrun.config.priors import StanModel
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
+from springrun.inference.programs import Program
 from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, Stage, with_needs
-from springrun.workspace import PACKAGE, bundled
+from springrun.workspace import PACKAGE
 
 SOURCE = "src/springrun"
 HEADER = "# Written by `springrun sync`. Settings are in params.yaml.\n"
@@ -34,8 +36,17 @@ def code_of(stage: Stage) -> list[str]:
     watched = {*folders, *files, PACKAGE / "pipeline/execute.py", *(PACKAGE / path for path in stage.code)}
     return [
         *sorted(f"{SOURCE}/{path.relative_to(PACKAGE).as_posix()}" for path in watched),
-        *sorted(f"stan/{path.relative_to(bundled('stan')).as_posix()}" for path in stan_files(sources)),
+        *sorted(packaged_files(stage)),
     ]
+
+
+def packaged_files(stage: Stage) -> set[str]:
+    """The programs that any of its settings may load, with their includes."""
+    owners = [Config.model_fields[definition.group].annotation for definition in stage.definitions]
+    names = {
+        name for owner in owners if isinstance(owner, type) and issubclass(owner, StanModel) for name in owner.PROGRAMS
+    }
+    return {file for name in names for file in Program.named(name).files}
 
 
 def _input_tables(stage: Stage) -> list[str]:
@@ -88,25 +99,29 @@ def study_dvc_text(names: list[str], config: Config) -> str:
     return HEADER + yaml.safe_dump({"stages": entries, "metrics": metrics}, sort_keys=False)
 
 
-def _read(path: Path) -> Any:
+def read_yaml(path: Path) -> Any:
     try:
         return yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER) if path.is_file() else None
     except yaml.YAMLError as error:
         raise SpringrunError(f"{path} is not valid YAML: {error}") from None
 
 
+def write_dvc_file(path: Path, content: Any) -> None:
+    write_atomically(path, (HEADER + yaml.safe_dump(content, sort_keys=False)).encode())
+
+
 def declared_stages(path: Path) -> list[str]:
     """Those of ours that a dvc.yaml has."""
-    own = _read(path)
+    own = read_yaml(path)
     return [name for name in STAGES if isinstance(own, dict) and name in (own.get("stages") or {})]
 
 
 def add_new_stages(path: Path) -> list[str]:
     """Bring an earlier release's dvc.yaml up to date, keeping whatever its owner added. Returns the new stages."""
-    if not isinstance(own := _read(path), dict):
+    if not isinstance(own := read_yaml(path), dict):
         return []
     if (merged := _merged(own, yaml.safe_load(dvc_text(False)))) != own:
-        write_atomically(path, (HEADER + yaml.safe_dump(merged, sort_keys=False)).encode())
+        write_dvc_file(path, merged)
     return [name for name in DEFAULT_STAGES if name not in own.get("stages", {})]
 
 

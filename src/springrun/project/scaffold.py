@@ -43,6 +43,11 @@ MLflow keeps its database and artifacts here after the first run, and git keeps 
 
 `springrun ui` shows the runs. They are a view of the result folders: `springrun log --rebuild` makes them anew.
 """
+STAN_README = """\
+Your own Stan programs go here. `springrun variant GROUP NAME` starts one from a packaged program.
+
+A file with a packaged program's name, such as `stock_recruit.stan`, takes that program's place in every run.
+"""
 INPUTS_README = "Put your tables here. templates/, beside this folder, has the header of each.\n"
 
 
@@ -71,6 +76,7 @@ def make_workspace(folder: Path) -> list[str]:
         add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in left_out) + "\n")
     add(f"conf/{synced.NAME}.yaml", synced.synced_text([], folder / "conf"))
     add("inputs/README.md", INPUTS_README)
+    add("stan/README.md", STAN_README)
     add("data/README.md", DATA_README)
     add("mlruns/README.md", MLRUNS_README)
     add(f"{pins.FOLDER}/README.md", pins.README)

@@ -11,6 +11,7 @@ from springrun.data.sources import pins
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
 from springrun.project.dvc_file import SOURCE, add_new_stages, dvc_text, study_dvc_text
+from springrun.project.own_programs import watch_programs
 from springrun.project.study import Study
 from springrun.workspace import STUDY_FILE, Workspace
 
@@ -31,6 +32,7 @@ def sync_workspace(workspace: Workspace, overrides: list[str]) -> list[str]:
         write_atomically(root / "dvc.yaml", dvc_text(with_code=True).encode())
     elif added := add_new_stages(root / "dvc.yaml"):
         lines.append(f"dvc.yaml has new stages: {', '.join(added)}.")
+    watch_programs(workspace, read_params(root / "params.yaml"))
     return [*lines, "params.yaml now matches conf/" + (" with these overrides." if overrides else ".")]
 
 
@@ -40,6 +42,7 @@ def _sync_study(workspace: Workspace, overrides: list[str]) -> list[str]:
     root, study = workspace.root, Study.read(workspace.root)
     write_atomically(root / "params.yaml", params_text(study.overrides, workspace.conf).encode())
     write_atomically(root / "dvc.yaml", study_dvc_text(study.stages, read_params(root / "params.yaml")).encode())
+    watch_programs(workspace, read_params(root / "params.yaml"))
     _ensure_pins(root)
     return [f"params.yaml and dvc.yaml now match {STUDY_FILE}."]
 

@@ -29,6 +29,13 @@ class FigureEntry(BaseModel):
     model: str | None
 
 
+class ProgramEntry(BaseModel):
+    group: str  # of the configuration
+    file: str
+    sha256: str  # of its code and includes, without comments or spacing
+    methods: list[str] = []  # by which the stage's fits of it were made
+
+
 class Manifest(BaseModel):
     """Holds no clock time, duration or absolute path, so that equal inputs give equal bytes."""
 
@@ -39,7 +46,8 @@ class Manifest(BaseModel):
     skipped: str | None = None
     config: dict[str, Any]
     seed: int | None = None
-    engine: dict[str, str] | None = None
+    engine: dict[str, str] | None = None  # None when Stan sampled nothing
+    programs: list[ProgramEntry] = []
     inputs: dict[str, str] = {}
     outputs: dict[str, str] = {}
     tables: dict[str, dict[str, str]] = {}

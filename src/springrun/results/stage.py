@@ -8,6 +8,7 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
+from springrun.inference.definition import Definition
 from springrun.jobs.runner import Runner
 from springrun.results.figures import Figure
 from springrun.results.result import Posterior, Result, Stored
@@ -111,6 +112,7 @@ class Stage:
     support: Callable[[Tables, Config], Support] | None = None
     optional: bool = False  # a dvc.yaml of format 1 lacks it, so the stages that need it can go on without
     on_request: bool = False  # it runs only when named, and is no part of dvc.yaml
+    definitions: tuple[Definition, ...] = ()  # of the Stan models that it fits
 
     def upstream(self, config: Config) -> list[str]:
         return [*self.needs, *(name for name, wanted in self.needs_if.items() if wanted(config))]

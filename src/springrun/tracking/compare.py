@@ -23,6 +23,7 @@ HIGHER_IS_BETTER = ("elpd_loo", "elpd_diff", "r2", "stacking_weight")
 DEFAULT_METRIC = {name: stage.scores.ranked for name, stage in all_stages().items() if stage.scores}
 CLEAR_GAP = 2  # standard errors
 NO_EFFECT = ("seed", "dataset", "tracking", "executor", "engine")  # on which model it is
+HASH = "sha256"
 BEST, CLOSE, WORSE = "best", "not distinguishable", "worse"
 
 
@@ -88,7 +89,10 @@ def _settings(run: "Run") -> dict[str, str]:
     stage, words = run.data.tags["stage"], run.data.tags.get("overrides", "").split()
     overridden = dict(word.lstrip("+").partition("=")[::2] for word in words if "=" in word)
     others = {key: value for key, value in overridden.items() if key.split(".")[0] not in (stage, *NO_EFFECT)}
-    return {key: value for key, value in run.data.params.items() if key not in (*LABELS, "seed")} | others
+    own = {key: value for key, value in run.data.params.items() if key not in (*LABELS, "seed")}
+    if hashes := run.data.tags.get("program_sha256"):  # the same file, edited again, is another model
+        own[HASH] = "+".join(digest[:7] for digest in hashes.split())
+    return own | others
 
 
 def _candidates(runs: list["Run"]) -> list[Candidate]:
@@ -105,8 +109,7 @@ def _ranked(candidates: list[Candidate], metric: str) -> pl.DataFrame:
     if not scored:
         return pl.DataFrame()
     scored.sort(key=lambda pair: sign * pair[0])
-    keys = {key for candidate in candidates for key in candidate.settings}
-    varied = sorted(key for key in keys if len({candidate.settings.get(key) for candidate in candidates}) > 1)
+    varied = _varied(candidates)
     best_score, best = scored[0]
     rows = [
         _described(candidate, varied) | {metric: score} | _against(best, candidate, score - best_score, metric)
@@ -117,9 +120,21 @@ def _ranked(candidates: list[Candidate], metric: str) -> pl.DataFrame:
     return frame.select(name for name in dict.fromkeys([*order, *frame.columns]) if frame[name].count())
 
 
+def _varied(candidates: list[Candidate]) -> list[str]:
+    """The settings that tell the candidates apart."""
+    settings = [candidate.settings for candidate in candidates]
+    values = {key: {own.get(key) for own in settings} for key in set().union(*settings)}
+    # Runs of an earlier release logged no priors, and had the defaults.
+    varied = {key for key, found in values.items() if len(found - {None} if ".priors." in key else found) > 1}
+    named = {tuple(own.get(key) for key in varied - {HASH}) for own in settings}
+    hash_adds = len({tuple(own.get(key) for key in varied) for own in settings}) > len(named)
+    return sorted(varied if hash_adds else varied - {HASH})
+
+
 def _described(candidate: Candidate, varied: list[str]) -> dict[str, Any]:
     tags, prefix = candidate.tags, f"{candidate.tags['stage']}."
     settings = [f"{key.removeprefix(prefix)}={candidate.settings[key]}" for key in varied if key in candidate.settings]
+    settings = [text for text in settings if not text.endswith("program=null")]
     return {
         **{key: tags.get(key) for key in (*COMPARABLE[:-1], "site_name", "model", "overrides", "folder")},
         "settings": " ".join(settings) or None,

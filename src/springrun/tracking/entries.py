@@ -12,7 +12,7 @@ from springrun.config.compose import flatten
 from springrun.models.registry import stage_folders
 from springrun.results.csv_tables import to_csv
 from springrun.results.figures import model_key
-from springrun.results.folder import StageFolder
+from springrun.results.folder import Manifest, StageFolder
 from springrun.results.record import RunRecord
 from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
 
@@ -95,18 +95,30 @@ def command_entry(record: RunRecord, folders: Folders, tags: dict[str, str], own
         tags["engine"] = f"{engine['name']} {engine['version']}"
     settings = {key: value for manifest in manifests for key, value in _settings(manifest.config).items()}
     metrics = {f"{stage}.{key}": value for stage, folder in folders.items() for key, value in folder.metrics.items()}
+    made_by = {f"{stage}.{key}": text for stage, own in folders.items() for key, text in _made_by(own.manifest).items()}
     compared = [folder for folder in folders.values() if "comparison" in folder.manifest.tables]
     return Entry(
         name=record.name[:LONGEST_KEY],
         started_ms=record.started_ms,
         status=FINISHED if set(record.stages) <= set(folders) else KILLED,
-        tags=tags | own_tags | {"kind": "command", "stage": " ".join(folders)},
+        tags=tags | own_tags | made_by | {"kind": "command", "stage": " ".join(folders)},
         params=_params(settings),
         metrics=_metrics(metrics),
         inputs=_input_tables(folders),
         artifacts={f"{stage}/{file}": own.path / file for stage, own in folders.items() for file in _shown_files(own)},
         children=[child for folder in compared for child in _model_entries(folder, record.started_ms, tags)],
     )
+
+
+def _made_by(manifest: Manifest) -> dict[str, str]:
+    """Tags that name the stage's programs, and how their fits were made."""
+    programs = manifest.programs
+    tags = {
+        "program": " ".join(entry.file for entry in programs),
+        "program_sha256": " ".join(entry.sha256 for entry in programs),
+        "fit_method": " ".join(sorted({method for entry in programs for method in entry.methods})),
+    }
+    return {key: text for key, text in tags.items() if text}
 
 
 def _shown_files(folder: StageFolder) -> list[str]:
@@ -135,7 +147,7 @@ def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str])
     settings = _settings({key: manifest.config[key] for key in (manifest.stage, "seed")})
     setting_params = _params(settings)
     data_hash = hashlib.sha256(json.dumps(manifest.inputs, sort_keys=True).encode()).hexdigest()
-    shared = shared | {"kind": "model", "stage": manifest.stage, "inputs_hash": data_hash}
+    shared = shared | {"kind": "model", "stage": manifest.stage, "inputs_hash": data_hash} | _made_by(manifest)
     for at, row in enumerate(frame.to_dicts()):
         labels, key = labels_of(row), model_key(row)
         tags = shared | labels | {"comparison": comparison_name(shared | labels)}

@@ -31,7 +31,7 @@ def comparison_name(tags: Mapping[str, str]) -> str:
 def run_name(tags: Mapping[str, str], settings: Mapping[str, Any]) -> str:
     """The model and its variant come first, because the UI cuts names short."""
     variant = [
-        f"{key.rpartition('.')[2]}={value}"
+        f"{key.partition('.priors.')[2] or key.rpartition('.')[2]}={value}"
         for key, value in settings.items()
         if isinstance(value, str | int | float) and value != _defaults().get(key, value)
     ]

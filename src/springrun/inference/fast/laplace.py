@@ -1,12 +1,18 @@
-"""A normal approximation to a mixed model's posterior, given its SDs, and the doubt about those SDs."""
+"""A normal approximation to a mixed model's posterior, given its SDs, and the doubt about those SDs.
+
+It starts at the mode, and is then refitted to the likelihood's mean slope and curvature over its own draws (Opper and
+Archambeau 2009), because a skewed posterior's mean is not at its mode. Pareto k checks it (Yao et al. 2018).
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
 
+from springrun.inference.crossval import smooth_weights
 from springrun.inference.diagnostics import Diagnostics
 
 LEAST_SD, MOST_SD = 0.1, 15.0
@@ -14,12 +20,17 @@ MOST_ITERATIONS = 300
 SD_TOLERANCE = 2e-3  # relative
 GAIN_TOLERANCE = 1e-2  # in the log density that one more Newton step would add
 SD_SETS = 25  # values of the SDs that the draws are shared among
+REFITS, REFIT_STEP, REFIT_PAIRS = 4, 0.7, 100  # the step is damped, and each pair of draws is antithetic
+CHECK_BATCHES = (10, 40, 150)  # of 200 draws. Pareto k is itself noisy, so while it is high, more are added
 SD_GRID = np.linspace(0.002, 1, 400) ** 2  # in units of four prior scales
 
 
 @dataclass(frozen=True)
 class Term:
-    """Coefficients with independent normal priors. With no `sd`, they share one that is estimated."""
+    """Coefficients with independent normal priors. With no `sd`, they share one that is estimated.
+
+    No observation may depend on two coefficients of a model's last term.
+    """
 
     name: str
     size: int
@@ -35,6 +46,15 @@ class Curvature(NamedTuple):
     information: np.ndarray
 
 
+class Likelihood(Protocol):
+    """Each method takes one point, or several shaped (point, coefficient)."""
+
+    def log_lik(self, points: np.ndarray) -> np.ndarray: ...
+
+    def curvature(self, points: np.ndarray) -> Curvature:
+        """The mean over the points."""
+
+
 class JointDraws(NamedTuple):
     coefficients: dict[str, np.ndarray]  # each (draw, coefficient)
     sds: dict[str, np.ndarray]
@@ -45,9 +65,16 @@ class Laplace:
     terms: Sequence[Term]
     mode: np.ndarray
     inverse_factor: np.ndarray  # its transpose times itself is the covariance
-    sds: dict[str, float]  # at their marginal likelihood's maximum
+    sds: dict[str, float]  # that it is conditional on
     diagnostics: Diagnostics
     information: np.ndarray  # of the likelihood alone
+
+    @property
+    def prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each coefficient's mean and precision."""
+        sizes = [term.size for term in self.terms]
+        sds = np.repeat([term.sd or self.sds[term.name] for term in self.terms], sizes)
+        return np.repeat([term.mean for term in self.terms], sizes), sds**-2.0
 
     def draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Each term's coefficients, shaped (draw, coefficient)."""
@@ -77,13 +104,33 @@ class Laplace:
 
     def given(self, sds: dict[str, float]) -> "Laplace":
         """The approximation under other SDs, with the likelihood taken as the same normal."""
-        sizes = [term.size for term in self.terms]
-        old = np.repeat([term.sd or self.sds[term.name] for term in self.terms], sizes) ** -2.0
-        new = np.repeat([term.sd or sds[term.name] for term in self.terms], sizes) ** -2.0
-        inverse_factor = _inverse_factor(self.information + np.diag(new))
-        pull = (old - new) * (self.mode - np.repeat([term.mean for term in self.terms], sizes))
-        mode = self.mode + inverse_factor @ pull @ inverse_factor
+        (mean, old), (_, new) = self.prior, replace(self, sds=sds).prior
+        inverse_factor = _inverse_factor(self.information, new, self.terms)
+        mode = self.mode + inverse_factor @ ((old - new) * (self.mode - mean)) @ inverse_factor
         return replace(self, mode=mode, inverse_factor=inverse_factor, sds=sds)
+
+    def at_median_sds(self) -> "Laplace":
+        return self.given({name: float(self.sd_quantiles(name, np.array(0.5))) for name in self.sds})
+
+    def refitted(self, likelihood: Likelihood, normals: np.ndarray) -> "Laplace":
+        """One step towards the normal whose own draws, made from these standard `normals`, would not move it."""
+        (mean, precision), offsets = self.prior, normals @ self.inverse_factor
+        gradient, information = likelihood.curvature(np.vstack([self.mode + offsets, self.mode - offsets]))
+        information = self.information + REFIT_STEP * (information - self.information)
+        inverse_factor = _inverse_factor(information, precision, self.terms)
+        step = inverse_factor @ (gradient - precision * (self.mode - mean)) @ inverse_factor
+        return replace(self, mode=self.mode + REFIT_STEP * step, inverse_factor=inverse_factor, information=information)
+
+    def log_ratios(self, likelihood: Likelihood, rng: np.random.Generator) -> np.ndarray:
+        """Of the posterior's density to this one's, given the SDs, at one batch of draws."""
+        (mean, precision), normals = self.prior, rng.standard_normal((2 * REFIT_PAIRS, len(self.mode)), np.float32)
+        points = self.mode + normals @ self._single_precision_factor
+        log_prior = -0.5 * np.square(points - mean) @ precision
+        return np.asarray(likelihood.log_lik(points) + log_prior + 0.5 * np.square(normals).sum(axis=1))
+
+    @cached_property
+    def _single_precision_factor(self) -> np.ndarray:
+        return self.inverse_factor.astype(np.float32)
 
     def joint_draws(self, count: int, rng: np.random.Generator) -> JointDraws:
         """With few seasons, the doubt about their SD is much of the doubt about a new one."""
@@ -100,9 +147,18 @@ class Laplace:
         )
 
 
-def _inverse_factor(precision: np.ndarray) -> np.ndarray:
-    factor = linalg.cholesky(precision, lower=True, check_finite=False)
-    return np.asarray(linalg.lapack.dtrtri(factor, lower=True)[0])
+def _inverse_factor(information: np.ndarray, prior_precision: np.ndarray, terms: Sequence[Term]) -> np.ndarray:
+    """A matrix whose transpose times itself is the covariance. The last term's block is diagonal, which saves work."""
+    split = len(information) - terms[-1].size
+    last = information.diagonal()[split:] + prior_precision[split:]
+    regression = information[:split, split:] / last
+    reduced = information[:split, :split] + np.diag(prior_precision[:split]) - regression @ information[split:, :split]
+    factor = np.zeros(information.shape)
+    if split:
+        factor[:split, :split] = linalg.lapack.dtrtri(linalg.cholesky(reduced, lower=True), lower=True)[0]
+        factor[:split, split:] = -factor[:split, :split] @ regression
+    np.fill_diagonal(factor[split:, split:], last**-0.5)
+    return factor
 
 
 def _places(terms: Sequence[Term]) -> list[slice]:
@@ -110,8 +166,27 @@ def _places(terms: Sequence[Term]) -> list[slice]:
     return [slice(end - term.size, end) for term, end in zip(terms, ends, strict=True)]
 
 
+def approximate(
+    terms: Sequence[Term], likelihood: Likelihood, max_pareto_k: float, rng: np.random.Generator
+) -> Laplace:
+    """Its diagnostics have a problem if it did not settle, or is too far from the posterior."""
+    fit = fit_laplace(terms, likelihood.log_lik, likelihood.curvature)
+    normals = rng.standard_normal((REFIT_PAIRS, len(fit.mode)))
+    for step in range(REFITS):
+        fit = (fit if step % 2 else fit.at_median_sds()).refitted(likelihood, normals)
+    log_ratios = []
+    for attempt, batches in enumerate(CHECK_BATCHES, 1):
+        log_ratios += [fit.log_ratios(likelihood, rng) for _ in range(batches)]
+        _, (pareto_k,) = smooth_weights(np.concatenate(log_ratios)[:, None])
+        checks = replace(fit.diagnostics, pareto_k=float(pareto_k), attempts=attempt)
+        if checks.pareto_k <= max_pareto_k:
+            return replace(fit, diagnostics=checks)
+    problem = f"the Laplace approximation is poor (Pareto k {checks.pareto_k:.2f})"
+    return replace(fit, diagnostics=replace(checks, problems=(*checks.problems, problem)))
+
+
 def fit_laplace(
-    terms: Sequence[Term], log_lik: Callable[[np.ndarray], float], curvature: Callable[[np.ndarray], Curvature]
+    terms: Sequence[Term], log_lik: Callable[[np.ndarray], Any], curvature: Callable[[np.ndarray], Curvature]
 ) -> Laplace:
     """Newton steps on the coefficients, in turn with MacKay's fixed-point update of the SDs."""
     sizes = [term.size for term in terms]
@@ -121,7 +196,7 @@ def fit_laplace(
     for _ in range(MOST_ITERATIONS):
         precision = np.repeat(sds**-2, sizes)
         gradient, information = curvature(point)
-        inverse_factor = _inverse_factor(information + np.diag(precision))
+        inverse_factor = _inverse_factor(information, precision, terms)
         whitened = inverse_factor @ (gradient - precision * (point - mean))
         point = _climb(point, whitened @ inverse_factor, log_lik, mean, precision)
         previous, sds = sds, _updated_sds(terms, sds, point - mean, np.square(inverse_factor).sum(axis=0))
@@ -134,7 +209,7 @@ def fit_laplace(
 
 
 def _climb(
-    point: np.ndarray, step: np.ndarray, log_lik: Callable[[np.ndarray], float], mean: np.ndarray, precision: np.ndarray
+    point: np.ndarray, step: np.ndarray, log_lik: Callable[[np.ndarray], Any], mean: np.ndarray, precision: np.ndarray
 ) -> np.ndarray:
     """The step, halved until it goes uphill."""
 

@@ -11,11 +11,11 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.diagnostics import worst
-from springrun.inference.sampling import rng_for, seed_for
+from springrun.inference.sampling import Fitter, rng_for, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.abundance.fit import least_capture
+from springrun.models.abundance.fit import Method, least_capture
 from springrun.models.abundance.simulation import TIMINGS, Template, simulate_season
 from springrun.models.capture.estimate import estimate_capture
 from springrun.models.capture.precision import releases_needed
@@ -97,18 +97,26 @@ def _programme_jobs(
     weeks, seed = len(templates[0].abundance), seed_for(config.seed, "design", question.site)
     if max(question.trials) > weeks or min(question.trials) < 1:
         raise SpringrunError(f"The number of trials must be from 1 to {weeks}, one a week at most.")
+    shared = (released, config.abundance, Method.of(config.abundance, Fitter.of(config)), question.seasons, seed)
     return {
-        (trials, timing): Job(_simulate, templates, trials, timing, released, config.abundance, question.seasons, seed)
+        (trials, timing): Job(_simulate, templates, trials, timing, *shared)
         for trials in sorted(set(question.trials))
         for timing in TIMINGS
     }
 
 
 def _simulate(
-    templates: list[Template], trials: int, timing: str, released: int, settings: Abundance, seasons: int, seed: int
+    templates: list[Template],
+    trials: int,
+    timing: str,
+    released: int,
+    settings: Abundance,
+    method: Method,
+    seasons: int,
+    seed: int,
 ) -> Row:
     outcomes = [
-        simulate_season(templates[at % len(templates)], trials, timing, released, settings, seed_for(seed, at))
+        simulate_season(templates[at % len(templates)], trials, timing, released, settings, seed_for(seed, at), method)
         for at in range(seasons)
     ]
     cv, error, covered = 100 * np.array(outcomes, float).T

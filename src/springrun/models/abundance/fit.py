@@ -1,23 +1,26 @@
 """Fitting one season, with its checks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 from scipy.special import expit
 
 from springrun.config.models import Abundance
+from springrun.config.priors import Priors
 from springrun.config.schema import Thresholds
+from springrun.inference.chooser import Choice, choose
 from springrun.inference.diagnostics import Diagnostics, diagnose
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter, rng_for, seed_for
 from springrun.jobs.job import Job
+from springrun.models.abundance.definition import DEFINITION
+from springrun.models.abundance.fast import GIBBS
 from springrun.models.abundance.season import GROUPS, SeasonData, SeasonDraws
 from springrun.results.result import Posterior
 
 LONGER = 4  # sweeps, at each retry
 CAP_CHECK_DRAWS = 250
-PEAK_MULTIPLE, PEAK_MULTIPLE_LOG_SD = 4.0, 0.7
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,17 @@ class Method:
     retries: int
     limits: Thresholds
     stan: tuple[Program, Fitter] | None
+    program: Program = field(default_factory=lambda: Program.named("abundance"))
 
     @classmethod
     def of(cls, settings: Abundance, fitter: Fitter) -> "Method":
-        stan = (Program.named("abundance"), fitter) if settings.sampler == "stan" else None
-        return cls(settings.sweeps, fitter.settings.retries, fitter.limits, stan)
+        program = DEFINITION.program(settings)
+        stan = None if choose(program, GIBBS, settings.sampler == "gibbs").is_shortcut else (program, fitter)
+        return cls(settings.sweeps, fitter.settings.retries, fitter.limits, stan, program)
+
+    @property
+    def choice(self) -> Choice:
+        return choose(self.program, GIBBS, self.stan is None)
 
     def sample(self, season: SeasonData, seed: int, effort: int = 1) -> tuple[SeasonDraws, int]:
         from springrun.models.abundance import nested  # only a worker needs Numba
@@ -40,7 +49,7 @@ class Method:
 
         if self.stan:
             return nested.sample(season, *self.stan, self.stan[1].settings.warmup * effort, seed)
-        return gibbs.sample(season, self.sweeps * effort, np.random.default_rng(seed)), 0
+        return gibbs.sample(season, self.sweeps * effort, np.random.default_rng(seed), self.program.priors), 0
 
 
 @dataclass(frozen=True)
@@ -64,9 +73,10 @@ def least_capture(weeks: pl.DataFrame, settings: Abundance) -> float | None:
     return own or (settings.min_capture_mainstem if weeks["mainstem"][0] else settings.min_capture)
 
 
-def peak_multiples(count: int, rng: np.random.Generator) -> np.ndarray:
+def peak_multiples(count: int, rng: np.random.Generator, priors: Priors | None = None) -> np.ndarray:
     """How far an unsampled week may exceed the peak is itself unknown, so this bound cannot make a total precise."""
-    return rng.lognormal(np.log(PEAK_MULTIPLE), PEAK_MULTIPLE_LOG_SD, count)
+    prior = (priors or Abundance.default_numbers())["peak_multiple"]
+    return rng.lognormal(np.log(prior["median"]), prior["log_sd"], count)
 
 
 def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, seed: int) -> SeasonData:
@@ -89,18 +99,18 @@ def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, se
         least or 0.0,
         np.array(effects, float).reshape(-1, len(week)).T,
         logit_p,
-        peak_multiple=None if least else peak_multiples(len(logit_p), rng),
+        peak_multiple=None if least else peak_multiples(len(logit_p), rng, settings.prior_numbers()),
         length=weeks["length"].to_numpy() if "length" in weeks.columns else None,
     )
     if not settings.weekly_feedback:
         return data
     expected = capture.pick("expected_logit_p", run_year=first["run_year"])[order, : weeks.height]
     untried = weeks["released"].is_null().to_numpy()
-    return replace(
-        data,
-        expected_logit_p=expected,
-        deviate_sd=np.outer(capture.pick("sigma_p", run_year=first["run_year"])[order], untried),
-    )
+    if "noise_sd" in capture.variables:  # an edited capture program may give each week its own
+        noise_sd = capture.pick("noise_sd", run_year=first["run_year"])[order, : weeks.height]
+    else:
+        noise_sd = capture.pick("sigma_p", run_year=first["run_year"])[order, None]
+    return replace(data, expected_logit_p=expected, deviate_sd=noise_sd * untried)
 
 
 def job(
@@ -126,7 +136,7 @@ def sample_until_converged(season: SeasonData, method: Method, seed: int) -> tup
         checks = diagnose({"season": grouped}, divergences, method.limits)
         if not checks.problems or whole < method.limits.min_ess:  # longer chains cannot make up for too few
             break
-    return draws, replace(checks, attempts=attempt + 1)
+    return draws, replace(checks, attempts=attempt + 1).made_by(method.choice)
 
 
 def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float | None = None) -> SeasonFit:
@@ -134,10 +144,9 @@ def fit_season(season: SeasonData, method: Method, seed: int, looser_cap: float 
     weekly = np.exp(draws.log_abundance + season.log_length)
     capture = expit(draws.logit_p)
     expected = (weekly * capture)[:, season.sampled]
-    replicated = rng_for(seed, "replicate").poisson(np.minimum(expected, 1e15))
     strays = [
         np.square(np.sqrt(catch) - np.sqrt(expected)).sum(axis=1)
-        for catch in (replicated, season.unmarked[season.sampled])
+        for catch in (draws.predicted, season.unmarked[season.sampled])
     ]
     ratio = None
     if looser_cap and season.peak_multiple is not None and season.sampled.all():

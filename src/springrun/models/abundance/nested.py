@@ -12,7 +12,7 @@ from springrun.models.abundance.season import SeasonData, SeasonDraws
 from springrun.models.abundance.spline import Curve, spline_basis
 
 OUT_OF_REACH = 12  # SDs above what a week's catch suggests
-KEEP = ("log_abundance", "gamma", "tau_week", "tau_spline", "z_capture")
+KEEP = ("log_abundance", "week_logit_p", "curve", "tau_week", "tau_spline", "predicted")
 
 
 def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
@@ -28,6 +28,7 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
     # Stan measures a bounded parameter from its bound, and cannot sample from hundreds of SDs away.
     out_of_reach = np.where(season.sampled, guess + OUT_OF_REACH * (width + deviate_sd), np.inf)
     log_cap = np.minimum(season.log_caps[draw], out_of_reach)
+    case_weeks, case_catch = season.cases
     return {
         "n_weeks": weeks,
         "n_knots": spline.shape[1],
@@ -37,7 +38,6 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
         "spline": spline,
         "effects": season.effects,
         "free": curve.free,
-        "free_sd": curve.free_sd,
         "sampled": np.flatnonzero(season.sampled) + 1,
         "unmarked": catch[season.sampled].astype(int),
         "log_cap": log_cap,
@@ -46,20 +46,28 @@ def stan_data(season: SeasonData, draw: int) -> dict[str, Any]:
         "deviate_sd": deviate_sd,
         "start": np.minimum(guess, log_cap),
         "width": width,
+        "n_cases": len(case_weeks),
+        "case_week": case_weeks + 1,
+        "case_unmarked": case_catch,
     }
 
 
 def sample(season: SeasonData, program: Program, fitter: Fitter, warmup: int, seed: int) -> tuple[SeasonDraws, int]:
     """The last draw of each fit, and how many of those draws diverged."""
     settings = fitter.settings.model_copy(update={"chains": 1, "warmup": warmup, "draws": 10, "adapt_delta": 0.95})
-    keep = (*KEEP, "phi") if season.effects.size else KEEP
-    columns, divergences = [], 0
+    keep = (*KEEP, "log_lik") if season.cases[0].size else KEEP
+    fits = []
     for draw in range(len(season.logit_p)):
-        data = stan_data(season, draw)
-        raw = fitter.engine.sample(Request(program, data, settings, seed_for(seed, draw), keep))
-        last = {name: values[0, -1] for name, values in raw.items()}
-        curve = data["spline"] @ last["gamma"] + season.effects @ last.get("phi", np.zeros(0))
-        logit_p = data["logit_p"] + data["deviate_sd"] * last["z_capture"]
-        columns.append((last["log_abundance"], logit_p, curve, last["tau_week"] ** -0.5, last["tau_spline"] ** -0.5))
-        divergences += int(last["divergent__"])
-    return SeasonDraws(*map(np.array, zip(*columns, strict=True))), divergences
+        raw = fitter.draw(Request(program, stan_data(season, draw), settings, seed_for(seed, draw), keep), keep)
+        fits.append({name: values[0, -1].copy() for name, values in raw.items()})
+    last = {name: np.array([fit[name] for fit in fits]) for name in fits[0]}
+    draws = SeasonDraws(
+        log_abundance=last["log_abundance"],
+        logit_p=last["week_logit_p"],
+        curve=last["curve"],
+        sigma_week=last["tau_week"] ** -0.5,
+        sigma_spline=last["tau_spline"] ** -0.5,
+        predicted=last["predicted"],
+        log_lik=last.get("log_lik", np.zeros((len(fits), 0))),
+    )
+    return draws, int(last["divergent__"].sum())

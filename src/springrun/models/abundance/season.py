@@ -21,10 +21,25 @@ class SeasonData:
     # With these (draw,) multiples, only unsampled weeks are capped: at that multiple of the peak sampled week.
     peak_multiple: np.ndarray | None = None
     length: np.ndarray | None = None  # (week,), in weeks; the samplers' abundance is then per whole week
+    held_out: np.ndarray | None = None  # (week,): catch that is scored and not fitted, and NaN elsewhere
 
     @property
     def sampled(self) -> np.ndarray:
         return np.asarray(~np.isnan(self.unmarked))
+
+    @property
+    def cases(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of the held-out weeks, and their catch."""
+        catch = np.zeros(0) if self.held_out is None else self.held_out
+        weeks = np.flatnonzero(~np.isnan(catch))
+        return weeks, catch[weeks].astype(int)
+
+    def without(self, weeks: np.ndarray) -> "SeasonData":
+        """With these weeks' catch held out."""
+        held = np.isin(np.arange(len(self.unmarked)), weeks)
+        return replace(
+            self, unmarked=np.where(held, np.nan, self.unmarked), held_out=np.where(held, self.unmarked, np.nan)
+        )
 
     @property
     def log_cap(self) -> np.ndarray:
@@ -62,3 +77,5 @@ class SeasonDraws:
     curve: np.ndarray
     sigma_week: np.ndarray  # (draw,)
     sigma_spline: np.ndarray
+    predicted: np.ndarray  # catch, (draw, sampled week)
+    log_lik: np.ndarray  # (draw, held-out week)

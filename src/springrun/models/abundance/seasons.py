@@ -79,7 +79,7 @@ def fit_seasons(
         case: fitting.job(weeks, draws[weeks["site"][0]], config.abundance, fitter, config.seed, check_cap)
         for case, weeks in cases.items()
     }
-    fits, failed = runner.run(label, jobs, quick=config.abundance.sampler == "gibbs")
+    fits, failed = runner.run(label, jobs, quick=fitting.Method.of(config.abundance, fitter).stan is None)
     estimates = {}
     for case, fit in fits.items():
         weeks, count = cases[case], len(fit.weekly)

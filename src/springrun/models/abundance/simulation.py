@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from springrun.config.models import Abundance
-from springrun.models.abundance.fast import gibbs
+from springrun.models.abundance.fit import Method
 from springrun.models.abundance.season import SeasonData
-from springrun.models.capture.update import trial_logits
+from springrun.models.capture.fast.reweight import trial_logits
 
 TIMINGS = ("peak", "even", "early", "late")
 DRAWS = 200
@@ -36,7 +36,7 @@ def trial_weeks(abundance: np.ndarray, trials: int, timing: str) -> np.ndarray:
 
 
 def simulate_season(
-    template: Template, trials: int, timing: str, released: int, settings: Abundance, seed: int
+    template: Template, trials: int, timing: str, released: int, settings: Abundance, seed: int, method: Method
 ) -> tuple[float, float, bool]:
     """One season's CV, the error of its median relative to the truth, and whether its 80% interval covers it.
 
@@ -60,7 +60,8 @@ def simulate_season(
     season = SeasonData(catch.astype(float), template.min_capture, np.zeros((len(catch), 0)), logit_p, *feedback)
     if not template.min_capture:  # every week is sampled, so none has a bound
         season = replace(season, peak_multiple=np.ones(DRAWS))
-    total = np.exp(gibbs.sample(season, settings.sweeps, rng).log_abundance, dtype=float).sum(axis=1)
+    draws, _ = method.sample(season, int(rng.integers(2**31)))
+    total = np.exp(draws.log_abundance, dtype=float).sum(axis=1)
     low, median, high = np.quantile(total, [0.1, 0.5, 0.9])
     return (
         float(total.std() / total.mean()),

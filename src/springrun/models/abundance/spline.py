@@ -6,8 +6,6 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import null_space, orth
 
-LEVEL_SD = 10.0  # of log abundance; the report's flat prior leaves an all-zero season with no posterior
-
 
 def spline_basis(weeks: int) -> np.ndarray:
     """Cubic B-splines with intercept on 1..weeks, with a knot for every four weeks."""
@@ -18,7 +16,7 @@ def spline_basis(weeks: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Curve:
-    """curve = free @ a + smooth @ b, where a ~ N(0, free_sd) and b ~ N(0, roughness * sigma_spline).
+    """curve = free @ a + smooth @ b, where a has the prior `level`, and b ~ N(0, roughness * sigma_spline).
 
     All the columns of `free` and `smooth` are orthonormal, so a and b are independent given the weekly values too.
     """
@@ -26,7 +24,6 @@ class Curve:
     free: np.ndarray
     smooth: np.ndarray
     roughness: np.ndarray
-    free_sd: float
 
     @classmethod
     def of(cls, effects: np.ndarray) -> "Curve":
@@ -38,4 +35,4 @@ class Curve:
         walk = spline @ np.linalg.pinv(second_differences)
         directions, sizes, _ = np.linalg.svd(walk - free @ (free.T @ walk), full_matrices=False)
         kept = sizes > 1e-8
-        return cls(free, directions[:, kept], sizes[kept], LEVEL_SD * np.sqrt(weeks))
+        return cls(free, directions[:, kept], sizes[kept])

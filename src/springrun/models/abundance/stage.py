@@ -7,6 +7,7 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.abundance.definition import DEFINITION
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
@@ -40,6 +41,7 @@ def _newest_seasons(annual: pl.DataFrame) -> tuple[pl.DataFrame, str]:
 STAGE = Stage(
     name="abundance",
     run=_run,
+    definitions=(DEFINITION,),
     tables=("sites", "spring_run"),
     keys=(*FITTING, "abundance", "spring_run"),
     needs=("capture", "spring_run"),

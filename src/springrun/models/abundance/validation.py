@@ -2,17 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from scipy.special import log_expit
 
 from springrun.config.models import Abundance
 from springrun.inference import comparison
 from springrun.inference.crossval import log_mean_exp
 from springrun.inference.diagnostics import Diagnostics, worst
-from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.sampling import Fitter, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
@@ -25,16 +22,9 @@ def score_weeks(season: SeasonData, method: fitting.Method, folds: int, seed: in
     """The log density of each sampled week's catch, from a fit without it or every `folds`-th week beside it."""
     sampled, total, checks = np.flatnonzero(season.sampled), 0.0, []
     for fold in range(folds):
-        held = sampled[fold::folds]
-        unmarked = season.unmarked.copy()
-        unmarked[held] = np.nan
-        draws, diagnostics = fitting.sample_until_converged(
-            replace(season, unmarked=unmarked), method, seed_for(seed, fold)
-        )
-        mean = (draws.curve + log_expit(draws.logit_p) + season.log_length)[:, held].astype(float)
-        total += log_mean_exp(
-            poisson_lognormal(season.unmarked[held], mean, draws.sigma_week[:, None].astype(float))
-        ).sum()
+        training = season.without(sampled[fold::folds])
+        draws, diagnostics = fitting.sample_until_converged(training, method, seed_for(seed, fold))
+        total += log_mean_exp(draws.log_lik).sum()
         checks.append(diagnostics)
     return total, checks
 

@@ -15,7 +15,8 @@ from springrun.inference.sampling import Fitter, seed_for
 from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
 from springrun.models.capture import inputs, summaries, validation
-from springrun.models.capture.predict import predict_season
+from springrun.models.capture.definition import choice_for
+from springrun.models.capture.predict import predict_seasons
 from springrun.models.capture.update import add_season
 from springrun.results.result import Result, Row
 
@@ -100,13 +101,19 @@ class _Work:
         return {name: fits.get(name) for name in groups if name not in failed}
 
     def predict_site(self, weeks: pl.DataFrame, shared: fitting.CaptureFit | None) -> pl.DataFrame:
-        site, settings, seasons, frames = weeks["site"][0], self.config.capture, {}, []
-        own = self.trials.filter(site=site)
+        site, settings, frames = weeks["site"][0], self.config.capture, []
+        own, closed = self.trials.filter(site=site), weeks
+        fits = dict.fromkeys(weeks["run_year"].unique(maintain_order=True), shared)
+        seasons = {}
+        if self.open_year in fits and (tried := own.filter(run_year=self.open_year)).height:
+            fits[self.open_year] = updated = self._with_open_season(shared, tried)
+            seasons = predict_seasons(updated, weeks.filter(run_year=self.open_year), own, settings, self.config.seed)
+            closed = weeks.filter(col("run_year") != self.open_year)
+        if closed.height:
+            seasons = dict(sorted((seasons | predict_seasons(shared, closed, own, settings, self.config.seed)).items()))
         for (year,), season_weeks in weeks.group_by("run_year", maintain_order=True):
-            tried = own.filter(run_year=year)
-            fit = self._with_open_season(shared, tried) if year == self.open_year and tried.height else shared
+            fit, season = fits[year], seasons[year]
             verdict = fit.diagnostics.verdict if fit else OK
-            seasons[year] = season = predict_season(fit, season_weeks, tried, settings, self.config.seed)
             rows = summaries.weekly_rows(season_weeks, season, settings, verdict)
             frames.append(rows.with_columns(only_a_bound=self._only_a_bound(site, year)))
             if season.recapture_p_value is not None:
@@ -118,6 +125,10 @@ class _Work:
         if own.height:
             self.rows["flow_curves"] += summaries.flow_curve(season.site, own, verdict)
         self._note_source(site, season.site.source)
+        if None in fits.values() and not choice_for(settings).is_shortcut:
+            self.result.cautions.append(
+                f"The edited capture program has no trials to fit for {site}, which takes the packaged one's priors."
+            )
         return pl.concat(frames).with_columns(min_capture=pl.lit(self._least_capture(site), pl.Float64))
 
     def _with_open_season(self, shared: fitting.CaptureFit | None, tried: pl.DataFrame) -> fitting.CaptureFit:
@@ -141,13 +152,16 @@ class _Work:
         return float(min(recaught["recaptured"] / recaught["released"]) * self.config.capture.cap_multiple)
 
     def _note_source(self, site: str, source: str) -> None:
-        if source == "prior":
+        if source == fitting.PRIOR:
+            settings = self.config.capture
+            unset = settings.priors["mu_site"]["mean"] is None
+            prior = f"prior_efficiency={settings.prior_efficiency}" if unset else "priors.mu_site"
             self.result.cautions.append(
                 f"{site} has no trials and too few other sites to borrow from, so its abundance rests on the prior "
-                f"capture.prior_efficiency={self.config.capture.prior_efficiency}. "
+                f"capture.{prior}. "
                 "Treat it as an index, not an estimate."
             )
-        elif source == "other sites":
+        elif source == fitting.OTHER_SITES:
             self.result.notes.append(f"{site} has no trials, so its capture probability comes from the other sites.")
 
     def compare_variants(self, tables: Tables) -> pl.DataFrame:

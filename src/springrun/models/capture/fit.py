@@ -1,4 +1,4 @@
-"""Fitting the trials (Eq. 11-13), and predicting capture probability from the fit."""
+"""Fitting the trials: Eq. 11-13."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +10,19 @@ from scipy.special import logit
 from springrun.config.models import Capture
 from springrun.inference.diagnostics import Diagnostics
 from springrun.inference.engines import Tuning
+from springrun.inference.predictor import Predictor
 from springrun.inference.programs import Program
-from springrun.inference.sampling import Draws, Fitter, rng_for
+from springrun.inference.sampling import Draws, Fitter
 from springrun.inference.summaries import summarise_chains
 from springrun.jobs.job import Job
 from springrun.models.capture import drift
+from springrun.models.capture.definition import choice_for
+from springrun.moved import keep_old_names
 
 MIN_POOLED_SITES = 3
 TYPICAL_SIGMA_P = 0.7
 HYPERPARAMETERS = ("mu_site", "sigma_site", "mu_flow", "sigma_flow")
+OWN_TRIALS, OTHER_SITES, PRIOR = "own trials", "other sites", "prior"
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,11 @@ class CaptureFit:
     draws: Draws  # those, and each season's and trial's effect, thinned
     summary: list[dict[str, Any]]
     diagnostics: Diagnostics
+    predictor: Predictor | None = None  # for those draws, where the program is to predict
 
 
-def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int) -> Job[CaptureFit]:
+def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int, scores: bool = False) -> Job[CaptureFit]:
+    """With `scores`, the fit can score held-out trials."""
     columns = [
         "site",
         "run_year",
@@ -46,14 +52,13 @@ def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int) -> J
         "trait_origin",
         *["time"] * settings.drifts,
     ]
-    program = Program.named("capture_year_effects" if settings.year_effects else "capture")
-    if settings.drifts:
-        program = Program.named("capture_drift")
-    return Job(fit_trials, trials.select(columns), settings.model_copy(update={"compare": {}}), program, fitter, seed)
+    choice, own = choice_for(settings), settings.model_copy(update={"compare": {}})
+    return Job(fit_trials, trials.select(columns), own, choice.program, fitter, seed, scores or not choice.is_shortcut)
 
 
 def traits_of(trials: pl.DataFrame, settings: Capture) -> np.ndarray:
-    return np.array([trials[f"trait_{name}"] for name in settings.trial_covariates], float).reshape(-1, trials.height).T
+    traits = [trials[f"trait_{name}"].to_numpy() for name in settings.trial_covariates]
+    return np.array(traits, float).reshape(len(traits), trials.height).T
 
 
 def _rough_site_lines(
@@ -94,8 +99,6 @@ def _site_data(trials: pl.DataFrame, site: np.ndarray, pooled: np.ndarray, setti
         "flow": flow,
         "traits": traits_of(trials, settings),
         "pooled": pooled.astype(float),
-        "prior_mean": logit(settings.prior_efficiency),
-        "prior_sd": settings.prior_sd,
     }
     return data | guesses | _rough_site_lines(site, flow, at_usual_effort, guesses["guess_precision"])
 
@@ -161,18 +164,21 @@ def _summary(chains: Draws, sites: list[str], traits: list[str]) -> list[dict[st
     return rows
 
 
-def fit_trials(trials: pl.DataFrame, settings: Capture, program: Program, fitter: Fitter, seed: int) -> CaptureFit:
+def fit_trials(
+    trials: pl.DataFrame, settings: Capture, program: Program, fitter: Fitter, seed: int, predicts: bool = False
+) -> CaptureFit:
     sites, site = np.unique(trials["site"].to_numpy().astype(str), return_inverse=True)
     pooled = ~np.isin(sites, settings.independent_sites)
     pooled &= pooled.sum() >= MIN_POOLED_SITES
     pairs, season = np.unique(np.column_stack([site, trials["run_year"]]), axis=0, return_inverse=True)
-    data = _site_data(trials, site, pooled, settings)
+    data = _site_data(trials, site, pooled, settings) | _no_cases(trials, settings)
     if settings.year_effects:
         data |= _season_data(trials, data, season, pairs[:, 0])
     monitor = _reported(settings, bool(pooled.any()))
     effects = ["logit_p", *["season_level"] * settings.year_effects, *["drift"] * settings.drifts]
-    fit = fitter.sample(program, data, seed, monitor, effects, Tuning(init_radius=1, parallel_chains=2))
-    chains = {name: fit.chains[name] for name in monitor}
+    tuning = Tuning(init_radius=1, parallel_chains=2)
+    fit = fitter.sample(program, data, seed, monitor, effects, tuning, predicts=settings.draws * predicts)
+    chains = {name: fit.chains[name] for name in monitor} | fit.added
     return CaptureFit(
         sites=sites.tolist(),
         pooled=bool(pooled.any()),
@@ -182,84 +188,58 @@ def fit_trials(trials: pl.DataFrame, settings: Capture, program: Program, fitter
         draws=fit.flat(settings.draws),
         summary=_summary(chains, sites.tolist(), list(settings.trial_covariates)),
         diagnostics=fit.diagnostics,
+        predictor=fit.predictor,
     )
 
 
 @dataclass(frozen=True)
-class SiteDraws:
-    """One site's parameters, each shaped (draw,). Those after `source` have no effect without the drift model."""
+class Site:
+    """One site's parameters, each shaped (draw,)."""
 
     intercept: np.ndarray
     slope: np.ndarray
     sigma_p: np.ndarray
     sigma_year: np.ndarray
-    source: str  # own trials, other sites, or prior
-    trend: np.ndarray
-    drift_ratio: np.ndarray
-    tail: np.ndarray
-    effort_in_trial: np.ndarray
-
-    @property
-    def noise_sd(self) -> np.ndarray:
-        """Of the normal part of a week's deviate."""
-        return np.asarray(self.sigma_p * np.sqrt(1 - self.tail**2))
-
-    def losses(self, weeks: int, rng: np.random.Generator) -> np.ndarray:
-        """The skewed part, which has mean zero, shaped (draw, week)."""
-        return np.asarray(self.sigma_p * self.tail * (1 - rng.exponential(size=(weeks, len(self.tail))))).T
+    source: str
 
 
-def site_draws(fit: CaptureFit | None, site: str, settings: Capture, seed: int) -> SiteDraws:
+def source_of(fit: CaptureFit | None, site: str, settings: Capture) -> str:
     """A site with no trials draws its parameters from the hierarchy (Eq. 12), or failing that from the prior."""
-    rng, count = rng_for(seed, "site", site), settings.draws
-    own = fit is not None and site in fit.sites
-    which = (
-        np.full(count, fit.sites.index(site)) if fit and own else rng.integers(len(fit.sites) if fit else 1, size=count)
-    )
-    priors = {"sigma_p": np.abs(rng.standard_normal(count)), "effort_in_trial": np.ones(count)}
-    draws = priors | (drift.prior_draws(count, rng) if settings.drifts else {}) | (fit.draws if fit else {})
-
-    def value(name: str) -> np.ndarray:
-        found = draws.get(name, np.zeros(count))
-        return found[np.arange(count), which] if found.ndim == 2 else found
-
-    if own:
-        source, intercept, slope = "own trials", value("beta_site"), value("beta_flow")
-    elif fit and fit.pooled and site not in settings.independent_sites:
-        source = "other sites"
-        intercept, slope = (rng.normal(value(f"mu_{name}"), value(f"sigma_{name}")) for name in ("site", "flow"))
-    else:
-        source, slope = "prior", np.zeros(count)
-        intercept = rng.normal(logit(settings.prior_efficiency), settings.prior_sd, count)
-    of_drift = map(value, ("beta_trend", "drift_ratio", "tail", "effort_in_trial"))
-    return SiteDraws(intercept, slope, value("sigma_p"), value("sigma_year"), source, *of_drift)
+    if fit and site in fit.sites:
+        return OWN_TRIALS
+    return OTHER_SITES if fit and fit.pooled and site not in settings.independent_sites else PRIOR
 
 
-def expected_logit(fit: CaptureFit | None, draws: SiteDraws, rows: pl.DataFrame, seed: int) -> np.ndarray:
-    """Eq. 11a without the weekly deviate, shaped (draw, row), for rows of one site and season."""
-    key, drifts = (rows["site"][0], rows["run_year"][0]), bool(draws.tail.any())
-    rng, count = rng_for(seed, "year effect", *key), len(draws.intercept)
-    if fit and key in fit.seasons and "season_level" in fit.draws:
-        level = fit.draws["season_level"][:, fit.seasons.index(key)]
-        weights = fit.draws["drift"][:, fit.seasons.index(key)] if drifts else None
-    elif drifts:
-        level = draws.intercept + draws.sigma_year * rng.standard_t(drift.SEASON_TAILS, count)
-        weights = (draws.drift_ratio * draws.sigma_p)[:, None] * rng.standard_normal((count, drift.MODES))
-    else:
-        level, weights = rng.normal(draws.intercept, draws.sigma_year), None
-    expected = level[:, None] + draws.slope[:, None] * rows["flow_z"].to_numpy() + rows["log_effort"].to_numpy()
-    if weights is None:
-        return np.asarray(expected)
-    return np.asarray(expected + draws.trend[:, None] * rows["time"].to_numpy() + weights @ drift.modes_at(rows).T)
+def case_data(rows: pl.DataFrame, fit: CaptureFit, settings: Capture, scored: bool = False) -> dict[str, Any]:
+    """One site's weeks or held-out trials, as cases for the program to predict."""
+    site, keys = rows["site"][0], rows.select("site", "run_year").rows()
+    seasons = list(dict.fromkeys([*fit.seasons, *keys]))
+    return {
+        "n_cases": rows.height,
+        "n_scored": rows.height * scored,
+        "case_site": fit.sites.index(site) + 1 if site in fit.sites else 0,
+        "case_pooled": int(source_of(fit, site, settings) == OTHER_SITES),
+        "n_new_seasons": len(seasons) - len(fit.seasons),
+        "case_season": np.array([seasons.index(key) + 1 for key in keys], int),
+    } | _case_columns(rows, settings)
 
 
-def trait_effect(fit: CaptureFit | None, trials: pl.DataFrame, settings: Capture) -> np.ndarray:
-    """How the released fish differ from wild ones on the logit scale, shaped (draw, trial)."""
-    if fit is None or "beta_trait" not in fit.draws:
-        return np.zeros((settings.draws, trials.height))
-    return np.asarray(fit.draws["beta_trait"] @ traits_of(trials, settings).T)
+def _case_columns(rows: pl.DataFrame, settings: Capture) -> dict[str, np.ndarray]:
+    columns = {
+        "case_flow": rows["flow_z"].to_numpy() * settings.flow,
+        "case_traits": traits_of(rows, settings),
+        "case_released": rows["released"].fill_null(0).to_numpy(),
+        "case_recaptured": rows["recaptured"].fill_null(0).to_numpy(),
+        "case_log_effort": rows["log_effort"].to_numpy(),
+    }
+    if settings.drifts:
+        columns |= {"case_time": rows["time"].to_numpy(), "case_modes": drift.modes_at(rows)}
+    return columns
 
 
-def trial_offset(fit: CaptureFit | None, draws: SiteDraws, trials: pl.DataFrame, settings: Capture) -> np.ndarray:
-    """A trial's logit p less its week's: its fish may differ, and it may fall in the hours that the trap fished."""
-    return trait_effect(fit, trials, settings) + np.outer(draws.effort_in_trial - 1, trials["log_effort"].to_numpy())
+def _no_cases(trials: pl.DataFrame, settings: Capture) -> dict[str, Any]:
+    counts = dict.fromkeys(("n_cases", "n_scored", "case_site", "case_pooled", "n_new_seasons"), 0)
+    return counts | {"case_season": np.zeros(0, int)} | _case_columns(trials.clear(), settings)
+
+
+keep_old_names(__name__)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from springrun.config.models import Capture
 from springrun.inference.summaries import quantiles
-from springrun.models.capture.fit import CaptureFit, SiteDraws
+from springrun.models.capture.fit import CaptureFit, Site
 from springrun.models.capture.inputs import SEASON_KEY
 from springrun.models.capture.predict import SeasonCapture
 from springrun.results.result import Posterior, Row, spread
@@ -45,16 +45,24 @@ def weekly_draws(seasons: Mapping[int, SeasonCapture], weeks: list[int]) -> Post
         return np.stack([getattr(season, name).astype(np.float32) for season in seasons.values()], axis=1)[None]
 
     newest, dims = seasons[max(seasons)].site, ["run_year", "week"]
+    variables = {"logit_p": by_year("logit_p"), "expected_logit_p": by_year("before_noise")}
+    noise_sd = by_year("noise_sd")
+    if noise_sd.ndim > 3:
+        variables["noise_sd"], noise_sd = noise_sd, np.sqrt(np.square(noise_sd).mean(axis=-1))
+    of_the_site = {
+        "intercept": newest.intercept,
+        "slope": newest.slope,
+        "sigma_year": newest.sigma_year,
+        "weekly_sd": newest.sigma_p,
+    }
     return Posterior(
-        {"logit_p": by_year("logit_p"), "expected_logit_p": by_year("before_noise"), "sigma_p": by_year("noise_sd")}
-        | {"intercept": newest.intercept[None], "slope": newest.slope[None], "sigma_year": newest.sigma_year[None]}
-        | {"weekly_sd": newest.sigma_p[None]},
-        {"logit_p": dims, "expected_logit_p": dims, "sigma_p": dims[:1]},
+        variables | {"sigma_p": noise_sd} | {name: draws[None] for name, draws in of_the_site.items()},
+        dict.fromkeys(variables, dims) | {"sigma_p": dims[:1]},
         {"run_year": list(seasons), "week": weeks},
     )
 
 
-def flow_curve(draws: SiteDraws, trials: pl.DataFrame, verdict: str) -> list[Row]:
+def flow_curve(draws: Site, trials: pl.DataFrame, verdict: str) -> list[Row]:
     tried = trials["flow_z"].to_numpy()
     flows = np.linspace(min(tried.min(), -1), max(tried.max(), 1), 15)
     curve = expit(draws.intercept[:, None] + draws.slope[:, None] * flows)

@@ -102,7 +102,13 @@ class _Analysis:
         for name, fit in done.items():
             problem = None if fit.agreed else "no two searches found the same best optimum"
             self.result.fits.append(
-                {"site": stream, "fit": name, "problems": problem, "convergence": validation.verdict_of(fit)}
+                {
+                    "site": stream,
+                    "fit": name,
+                    "problems": problem,
+                    "convergence": validation.verdict_of(fit),
+                    "method": "least squares",
+                }
             )
         return done
 

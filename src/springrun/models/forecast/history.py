@@ -11,12 +11,12 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.engines import choose_engine
-from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, rng_for
 from springrun.inference.scores import naive_mixture
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run, stock_recruit, survival, timing
+from springrun.models.forecast.definition import DEFINITIONS
 from springrun.models.forecast.known import Known, for_known_data
 from springrun.models.forecast.methods.combine import Prior
 from springrun.models.jpe import choose_traps
@@ -69,7 +69,8 @@ def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> His
     config = for_known_data(config, tables)
     settings = [getattr(config, key) for key in SETTINGS.split()]
     settings += [config.survival.covariates, config.forecast.model_copy(update={"as_of": None})]
-    code = [_learn, choose_engine(config.engine.name), *Program.all()]
+    programs = [model.program(getattr(config, model.group)) for model in DEFINITIONS]
+    code = [_learn, choose_engine(config.engine.name), programs]
     return runner.remember(
         [code, tables, sites, known.run_year, settings],
         lambda: _learn(tables, sites, known.run_year, config, runner),

@@ -7,6 +7,7 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.forecast.definition import DEFINITIONS
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Section, Stage, Support
@@ -42,6 +43,7 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="forecast",
     run=_run,
+    definitions=DEFINITIONS,
     tables=(
         "sites",
         "adults",

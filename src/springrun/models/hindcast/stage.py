@@ -30,6 +30,7 @@ def _overall(scores: pl.DataFrame) -> tuple[pl.DataFrame, str]:
 STAGE = Stage(
     name="hindcast",
     run=_run,
+    definitions=FORECAST.definitions,
     tables=FORECAST.tables,
     keys=(*FORECAST.keys, "hindcast"),
     needs=("abundance", "survival"),

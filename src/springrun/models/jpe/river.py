@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from springrun.data.schemas import Tables
 from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import beta_draws
-from springrun.models.jpe.flows import Flows, Month, months_of
+from springrun.models.jpe.flows import Flows, months_of
 from springrun.models.jpe.sizes import measured_lengths, season_lengths
-from springrun.models.survival import Reach, TagModel
+from springrun.models.survival import Reach, Regression, TagModel
 
 
 @dataclass(frozen=True)
@@ -99,10 +99,10 @@ class River:
         """For a trap's fish over any reach, by the tags."""
         if self.tags is None or flows is None:
             return None
-        fry, draws = fry or self.fry, self.tags.survival.draws
+        fry = fry or self.fry
         lengths, small = self._sizes(site, run_year, self.tags, fry)
-        year = rng_for(self.config.seed, "survival year", run_year).normal(0, draws["sigma_year"])
-        groups = self._by_month("survival group", reach, run_year, draws["sigma_group"])
+        year = self.tags.survival.new_effect("year", rng_for(self.config.seed, "survival year", run_year))
+        groups = self._by_month("survival group", reach, run_year, self.tags.survival)
         survival = self.tags.surviving(reach, flows.clip(*self.tags.flows_cfs), lengths, year[:, None] + groups)
         scaled = np.minimum(survival * np.where(small, fry.multiplier, 1), 1)
         return Journey(scaled, small, tagged=True, convergence=self.tags.convergence)
@@ -112,7 +112,7 @@ class River:
         if not (self.tags and self.tags.travel and (reach := self.reach(site))) or flows is None:
             return None
         lengths, _ = self._sizes(site, run_year, self.tags, self.fry)
-        groups = self._by_month("travel group", reach, run_year, self.tags.travel.draws["sigma_group"])
+        groups = self._by_month("travel group", reach, run_year, self.tags.travel)
         return self.tags.days(reach, flows.clip(*self.tags.flows_cfs), lengths, groups)
 
     def _sizes(self, site: str, run_year: int, tags: TagModel, fry: Fry) -> tuple[np.ndarray, np.ndarray]:
@@ -121,13 +121,11 @@ class River:
         shortest, longest = tags.lengths_mm
         return lengths.clip(shortest if fry.small_fish == "hold" else 0, longest), lengths < shortest
 
-    def _by_month(self, what: str, reach: Reach, run_year: int, sd: np.ndarray) -> np.ndarray:
+    def _by_month(self, what: str, reach: Reach, run_year: int, model: Regression) -> np.ndarray:
         """A new group effect for each route and month, shaped (draw, week)."""
-        months = tuple(months_of(self.season, run_year))
-        return np.asarray(sd[:, None] * _normals_by_month(self.config.seed, what, reach.route, months, len(sd)))
-
-
-@lru_cache(maxsize=8)
-def _normals_by_month(seed: int, what: str, route: str, months: tuple[Month, ...], count: int) -> np.ndarray:
-    normals = {month: rng_for(seed, what, route, *month).standard_normal(count) for month in set(months)}
-    return np.column_stack([normals[month] for month in months])
+        months = months_of(self.season, run_year)
+        effects = {
+            month: model.new_effect("group", rng_for(self.config.seed, what, reach.route, *month))
+            for month in set(months)
+        }
+        return np.column_stack([effects[month] for month in months])

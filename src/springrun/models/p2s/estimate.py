@@ -9,11 +9,11 @@ from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.crossval import folds
 from springrun.inference.diagnostics import FAILED
-from springrun.inference.programs import Program
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models.p2s import inputs, summaries
+from springrun.models.p2s.definition import DEFINITION
 from springrun.models.p2s.fit import Validation, fit_counts, validate
 from springrun.results.result import Result, Row
 
@@ -24,7 +24,7 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
     Each is fitted on all the years it has, and they are compared on the years they share. Gives the tables
     `parameters`, `comparison`, `selection`, `forecasts` and `filled`, and the draws "STREAM COVARIATE".
     """
-    runner, fitter, program, result = runner or Runner(), Fitter.of(config), Program.named("p2s"), Result()
+    runner, fitter, program, result = runner or Runner(), Fitter.of(config), DEFINITION.program(config.p2s), Result()
     streams = inputs.prepare(tables, config, result.notes)
     if not streams:
         raise MissingInputs("no stream in adults.csv has enough years with both passage and a spawner survey")

@@ -2,45 +2,43 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from springrun.inference import crossval
 from springrun.inference.diagnostics import Diagnostics
-from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.programs import Program
-from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for
+from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for, spaced
 from springrun.models.p2s.inputs import Counts
 
-MAX_SIGMA = 10.0  # the flat prior needs an end when years are few
 FORECAST_DRAWS = 1000
 
 
-def fit_counts(counts: Counts, program: Program, fitter: Fitter, seed: int) -> Fit:
-    data = {
-        **vars(counts),
+def stan_data(counts: Counts, cases: Counts | None = None, scored: bool = False) -> dict[str, Any]:
+    """The program fits `counts`, and predicts `cases` as new years."""
+    n_cases = len(cases.spawners) if cases else 0
+    return {
+        **vars(counts.followed_by(cases) if cases else counts),
         "n_years": len(counts.spawners),
+        "n_cases": n_cases,
+        "n_scored": n_cases * scored,
         "n_effects": counts.covariate.shape[1],
-        "max_sigma": MAX_SIGMA,
     }
-    return fitter.sample(program, data, seed, ["mu", "sigma"] + ["beta"] * counts.covariate.shape[1], ["log_rate"])
 
 
-def predictive(draws: Draws, counts: Counts) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and SD of ln(expected spawners) in years whose effect is unknown, each shaped (draw, year)."""
-    mean = (
-        draws["mu"][:, None] + counts.log_passage + (draws["beta"] @ counts.covariate.T if counts.covariate.size else 0)
-    )
-    return mean, np.hypot(draws["sigma"][:, None], counts.passage_sd)
+def fit_counts(counts: Counts, program: Program, fitter: Fitter, seed: int, scored: Counts | None = None) -> Fit:
+    """With `scored` years, the fit has their log_lik and predictions. Without, it can predict any years later."""
+    monitor = ["mu", "sigma"] + ["beta"] * counts.covariate.shape[1]
+    if scored is None:
+        return fitter.sample(program, stan_data(counts), seed, monitor, ["log_rate"], predicts=fitter.total_draws)
+    generated = ["log_lik", "conditional_log_lik", "predicted"]
+    return fitter.sample(program, stan_data(counts, scored, scored=True), seed, monitor, generated)
 
 
-def log_lik(draws: Draws, counts: Counts) -> np.ndarray:
-    return poisson_lognormal(counts.spawners, *predictive(draws, counts))
-
-
-def draw_spawners(draws: Draws, counts: Counts, rng: np.random.Generator) -> np.ndarray:
-    return rng.poisson(np.exp(rng.normal(*predictive(draws, counts)).clip(max=30)))
+def predict(fit: Fit, counts: Counts, cases: Counts, seed: int) -> Draws:
+    """The `predicted` spawners and the `expected_rate` of new years, from a fit to `counts`."""
+    return fit.predict(stan_data(counts, cases), ("predicted", "expected_rate"), seed)
 
 
 @dataclass(frozen=True)
@@ -59,40 +57,31 @@ class Validation:
 def validate(
     counts: Counts, training: dict[int, np.ndarray], program: Program, fitter: Fitter, seed: int
 ) -> Validation:
-    """Folds come from reweighting the full fit, or from a refit where Pareto k is high or the fold drops several
-    years.
-    """
-    full = fit_counts(counts, program, fitter, seed)
+    """Folds come from reweighting the full fit, or from a refit where Pareto k is high or several years are dropped."""
+    full = fit_counts(counts, program, fitter, seed, scored=counts)
     draws, rng = full.flat(), rng_for(seed, "forecasts")
-    pointwise = log_lik(draws, counts)
-    log_weights, _ = crossval.smooth_weights(-pointwise)
+    log_lik = draws["log_lik"]
+    log_weights, _ = crossval.smooth_weights(-log_lik)
     refitted = {}
 
     @cache
-    def refit(held: int) -> tuple[Draws, np.ndarray]:
-        fit = fit_counts(counts.take(training[held]), program, fitter, seed_for(seed, held))
+    def refit(held: int) -> Draws:
+        fit = fit_counts(counts.take(training[held]), program, fitter, seed_for(seed, held), scored=counts)
         refitted[held] = fit.diagnostics
-        return fit.flat(), log_lik(fit.flat(), counts)
+        return fit.flat()
 
     def exact(held: int) -> float:
-        return float(crossval.log_mean_exp(refit(held)[1][:, held]))
+        return float(crossval.log_mean_exp(refit(held)["log_lik"][:, held]))
 
     one_out = len(training) == len(counts.spawners)
-    loo = crossval.loo(pointwise, fitter.limits.max_pareto_k, exact if one_out else None)
+    loo = crossval.loo(log_lik, fitter.limits.max_pareto_k, exact if one_out else None)
     elpd, inner, forecasts = {}, {}, {}
     for held, years in training.items():
         if one_out and not loo.refitted[held]:
-            elpd[held], fold = float(loo.elpd[held]), draws
-            inner[held] = crossval.loo_pairs(pointwise[:, years], pointwise[:, held])
-            chosen = crossval.resample(log_weights[:, held], FORECAST_DRAWS, rng)
+            elpd[held], inner[held] = float(loo.elpd[held]), crossval.loo_pairs(log_lik[:, years], log_lik[:, held])
+            forecasts[held] = draws["predicted"][crossval.resample(log_weights[:, held], FORECAST_DRAWS, rng), held]
         else:
-            elpd[held], (fold, fold_pointwise) = exact(held), refit(held)
-            inner[held] = float(crossval.loo(fold_pointwise[:, years]).elpd.sum())
-            chosen = rng.integers(len(fold_pointwise), size=FORECAST_DRAWS)
-        forecasts[held] = draw_spawners(
-            {name: values[chosen] for name, values in fold.items()}, counts.take(np.array([held])), rng
-        )[:, 0]
-
-    log_mean = draws["log_rate"] + counts.log_passage
-    conditional = crossval.loo(counts.spawners * log_mean - np.exp(log_mean) - gammaln(counts.spawners + 1))
+            elpd[held], inner[held] = exact(held), float(crossval.loo(refit(held)["log_lik"][:, years]).elpd.sum())
+            forecasts[held] = spaced(refit(held), FORECAST_DRAWS)["predicted"][:, held]
+    conditional = crossval.loo(draws["conditional_log_lik"])
     return Validation(elpd, inner, forecasts, refitted, loo, conditional, full.diagnostics)

@@ -7,6 +7,7 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.p2s.definition import DEFINITION
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
@@ -35,6 +36,7 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="p2s",
     run=_run,
+    definitions=(DEFINITION,),
     tables=("sites", "adults", "covariates", "water_years"),
     keys=(*FITTING, "p2s", "covariates", "selection"),
     outputs={

@@ -6,9 +6,9 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.inference import comparison, scores
 from springrun.inference.diagnostics import worst
-from springrun.inference.sampling import Fit, rng_for
+from springrun.inference.sampling import Fit, rng_for, seed_for
 from springrun.inference.summaries import quantiles, squared_correlation, summarise, summarise_chains
-from springrun.models.p2s.fit import Validation, draw_spawners, predictive
+from springrun.models.p2s.fit import Validation, predict
 from springrun.models.p2s.inputs import Counts, Stream
 from springrun.results.result import Posterior, Row, spread, table
 
@@ -18,13 +18,9 @@ Rows = dict[str, list[Row]]
 
 def describe_fit(stream: Stream, covariate: str, fit: Fit, seed: int) -> tuple[Rows, Posterior]:
     """Tables 2 and 3, the conversion rates, and forecasts at mean passage."""
-    years, draws, rng = (
-        stream.years_for([covariate]),
-        fit.flat(),
-        rng_for(seed, "p2s forecasts", stream.name, covariate),
-    )
+    years = stream.years_for([covariate])
     counts = Counts.of(years, covariate)
-    chains = {name: fit.chains[name] for name in ("mu", "sigma")}
+    chains = {name: fit.chains[name] for name in ("mu", "sigma")} | fit.added
     scenarios = {"average": 0.0}
     if counts.covariate.size:
         chains["beta"] = fit.chains["beta"][..., 0]
@@ -32,14 +28,16 @@ def describe_fit(stream: Stream, covariate: str, fit: Fit, seed: int) -> tuple[R
         chains["r2_fixed"] = explained / (explained + chains["sigma"] ** 2)
         scenarios = {"dry": 0.0, "wet": 1.0} if covariate == "water_year" else {"average": 0.0, "plus_1_sd": 1.0}
     passage, x = years["passage"].to_numpy().mean(), np.array([*scenarios.values()])
-    cases = Counts(0 * x, np.full_like(x, np.log(passage)), 0 * x, x[:, None][:, : counts.covariate.shape[1]])
-    rate = np.exp(draws["log_rate"])
+    unseen = np.zeros(len(x), int)
+    cases = Counts(unseen, np.full_like(x, np.log(passage)), 0 * x, x[:, None][:, : counts.covariate.shape[1]])
+    ahead = predict(fit, counts, cases, seed_for(seed, "p2s forecasts", stream.name, covariate))
+    rate = np.exp(fit.flat()["log_rate"])
     rows = {
         "parameters": [
             {"parameter": name, "n": years.height, **summarise_chains(values)} for name, values in chains.items()
         ],
-        "forecasts": spread({"passage": passage}, scenario=scenarios, **summarise(draw_spawners(draws, cases, rng))),
-        "expected_rates": spread({}, scenario=scenarios, **quantiles(np.exp(predictive(draws, cases)[0]) / passage)),
+        "forecasts": spread({"passage": passage}, scenario=scenarios, **summarise(ahead["predicted"])),
+        "expected_rates": spread({}, scenario=scenarios, **quantiles(ahead["expected_rate"])),
         "conversion": spread(
             {},
             **years.select(
@@ -151,9 +149,11 @@ def fill_in(stream: Stream, fits: dict[str, Fit], preferred: str, seed: int) -> 
             if preferred in fits and (preferred == "no_covariate" or year[preferred].count())
             else "no_covariate"
         )
-        spawners = draw_spawners(
-            fits[name].flat(), Counts.of(year, name), rng_for(seed, "fill", stream.name, year["year"][0])
-        )[:, 0]
+        fitted, own_seed = (
+            Counts.of(stream.years_for([name]), name),
+            seed_for(seed, "fill", stream.name, year["year"][0]),
+        )
+        spawners = predict(fits[name], fitted, Counts.of(year, name), own_seed)["predicted"][:, 0]
         rows.append(
             year.select("year", "passage").row(0, named=True)
             | {"covariate": name, "estimated": True, **quantiles(spawners), "log_sd": np.log(spawners.clip(0.5)).std()}

@@ -17,6 +17,7 @@ from springrun.jobs.runner import Runner
 from springrun.models.records import sampled_weeks
 from springrun.models.spring_run import fit as fitting
 from springrun.models.spring_run import validation
+from springrun.models.spring_run.design import ShareFit
 from springrun.models.spring_run.genotypes import count_cells
 from springrun.models.spring_run.shares import SeasonShare, TrapShares
 from springrun.results.result import Posterior, Result, spread, table
@@ -29,7 +30,7 @@ FEW_SEASONS = 3
 class ShareModel:
     """The genetic share as fitted. The default stands for no genotypes."""
 
-    fit: fitting.ShareFit | None = None
+    fit: ShareFit | None = None
     weak: dict[str, str] = field(default_factory=dict)  # stations that it predicts badly, and the evidence
     report: Result = field(default_factory=Result)
 
@@ -79,8 +80,8 @@ def fit_share_model(
             "seasons. Other seasons' shares are too precise."
         )
     report.tables["parameters"] = table(
-        {"parameter": f"sd_{name}", **summarise(draws), "convergence": fit.diagnostics.verdict}
-        for name, draws in fit.sds.items()
+        {"parameter": name, **summarise(draws), "convergence": fit.diagnostics.verdict}
+        for name, draws in ({f"sd_{term}": sd for term, sd in fit.sds.items()} | fit.added).items()
     )
     report.metrics |= {"genotypes": int(cells["fish"].sum()), "spring_run_genotypes": int(cells["spring"].sum())}
     held_out = validation.score_folds(cells, training, fits, config.seed)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from springrun.inference.sampling import rng_for
-from springrun.models.spring_run.fit import ShareFit
-from springrun.models.spring_run.genotypes import STATION_SIZE
+from springrun.inference.sampling import Draws, seed_for
+from springrun.models.spring_run.design import Cases, ShareFit, case_data
+from springrun.models.spring_run.fast.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -17,29 +17,21 @@ class Station:
     seed: int
 
     @cached_property
-    def _surface(self) -> np.ndarray:
-        """The logit in an average season, shaped (week, length, draw)."""
-        fit, at = self.fit, self.fit.levels["station"][self.name,]
-        draws = fit.coefficients
-        own = draws["station_surface"].reshape(len(draws["station"]), -1, STATION_SIZE**2)[:, at]
-        curves = np.hstack([fit.shared_axes.at_weeks(draws["surface"]), fit.station_axes.at_weeks(own)])
-        by_length = np.hstack([fit.shared_axes.by_length, fit.station_axes.by_length])
-        surface = by_length.astype(np.float32) @ curves.astype(np.float32)
-        surface += draws["intercept"][:, 0] + draws["station"][:, at]
-        return np.asarray(surface)
-
-    def _effect(self, term: str, *level: object) -> np.ndarray:
-        """A level with no genotypes is drawn anew, seeded by its own key so that every trap sees the same one."""
-        if level in self.fit.levels[term]:
-            return self.fit.coefficients[term][:, self.fit.levels[term][level]]
-        return rng_for(self.seed, term, *level).normal(0, self.fit.sds[term])
+    def _surface(self) -> Surface:
+        return Surface(self.fit, self.name, self.seed)
 
     def chance(self, run_year: int, position: np.ndarray, length: np.ndarray) -> np.ndarray:
         """For fish at these places on the two axes, shaped (draw, fish)."""
-        season = self._effect("season", run_year) + self._effect("station_season", self.name, run_year)
-        weeks = [self._effect("station_week", self.name, run_year, at) for at in range(self.fit.weeks)]
-        logit = self._surface[position, length] + (season + np.array(weeks)).astype(np.float32)[position]
-        return np.asarray(1 / (1 + np.exp(-logit.clip(-40, 40)))).T
+        if self.fit.predictor is None:
+            return self._surface.chance(run_year, position, length)
+        return self.predict(run_year, Cases(position, length, np.ones_like(position)))["chance"]
+
+    def predict(self, run_year: int, cases: Cases) -> Draws:
+        """Each cell's `chance`, and the spring-run fish `predicted` in it, shaped (draw, cell)."""
+        if self.fit.predictor is None:
+            return self._surface.predict(run_year, cases)
+        data = case_data(self.fit.levels, self.fit.weeks, (self.name, run_year), cases)
+        return self.fit.predictor.predict(data, ("chance", "predicted"), seed_for(self.seed, "season", run_year))
 
     def shares(self, run_year: int, mixes: np.ndarray) -> np.ndarray:
         """The chance averaged over each week's fractions by length, shaped (draw, week)."""

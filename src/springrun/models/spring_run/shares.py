@@ -9,7 +9,7 @@ from springrun.config.models import SpringRun
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.models.spring_run import given
-from springrun.models.spring_run.fit import ShareFit
+from springrun.models.spring_run.design import ShareFit
 from springrun.models.spring_run.mixes import Mixes
 from springrun.models.spring_run.predict import Station
 from springrun.results import cautions

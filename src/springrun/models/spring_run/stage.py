@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
+from springrun.models.spring_run.definition import DEFINITION
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Scores, Section, Stage, Support
@@ -29,6 +30,7 @@ def _support(tables: Tables, _config: Config) -> Support:
 STAGE = Stage(
     name="spring_run",
     run=_run,
+    definitions=(DEFINITION,),
     tables=("sites", "catch", "genetics", "lengths", "spring_run"),
     keys=(*FITTING, "season", "spring_run"),
     outputs={

@@ -7,8 +7,8 @@ import polars as pl
 
 from springrun.inference import comparison
 from springrun.inference.diagnostics import worst_of
-from springrun.inference.sampling import rng_for
-from springrun.models.spring_run.fit import ShareFit
+from springrun.inference.sampling import Draws, rng_for
+from springrun.models.spring_run.design import Cases, ShareFit
 from springrun.models.spring_run.predict import Station
 from springrun.results.result import Row, table
 
@@ -47,21 +47,23 @@ def score_folds(
         held = cells.filter(run_year=year).join(known, on="station", how="semi", maintain_order="left")
         for (station,), own in held.group_by("station", maintain_order=True):
             rng, earlier = rng_for(seed, "held-out genotypes", station, year), known.filter(station=station)
-            modelled = Station(fit, station, seed).chance(year, own["position"].to_numpy(), own["length"].to_numpy())
+            cases = Cases(*own.select("position", "length", "fish").to_numpy().astype(int).T)
+            modelled = Station(fit, station, seed).predict(year, cases)
             spring, fish = earlier["spring"].to_numpy().sum(), earlier["fish"].to_numpy().sum()
-            constant = np.tile(rng.beta(spring + 0.5, fish - spring + 0.5, (len(modelled), 1)), own.height)
+            share = np.tile(rng.beta(spring + 0.5, fish - spring + 0.5, (len(modelled["chance"]), 1)), own.height)
+            constant = {"chance": share, "predicted": rng.binomial(cases.fish, share)}
             key = {"held_out": scheme, "site": station, "run_year": year}
             rows += [
-                key | {"model": name} | _score(own, chance, rng) | {"convergence": fit.diagnostics.verdict}
-                for name, chance in ((MODEL, modelled), (CONSTANT, constant))
+                key | {"model": name} | _score(own, draws) | {"convergence": fit.diagnostics.verdict}
+                for name, draws in ((MODEL, modelled), (CONSTANT, constant))
             ]
     return table(rows)
 
 
-def _score(cells: pl.DataFrame, chance: np.ndarray, rng: np.random.Generator) -> Row:
+def _score(cells: pl.DataFrame, draws: Draws) -> Row:
     fish, spring = cells["fish"].to_numpy().astype(int), cells["spring"].to_numpy().astype(int)
-    mean, others, total = chance.mean(axis=0, dtype=float).clip(1e-9, 1 - 1e-9), fish - spring, fish.sum()
-    low, high = np.quantile(rng.binomial(fish, chance).sum(axis=1), [0.1, 0.9])
+    mean, others, total = draws["chance"].mean(axis=0, dtype=float).clip(1e-9, 1 - 1e-9), fish - spring, fish.sum()
+    low, high = np.quantile(draws["predicted"].sum(axis=1), [0.1, 0.9])
     return {
         "n": total,
         "log_loss": -(spring @ np.log(mean) + others @ np.log1p(-mean)) / total,

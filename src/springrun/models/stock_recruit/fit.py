@@ -1,22 +1,25 @@
 """One model on one set of years: the full fit, and a refit for each held-out year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from springrun.config.schema import Config
 from springrun.inference import crossval
+from springrun.inference.chooser import Choice, choose
 from springrun.inference.diagnostics import Diagnostics
-from springrun.inference.fast.quadrature import NODES, WEIGHTS
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for, spaced
+from springrun.inference.summaries import matching_normal
 from springrun.jobs.job import Job
+from springrun.models.stock_recruit.definition import DEFINITION
+from springrun.models.stock_recruit.fast import EXACT
 from springrun.models.stock_recruit.fast.exact import Ricker
 from springrun.models.stock_recruit.inputs import Series, SpawnerData
 
 FOLD_DRAWS = 1000
+GENERATED = ("log_lik", "expected", "predicted")  # for each case
 
 
 @dataclass(frozen=True)
@@ -25,46 +28,37 @@ class Model:
     curve: str | None  # None for `mu`
     max_sigma_p: float
 
-    def stan_data(self, series: Series) -> dict[str, Any]:
-        uncertain = series.spawner_sd if series.spawner_sd.any() else np.zeros(0)
+    def stan_data(self, series: Series, cases: Series | None = None) -> dict[str, Any]:
+        """The program fits `series`, and scores and predicts `cases`."""
+        rows = series.followed_by(cases) if cases else series
         return {
-            **vars(series),
-            "spawner_sd": uncertain,
-            "n_uncertain": len(uncertain),
+            **vars(rows),
             "n_years": len(series.log_ratio),
+            "n_cases": len(rows.log_ratio) - len(series.log_ratio),
+            "uncertain": int(series.spawner_sd.any()),
+            "uncertain_cases": int(bool(cases and cases.spawner_sd.any())),
             "n_density": int(self.curve is not None),
             "beverton_holt": int(self.curve == "beverton_holt"),
             "n_effects": series.covariates.shape[1],
-            "max_sigma_p": self.max_sigma_p,
+            "prior_sigma_p_upper": self.max_sigma_p,
         }
 
-    def fit(self, series: Series, fitter: Fitter, seed: int) -> Fit:
-        data = self.stan_data(series)
+    def fit(self, series: Series, fitter: Fitter, seed: int, cases: Series | None = None, predicts: int = 0) -> Fit:
+        data = self.stan_data(series, cases)
         monitor = ["alpha", "sigma_p"] + ["strength"] * data["n_density"] + ["gamma"] * bool(data["n_effects"])
-        return fitter.sample(self.program, data, seed, monitor)
+        return fitter.sample(self.program, data, seed, monitor, GENERATED if cases else (), predicts=predicts)
 
-    def productivity(self, draws: Draws, spawners: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        """Eq. 2 without its year deviation: ln(R/S), shaped (draw, year)."""
-        crowding = draws["strength"] * spawners if self.curve else np.zeros_like(spawners)
-        prediction = draws["alpha"][:, None] - (np.log1p(crowding) if self.curve == "beverton_holt" else crowding)
-        return np.asarray(prediction + draws["gamma"] @ covariates.T if covariates.size else prediction)
+    def as_normals(
+        self, expected: np.ndarray, sigma_p: np.ndarray, predicted: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A year's forecast as the means and SDs of normals, which the in-season forecast can update.
 
-    def predict(self, draws: Draws, series: Series, z: np.ndarray | float = 0.0) -> np.ndarray:
-        """ln(R / counted S), when the true spawners lie `z` SDs from the count."""
-        error = series.spawner_sd * z
-        return error + self.productivity(draws, series.spawners * np.exp(error), series.covariates)
-
-    def log_lik(self, draws: Draws, series: Series) -> np.ndarray:
-        """Eq. 3 for each draw and year, with any spawner error integrated out."""
-        variance = series.observation_sd**2 + draws["sigma_p"][:, None] ** 2
-        nodes = zip(NODES, WEIGHTS / WEIGHTS.sum(), strict=True) if series.spawner_sd.any() else [(0.0, 1.0)]
-        terms = [
-            np.log(weight) - 0.5 * (series.log_ratio - self.predict(draws, series, z)) ** 2 / variance
-            for z, weight in nodes
-        ]
-        return np.asarray(
-            (logsumexp(terms, axis=0) if len(terms) > 1 else terms[0]) - 0.5 * np.log(2 * np.pi * variance)
-        )
+        An edited program's need not be such a mixture, so it becomes one normal with its median and 80% interval.
+        """
+        if choose(self.program, EXACT).is_shortcut:
+            return expected, sigma_p
+        mean, sd = matching_normal(predicted)
+        return np.full_like(predicted, mean), np.full_like(predicted, sd)
 
 
 @dataclass(frozen=True)
@@ -72,9 +66,14 @@ class Fold:
     elpd: float
     inner_elpd: float  # leave-one-out within the training years, by which a model is chosen for this fold
     inner_high_k: int
-    prediction: np.ndarray  # draws of the held-out ln(R/S), before process error
+    prediction: np.ndarray  # with sigma_p, the means and SDs of normals that mix to the held-out ln(R/S)
     sigma_p: np.ndarray
     diagnostics: Diagnostics
+    predicted: np.ndarray | None = None  # the program's own draws of it; the exact way has none
+
+    def forecast(self, rng: np.random.Generator) -> np.ndarray:
+        noise = rng.standard_normal(FOLD_DRAWS)  # drawn either way, so that every model is scored with the same noise
+        return self.prediction + self.sigma_p * noise if self.predicted is None else self.predicted
 
 
 @dataclass(frozen=True)
@@ -83,61 +82,81 @@ class ModelFit:
     fit: Fit
     folds: dict[int, Fold]
     loo: crossval.Loo | None
+    fitted: np.ndarray  # each year's mean expected ln(R/S)
+    average_year: Draws  # `expected` and `predicted`, at mean spawners and covariates
+
+    def predict(self, series: Series, cases: Series, seed: int, count: int | None = None) -> Draws:
+        """`expected` and `predicted` ln(R/S), shaped (draw, case). `series` is what was fitted."""
+        data = self.model.stan_data(series, cases)
+        return self.fit.predict(data, ("expected", "predicted", "sigma_p"), seed, count)
 
 
 def job(data: SpawnerData, name: str, config: Config, fitter: Fitter, validate: bool = True) -> Job[ModelFit]:
-    settings = config.stock_recruit
-    model = Model(Program.named("stock_recruit"), None if name == "mu" else settings.curve, settings.max_sigma_p)
+    settings, program = config.stock_recruit, DEFINITION.program(config.stock_recruit)
+    model = Model(program, None if name == "mu" else settings.curve, program.priors["sigma_p"]["upper"])
     folds = (
         crossval.folds(data.years.height, settings.validation, config.selection.min_training_years) if validate else {}
     )
-    return Job(
-        fit_model,
-        model,
-        data.series(name),
-        folds,
-        fitter,
-        seed_for(config.seed, "stock_recruit", data.site, data.method, name),
-        settings.folds == "exact",
-    )
+    seed = seed_for(config.seed, "stock_recruit", data.site, data.method, name)
+    return Job(fit_model, model, data.series(name), folds, fitter, seed, settings.folds == "exact")
 
 
 def fit_model(
     model: Model, series: Series, training: dict[int, np.ndarray], fitter: Fitter, seed: int, exact: bool = False
 ) -> ModelFit:
     """With `exact`, folds are drawn without MCMC wherever the model allows. The full fit is always Stan's."""
-    full = model.fit(series, fitter, seed)
+    cases = series.followed_by(Series.at(np.ones(1), series.covariates.mean(axis=0)))
+    full = model.fit(series, fitter, seed, cases, predicts=fitter.total_draws)
+    draws = full.flat()
     has_closed_form = exact and model.curve != "beverton_holt" and not series.spawner_sd.any()
-    ricker = Ricker(series, model.curve is not None, model.max_sigma_p) if has_closed_form else None
-    folds = {held: _fold(model, series, held, years, fitter, seed, ricker) for held, years in training.items()}
+    choice = choose(model.program, EXACT, has_closed_form)
+    folds = {}
+    for held, years in training.items():
+        quick = _exact_fold(model, choice, series, held, years, fitter, seed) if choice.is_shortcut else None
+        folds[held] = quick or _stan_fold(model, series, held, years, fitter, seed)
     loo = None
     if len(folds) == len(series.log_ratio):
-        loo = crossval.loo(
-            model.log_lik(full.flat(), series), fitter.limits.max_pareto_k, lambda year: folds[year].elpd
-        )
-    return ModelFit(model, full, folds, loo)
+        loo = crossval.loo(draws["log_lik"][:, :-1], fitter.limits.max_pareto_k, lambda year: folds[year].elpd)
+    parameters = replace(full, chains={name: values for name, values in full.chains.items() if name not in GENERATED})
+    average_year = {name: draws[name][:, -1] for name in ("expected", "predicted")}
+    return ModelFit(model, parameters, folds, loo, draws["expected"][:, :-1].mean(axis=0), average_year)
 
 
-def _fold(
-    model: Model, series: Series, held: int, years: np.ndarray, fitter: Fitter, seed: int, ricker: Ricker | None
-) -> Fold:
-    count = max(fitter.settings.chains * fitter.settings.draws, FOLD_DRAWS)
-    posterior = ricker.draws(years, count, rng_for(seed, held)) if ricker else None
-    diagnostics = Diagnostics(rhat=np.nan, ess_bulk=count, ess_tail=count, divergences=0, problems=())
-    if posterior is None:
-        fit = model.fit(series.take(years), fitter, seed_for(seed, held))
-        posterior, diagnostics = fit.flat(), fit.diagnostics
-    inner_elpd, inner_high_k = ricker.leave_one_out(years) if ricker else None, 0
-    if inner_elpd is None:
-        inner = crossval.loo(model.log_lik(posterior, series.take(years)))
-        inner_elpd, inner_high_k = float(inner.elpd.sum()), int((inner.pareto_k > fitter.limits.max_pareto_k).sum())
-    held_year, draws = series.take(np.array([held])), spaced(posterior, FOLD_DRAWS)
-    z = np.random.default_rng(seed_for(seed, held, "spawners")).standard_normal((FOLD_DRAWS, 1))
+def _inner_loo(log_lik: np.ndarray, fitter: Fitter) -> tuple[float, int]:
+    inner = crossval.loo(log_lik)
+    return float(inner.elpd.sum()), int((inner.pareto_k > fitter.limits.max_pareto_k).sum())
+
+
+def _stan_fold(model: Model, series: Series, held: int, years: np.ndarray, fitter: Fitter, seed: int) -> Fold:
+    fit = model.fit(series.take(years), fitter, seed_for(seed, held), series.take(np.append(years, held)))
+    log_lik, some = fit.flat()["log_lik"], fit.flat(FOLD_DRAWS)
+    expected, predicted = some["expected"][:, -1].astype(np.float32), some["predicted"][:, -1].astype(np.float32)
     return Fold(
-        elpd=float(crossval.log_mean_exp(model.log_lik(posterior, held_year)[:, 0])),
+        float(crossval.log_mean_exp(log_lik[:, -1])),
+        *_inner_loo(log_lik[:, :-1], fitter),
+        *model.as_normals(expected, some["sigma_p"].astype(np.float32), predicted),
+        fit.diagnostics,
+        predicted,
+    )
+
+
+def _exact_fold(
+    model: Model, choice: Choice, series: Series, held: int, years: np.ndarray, fitter: Fitter, seed: int
+) -> Fold | None:
+    """None where the years are too few, or the bounds too tight, for the closed form."""
+    ricker = Ricker(series, model.curve is not None, model.max_sigma_p, model.program.priors)
+    count = max(fitter.total_draws, FOLD_DRAWS)
+    if (posterior := ricker.draws(years, count, rng_for(seed, held))) is None:
+        return None
+    inner_elpd, inner_high_k = ricker.leave_one_out(years), 0
+    if inner_elpd is None:
+        inner_elpd, inner_high_k = _inner_loo(ricker.log_lik(posterior, years), fitter)
+    some, held_year = spaced(posterior, FOLD_DRAWS), np.array([held])
+    return Fold(
+        elpd=float(crossval.log_mean_exp(ricker.log_lik(posterior, held_year)[:, 0])),
         inner_elpd=inner_elpd,
         inner_high_k=inner_high_k,
-        prediction=model.predict(draws, held_year, z)[:, 0].astype(np.float32),
-        sigma_p=draws["sigma_p"].astype(np.float32),
-        diagnostics=diagnostics,
+        prediction=ricker.expected(some, held_year)[:, 0].astype(np.float32),
+        sigma_p=some["sigma_p"].astype(np.float32),
+        diagnostics=Diagnostics(np.nan, count, count, divergences=0, problems=()).made_by(choice),
     )

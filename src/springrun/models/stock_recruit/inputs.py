@@ -32,6 +32,14 @@ class Series(ByYear):
     spawner_sd: np.ndarray  # on the log scale
     covariates: np.ndarray  # (year, effect)
 
+    @classmethod
+    def at(cls, spawners: np.ndarray, covariates: np.ndarray) -> "Series":
+        """Conditions to predict for, with nothing observed. One row of covariates may serve them all."""
+        nothing = np.zeros(len(spawners))
+        return cls(
+            nothing, nothing, spawners, nothing, np.broadcast_to(covariates, (len(spawners), covariates.shape[-1]))
+        )
+
 
 @dataclass(frozen=True)
 class SpawnerData:

@@ -1,13 +1,13 @@
 """Forecasting one brood year's outmigrants from its spawners."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.inference.sampling import Fitter, spaced
+from springrun.inference.sampling import Fitter
 from springrun.inference.summaries import log_sd
 from springrun.jobs.job import Job
 from springrun.models.stock_recruit import fit as fitting
@@ -36,16 +36,14 @@ class SpawnerPlan:
 
     def predict(self, fit: fitting.ModelFit, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draws of the mean and SD of ln(outmigrants)."""
-        draws, spawners = spaced(fit.fit.flat(), count), np.array([self.spawners])
-        series = inputs.Series(
-            log_ratio=np.zeros(1),
-            observation_sd=np.zeros(1),
-            spawners=spawners / self.earlier.mean_spawners,
+        spawners = np.array([self.spawners])
+        case = replace(
+            inputs.Series.at(spawners / self.earlier.mean_spawners, self.earlier.design(self.model, self.this_year)),
             spawner_sd=log_sd(self.this_year["spawner_sd"].to_numpy() / spawners),
-            covariates=self.earlier.design(self.model, self.this_year),
         )
-        log_ratio = fit.model.predict(draws, series, rng.standard_normal((count, 1)))[:, 0]
-        return np.log(self.spawners) + log_ratio, draws["sigma_p"]
+        draws = fit.predict(self.earlier.series(self.model), case, int(rng.integers(2**31)), count)
+        log_ratio, sd = fit.model.as_normals(draws["expected"][:, 0], draws["sigma_p"], draws["predicted"][:, 0])
+        return np.log(self.spawners) + log_ratio, sd
 
 
 def covariates_in(model: str) -> list[str]:

@@ -7,6 +7,7 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.stock_recruit.definition import DEFINITION
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
@@ -36,6 +37,7 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="stock_recruit",
     run=_run,
+    definitions=(DEFINITION,),
     tables=("sites", "adults", "covariates", "water_years", "outmigrants"),
     keys=(*FITTING, "stock_recruit", "covariates", "selection", "run"),
     needs=("abundance",),

@@ -1,5 +1,6 @@
 """One set's fits as the rows of the report's Tables 3-5, and of the tables that test the selection."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -9,10 +10,10 @@ from springrun.config.schema import Config
 from springrun.inference import comparison, scores
 from springrun.inference.crossval import folds
 from springrun.inference.diagnostics import worst
-from springrun.inference.sampling import rng_for
+from springrun.inference.sampling import rng_for, spaced
 from springrun.inference.summaries import central_cv, cv, quantiles, squared_correlation, summarise_chains
 from springrun.models.stock_recruit.fit import FOLD_DRAWS, ModelFit
-from springrun.models.stock_recruit.inputs import PLAIN, WATER_YEAR_LEVELS, SpawnerData
+from springrun.models.stock_recruit.inputs import PLAIN, WATER_YEAR_LEVELS, Series, SpawnerData
 from springrun.results.result import Posterior, Row, spread, table
 
 Fits = dict[str, ModelFit]
@@ -43,7 +44,7 @@ def held_out_years(data: SpawnerData, fits: Fits, config: Config) -> list[Row]:
                 )
             else:
                 fit, fold = fits[name], fits[name].folds[held]
-                forecast = log_spawners[held] + fold.prediction + fold.sigma_p * rng.standard_normal(FOLD_DRAWS)
+                forecast = log_spawners[held] + fold.forecast(rng)
                 extra = {
                     "elpd": fit.loo.elpd[held] if fit.loo else fold.elpd,
                     "elpd_refit": fold.elpd,
@@ -79,7 +80,7 @@ def compare(data: SpawnerData, fits: Fits, held_out: pl.DataFrame) -> list[Row]:
             {
                 "model": name,
                 "n": data.years.height,
-                "r2": squared_correlation(series.log_ratio, fit.model.predict(draws, series).mean(axis=0)),
+                "r2": squared_correlation(series.log_ratio, fit.fitted),
                 "alpha": draws["alpha"].mean(),
                 "sigma_p": draws["sigma_p"].mean(),
                 **quantiles(gamma, prefix="gamma_"),
@@ -136,6 +137,7 @@ def parameters(data: SpawnerData, name: str, fit: ModelFit) -> tuple[list[Row], 
         for level in ((2, 3) if c in WATER_YEAR_LEVELS else (0,))
     ]
     chains |= {f"gamma_{label}": fit.fit.chains["gamma"][..., at] for at, label in enumerate(labels)}
+    chains |= fit.fit.added
     verdict = worst(fit.fit.diagnostics.verdict, inputs=data.years["convergence"])
     rows = [
         {"model": name, "parameter": key, **summarise_chains(values), "convergence": verdict}
@@ -163,10 +165,10 @@ def forecast_error(data: SpawnerData, fit: ModelFit | None, row: Row, seed: int)
     rng = rng_for(seed, "forecast error", data.site, data.method)
     columns: Row = {}
     if fit:
-        draws = fit.fit.flat()
-        average = data.series(row["model"]).covariates.mean(axis=0, keepdims=True)
-        centre = np.log(data.mean_spawners) + fit.model.productivity(draws, np.ones(1), average)[:, 0]
-        kinds = {"parameters_": centre, "process_": rng.normal(centre, draws["sigma_p"])}
+        expected, predicted = (
+            np.log(data.mean_spawners) + fit.average_year[name] for name in ("expected", "predicted")
+        )
+        kinds = {"parameters_": expected, "process_": predicted}
     else:
         kinds = {"process_": scores.naive_forecast(np.log(data.years["mean"].to_numpy()), FOLD_DRAWS, rng)}
     for prefix, log_fish in kinds.items():
@@ -185,39 +187,40 @@ def correlations(data: SpawnerData) -> list[Row]:
 
 def curves(data: SpawnerData, name: str, fit: ModelFit, seed: int) -> tuple[list[Row], list[Row]]:
     """For Figures 3 and 4: the fitted curves against spawners and the first covariate, and each year's fit."""
-    series, draws, scale = data.series(name), fit.fit.flat(), data.mean_spawners
-    shared = {"model": name, "convergence": verdict_of(data, fit)}
-    average = series.covariates.mean(axis=0)
-
-    def outmigrants(spawners: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        return np.asarray(scale * spawners * np.exp(fit.model.productivity(draws, spawners, covariates).clip(-50, 50)))
-
-    spawners = np.linspace(0, 1.05 * series.spawners.max(), CURVE_POINTS)
-    fish = outmigrants(spawners, np.tile(average, (CURVE_POINTS, 1)))
-    noise = np.exp(rng_for(seed, "curve").normal(0, draws["sigma_p"]))[:, None]
-    rows = spread(
-        shared | {"against": "spawners"},
-        x=scale * spawners,
-        **quantiles(fish),
-        **quantiles(fish * noise, prefix="process_"),
-    )
-    years: Row = {
-        "brood_year": data.years["brood_year"],
-        "spawners": data.years["spawners"],
-        "observed": data.years["mean"],
-        "fitted": np.median(outmigrants(series.spawners, series.covariates), axis=0),
-        "at_mean_covariate": np.median(outmigrants(series.spawners, np.tile(average, (data.years.height, 1))), axis=0),
+    series, shared = data.series(name), {"model": name, "convergence": verdict_of(data, fit)}
+    average, spawners = series.covariates.mean(axis=0), np.linspace(0, 1.05 * series.spawners.max(), CURVE_POINTS)
+    conditions = {
+        "by_spawners": Series.at(spawners, average),
+        "fitted": Series.at(series.spawners, series.covariates),
+        "at_mean_covariate": Series.at(series.spawners, average),
     }
-    if series.covariates.shape[1] == 1:
+    if one_covariate := series.covariates.shape[1] == 1:
         z = np.linspace(series.covariates.min(), series.covariates.max(), CURVE_POINTS)
-        rows += spread(
-            shared | {"against": "covariate"}, x=z, **quantiles(outmigrants(np.ones(CURVE_POINTS), z[:, None]))
-        )
-        years |= {
-            "covariate_z": series.covariates[:, 0],
-            "at_mean_spawners": np.median(outmigrants(np.ones(data.years.height), series.covariates), axis=0),
-        }
-    return rows, spread(shared, **years)
+        conditions["by_covariate"] = Series.at(np.ones(CURVE_POINTS), z[:, None])
+        conditions["at_mean_spawners"] = Series.at(np.ones(data.years.height), series.covariates)
+    fish = _expected_outmigrants(data, name, fit, conditions, seed)
+
+    by_spawners = fish.pop("by_spawners")
+    deviations = spaced(fit.average_year, len(by_spawners))  # the same at every point, so that the band is smooth
+    with_error = by_spawners * np.exp((deviations["predicted"] - deviations["expected"]).clip(-50, 50))[:, None]
+    intervals = quantiles(by_spawners) | quantiles(with_error, prefix="process_")
+    rows = spread(shared | {"against": "spawners"}, x=data.mean_spawners * spawners, **intervals)
+    years: Row = data.years.select("brood_year", "spawners", observed="mean").to_dict()
+    if one_covariate:
+        rows += spread(shared | {"against": "covariate"}, x=z, **quantiles(fish.pop("by_covariate")))
+        years["covariate_z"] = series.covariates[:, 0]
+    return rows, spread(shared, **years, **{column: np.median(draws, axis=0) for column, draws in fish.items()})
+
+
+def _expected_outmigrants(
+    data: SpawnerData, name: str, fit: ModelFit, conditions: dict[str, Series], seed: int
+) -> dict[str, np.ndarray]:
+    """Draws of fish under each set of conditions, shaped (draw, case)."""
+    cases = functools.reduce(Series.followed_by, conditions.values())
+    log_ratio = fit.predict(data.series(name), cases, seed, FOLD_DRAWS)["expected"]
+    fish = data.mean_spawners * cases.spawners * np.exp(log_ratio.clip(-50, 50))
+    ends = np.cumsum([len(series.spawners) for series in conditions.values()])
+    return dict(zip(conditions, np.split(fish, ends[:-1], axis=1), strict=True))
 
 
 def held_out_draws(data: SpawnerData, fits: Fits) -> Posterior:

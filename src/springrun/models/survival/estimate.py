@@ -9,12 +9,12 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import worst
-from springrun.inference.programs import Program
-from springrun.inference.sampling import Fitter, seed_for
+from springrun.inference.sampling import Draws, Fitter, seed_for
 from springrun.inference.summaries import quantiles, summarise_chains
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models.survival import tags, travel, validation
+from springrun.models.survival.definition import SURVIVAL, TRAVEL_TIME
 from springrun.models.survival.fit import SurvivalFit, sample_program
 from springrun.models.survival.predict import Reach, TagModel
 from springrun.results.result import Posterior, Result, Row, spread, table
@@ -50,9 +50,11 @@ def fit_tags(tables: Tables, config: Config, runner: Runner) -> Result:
         result.notes.append(f"{lost:,} tagged fish are left out, because river_flows.csv lacks their month.")
     covariates, fitter, timed = config.survival.covariates, Fitter.of(config), fish.drop_nulls("travel_days")
     seed = seed_for(config.seed, "tags")
-    jobs = {"survival": Job(sample_program, tags.pool(fish), covariates, seed, Program.named("survival"), fitter)}
+    jobs = {
+        "survival": Job(sample_program, tags.pool(fish), covariates, seed, SURVIVAL.program(config.survival), fitter)
+    }
     if timed.height >= travel.FEWEST_TIMES:
-        jobs["travel"] = Job(travel.fit_travel, timed, covariates, seed, Program.named("travel_time"), fitter)
+        jobs["travel"] = Job(travel.fit_travel, timed, covariates, seed, TRAVEL_TIME.program(config.survival), fitter)
     else:
         result.notes.append(f"Fewer than {travel.FEWEST_TIMES} tags have travel_days, so there are no arrival dates.")
     fits, failed = runner.run("Survival", jobs)
@@ -70,14 +72,20 @@ def fit_tags(tables: Tables, config: Config, runner: Runner) -> Result:
     return result
 
 
-def _posterior(fit: SurvivalFit) -> Posterior:
+def _named_chains(fit: SurvivalFit) -> Draws:
     slopes = {f"b_{name}": fit.chains["b"][..., at] for at, name in enumerate(fit.covariates)}
-    others = {name: values for name, values in fit.chains.items() if name != "b"}
-    return Posterior(slopes | others, {"a": ["route"]}, {"route": fit.routes})
+    return slopes | {name: values for name, values in fit.chains.items() if name != "b"}
+
+
+def _posterior(fit: SurvivalFit) -> Posterior:
+    own = fit.surface or Posterior({})
+    return Posterior(
+        {**_named_chains(fit), **own.variables}, {"a": ["route"], **own.dims}, {"route": fit.routes, **own.coords}
+    )
 
 
 def _parameters(model: str, fit: SurvivalFit) -> list[Row]:
-    chains, prefix = dict(_posterior(fit).variables), "travel_" if model == "travel" else ""
+    chains, prefix = _named_chains(fit), "travel_" if model == "travel" else ""
     levels = chains.pop("a")
     named: list[tuple[str, str | None, np.ndarray]] = [(prefix + name, None, values) for name, values in chains.items()]
     for at, route in enumerate(fit.routes):
@@ -109,9 +117,11 @@ def _compare(pooled: pl.DataFrame, config: Config, runner: Runner, result: Resul
     if len(years) < 2:
         result.notes.append("The tags are from one year, so no year can be held out.")
         return
-    stan = (Program.named("survival"), Fitter.of(config)) if settings.folds == "stan" else None
+    stan = SURVIVAL.program(settings), Fitter.of(config)
     jobs = {
-        (name, year): Job(validation.held_out_year, pooled, covariates, year, config.seed, stan)
+        (name, year): Job(
+            validation.held_out_year, pooled, covariates, year, config.seed, stan, settings.folds == "laplace"
+        )
         for name, covariates in settings.compare.items()
         for year in years
     }

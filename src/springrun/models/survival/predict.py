@@ -7,7 +7,9 @@ import numpy as np
 
 from springrun.data.schemas import Tables
 from springrun.inference.sampling import Draws, spaced
-from springrun.models.survival.tags import REFERENCE_KM, flow_covariate, length_covariate
+from springrun.models.survival.fast import linear
+from springrun.models.survival.surface import AXES, interpolate
+from springrun.models.survival.tags import REFERENCE_KM
 from springrun.results.result import Posterior
 
 FARTHEST_LOGIT = 80
@@ -21,22 +23,29 @@ class Reach:
 
 @dataclass(frozen=True)
 class Regression:
-    """A route's level plus the covariates' effects. A covariate that the model lacks has no effect."""
+    """Logit survival, or ln(days), per 100 km: by route, flow and length."""
 
     draws: Draws
     routes: list[str]
+    grid: tuple[np.ndarray, ...] = ()  # the flows and lengths at which an edited program gave `expected`
 
     @classmethod
     def of(cls, posterior: Posterior, count: int) -> "Regression":
-        return cls(
-            spaced({name: posterior.pick(name) for name in posterior.variables}, count), list(posterior.coords["route"])
-        )
+        draws = spaced({name: posterior.pick(name) for name in posterior.variables}, count)
+        grid = tuple(np.array(posterior.coords[axis], float) for axis in AXES[1:] if axis in posterior.coords)
+        return cls(draws, list(posterior.coords["route"]), grid)
 
     def expected(self, route: str, flow_cfs: np.ndarray, fork_length_mm: np.ndarray) -> np.ndarray:
         """Shaped (draw, case), for flows and lengths shaped (case,) or (draw, case)."""
-        level = self.draws["a"][:, self.routes.index(route), None]
-        b_flow, b_length = (self.draws.get(name, np.zeros(1))[:, None] for name in ("b_flow", "b_length"))
-        return np.asarray(level + b_flow * flow_covariate(flow_cfs) + b_length * length_covariate(fork_length_mm))
+        if not self.grid:
+            return linear.expected(self.draws, self.routes.index(route), flow_cfs, fork_length_mm)
+        (flows, lengths), values = self.grid, self.draws["expected"][:, self.routes.index(route)]
+        return interpolate(values, (np.log(flows), lengths), (np.log(flow_cfs), fork_length_mm))
+
+    def new_effect(self, level: str, rng: np.random.Generator) -> np.ndarray:
+        """Of a new year or group, one for each draw. An edited program's have the shape that its own draws had."""
+        sd, own = self.draws[f"sigma_{level}"], self.draws.get(f"new_{level}_effect")
+        return np.asarray(sd * (rng.standard_normal(len(sd)) if own is None else rng.permutation(own / sd.clip(1e-30))))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
+from springrun.models.survival.definition import SURVIVAL, TRAVEL_TIME
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
@@ -28,6 +29,7 @@ def _support(tables: Tables, _config: Config) -> Support:
 STAGE = Stage(
     name="survival",
     run=_run,
+    definitions=(SURVIVAL, TRAVEL_TIME),
     tables=("sites", "tags", "routes", "river_flows", "survival"),
     keys=(*FITTING, "survival"),
     outputs={

@@ -55,7 +55,7 @@ def covariate_matrix(rows: pl.DataFrame, covariates: Sequence[str]) -> np.ndarra
         "flow": flow_covariate(rows["peak_flow_cfs"].to_numpy()),
         "length": length_covariate(rows["fork_length_mm"].to_numpy()),
     }
-    return np.array([columns[name] for name in covariates], float).reshape(-1, rows.height).T
+    return np.array([columns[name] for name in covariates], float).reshape(len(covariates), rows.height).T
 
 
 @dataclass(frozen=True)
@@ -81,3 +81,41 @@ class Cells:
 
     def indicators(self, name: str) -> np.ndarray:
         return np.asarray(np.eye(len(self.levels[name]))[self.level_of[name]])
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Cells of a new year for a program to predict, as arrays. Routes and groups count from 0."""
+
+    route: np.ndarray
+    group: np.ndarray
+    covariates: np.ndarray
+    reaches: np.ndarray
+    heard: np.ndarray
+    never: np.ndarray
+
+    @classmethod
+    def of(cls, pooled: pl.DataFrame, routes: Sequence[str], covariates: Sequence[str]) -> "Cases":
+        return cls(
+            np.array([routes.index(route) for route in pooled["route"]], int),
+            np.unique(pooled["group"].to_numpy(), return_inverse=True)[1],
+            covariate_matrix(pooled, covariates),
+            pooled["distance_km"].to_numpy() / REFERENCE_KM,
+            pooled.select(col("both") + col("entry_only") + col("later_only")).to_series().to_numpy().astype(int),
+            pooled["never"].to_numpy().astype(int),
+        )
+
+    @classmethod
+    def at(cls, route: np.ndarray, covariates: np.ndarray) -> "Cases":
+        """One group over 100 km, with no fish."""
+        nothing = np.zeros(len(route), int)
+        return cls(route, nothing, covariates, np.ones(len(route)), nothing, nothing)
+
+    @property
+    def groups(self) -> int:
+        return int(self.group.max(initial=0)) + 1
+
+    def stan_data(self) -> dict[str, Any]:
+        columns = {f"case_{name}": values for name, values in vars(self).items()}
+        counted_from_one = {"case_route": self.route + 1, "case_group": self.group + 1}
+        return columns | counted_from_one | {"n_cases": len(self.route), "n_new_groups": self.groups}

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from springrun.inference.chooser import choose
 from springrun.inference.engines import Tuning
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
+from springrun.models.survival.fast import LINEAR_PACE
 from springrun.models.survival.fit import SurvivalFit
-from springrun.models.survival.tags import REFERENCE_KM, covariate_matrix
+from springrun.models.survival.surface import Grid
+from springrun.models.survival.tags import REFERENCE_KM, Cases, covariate_matrix
 
 FEWEST_TIMES = 10
 
@@ -35,7 +38,10 @@ def fit_travel(
         "mean_covariates": means[:, 1:],
         "within_squares": within.T @ within,
     }
+    grid = None
+    if not choose(program, LINEAR_PACE).is_shortcut:
+        grid = Grid.over(fish, routes.tolist(), covariates, ("expected", "new_group_effect"))
+    data |= (grid.cases if grid else Cases.at(route[:0], columns[:0, 1:])).stan_data()
     monitor = ["a", *["b"] * bool(covariates), "sigma_group", "sigma_fish"]
-    fit = fitter.sample(program, data, seed, monitor, tuning=Tuning(init_radius=0.5))
-    no_slopes = np.zeros((*fit.chains["a"].shape[:2], 0))
-    return SurvivalFit({"b": no_slopes} | fit.chains, fit.diagnostics, routes.tolist(), tuple(covariates))
+    fit = fitter.sample(program, data, seed, monitor, grid.generated if grid else (), Tuning(init_radius=0.5))
+    return SurvivalFit.of(fit, routes.tolist(), covariates, grid)

@@ -92,7 +92,7 @@ def _fit_all(sites: dict[str, SiteData], config: Config, runner: Runner) -> _Fit
         (site, name, held): fitting.job(sites[site], name, config, held, fit)
         for (site, name), fit in fits.items()
         for held, k in enumerate(fit.pareto_k)
-        if config.timing.folds == "refit" or k > config.diagnostics.max_pareto_k
+        if config.timing.folds == "refit" or not k <= config.diagnostics.max_pareto_k
     }
     refits, failed_refits = runner.run("Timing, refits", refit_jobs)
     return _Fits(fits, refits, failed | {(site, name): reason for (site, name, _), reason in failed_refits.items()})

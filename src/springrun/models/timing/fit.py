@@ -8,14 +8,16 @@ import numpy as np
 
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
+from springrun.inference.chooser import choose
 from springrun.inference.crossval import smooth_weights
 from springrun.inference.engines import Tuning
 from springrun.inference.fast import hmc
 from springrun.inference.programs import Program
-from springrun.inference.sampling import Fit, Fitter, seed_for
+from springrun.inference.sampling import Draws, Fit, Fitter, seed_for
 from springrun.jobs.job import Job
 from springrun.models.timing.curve import LOG_TIME, Axis, log_beta_shape, log_passed
-from springrun.models.timing.fast import reweight
+from springrun.models.timing.definition import DEFINITION
+from springrun.models.timing.fast import BATCHED, reweight
 from springrun.models.timing.fast.hints import TYPICAL_SIGMA_P, Hints, Year, sampler_hints
 from springrun.models.timing.inputs import Series, SiteData
 
@@ -39,7 +41,7 @@ class TimingFit:
     effects: np.ndarray  # logit phi and ln lambda, (chain, draw, year, 2)
     passed: np.ndarray  # 2.5, 50 and 97.5% points of the proportion passed, (3, year, week)
     log_weights: np.ndarray  # that leave each year out, (draw, year), for hyper.flat(len(log_weights))
-    pareto_k: np.ndarray
+    pareto_k: np.ndarray  # NaN for an edited program, whose folds are all refitted
     end: WarmStart | None = None  # Stan's sampler leaves none
 
 
@@ -70,7 +72,7 @@ def _job(
         series,
         data.axis,
         model,
-        Program.named("timing"),
+        DEFINITION.program(config.timing),
         replace(fitter, settings=fitter.settings.model_copy(update=shorter)),
         seed,
         config.timing.sampler,
@@ -104,6 +106,9 @@ def stan_data(series: Series, axis: Axis, model: TimingModel, hints: list[Hints]
         "n_lag": int(model.deviates == "lag1"),
         "log_time": LOG_TIME,
         "accumulate": axis.accumulate,
+        "n_cases": 0,
+        "case_x_phi": np.zeros(0),
+        "case_x_lambda": np.zeros(0),
         "x_phi": series.x_phi,
         "x_lambda": series.x_lambda,
         "log_cumulative": np.column_stack([year.log_cumulative for year in years]),
@@ -149,11 +154,17 @@ def _sample(
         *["rho_p"] * data["n_lag"],
     ]
     checked = [*monitor, "logit_phi", "log_lambda"]
-    if sampler == "stan":
-        fit = fitter.sample(program, data, seed, checked, also, tuning(data))
+    if (choice := choose(program, BATCHED, sampler == "hmc")).is_shortcut:
+        fit = _sample_batched(program.with_priors(data), fitter, seed, checked, start)
     else:
-        fit = _sample_batched(data, fitter, seed, checked, start)
-    hyper = Fit({name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor}, fit.diagnostics)
+        predicts = 0 if choose(program, BATCHED).is_shortcut else REWEIGHTED_DRAWS
+        fit = fitter.sample(program, data, seed, checked, also, tuning(data), predicts)
+    hyper = Fit(
+        {name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in monitor},
+        fit.diagnostics.made_by(choice),
+        added=fit.added,
+        predictor=fit.predictor and fit.predictor.without("z_week"),
+    )
     return fit, hyper
 
 
@@ -192,15 +203,22 @@ def fit_series(
     fit, hyper = _sample(data, program, fitter, seed, sampler, ["log_weekly"], start)
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
     some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))
-    log_weekly, yearly = (
-        some["log_weekly"].swapaxes(1, 2).astype(float),
-        np.stack([some["logit_phi"], some["log_lambda"]], axis=-1),
-    )
-    deviates = log_weekly - log_beta_shape(some["logit_phi"], some["log_lambda"])
-    ratios = [
-        reweight.without_year(hyper.flat(count), yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at])
-        for at in range(data["n_years"])
-    ]
+    log_weekly = some["log_weekly"].swapaxes(1, 2).astype(float)
     passed = np.quantile(np.exp(log_passed(log_weekly[::3])), [0.025, 0.5, 0.975], axis=0)
+    if choose(program, BATCHED).is_shortcut:
+        log_weights, pareto_k = _fold_weights(hyper.flat(count), some, log_weekly, series)
+    else:
+        log_weights, pareto_k = np.zeros((count, data["n_years"])), np.full(data["n_years"], np.nan)
     end = WarmStart(hints, fit.end) if isinstance(fit, hmc.BatchedFit) else None
-    return TimingFit(hyper, effects.astype(np.float32), passed, *smooth_weights(np.column_stack(ratios)), end)
+    return TimingFit(hyper, effects.astype(np.float32), passed, log_weights, pareto_k, end)
+
+
+def _fold_weights(hyper: Draws, draws: Draws, log_weekly: np.ndarray, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """The log weights that leave out each year, and their Pareto k."""
+    yearly = np.stack([draws["logit_phi"], draws["log_lambda"]], axis=-1)
+    deviates = log_weekly - log_beta_shape(draws["logit_phi"], draws["log_lambda"])
+    ratios = [
+        reweight.without_year(hyper, yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at])
+        for at in range(len(series.x_phi))
+    ]
+    return smooth_weights(np.column_stack(ratios))

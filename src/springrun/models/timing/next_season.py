@@ -13,7 +13,7 @@ from springrun.errors import SpringrunError, suggest
 from springrun.inference.sampling import Fit, rng_for
 from springrun.jobs.job import Job
 from springrun.models.timing import inputs
-from springrun.models.timing.curve import new_year
+from springrun.models.timing.predict import predict_year
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class TimingPlan:
                 data, name, run_year, weeks, values.get(name), day, config, rng, count
             )
             unknown += [] if known else [name]
-        curves = new_year(fit.flat(count), x.get(model.median_date or "", 0.0), x.get(model.steepness or "", 0.0), rng)
+        curves = predict_year(
+            fit, fit.flat(count), x.get(model.median_date or "", 0.0), x.get(model.steepness or "", 0.0), rng
+        )
         return Curves(curves[:, data.axis.trapped], unknown)
 
 

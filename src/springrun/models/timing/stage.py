@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.timing.definition import DEFINITION
 from springrun.results.figures import Figure
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
@@ -31,6 +32,7 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="timing",
     run=_run,
+    definitions=(DEFINITION,),
     tables=("sites", "covariates"),
     keys=(*FITTING, "timing", "season", "covariates", "run"),
     needs=("abundance",),

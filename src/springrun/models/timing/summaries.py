@@ -7,9 +7,10 @@ from springrun.config.schema import Config
 from springrun.inference.diagnostics import worst
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import quantiles, summarise_chains
-from springrun.models.timing.curve import log_beta_shape, log_passed, new_year
+from springrun.models.timing.curve import log_beta_shape, log_passed
 from springrun.models.timing.fit import TimingFit
 from springrun.models.timing.inputs import SiteData
+from springrun.models.timing.predict import predict_year
 from springrun.models.timing.validation import forecast_weeks
 from springrun.results.result import Posterior, Row, spread
 
@@ -18,10 +19,10 @@ INTERVAL_80 = ("q10", "median", "q90")
 
 def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple[dict[str, list[Row]], Posterior]:
     model, axis, run_years = data.models[name], data.axis, data.years["run_year"].to_list()
-    chains, draws, series = fit.hyper.chains, fit.hyper.flat(), data.series(model)
+    chains, draws, series = fit.hyper.chains | fit.hyper.added, fit.hyper.flat(), data.series(model)
     reported = chains | {"phi": expit(chains["phi_mean"]), "lambda": np.exp(chains["lambda_mean"])}
     effects, rng = np.median(fit.effects, axis=(0, 1)), rng_for(config.seed, "timing curve", data.site)
-    ahead = new_year(draws, 0.0, 0.0, rng)
+    ahead = predict_year(fit.hyper, draws, 0.0, 0.0, rng)
     average = np.exp(log_passed(log_beta_shape(np.median(draws["phi_mean"]), np.median(draws["lambda_mean"]))))
     positions = [axis.season.weeks.index(week) for week in forecast_weeks(data, config)]
     typical = np.exp(series.log_cumulative).mean(axis=0)[

@@ -8,9 +8,9 @@ from springrun.inference import scores
 from springrun.inference.crossval import resample
 from springrun.inference.diagnostics import worst
 from springrun.inference.sampling import rng_for
-from springrun.models.timing.curve import new_year
 from springrun.models.timing.fit import TimingFit
 from springrun.models.timing.inputs import SiteData, covariate_as_known, covariates_of
+from springrun.models.timing.predict import predict_year
 from springrun.results.result import Row
 
 DRAWS = 1000
@@ -42,7 +42,7 @@ def held_out_year(
         x_phi, x_lambda = (known[c][0] if c else np.zeros(DRAWS) for c in (model.median_date, model.steepness))
         # The same noise for every model, so that their differences are not Monte Carlo error.
         noise = rng_for(config.seed, "timing noise", data.site, run_year, week)
-        log_share = new_year(hyper, x_phi, x_lambda, noise)[:, data.axis.lead + at]
+        log_share = predict_year(source.hyper, hyper, x_phi, x_lambda, noise)[:, data.axis.lead + at]
         total = noise.normal(log_cumulative[at], log_sd[at], DRAWS) - log_share
         low, high = np.quantile(log_share, [0.1, 0.9])
         columns.append(log_share)

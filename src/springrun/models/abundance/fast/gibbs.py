@@ -9,35 +9,42 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import log_expit
 
+from springrun.config.models import Abundance
+from springrun.config.priors import Priors
+from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.models.abundance.fast import compiled
 from springrun.models.abundance.season import GROUPS as GROUPS
 from springrun.models.abundance.season import SeasonData, SeasonDraws
 from springrun.models.abundance.spline import Curve
 
 F = np.float32
-PRIOR_SHAPE, PRIOR_RATE = 1.0, 0.05  # Eq. 16
 NEVER = -80.0  # log capture probability of an unsampled week
+MOST_LOG_CATCH = 20  # as in the program, which cannot draw a larger count
 FEW_FISH = 3  # a week with less catch than this says little about its abundance
 
 
-def sample(season: SeasonData, sweeps: int, rng: np.random.Generator) -> SeasonDraws:
-    chains = _Chains(season, rng)
+def sample(season: SeasonData, sweeps: int, rng: np.random.Generator, priors: Priors | None = None) -> SeasonDraws:
+    chains = _Chains(season, rng, priors or Abundance.default_numbers())
     for _ in range(sweeps):
         chains.update_curve()
         chains.update_weeks()
         chains.slide_quiet_weeks()
         if chains.untried.size:
             chains.update_capture_deviates()
-    curve = chains.basis @ chains.coefficients
-    return SeasonDraws(chains.x.T, chains.logit_p.T, curve.T, chains.tau_week**-0.5, chains.tau_spline**-0.5)
+    log_abundance, logit_p, curve = chains.x.T, chains.logit_p.T, (chains.basis @ chains.coefficients).T
+    sigma_week, log_caught = chains.tau_week**-0.5, log_expit(logit_p) + season.log_length
+    predicted = rng.poisson(np.exp((log_abundance + log_caught)[:, season.sampled].clip(max=MOST_LOG_CATCH)))
+    weeks, catch = season.cases
+    log_lik = poisson_lognormal(catch, (curve + log_caught)[:, weeks], sigma_week[:, None].astype(float))
+    return SeasonDraws(log_abundance, logit_p, curve, sigma_week, chains.tau_spline**-0.5, predicted, log_lik)
 
 
 class _Chains:
-    def __init__(self, season: SeasonData, rng: np.random.Generator) -> None:
-        self.season, self.rng = season, rng
+    def __init__(self, season: SeasonData, rng: np.random.Generator, priors: Priors) -> None:
+        self.season, self.rng, self.priors = season, rng, priors
         curve, count = Curve.of(season.effects), len(season.logit_p)
         self.basis = np.column_stack([curve.free, curve.smooth]).astype(F)
-        self.n_free, self.free_precision = curve.free.shape[1], curve.free_sd**-2
+        self.n_free, self.free_precision = curve.free.shape[1], priors["level"]["sd"] ** -2 / len(curve.free)
         self.roughness2 = np.square(curve.roughness, dtype=F)[:, None]
         self.sampled = season.sampled[:, None]
         self.catch = np.nan_to_num(season.unmarked).astype(F)[:, None]
@@ -92,8 +99,10 @@ class _Chains:
     def _accept(self, log_ratio: np.ndarray) -> np.ndarray:
         return np.asarray(np.log(1 - self.rng.random(log_ratio.shape, F)) < log_ratio)
 
-    def _precision(self, count: int, squares: np.ndarray) -> np.ndarray:
-        return self.rng.standard_gamma(PRIOR_SHAPE + count / 2, len(squares), F) / (PRIOR_RATE + squares / 2)
+    def _precision(self, name: str, count: int, squares: np.ndarray) -> np.ndarray:
+        """Under the gamma priors of Eq. 16."""
+        prior = self.priors[name]
+        return self.rng.standard_gamma(prior["shape"] + count / 2, len(squares), F) / (prior["rate"] + squares / 2)
 
     def _prior_precision(self) -> np.ndarray:
         precision = np.full(self.coefficients.shape, self.free_precision, F)
@@ -103,12 +112,14 @@ class _Chains:
     def update_curve(self) -> None:
         """Conjugate draws, after a Metropolis step on the spline's precision with the coefficients integrated out."""
         projected = self.basis.T @ self.x
-        squares = np.square(projected[self.n_free :])
+        squares, prior = np.square(projected[self.n_free :]), self.priors["tau_spline"]
 
         def log_density(tau: np.ndarray) -> np.ndarray:
             variance = 1 / self.tau_week + self.roughness2 / tau
             return np.asarray(
-                PRIOR_SHAPE * np.log(tau) - PRIOR_RATE * tau - 0.5 * (np.log(variance) + squares / variance).sum(0)
+                prior["shape"] * np.log(tau)
+                - prior["rate"] * tau
+                - 0.5 * (np.log(variance) + squares / variance).sum(0)
             )
 
         proposed = self.tau_spline * np.exp(2 * self._normal())
@@ -117,9 +128,11 @@ class _Chains:
         )
         variance = 1 / (self.tau_week + self._prior_precision())
         self.coefficients = variance * self.tau_week * projected + np.sqrt(variance) * self._normal(len(projected))
-        self.tau_week = self._precision(len(self.x), np.square(self.x - self.basis @ self.coefficients).sum(0))
+        self.tau_week = self._precision(
+            "tau_week", len(self.x), np.square(self.x - self.basis @ self.coefficients).sum(0)
+        )
         self.tau_spline = self._precision(
-            len(squares), (np.square(self.coefficients[self.n_free :]) / self.roughness2).sum(0)
+            "tau_spline", len(squares), (np.square(self.coefficients[self.n_free :]) / self.roughness2).sum(0)
         )
 
     def update_weeks(self) -> None:

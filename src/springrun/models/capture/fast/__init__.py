@@ -1,1 +1,13 @@
-"""Quicker ways to the results of the Stan program."""
+"""Predictions in NumPy, and adding one season's trials to a finished fit. Each capture program has its own."""
+
+from springrun.inference.chooser import Shortcut
+
+UPDATES = {
+    "capture": Shortcut("update", "capture", "4d3a67dbd8efcad7190bdf404e8fbae9fadd43b3d81e0dffd262a0f88a7ac0e4"),
+    "capture_year_effects": Shortcut(
+        "reweighting", "capture_year_effects", "144334a724a775808668368ba9c3c9e2a92a5d53397efcde5726bc37aed5c33e"
+    ),
+    "capture_drift": Shortcut(
+        "update", "capture_drift", "54907a8462d599dccba1f66885be0fe9fa764d5e804f87a7544d4103ef4ed257"
+    ),
+}

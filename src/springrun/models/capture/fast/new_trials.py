@@ -1,4 +1,4 @@
-"""One site's new trials under the published model: stan/capture_new_trials.stan."""
+"""One site's new trials under the published model: stan/fast/capture_new_trials.stan."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ import polars as pl
 from springrun.inference.engines import Tuning
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
-from springrun.models.capture.fit import CaptureFit, SiteDraws, trial_guesses
+from springrun.models.capture.fast.predictions import SiteDraws
+from springrun.models.capture.fit import CaptureFit, trial_guesses
 
 BY_SITE = ("beta_site", "beta_flow", "sigma_p")
 

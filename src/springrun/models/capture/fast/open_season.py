@@ -1,4 +1,4 @@
-"""One site's new trials under the drift model: stan/capture_open_season.stan."""
+"""One site's new trials under the drift model: stan/fast/capture_open_season.stan."""
 
 from typing import Any
 
@@ -10,7 +10,8 @@ from springrun.inference.engines import Tuning
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
 from springrun.models.capture import drift
-from springrun.models.capture.fit import CaptureFit, SiteDraws, trial_guesses
+from springrun.models.capture.fast.predictions import SiteDraws
+from springrun.models.capture.fit import CaptureFit, trial_guesses
 
 BY_SITE = ("beta_site", "beta_flow", "beta_trend", "sigma_p", "sigma_year")
 
@@ -28,6 +29,7 @@ def stan_data(trials: pl.DataFrame, earlier: SiteDraws, trait_effect: np.ndarray
         | {"n_trials": trials.height, "n_modes": drift.MODES, "modes": drift.modes_at(trials)}
         | {"flow": trials["flow_z"].to_numpy(), "trait_effect": trait_effect, "tail": float(earlier.tail.mean())}
         | {
+            "prior_season_level_df": earlier.season_df,
             "prior_mean": np.mean(unbounded, axis=1),
             "prior_factor": np.linalg.cholesky(np.cov(unbounded) + 1e-10 * np.eye(7)),
         }

@@ -4,15 +4,18 @@ Given sigma_p the model is a weighted regression, so the coefficients are normal
 leaves one dimension to integrate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
+from springrun.config.models import StockRecruit
+from springrun.config.priors import Priors
 from springrun.inference.sampling import Draws
 from springrun.models.stock_recruit.inputs import Series
 
-MIN_SIGMA_P, MAX_EFFECT, ALPHA_SD = 0.01, 5.0, 1000.0  # as the program declares them
+PRIOR_REACH = 8  # SDs of a normal prior on sigma_p, beyond which the cells need not go
 CELLS_FOR_DRAWS, CELLS_FOR_EVIDENCE = 300, 70
 MOST_BATCHES = 100  # past this the bounds leave too little for rejection
 NEGLIGIBLE = 0.002  # posterior mass beyond an effect's bounds
@@ -33,11 +36,42 @@ class Ricker:
     series: Series
     has_density: bool
     max_sigma_p: float
+    priors: Priors = field(default_factory=StockRecruit.default_numbers)
 
-    @property
+    @cached_property
     def design(self) -> np.ndarray:
         crowding = [-self.series.spawners] * self.has_density
         return np.column_stack([np.ones(len(self.series.spawners)), *crowding, self.series.covariates])
+
+    @cached_property
+    def _prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each coefficient's mean and precision. A flat prior has no precision."""
+        names = ["alpha", *["strength"] * self.has_density, *["gamma"] * self.series.covariates.shape[1]]
+        priors = [self.priors[name] for name in names]
+        precisions = [prior["sd"] ** -2 if prior["sd"] else 0.0 for prior in priors]
+        return np.array([prior["mean"] for prior in priors]), np.array(precisions)
+
+    def _sigma_cells(self, cells: int) -> tuple[np.ndarray, np.ndarray]:
+        """The middle of each, and ln of its prior mass."""
+        prior = self.priors["sigma_p"]
+        low, high = prior["lower"], self.max_sigma_p
+        if prior["sd"] and low < prior["mean"] + PRIOR_REACH * prior["sd"] < high:
+            low, high = max(low, prior["mean"] - PRIOR_REACH * prior["sd"]), prior["mean"] + PRIOR_REACH * prior["sd"]
+        edges = np.geomspace(low, high, cells + 1)
+        sigma = np.sqrt(edges[1:] * edges[:-1])
+        log_density = -0.5 * ((sigma - prior["mean"]) / prior["sd"]) ** 2 if prior["sd"] else 0
+        return sigma, log_density + np.log(np.diff(edges))
+
+    def expected(self, draws: Draws, years: np.ndarray) -> np.ndarray:
+        """Eq. 2 without its year deviation, shaped (draw, year)."""
+        coefficients = np.column_stack([draws[name] for name in ("alpha", "strength", "gamma") if name in draws])
+        return np.asarray(coefficients @ self.design[years].T)
+
+    def log_lik(self, draws: Draws, years: np.ndarray) -> np.ndarray:
+        """Eq. 3, shaped (draw, year)."""
+        variance = self.series.observation_sd[years] ** 2 + draws["sigma_p"][:, None] ** 2
+        squares = (self.series.log_ratio[years] - self.expected(draws, years)) ** 2
+        return np.asarray(-0.5 * (squares / variance + np.log(2 * np.pi * variance)))
 
     def identified(self, years: np.ndarray) -> bool:
         return bool(np.linalg.matrix_rank(self.design[years], tol=1e-4) == self.design.shape[1])
@@ -45,19 +79,18 @@ class Ricker:
     def _given_sigma(self, subsets: np.ndarray, cells: int) -> _GivenSigma:
         """`subsets` is true for each year that each regression uses, shaped (subset, year)."""
         design, observed = self.design, self.series.log_ratio
-        edges = np.geomspace(MIN_SIGMA_P, self.max_sigma_p, cells + 1)
-        sigma = np.sqrt(edges[1:] * edges[:-1])
+        (sigma, log_prior), (prior_mean, prior_precision) = self._sigma_cells(cells), self._prior
         precision = 1 / (self.series.observation_sd**2 + sigma[:, None] ** 2)
         weight = subsets[:, None, :] * precision
         size = design.shape[1]
         products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
         information = (weight @ products).reshape(*weight.shape[:2], size, size)
-        information[..., 0, 0] += ALPHA_SD**-2
-        covariance, score = np.linalg.inv(information), (weight * observed) @ design
+        information += np.diag(prior_precision)
+        covariance, score = np.linalg.inv(information), (weight * observed) @ design + prior_precision * prior_mean
         mean = (covariance @ score[..., None])[..., 0]
         squares = weight @ observed**2 - (mean * score).sum(axis=-1)
         log_scale = subsets @ np.log(precision / (2 * np.pi)).T - np.linalg.slogdet(information)[1]
-        return _GivenSigma(sigma, mean, covariance, 0.5 * (log_scale - squares) + np.log(np.diff(edges)))
+        return _GivenSigma(sigma, mean, covariance, 0.5 * (log_scale - squares) + log_prior)
 
     def _mask(self, years: np.ndarray) -> np.ndarray:
         return np.isin(np.arange(len(self.series.log_ratio)), years)
@@ -69,14 +102,14 @@ class Ricker:
         given, first_effect = self._given_sigma(self._mask(years)[None], CELLS_FOR_DRAWS), 1 + self.has_density
         mass, factor = np.exp(given.log_mass[0] - logsumexp(given.log_mass)), np.linalg.cholesky(given.covariance[0])
         kept = np.zeros((0, 1 + self.design.shape[1]))
+        lower, upper = self.priors["gamma"]["lower"], self.priors["gamma"]["upper"]
         for _ in range(MOST_BATCHES):
             cell = rng.choice(len(mass), count, p=mass / mass.sum())
             drawn = given.mean[0, cell] + np.einsum(
                 "dij,dj->di", factor[cell], rng.standard_normal((count, factor.shape[1]))
             )
-            allowed = (drawn[:, 1:first_effect] >= 0).all(axis=1) & (np.abs(drawn[:, first_effect:]) <= MAX_EFFECT).all(
-                axis=1
-            )
+            within = (drawn[:, first_effect:] >= lower) & (drawn[:, first_effect:] <= upper)
+            allowed = (drawn[:, 1:first_effect] >= 0).all(axis=1) & within.all(axis=1)
             kept = np.vstack([kept, np.column_stack([drawn, given.sigma[cell]])[allowed]])[:count]
             if len(kept) == count:
                 slopes = {"strength": kept[:, 1:first_effect], "gamma": kept[:, first_effect:-1]}
@@ -97,7 +130,8 @@ class Ricker:
         sd = np.sqrt(np.diagonal(given.covariance, axis1=-2, axis2=-1))
         log_mass = given.log_mass + log_ndtr(given.mean / sd)[..., 1:first_effect].sum(axis=-1)
         evidence = logsumexp(log_mass, axis=1)
-        beyond = (ndtr((given.mean - MAX_EFFECT) / sd) + ndtr((-MAX_EFFECT - given.mean) / sd))[..., first_effect:]
+        lower, upper = self.priors["gamma"]["lower"], self.priors["gamma"]["upper"]
+        beyond = (ndtr((given.mean - upper) / sd) + ndtr((lower - given.mean) / sd))[..., first_effect:]
         if (np.exp(log_mass - evidence[:, None]) * beyond.sum(axis=-1)).sum(axis=1).max() > NEGLIGIBLE:
             return None
         return float((evidence[0] - evidence[1:]).sum())

@@ -11,8 +11,6 @@ import numpy as np
 
 from springrun.inference.fast.compiling import entry_point, exp, formula, log, step
 
-SIGMA_P_SHAPE, SIGMA_P_RATE, RHO_P_SHAPE = 20, 10, 10
-
 
 class Hyper(NamedTuple):
     """One chain's hyperparameters, or the slopes by them. One that the model lacks is zero."""
@@ -29,6 +27,7 @@ class Hyper(NamedTuple):
 
 
 SIGMA_P, RHO_P = Hyper._fields.index("sigma_p"), Hyper._fields.index("rho_p")
+FOLDED = (Hyper._fields.index("signed_sigma_phi"), Hyper._fields.index("signed_sigma_lambda"))
 UNBOUNDED = 2  # the two means, which come first
 
 
@@ -38,6 +37,15 @@ class Free(NamedTuple):
     places: np.ndarray  # in Hyper
     centres: np.ndarray  # offsets, or the middles of bounds
     scales: np.ndarray  # multipliers, or half the widths of bounds
+
+
+class Hyperpriors(NamedTuple):
+    means: np.ndarray  # of normal priors, in Hyper's order
+    precisions: np.ndarray  # zero where the prior is flat, or is one of those below
+    sigma_p_shape: float
+    sigma_p_rate: float
+    rho_p_a: float
+    rho_p_b: float
 
 
 class Informed(NamedTuple):
@@ -59,6 +67,7 @@ class Observed(NamedTuple):
 
 class Data(NamedTuple):
     free: Free
+    priors: Hyperpriors
     years: np.ndarray  # a record for each: its covariates, and the guesses and precisions of its two effects
     typical_sigma_p: float
     lagged: bool
@@ -437,14 +446,21 @@ def _years_back(years: np.ndarray, z: np.ndarray, work: Work, by_z: np.ndarray, 
 
 
 @step
-def _hyperpriors(values: np.ndarray, lagged: bool, by_values: np.ndarray, log_density: np.ndarray) -> None:
+def _hyperpriors(
+    priors: Hyperpriors, values: np.ndarray, lagged: bool, by_values: np.ndarray, log_density: np.ndarray
+) -> None:
     for chain in range(len(values)):
+        for place in range(len(priors.means)):
+            sign = -1.0 if place in FOLDED and values[chain, place] < 0 else 1.0
+            gap = sign * values[chain, place] - priors.means[place]
+            log_density[chain] -= 0.5 * priors.precisions[place] * gap * gap
+            by_values[chain, place] -= sign * priors.precisions[place] * gap
         sigma_p, rho_p = values[chain, SIGMA_P], values[chain, RHO_P]
-        log_density[chain] += (SIGMA_P_SHAPE - 1) * math.log(sigma_p) - SIGMA_P_RATE * sigma_p
-        by_values[chain, SIGMA_P] += (SIGMA_P_SHAPE - 1) / sigma_p - SIGMA_P_RATE
+        log_density[chain] += (priors.sigma_p_shape - 1) * math.log(sigma_p) - priors.sigma_p_rate * sigma_p
+        by_values[chain, SIGMA_P] += (priors.sigma_p_shape - 1) / sigma_p - priors.sigma_p_rate
         if lagged:
-            log_density[chain] += (RHO_P_SHAPE - 1) * math.log(rho_p * (1 - rho_p))
-            by_values[chain, RHO_P] += (RHO_P_SHAPE - 1) * (1 / rho_p - 1 / (1 - rho_p))
+            log_density[chain] += (priors.rho_p_a - 1) * math.log(rho_p) + (priors.rho_p_b - 1) * math.log(1 - rho_p)
+            by_values[chain, RHO_P] += (priors.rho_p_a - 1) / rho_p - (priors.rho_p_b - 1) / (1 - rho_p)
 
 
 @step
@@ -483,5 +499,5 @@ def evaluate(
     if data.lagged:
         _lag1_filter_back(z_week, work.series, lanes, by_week)
     _years_back(data.years, z, work, by_z, density)
-    _hyperpriors(work.values, data.lagged, work.by_values, density)
+    _hyperpriors(data.priors, work.values, data.lagged, work.by_values, density)
     _constrain_back(data.free, work.values, work.by_values, by_free, density)

@@ -9,19 +9,37 @@ from springrun.inference.sampling import Draws
 from springrun.models.timing.curve import WEEKS
 from springrun.models.timing.fast import compiled
 
-BOUNDS = {
-    "signed_sigma_phi": (-2, 2),
-    "signed_sigma_lambda": (-3, 3),
-    "rho": (-1, 1),
-    "sigma_p": (0.1, 3),
-    "beta_phi": (-2, 2),
-    "beta_lambda": (-2, 2),
-    "rho_p": (0, 1),
-}
 COUNTED_BY = {"beta_phi": "n_phi", "beta_lambda": "n_lambda", "rho_p": "n_lag"}
 PHI_MULTIPLIER, LAMBDA_MULTIPLIER = 0.1, 0.25
 BY_YEAR = ("x_phi", "x_lambda", "lambda_guess", "lambda_precision", "phi_guess", "phi_shear", "phi_precision")
 SINGLE_PRECISION_RANGE = 30  # of ln(cumulative abundance) in one year
+
+
+def _bounds(data: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    """As the program declares them, in its order."""
+
+    def folded(name: str) -> tuple[float, float]:
+        return -data[f"prior_{name}_upper"], data[f"prior_{name}_upper"]
+
+    def between(name: str) -> tuple[float, float]:
+        return data[f"prior_{name}_lower"], data[f"prior_{name}_upper"]
+
+    return (
+        {f"signed_{name}": folded(name) for name in ("sigma_phi", "sigma_lambda")}
+        | {"rho": (-1.0, 1.0)}
+        | {name: between(name) for name in ("sigma_p", "beta_phi", "beta_lambda")}
+        | {"rho_p": (0.0, 1.0)}
+    )
+
+
+def _hyperpriors(data: Mapping[str, Any]) -> compiled.Hyperpriors:
+    names = [name.removeprefix("signed_") for name in compiled.Hyper._fields]
+    sds = [data.get(f"prior_{name}_sd") for name in names]
+    return compiled.Hyperpriors(
+        np.array([data.get(f"prior_{name}_mean", 0.0) for name in names], float),
+        np.array([sd**-2 if sd else 0.0 for sd in sds]),
+        *(float(data[f"prior_{name}"]) for name in ("sigma_p_shape", "sigma_p_rate", "rho_p_a", "rho_p_b")),
+    )
 
 
 class TimingDensity:
@@ -31,12 +49,14 @@ class TimingDensity:
         self.years, self.chains = data["n_years"], chains
         narrow = np.ptp(data["log_cumulative"], axis=0).max() < SINGLE_PRECISION_RANGE
         self.dtype: type = np.float32 if narrow else np.float64
-        bounded = [name for name in BOUNDS if name not in COUNTED_BY or data[COUNTED_BY[name]]]
+        bounds = _bounds(data)
+        bounded = [name for name in bounds if name not in COUNTED_BY or data[COUNTED_BY[name]]]
         self.names = ["phi_mean", "lambda_mean", *bounded]
         rows = [*self.names, *["z_phi"] * self.years, *["z_lambda"] * self.years, *["z_week"] * (WEEKS * self.years)]
         self.scales = np.outer([scales.get(name, 1.0) for name in rows], np.ones(chains)).astype(self.dtype)
         self.data = compiled.Data(
-            free=self._free(data, np.array([BOUNDS[name] for name in bounded])),
+            free=self._free(data, np.array([bounds[name] for name in bounded])),
+            priors=_hyperpriors(data),
             years=np.array(
                 list(zip(*(data[name] for name in BY_YEAR), strict=True)), [(name, float) for name in BY_YEAR]
             ),

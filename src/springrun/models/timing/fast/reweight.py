@@ -15,7 +15,8 @@ year's posterior covariance. The data's own noise is larger than that, so the ra
 import numpy as np
 
 from springrun.inference.sampling import Draws
-from springrun.models.timing.curve import WEEKS, deviate_process, year_means
+from springrun.models.timing.curve import WEEKS
+from springrun.models.timing.fast.new_year import deviate_process, year_means
 
 BLUR = 0.05
 TOLERANCE = 1e-3

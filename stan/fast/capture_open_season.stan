@@ -3,7 +3,6 @@
 functions {
   #include functions/partial_centring.stan
   #include functions/skewed_deviate.stan
-  #include functions/season_effects.stan
 }
 data {
   int<lower=1> n_trials;
@@ -19,6 +18,7 @@ data {
   vector[7] prior_mean;
   matrix[7, 7] prior_factor;
   real<lower=0, upper=1> tail;
+  real prior_season_level_df;
   vector[n_trials] logit_guess;  // for partial centring only
   vector<lower=0>[n_trials] guess_precision;
 }
@@ -48,7 +48,7 @@ transformed parameters {
 model {
   z_site ~ std_normal();
   z_drift ~ std_normal();
-  target += student_t_lpdf(season_level | season_tails(), beta_site, sigma_year) + log(season_scale);
+  target += student_t_lpdf(season_level | prior_season_level_df, beta_site, sigma_year) + log(season_scale);
   target += skewed_deviate_log_density(logit_p - season_level - in_season, rep_vector(sigma_p, n_trials), tail) + sum(log(scale));
   recaptured ~ binomial_logit(released, logit_p);
 }

@@ -1,0 +1,98 @@
+"""The posterior of stan/survival.stan by Laplace approximation, and its generated quantities in NumPy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
+from scipy.special import expit, log_expit
+
+from springrun.config.priors import Priors
+from springrun.inference.fast import laplace
+from springrun.inference.fast.laplace import Curvature, Term
+from springrun.inference.sampling import Draws, Fit
+from springrun.models.survival.tags import LEVELS, Cases, Cells
+
+DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The Cormack-Jolly-Seber histories, as a function of every coefficient."""
+
+    cells: Cells
+    designs: np.ndarray  # (3, cell, coefficient): of logit s, logit p and logit l
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Likelihood":
+        survival = np.hstack([cells.indicators("route"), cells.covariates, *map(cells.indicators, ("year", "group"))])
+        detection = np.column_stack([np.ones(len(survival)), cells.indicators("study")])
+        return cls(cells, block_diag(survival, detection, detection).reshape(3, len(survival), -1))
+
+    @cached_property
+    def sparse_designs(self) -> sparse.csr_array:
+        return sparse.csr_array(np.vstack(list(self.designs)))
+
+    def _chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the four histories, (history, cell, point); and of surviving a reach and being heard, (3, cell, point)."""
+        logits = (self.sparse_designs @ np.atleast_2d(points).T).reshape(*self.designs.shape[:2], -1)
+        steps = 1 / (1 + np.exp(-logits.clip(-300)))
+        per_reach, entry, later = steps
+        survival = np.exp(self.cells.reaches[:, None] * np.log(per_reach))
+        heard = survival * np.array([entry * later, entry * (1 - later), (1 - entry) * later])
+        return np.vstack([heard, 1 - heard.sum(axis=0, keepdims=True)]).clip(1e-300), steps
+
+    def log_lik(self, points: np.ndarray) -> np.ndarray:
+        log_lik = np.tensordot(self.cells.histories.T, np.log(self._chances(points)[0]))
+        return log_lik.reshape(points.shape[:-1])
+
+    def curvature(self, points: np.ndarray) -> Curvature:
+        chances, (per_reach, entry, later) = self._chances(points)
+        heard, never, histories = chances[:3], chances[3], self.cells.histories.T
+        by_survival = self.cells.reaches[:, None] * (1 - per_reach)
+        # The slopes of each heard history's ln(chance) by each logit: (logit, history, cell, point).
+        slopes = np.array([[by_survival] * 3, [1 - entry, 1 - entry, -entry], [1 - later, -later, 1 - later]])
+        of_never = -np.einsum("khcp,hcp->kcp", slopes, heard) / never
+        by_logit = np.einsum("khc,hc->kc", slopes.mean(axis=-1), histories[:3]) + of_never.mean(axis=-1) * histories[3]
+        squares = np.einsum("khcp,lhcp->klc", slopes * heard, slopes) + np.einsum(
+            "kcp,lcp->klc", of_never * never, of_never
+        )
+        expected = squares * histories.sum(axis=0) / never.shape[-1]
+        weighted = np.einsum("klc,lcj->kcj", expected, self.designs).reshape(by_logit.size, -1)
+        return Curvature(self.sparse_designs.T @ by_logit.ravel(), self.sparse_designs.T @ weighted)
+
+
+def approximate(cells: Cells, priors: Priors, max_pareto_k: float, rng: np.random.Generator) -> Fit:
+    size = {name: len(cells.levels[name]) for name in LEVELS}
+
+    def fixed(name: str, count: int) -> Term:
+        return Term(name, count, priors[name]["sd"], priors[name]["mean"])
+
+    def varying(name: str, level: str) -> Term:
+        return Term(name, size[level], sd_prior=priors[name]["sd"])
+
+    terms = [
+        *(fixed("a", size["route"]), fixed("b", cells.covariates.shape[1])),
+        *(varying("sigma_year", "year"), varying("sigma_group", "group")),
+        *(fixed("mean_logit_entry", 1), varying("sigma_entry", "study")),
+        *(fixed("mean_logit_later", 1), varying("sigma_later", "study")),
+    ]
+    fit = laplace.approximate(terms, Likelihood.of(cells), max_pareto_k, rng)
+    coefficients, sds = fit.joint_draws(DRAWS, rng)
+    draws = {name: coefficients[name] for name in ("a", "b")} | sds
+    draws |= {name: coefficients[name][:, 0] for name in ("mean_logit_entry", "mean_logit_later")}
+    return Fit({name: values[None] for name, values in draws.items()}, fit.diagnostics)
+
+
+def predict(draws: Draws, cases: Cases, rng: np.random.Generator) -> Draws:
+    """`log_lik` and the fish `predicted` to be heard, shaped (draw, case), with every effect drawn anew."""
+    year, groups = rng.normal(0, draws["sigma_year"]), rng.standard_normal((len(draws["a"]), cases.groups))
+    effects = year[:, None] + draws["sigma_group"][:, None] * groups[:, cases.group]
+    survival = np.exp(cases.reaches * log_expit(draws["a"][:, cases.route] + draws["b"] @ cases.covariates.T + effects))
+    entry, later = (expit(rng.normal(draws[f"mean_logit_{at}"], draws[f"sigma_{at}"])) for at in ("entry", "later"))
+    chance = (survival * (entry + (1 - entry) * later)[:, None]).clip(1e-12, 1 - 1e-12)
+    return {
+        "log_lik": cases.heard * np.log(chance) + cases.never * np.log1p(-chance),
+        "predicted": rng.binomial(cases.heard + cases.never, chance),
+    }

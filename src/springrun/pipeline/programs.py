@@ -1,0 +1,86 @@
+"""A stage's Stan programs: checked before any fit, announced when edited, and named in its manifest."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from springrun.config.priors import StanModel
+from springrun.config.schema import Config
+from springrun.data.schemas import Tables
+from springrun.inference.chooser import NUTS
+from springrun.inference.definition import Definition, check_priors
+from springrun.inference.engines import compile_embedded
+from springrun.inference.programs import Program
+from springrun.jobs.executors import core_count
+from springrun.results.folder import Manifest, ProgramEntry
+from springrun.results.result import Row
+from springrun.results.stage import Stage
+
+ENGINE_METHODS = {NUTS, "update"}  # an update samples a small program of its own
+
+
+class Chosen(NamedTuple):
+    definition: Definition
+    settings: StanModel
+    program: Program
+
+
+def chosen_programs(stage: Stage, config: Config) -> list[Chosen]:
+    return [
+        Chosen(definition, settings, definition.program(settings))
+        for definition in stage.definitions
+        for settings in getattr(config, definition.group).compared
+    ]
+
+
+def check_programs(stage: Stage, config: Config) -> None:
+    """Raises one clear error for a program that does not compile, or a prior that would do nothing."""
+    chosen = chosen_programs(stage, config)
+    for definition, settings, program in chosen:
+        if not definition.has_shortcut(program):
+            compile_embedded(program)
+        programs = [other.program for other in chosen if other.settings is settings]
+        check_priors(definition.group, settings, programs, set(definition.priors_of_data))
+
+
+def described(stage: Stage, config: Config) -> list[ProgramEntry]:
+    found = {(own.definition.group, own.program.file): own.program for own in chosen_programs(stage, config)}
+    return [ProgramEntry(group=group, file=file, sha256=program.sha256) for (group, file), program in found.items()]
+
+
+def record_methods(manifest: Manifest, fits: Sequence[Row]) -> None:
+    """Say how each program's fits were made, and name no engine that did not run."""
+    for entry in manifest.programs:
+        entry.methods = sorted({fit["method"] for fit in fits if fit.get("program_sha256") == entry.sha256})
+    if not any(ENGINE_METHODS.intersection(entry.methods) for entry in manifest.programs):
+        manifest.engine = None
+
+
+def edited_programs(stages: Sequence[Stage], config: Config) -> list[Definition]:
+    definitions = dict.fromkeys(definition for stage in stages for definition in stage.definitions)
+    return [own for own in definitions if any(map(own.is_edited, getattr(config, own.group).compared))]
+
+
+def notices(stages: Sequence[Stage], config: Config, tables: Tables) -> Iterator[str]:
+    """That each edited program runs in Stan, and for roughly how long."""
+    for definition in edited_programs(stages, config):
+        settings = next(filter(definition.is_edited, getattr(config, definition.group).compared))
+        work = definition.workload(tables, config)
+        seconds = sum(_seconds(stage, definition, *work, config) for stage in stages if definition in stage.definitions)
+        wait = _in_words(seconds / (config.executor.workers or core_count()))
+        yield (
+            f"{definition.program(settings).file} is an edited program, so {definition.group} runs in Stan with no "
+            f"shortcut. Expect {wait}, unless its fits are in the cache."
+        )
+
+
+def _seconds(stage: Stage, definition: Definition, fits: float, comparisons: float, config: Config) -> float:
+    if stage.name == definition.group:
+        return fits + comparisons
+    return fits * (config.hindcast.seasons if stage.name == "hindcast" else 1)
+
+
+def _in_words(seconds: float) -> str:
+    if seconds < 60:
+        return "under a minute"
+    minutes = float(f"{seconds / 60:.1g}")
+    return f"about {minutes:.0f} minute{'s' * (minutes > 1)}" if minutes < 100 else f"about {seconds / 3600:.0f} hours"
