@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 
 def exact_draws(data: dict[str, Any], count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """For the data of stan/stock_recruit.stan, with no spawner error."""
+    """For the data of stan/stock_recruit.stan, with no spawner error or cases, under the report's priors."""
     y, density = data["log_ratio"], data["n_density"]
     design = np.column_stack([np.ones(len(y)), *[-data["spawners"]] * density, data["covariates"]])
-    edges = np.geomspace(0.01, data["max_sigma_p"], 301)
+    edges = np.geomspace(0.01, data["prior_sigma_p_upper"], 301)
     sigma = np.sqrt(edges[1:] * edges[:-1])
     weight = 1 / (data["observation_sd"] ** 2 + sigma[:, None] ** 2)
     covariance = np.linalg.inv(np.einsum("gn,ni,nj->gij", weight, design, design))
@@ -31,3 +32,9 @@ def exact_draws(data: dict[str, Any], count: int, rng: np.random.Generator) -> d
         "gamma": draws[:, 2 + density :],
     }
     return {name: values for name, values in named.items() if values.size}
+
+
+def exact_log_lik(draws: dict[str, np.ndarray], series: Any) -> np.ndarray:
+    """Shaped (draw, year)."""
+    mean = draws["alpha"][:, None] - draws["strength"] * series.spawners + draws["gamma"] @ series.covariates.T
+    return stats.norm.logpdf(series.log_ratio, mean, np.hypot(series.observation_sd, draws["sigma_p"][:, None]))

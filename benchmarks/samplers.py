@@ -125,7 +125,7 @@ def main() -> None:
         abundance_fit.Method.of(config.abundance.model_copy(update={"sampler": name}), fitter)
         for name in ("gibbs", "stan")
     ]
-    abundance_fit.warm_up()
+    methods[0].sample(season, 0)  # compile before the clock starts
     (fast, fast_s), (slow, slow_s) = (_timed(lambda method=method: method.sample(season, 1)[0]) for method in methods)
     medians = [f"{np.median(np.exp(draws.log_abundance).sum(axis=1)):,.0f}" for draws in (fast, slow)]
     print(

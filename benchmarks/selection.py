@@ -1,19 +1,12 @@
-"""How often the verdict is "better" among 14 covariates on 14 years: when all are noise, and when one is real.
-
-Each data set takes 240 fits, so exact posterior draws stand in for Stan's. A test holds the two together.
-"""
-
-from typing import Any
+"""How often the verdict is "better" among 14 covariates on 14 years: when all are noise, and when one is real."""
 
 import numpy as np
 
-from benchmarks.exact_ricker import exact_draws
 from benchmarks.simulated import spawner_record
 from springrun.config.compose import load_config
 from springrun.config.schema import Config
 from springrun.inference import comparison
-from springrun.inference.diagnostics import Diagnostics
-from springrun.inference.sampling import Fit, Fitter
+from springrun.inference.sampling import Fitter
 from springrun.jobs.job import Job
 from springrun.models.abundance.counted import outmigrants
 from springrun.models.stock_recruit import fit, inputs
@@ -22,19 +15,13 @@ from springrun.pipeline.session import open_runner
 CASES = {"all noise": (0.0, 60), "x00 real, gamma 1.0": (1.0, 10)}
 
 
-class ExactFitter(Fitter):
-    def sample(self, program: Any, data: Any, seed: int, *_: Any, **__: Any) -> Fit:
-        draws = exact_draws(data, 1000, np.random.default_rng(seed))
-        return Fit({name: values[None] for name, values in draws.items()}, Diagnostics(1.0, 1000, 1000, 0, ()))
-
-
 def one_data_set(seed: int, gamma: float, config: Config) -> tuple[bool, bool, bool]:
     """Whether the verdict is "better", whether the winner looks better on its own error, and whether it is x00."""
     tables = spawner_record(np.random.default_rng(seed), 14, 14, gamma)
     recruits = outmigrants(tables, {}, "auto", [])
     data = inputs.prepare(tables, recruits, inputs.spawner_sets(tables, recruits, None)[0], config, [])
     assert data is not None
-    folds = {name: fit.job(data, name, config, ExactFitter.of(config))().folds for name in data.models}
+    folds = {name: fit.job(data, name, config, Fitter.of(config))().folds for name in data.models}
     outer, inner = (
         {name: {year: getattr(fold, key) for year, fold in own.items()} for name, own in folds.items()}
         for key in ("elpd", "inner_elpd")

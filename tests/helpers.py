@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 
 from benchmarks.simulated import spawner_record, trap_programme
+from springrun.inference.programs import Program
 
 ROOT = Path(__file__).parents[1]
 LOCAL = ("dataset=local", "engine=embedded")
@@ -51,6 +52,16 @@ def write_spawners(folder):
     tables = spawner_record(np.random.default_rng(1), 8, 2, 1.0)
     for name in ("outmigrants", "adults", "covariates"):
         tables[name].write_csv(folder / f"{name}.csv")
+
+
+def write_variant(folder, name, *edits):
+    """A copy of a packaged program with these (old, new) edits; by default, with one that changes nothing."""
+    source = Program.named(name).source
+    for old, new in edits or [("\nmodel {", "\nmodel {\n  target += 0;")]:
+        assert old in source
+        source = source.replace(old, new)
+    (path := folder / f"own_{name}.stan").write_text(source)
+    return path
 
 
 def stage_bytes(out):

@@ -98,7 +98,9 @@ PROGRAMS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in bundled("stan").glob("*.stan")))
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in [*bundled("stan").glob("*.stan"), *bundled("stan").glob("fast/*.stan")])
+)
 def test_stanc_accepts_every_program(name, tmp_path):
     (tmp_path / "m.stan").write_text(Program.named(name).source)
     call(tmp_path, Path(cmdstanpy.cmdstan_path()) / "bin/stanc", "--O1", "m.stan")

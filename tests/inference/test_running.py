@@ -76,7 +76,7 @@ class Scripted:
 
 def test_each_failure_gets_its_own_retry(fitter):
     engine = Scripted(["diverges", "sticky", None])
-    fit = replace(fitter, engine=engine).sample(None, {}, 1, ["x"])
+    fit = replace(fitter, engine=engine).sample(Program("any", ""), {}, 1, ["x"])
     assert (fit.diagnostics.verdict, fit.diagnostics.attempts) == ("ok", 3)
     assert engine.asked[1].adapt_delta > engine.asked[0].adapt_delta
     assert len(fit.chains["x"]) == 4 + engine.asked[2].chains
@@ -84,14 +84,16 @@ def test_each_failure_gets_its_own_retry(fitter):
 
 def test_chains_are_added_only_while_that_helps(fitter):
     engine = Scripted(["sticky", "stuck", None])
-    fit = replace(fitter, engine=engine).sample(None, {}, 1, ["x"])
+    fit = replace(fitter, engine=engine).sample(Program("any", ""), {}, 1, ["x"])
     assert (fit.diagnostics.verdict, len(fit.chains["x"])) == ("ok", 4)
     assert engine.asked[2].adapt_delta > engine.asked[1].adapt_delta == engine.asked[0].adapt_delta
 
 
 def test_a_fit_that_never_passes_is_flagged(fitter):
     engine = Scripted(["stuck"] * 4)
-    assert replace(fitter, engine=engine).sample(None, {}, 1, ["x"]).diagnostics.verdict == "not converged"
+    assert (
+        replace(fitter, engine=engine).sample(Program("any", ""), {}, 1, ["x"]).diagnostics.verdict == "not converged"
+    )
     assert [settings.draws for settings in engine.asked] == [600, 1800, 5400, 16200]
 
 

@@ -9,7 +9,7 @@ from springrun.inference import comparison, crossval, scores
 from springrun.inference.diagnostics import diagnose
 from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.summaries import beta_draws, central_cv
-from springrun.models.capture.validation import trial_log_lik
+from springrun.models.capture.fast.reweight import trial_log_lik
 
 
 def by_quadrature(likelihood, mean, sd):

@@ -16,11 +16,10 @@ from springrun.data.schemas import complete
 from springrun.data.simulate.traps import TAIL
 from springrun.inference.programs import Program
 from springrun.models.abundance import estimate_abundance, outmigrants
-from springrun.models.capture import drift, estimate_capture
+from springrun.models.capture import estimate_capture
 from springrun.models.capture import fit as capture_fit
 from springrun.models.capture.inputs import prepare
 from springrun.models.capture.update import add_season
-from springrun.models.capture.validation import skewed_trial_log_lik
 from tests.helpers import ROOT, assert_same_posterior
 
 col = pl.col
@@ -59,16 +58,7 @@ def test_the_skewed_deviate_is_scipys_and_has_its_stated_moments(deviate, sd, ta
     mirrored = stats.exponnorm(sd * tail / noise, -sd * tail, noise)
     in_stan = stanli.Function("skewed_deviate_log_density", stan_code=Program.named("capture_drift").source)
     assert (mirrored.mean(), mirrored.std()) == pytest.approx((0, sd), abs=1e-9)
-    assert drift.skewed_log_density(deviate, sd, tail) == pytest.approx(mirrored.logpdf(-deviate))
     assert in_stan(deviate=[deviate], sd=[sd], tail=tail) == pytest.approx(mirrored.logpdf(-deviate))
-
-
-@given(st.integers(0, 120), st.floats(-5, -2), st.floats(0.3, 1))
-def test_the_skewed_deviate_is_integrated_out(recaptured, mean, sd):
-    x = np.linspace(-30, 5, 100_001)
-    density = stats.binom.pmf(recaptured, 500, expit(x)) * np.exp(drift.skewed_log_density(x - mean, sd, 0.85))
-    found = skewed_trial_log_lik(*map(np.array, (500, recaptured, mean, sd, 0.85)))
-    assert found == pytest.approx(np.log(integrate.trapezoid(density, x)), abs=0.01)
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +72,21 @@ def test_a_rivers_features_are_recovered(river_trials, config, fitter, runner):
     (fit,) = runner.run("", {0: capture_fit.job(river_trials, config.capture, fitter, 1)})[0].values()
     for name, truth in (("tail", TAIL), ("sigma_year", 0.5), ("drift_ratio", 0.4)):
         assert abs(fit.chains[name].mean() - truth) < 3 * fit.chains[name].std() < 0.7
+
+
+@pytest.mark.xdist_group("drift")
+def test_the_programs_log_lik_has_the_skewed_deviate_integrated_out(river_trials, config, fitter):
+    fit = capture_fit.job(river_trials.head(20), config.capture, fitter, 1, scores=True)()
+    held = river_trials.head(4).with_columns(released=500, recaptured=pl.Series([0, 3, 30, 120]))
+    names = ["log_lik", "usual", "trial_offset", "site_sigma_p"]
+    found = fit.predictor.predict(capture_fit.case_data(held, fit, config.capture, scored=True), names, 1, np.arange(5))
+    x = np.linspace(-30, 5, 100_001)
+    for draw, case in np.ndindex(5, 4):
+        sd, tail, mean = found["site_sigma_p"][draw], fit.draws["tail"][draw], found["usual"] + found["trial_offset"]
+        noise = sd * np.sqrt(1 - tail**2)
+        deviate = stats.exponnorm(sd * tail / noise, -sd * tail, noise).pdf(mean[draw, case] - x)
+        exact = integrate.trapezoid(stats.binom.pmf(held["recaptured"][case], 500, expit(x)) * deviate, x)
+        assert found["log_lik"][draw, case] == pytest.approx(np.log(exact), abs=0.01)
 
 
 @pytest.mark.xdist_group("drift")

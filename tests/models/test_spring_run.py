@@ -13,7 +13,6 @@ from springrun.data.calendar import Season
 from springrun.data.prepare.lengths import weekly_lengths
 from springrun.data.schemas import complete
 from springrun.inference.fast.laplace import Curvature, Term, fit_laplace
-from springrun.inference.programs import Program
 from springrun.models.spring_run import estimate_spring_run, fit
 from springrun.models.spring_run.genotypes import Axes, count_cells, surface_basis
 from springrun.models.spring_run.mixes import Mixes
@@ -53,19 +52,11 @@ def test_the_doubt_about_an_sd_is_exact_for_a_normal_model():
     assert draws.coefficients["b"].mean(axis=0) == pytest.approx(shrinkage * y, abs=0.02)
 
 
-@pytest.mark.slow
-def test_the_laplace_shares_match_the_stan_program(fitter):
-    cells = count_cells(genotypes(fish=30), SEASON)
-    fast, exact = (
-        fit.approximate(cells, 31, 2000, 1),
-        fit.sample_program(cells, 31, 2000, 1, Program.named("genetic_share"), fitter),
-    )
-    mixes = np.zeros((31, 91))
-    mixes[:, [5, 20, 40]] = 1 / 3
-    for year in (2021, 2030):  # a genotyped season, and a new one
-        ours, theirs = (Station(each, "a", 1).shares(year, mixes)[:, 5:25].mean(axis=1) for each in (fast, exact))
-        assert ours.mean() == pytest.approx(theirs.mean(), abs=0.02)
-        assert 0.7 < ours.std() / theirs.std() < 1.3
+def test_an_approximation_that_fails_its_check_gives_way_to_stan():
+    cells, quick = count_cells(genotypes(fish=10), SEASON), ("engine=embedded", "sampler=quick", "sampler.retries=0")
+    passed = fit.job(cells, 31, load_config(*quick))().diagnostics
+    failed = fit.job(cells, 31, load_config(*quick, "diagnostics.max_pareto_k=0.01"))().diagnostics
+    assert (passed.method, failed.method) == ("laplace", "nuts") and 0.01 < passed.pareto_k <= 0.7 < failed.rhat
 
 
 def test_the_season_sd_is_recovered_and_a_new_season_is_shared_by_the_basin():

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.exact_ricker import exact_draws
+from benchmarks.exact_ricker import exact_draws, exact_log_lik
 from benchmarks.simulated import spawner_record
 from springrun.config.compose import load_config
 from springrun.inference import crossval
@@ -36,7 +36,7 @@ def test_loo_and_the_inner_choice_match_brute_force(fitter):
 
     def exact(held, *also):
         draws = exact_draws(RICKER.stan_data(series.take(np.delete(np.arange(12), [held, *also]))), 5000, rng)
-        return float(crossval.log_mean_exp(RICKER.log_lik(draws, series)[:, held]))
+        return float(crossval.log_mean_exp(exact_log_lik(draws, series)[:, held]))
 
     assert result.loo.elpd == pytest.approx([exact(year) for year in range(12)], abs=0.25)
     assert [fold.elpd for fold in result.folds.values()] == pytest.approx([exact(year) for year in range(12)], abs=0.15)
@@ -116,7 +116,7 @@ def test_exact_folds_match_stans(fitter):
 def test_leave_one_out_by_marginal_likelihoods_matches_refits():
     series, rng, years = cases.ricker_series(), np.random.default_rng(1), np.arange(12)
     refits = [exact_draws(RICKER.stan_data(series.take(np.delete(years, held))), 20_000, rng) for held in years]
-    brute = sum(crossval.log_mean_exp(RICKER.log_lik(refits[held], series)[:, held]) for held in years)
+    brute = sum(crossval.log_mean_exp(exact_log_lik(refits[held], series)[:, held]) for held in years)
     assert Ricker(series, True, 10.0).leave_one_out(years) == pytest.approx(brute, abs=0.1)
     weak = replace(series, covariates=series.covariates / 100)  # its effect reaches the bound
     assert Ricker(weak, True, 10.0).leave_one_out(years) is None

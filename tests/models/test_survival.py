@@ -8,7 +8,8 @@ from scipy.special import logit
 from springrun.data.simulate.delta import LEVELS
 from springrun.data.simulate.watershed import TRUTH
 from springrun.inference.programs import Program
-from springrun.models.survival import estimate_survival, fit, tags, travel, validation
+from springrun.models.survival import estimate_survival, tags, travel, validation
+from springrun.models.survival.fast.laplace import Likelihood
 from tests.helpers import assert_same_posterior
 
 col = pl.col
@@ -26,13 +27,11 @@ def result(demo, config, runner):
 
 
 def test_the_histories_by_hand():
-    log_lik = stanli.Function("histories_log_lik", stan_code=PROGRAM.source)
-    found = log_lik(
-        histories=np.array([[1.0, 2, 3, 4]]),
-        log_survival=[np.log(0.5)],
-        logit_entry=[logit(0.8)],
-        logit_later=[logit(0.3)],
+    chances = stanli.Function("history_log_chances", stan_code=PROGRAM.source)(
+        log_survival=[np.log(0.5)], study=[1], logit_entry=[logit(0.8)], logit_later=[logit(0.3)]
     )
+    log_lik = stanli.Function("histories_log_lik", stan_code=PROGRAM.source)
+    found = log_lik(histories=np.array([[1.0, 2, 3, 4]]), log_chances=chances)
     assert found == pytest.approx(np.log([0.12, 0.28, 0.03, 0.57]) @ [1, 2, 3, 4])
 
 
@@ -56,13 +55,15 @@ def test_curves_are_the_population_level_over_the_traps_distance(result):
 
 def test_laplace_folds_match_stan_folds(fish, fitter):
     pooled = tags.pool(fish)
-    fast, exact = (validation.held_out_year(pooled, BOTH, 2019, 1, stan)[0] for stan in (None, (PROGRAM, fitter)))
+    fast, exact = (
+        validation.held_out_year(pooled, BOTH, 2019, 1, (PROGRAM, fitter), quick)[0] for quick in (True, False)
+    )
     assert [float(row["elpd"]) for row in fast] == pytest.approx([float(row["elpd"]) for row in exact], abs=0.3)
     assert [row["median"] for row in fast] == pytest.approx([row["median"] for row in exact], abs=2)
 
 
 def test_the_laplace_gradient_is_the_likelihoods(fish):
-    likelihood = fit._Likelihood.of(tags.Cells.of(tags.pool(fish), BOTH))
+    likelihood = Likelihood.of(tags.Cells.of(tags.pool(fish), BOTH))
     point = np.random.default_rng(1).normal(0, 0.3, likelihood.designs.shape[-1])
     steps = 1e-6 * np.eye(len(point))
     slopes = [(likelihood.log_lik(point + step) - likelihood.log_lik(point - step)) / 2e-6 for step in steps]

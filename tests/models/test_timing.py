@@ -80,7 +80,7 @@ def test_the_likelihood_has_abundance_integrated_out():
 def test_the_tuned_density_is_the_literal_one_in_other_coordinates():
     """The literal density, with annual abundance integrated out, times the Jacobian between the two programs."""
     series, rng, gaps = cases.timing_series(2, sd=0.1), np.random.default_rng(1), []
-    tuned = stanli.Model(stan_code=PROGRAM.source, data=fit.stan_data(series, cases.AXIS, PLAIN))
+    tuned = stanli.Model(stan_code=PROGRAM.source, data=PROGRAM.with_priors(fit.stan_data(series, cases.AXIS, PLAIN)))
     program, data = literal_timing(series, cases.AXIS)
     literal = stanli.Model(stan_code=program.source, data=data)
 
@@ -116,7 +116,9 @@ def test_the_tuned_density_is_the_literal_one_in_other_coordinates():
 def test_the_batched_density_and_its_gradient_are_the_stan_programs(model, empty_start):
     series = cases.timing_series(4)
     series.log_cumulative[0, 0] -= 40 * empty_start
-    data = fit.stan_data(series, cases.AXIS, model)
+    normal = {f"prior_{name}_sd": 0.5 for name in ("phi_mean", "sigma_phi", "sigma_lambda", "rho", "beta_phi")}
+    changed = normal | {"prior_sigma_phi_mean": 0.3, "prior_rho_p_a": 3.0, "prior_beta_phi_lower": -0.5}
+    data = PROGRAM.with_priors(fit.stan_data(series, cases.AXIS, model) | (changed if model.steepness else {}))
     density, stan = TimingDensity(data, fit.typical_sds(data), 6), stanli.Model(stan_code=PROGRAM.source, data=data)
     position = np.random.default_rng(1).uniform(-0.8, 0.8, density.scales.shape).astype(density.dtype)
     first_week = len(position) - 53 * 4
@@ -172,7 +174,7 @@ def test_leaving_a_year_out_of_a_position_keeps_the_other_years_curves():
     hints = sampler_hints(fit.years_of(series, cases.AXIS))
     whole = fit.stan_data(series, cases.AXIS, PLAIN, hints)
     fewer = fit.stan_data(series.take(np.array([0, 2, 3])), cases.AXIS, PLAIN, [hints[0], *hints[2:]])
-    with_it, without = (TimingDensity(data, fit.typical_sds(data), 2) for data in (whole, fewer))
+    with_it, without = (TimingDensity(PROGRAM.with_priors(data), fit.typical_sds(data), 2) for data in (whole, fewer))
     without.data.free.centres[:] = with_it.data.free.centres
     position = np.random.default_rng(1).uniform(-1, 1, with_it.scales.shape).astype(np.float32)
     curves = without.at(without_year(position, 4, 1)).variables()["log_weekly"]

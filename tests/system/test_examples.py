@@ -61,7 +61,7 @@ COMMANDS = sorted(
     {
         line
         for page in PAGES
-        if page.stem not in ("tutorial", "each-week")  # each has a test of its own
+        if page.stem not in ("tutorial", "each-week", "your-own-model")  # each has a test of its own
         for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
         for line in block.splitlines()
         if re.match(r"springrun (run|sweep|forecast|design|check)", line) and "executor=dask" not in line

@@ -1,5 +1,6 @@
 """The promises to users, against each released commit: its examples still run, and what it stored still opens."""
 
+import importlib.util
 import io
 import re
 import subprocess
@@ -12,9 +13,10 @@ from tests.helpers import COMMAND, ROOT, call, springrun, write_river, write_spa
 from tests.system.test_commands import logged
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("released")]
+DELETED_SPEED_UPS = ()
 
 
-@pytest.fixture(scope="module", params=["95d367e"])
+@pytest.fixture(scope="module", params=["95d367e", "48b5e9f"])
 def released(request, tmp_path_factory):
     archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
     if archive.returncode:
@@ -40,12 +42,22 @@ def test_its_workspace_opens_and_reruns(released, tmp_path):
     old("sync", "engine=embedded", "sampler=quick")
     old("run", "abundance", "engine=embedded", "--out", "outputs/old")
     before, stored = logged(tmp_path, "command"), (tmp_path / "outputs/old/abundance/annual.csv").read_bytes()
-    assert "stage spring_run" not in (tmp_path / "dvc.yaml").read_text()
+    lacks_stages = "stage spring_run" not in (tmp_path / "dvc.yaml").read_text()
 
     assert "No differences" in springrun(tmp_path, "audit", "--hashes-only", "--results", "outputs/old").text
     assert "Logged 0 new" in springrun(tmp_path, "log").text and logged(tmp_path, "command") == before
     call(tmp_path, "dvc", "repro", "abundance", SPRINGRUN_LOG_LATER="1")
     header = (tmp_path / "results/abundance/annual.csv").read_bytes().splitlines()[0]
     assert set(stored.splitlines()[0].split(b",")) <= set(header.split(b","))
-    assert "new stages" in springrun(tmp_path, "sync", "engine=embedded", "sampler=quick").text
+    assert ("new stages" in springrun(tmp_path, "sync", "engine=embedded", "sampler=quick").text) == lacks_stages
     assert "jpe: skipped" in call(tmp_path, "dvc", "repro", "jpe", SPRINGRUN_LOG_LATER="1").text
+    springrun(tmp_path, "variant", "stock_recruit", "mine")
+    springrun(tmp_path, "run", "stock_recruit", "stock_recruit=mine", "engine=embedded", "sampler=quick")
+    assert "no_covariate" in springrun(tmp_path, "compare").text
+
+
+def test_its_modules_still_import(released):
+    source = released / "src"
+    modules = [".".join(path.relative_to(source).with_suffix("").parts) for path in source.rglob("[a-z]*.py")]
+    missing = {name for name in modules if not importlib.util.find_spec(name)}
+    assert missing <= {f"springrun.{name}" for name in DELETED_SPEED_UPS}

@@ -9,7 +9,9 @@ import polars as pl
 import pytest
 import requests
 
+from springrun.tracking import store
 from springrun.tracking.compare import rank_runs
+from springrun.tracking.log import log_folders
 from springrun.workspace import Workspace
 from tests.helpers import COMMAND, LOCAL, background, free_port, listening, springrun, wait_until, write_spawners
 from tests.system.test_commands import logged
@@ -105,3 +107,16 @@ def test_a_repeat_is_logged_once_unless_its_first_run_is_gone(swept, tmp_path):
     adults = tmp_path / "inputs/adults.csv"
     adults.write_text("".join(adults.read_text().splitlines(keepends=True)[:-1]))
     assert "no new run" not in springrun(tmp_path, *command).text and len(logged(tmp_path, "command")) == 2
+
+
+def test_a_run_that_was_cut_off_is_replaced_and_a_moved_workspace_is_refused(swept, tmp_path):
+    (tmp_path / "here").mkdir()
+    workspace, sweep = Workspace(tmp_path / "here"), swept / "outputs/sweep"
+    assert [log_folders(workspace, "trial", [sweep], None) for _ in range(2)] == [1, 0]
+    with closing(sqlite3.connect(workspace.mlruns / "mlflow.db")) as db, db:
+        db.execute("update runs set status = 'RUNNING' where name like 'sweep%'")
+    assert log_folders(workspace, "trial", [sweep], None) == 1
+    with store.connect(workspace) as client:
+        assert [run.info.status for run in store.search(client, "1", "tags.kind = 'sweep'")] == ["FINISHED"]
+    with pytest.raises(store.TrackingError, match="has moved"):
+        log_folders(Workspace(shutil.move(workspace.root, tmp_path / "there")), "trial", [sweep], None)

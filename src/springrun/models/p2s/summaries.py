@@ -142,21 +142,21 @@ def screen(stream: Stream) -> list[Row]:
 
 def fill_in(stream: Stream, fits: dict[str, Fit], preferred: str, seed: int) -> list[Row]:
     """Table 4: spawners in years with passage only. A year that lacks the preferred covariate uses none."""
+    unsurveyed = stream.years.filter(col("spawners").is_null())
+    has_covariate = col(preferred).is_not_null() if preferred in fits and preferred != "no_covariate" else pl.lit(False)
     rows = []
-    for year in stream.years.filter(col("spawners").is_null()).iter_slices(1):
-        name = (
-            preferred
-            if preferred in fits and (preferred == "no_covariate" or year[preferred].count())
-            else "no_covariate"
-        )
-        fitted, own_seed = (
-            Counts.of(stream.years_for([name]), name),
-            seed_for(seed, "fill", stream.name, year["year"][0]),
-        )
-        spawners = predict(fits[name], fitted, Counts.of(year, name), own_seed)["predicted"][:, 0]
-        rows.append(
-            year.select("year", "passage").row(0, named=True)
-            | {"covariate": name, "estimated": True, **quantiles(spawners), "log_sd": np.log(spawners.clip(0.5)).std()}
-            | {"convergence": fits[name].diagnostics.verdict}
-        )
-    return rows
+    for name, years in (
+        (preferred, unsurveyed.filter(has_covariate)),
+        ("no_covariate", unsurveyed.filter(~has_covariate)),
+    ):
+        if years.is_empty():
+            continue
+        fitted, own_seed = Counts.of(stream.years_for([name]), name), seed_for(seed, "fill", stream.name, name)
+        spawners = predict(fits[name], fitted, Counts.of(years, name), own_seed)["predicted"]
+        about = {"covariate": name, "estimated": True}
+        estimates = quantiles(spawners) | {"log_sd": np.log(spawners.clip(0.5)).std(axis=0)}
+        rows += [
+            {"year": year, "passage": passage} | row | {"convergence": fits[name].diagnostics.verdict}
+            for (year, passage), row in zip(years["year", "passage"].rows(), spread(about, **estimates), strict=True)
+        ]
+    return sorted(rows, key=lambda row: row["year"])

@@ -32,7 +32,7 @@ def held_out_year(
     held = pooled.filter(col("route").is_in(cells.levels["route"]), year=year)
     cases = Cases.of(held, cells.levels["route"], covariates)
     # The same seed for every model, so that less of their gaps is noise.
-    draws, checks = _predict(cells, cases, seed_for(seed, "without", year), *stan, approximate)
+    draws, checks = predict_cases(cells, cases, seed_for(seed, "without", year), *stan, approximate)
     rows = []
     for group, own in enumerate(held.partition_by("group", maintain_order=True)):
         about = own.select("group", *GROUP, "peak_flow_cfs").row(0, named=True)
@@ -40,7 +40,7 @@ def held_out_year(
     return rows, checks
 
 
-def _predict(
+def predict_cases(
     cells: Cells, cases: Cases, seed: int, program: Program, fitter: Fitter, approximate: bool
 ) -> tuple[Draws, Diagnostics]:
     """An approximation that fails its check gives way to Stan."""

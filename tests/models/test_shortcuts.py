@@ -1,0 +1,182 @@
+"""Every shortcut against the program that it stands in for, under the default priors and under others.
+
+Stan's side is a copy of the program with one idle statement added, so it takes the whole path of an edited one.
+"""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.simulated import trap_programme
+from springrun.config.compose import load_config
+from springrun.config.models import TimingModel
+from springrun.data.calendar import Season
+from springrun.inference import crossval
+from springrun.inference.diagnostics import mixing
+from springrun.inference.programs import Program
+from springrun.inference.sampling import Fitter
+from springrun.jobs.runner import Runner
+from springrun.models.abundance import fit as abundance
+from springrun.models.abundance import nested
+from springrun.models.capture import fit as capture
+from springrun.models.capture.inputs import prepare
+from springrun.models.capture.predict import predict_seasons
+from springrun.models.capture.update import add_season
+from springrun.models.registry import all_stages
+from springrun.models.spring_run import fit as spring_run
+from springrun.models.spring_run.genotypes import count_cells
+from springrun.models.spring_run.predict import Station
+from springrun.models.stock_recruit import fit as stock_recruit
+from springrun.models.survival import TagModel, fit_tags, tags, validation
+from springrun.models.timing import fit as timing
+from springrun.models.timing.predict import predict_year
+from tests import cases
+from tests.helpers import write_variant
+
+col = pl.col
+SEASON = Season(45, 22)
+SHORTCUTS = {
+    shortcut.program: (definition, shortcut)
+    for stage in all_stages().values()
+    for definition in stage.definitions
+    for shortcut in definition.shortcuts
+}
+STANDARD_ERRORS = 4  # a few hundred quantiles are compared
+
+
+def exact_folds(config, program, _):
+    series, model = cases.ricker_series(), stock_recruit.Model(program, "ricker", 10.0)
+    training = {held: years for held, years in crossval.folds(12, "leave_one_out", 0).items() if held < 3}
+    folds = stock_recruit.fit_model(model, series, training, Fitter.of(config), 1, exact=True).folds
+    forecasts = {f"year {held}": fold.forecast(np.random.default_rng(held)) for held, fold in folds.items()}
+    scores = {f"elpd {held}": fold.elpd for held, fold in folds.items()}
+    return folds[0].diagnostics.method, forecasts | scores
+
+
+def gibbs(config, program, _):
+    """With one capture probability, a single long Stan fit stands for the nested ones."""
+    season, fitter = cases.season(8000).without([3]), Fitter.of(config)
+    if (method := abundance.Method.of(config.abundance, fitter)).stan:
+        monitor = ["tau_week", "tau_spline", "log_abundance"]
+        draws = fitter.sample(program, nested.stan_data(season, 0), 1, monitor, ["log_lik", "predicted"]).flat()
+        draws |= {f"sigma_{name}": draws[f"tau_{name}"] ** -0.5 for name in ("week", "spline")}
+    else:
+        draws = vars(method.sample(season, 1)[0])
+    names = ("sigma_spline", "sigma_week", "log_abundance", "log_lik")
+    return method.choice.method, {name: draws[name] for name in names} | {"catch": draws["predicted"].sum(axis=1)}
+
+
+def open_season(config, _program, _):
+    """The last season's trials are added to the others', and the weeks of that season and of a new one predicted."""
+    settings = config.capture
+    tables, _ = trap_programme(np.random.default_rng(5), 1, 11, sigma_year=0.4, trials=6, river=settings.drifts)
+    data = prepare(tables, SEASON, settings, [])
+    trials = data.trials.filter(col("run_year") <= 2010)
+    earlier = capture.job(trials.filter(col("run_year") < 2010), settings, Fitter.of(config), 1)()
+    updated = add_season(earlier, trials, "trap 0", 2010, config, Runner())
+    untried = data.weeks.filter(run_year=2011).with_columns(released=pl.lit(None, pl.Int64))
+    now = predict_seasons(updated, data.weeks.filter(run_year=2010), trials, settings, 1)[2010]
+    new = predict_seasons(earlier, untried, trials, settings, 1)[2011]
+    return updated.diagnostics.method, {"new season": new.logit_p[:, ::10], "this season": now.logit_p[:, ::3]}
+
+
+def genetic_share(config, *_):
+    fit = spring_run.job(count_cells(cases.genotypes(fish=60), SEASON), 31, config)()
+    station, place = Station(fit, "a", 1), (np.array([9, 13, 22]), np.array([5, 20, 40]))
+    return fit.diagnostics.method, {str(year): station.chance(year, *place) for year in (2030, 2021)}
+
+
+def survival_fold(config, program, demo):
+    pooled = tags.pool(tags.with_flow(demo["tags"], demo["river_flows"]))
+    cells = tags.Cells.of(pooled.filter(col("year") != 2019), ["flow", "length"])
+    held = tags.Cases.of(pooled.filter(year=2019), cells.levels["route"], ["flow", "length"])
+    draws, checks = validation.predict_cases(cells, held, 1, program, Fitter.of(config), approximate=True)
+    sums = {name: draws[name] @ np.eye(held.groups)[held.group] for name in ("predicted", "log_lik")}
+    return checks.method, sums | {name: draws[name] for name in ("a", "b")}
+
+
+def travel_time(config, _, demo):
+    result = fit_tags(demo, config, Runner())
+    travel, rng = TagModel.of(result.tables, result.draws, 4000).travel, np.random.default_rng(1)
+    expected = travel.expected("bypass", np.array([7000.0, 15000.0]), np.array([40.0, 100.0]))
+    return "nuts" if travel.grid else "linear", {
+        "pace": expected,
+        "group": expected[:, 0] + travel.new_effect("group", rng),
+    }
+
+
+def batched_timing(config, program, _):
+    model = TimingModel(median_date="x", deviates="lag1")
+    fit = timing.fit_hyperparameters(cases.timing_series(6), cases.AXIS, model, program, Fitter.of(config), 1, "hmc")
+    passed = predict_year(fit, fit.flat(timing.REWEIGHTED_DRAWS), 1.0, 0.0, np.random.default_rng(1))
+    return fit.diagnostics.method, fit.flat() | {"passed": passed[:, [15, 22, 30]]}
+
+
+# How each program's results are made, the settings that choose it, and a prior that moves the first of them.
+CASES = {
+    "stock_recruit": (
+        exact_folds,
+        [],
+        "alpha={mean:5,sd:0.1} gamma={mean:1,sd:0.2,upper:0.9} sigma_p={mean:0.8,sd:0.2}",
+    ),
+    "abundance": (gibbs, [], "tau_spline={shape:8,rate:1} tau_week={shape:4,rate:2} level={sd:3}"),
+    "capture": (open_season, ["capture=published"], "mu_site={mean:-2,sd:0.1} sigma_p={sd:0.1}"),
+    "capture_year_effects": (open_season, ["capture=year_effects"], "mu_site={mean:-2,sd:0.1}"),
+    "capture_drift": (open_season, [], "mu_site={mean:-2,sd:0.1} season_level={df:3}"),
+    "genetic_share": (genetic_share, [], "sd_season={sd:0.1} sd_surface={sd:0.5} intercept={mean:-1,sd:0.2}"),
+    "survival": (survival_fold, [], "a={mean:2,sd:0.2} sigma_year={sd:0.1}"),
+    "travel_time": (travel_time, [], "travel_a={mean:2,sd:0.1}"),
+    "timing": (batched_timing, [], "phi_mean={mean:0,sd:0.1} sigma_phi={mean:0.4,sd:0.2,upper:1} rho_p={a:4,b:12}"),
+}
+MANY_DRAWS = ["engine=embedded", "sampler.draws=1500", "capture.draws=4000"]
+
+
+def results(name, demo, priors="", program=None):
+    (definition, _), (make, overrides, _) = SHORTCUTS[name], CASES[name]
+    changed = [f"{definition.group}.priors.{prior}" for prior in priors.split()]
+    chosen = [f"{definition.group}.{definition.key}='{program}'"] if program else []
+    config = load_config(*MANY_DRAWS, *overrides, *changed, *chosen)
+    return make(config, definition.program(getattr(config, definition.group)), demo)
+
+
+def effective_draws(indicator):
+    """Resampled draws repeat, and chains are autocorrelated."""
+    return mixing(indicator[: len(indicator) // 4 * 4].reshape(4, -1).astype(float))[1]
+
+
+def gaps_in_standard_errors(ours, stans):
+    """How far the two differ in their shares below the pooled 10, 50 and 90% points. A score has no draws."""
+    if np.ndim(ours) == 0:
+        return [abs(ours - stans) / 0.02]
+    gaps = []
+    for first, second in zip(*(np.reshape(draws, (len(draws), -1)).T for draws in (ours, stans)), strict=True):
+        distinct = len(np.unique(first)) if np.any(first % 1) else len(first)
+        for cut in np.quantile(np.concatenate([first, second]), [0.1, 0.5, 0.9]):
+            below = first <= cut, second <= cut
+            share, sizes = (
+                np.concatenate(below).mean(),
+                np.minimum([effective_draws(own) for own in below], [distinct, np.inf]),
+            )
+            gaps.append(abs(below[0].mean() - below[1].mean()) / np.sqrt(share * (1 - share) * (1 / sizes).sum()))
+    return gaps
+
+
+@pytest.mark.parametrize("name", SHORTCUTS)
+def test_a_shortcut_names_the_packaged_program(name):
+    """If the program was meant to change, bring its shortcut into step, pass the test below, and paste this hash."""
+    assert SHORTCUTS[name][1].sha256 == Program.named(name).sha256
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", ["default", "changed"])
+@pytest.mark.parametrize("name", SHORTCUTS)
+def test_a_shortcut_gives_its_programs_results(name, prior, demo, tmp_path):
+    priors = CASES[name][2] * (prior == "changed")
+    method, ours = results(name, demo, priors)
+    stans_method, stans = results(name, demo, priors, write_variant(tmp_path, name))
+    assert (method, stans_method) == (SHORTCUTS[name][1].method, "nuts")
+    gaps = {key: round(max(gaps_in_standard_errors(ours[key], stans[key])), 1) for key in ours}
+    assert max(gaps.values()) < STANDARD_ERRORS, gaps
+    if priors:  # so that a shortcut which ignored its priors would fail
+        first, usual = next(iter(results(name, demo)[1].items()))
+        assert np.nanmax(gaps_in_standard_errors(usual, stans[first])) > 2 * STANDARD_ERRORS
