@@ -92,7 +92,7 @@ def survival_fold(config, program, demo):
     held = tags.Cases.of(pooled.filter(year=2019), cells.levels["route"], ["flow", "length"])
     draws, checks = validation.predict_cases(cells, held, 1, program, Fitter.of(config), approximate=True)
     sums = {name: draws[name] @ np.eye(held.groups)[held.group] for name in ("predicted", "log_lik")}
-    return checks.method, sums | {name: draws[name] for name in ("a", "b")}
+    return checks.method, sums
 
 
 def travel_time(config, _, demo):

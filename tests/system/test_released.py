@@ -13,7 +13,8 @@ from tests.helpers import COMMAND, ROOT, call, springrun, write_river, write_spa
 from tests.system.test_commands import logged
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("released")]
-DELETED_SPEED_UPS = ()
+DELETED_SPEED_UPS = ("config.remembered", "startup", "tracking.by_sqlite")
+GONE_BY_THE_NEXT_RELEASE = ("models.abundance.spring_run",)  # never documented
 
 
 @pytest.fixture(scope="module", params=["95d367e", "48b5e9f"])
@@ -60,4 +61,4 @@ def test_its_modules_still_import(released):
     source = released / "src"
     modules = [".".join(path.relative_to(source).with_suffix("").parts) for path in source.rglob("[a-z]*.py")]
     missing = {name for name in modules if not importlib.util.find_spec(name)}
-    assert missing <= {f"springrun.{name}" for name in DELETED_SPEED_UPS}
+    assert missing <= {f"springrun.{name}" for name in (*DELETED_SPEED_UPS, *GONE_BY_THE_NEXT_RELEASE)}

@@ -4,7 +4,7 @@ It starts at the mode, and is then refitted to the likelihood's mean slope and c
 Archambeau 2009), because a skewed posterior's mean is not at its mode. Pareto k checks it (Yao et al. 2018).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -98,10 +98,6 @@ class Laplace:
         below = cumulative_trapezoid(np.exp(log_density - log_density.max()), grid, initial=0)
         return np.asarray(np.interp(chances, below / below[-1], grid))
 
-    def sd_draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Evenly spread quantiles of each SD, in an order of its own."""
-        return {name: self.sd_quantiles(name, (rng.permutation(count) + 0.5) / count) for name in self.sds}
-
     def given(self, sds: dict[str, float]) -> "Laplace":
         """The approximation under other SDs, with the likelihood taken as the same normal."""
         (mean, old), (_, new) = self.prior, replace(self, sds=sds).prior
@@ -132,12 +128,26 @@ class Laplace:
     def _single_precision_factor(self) -> np.ndarray:
         return self.inverse_factor.astype(np.float32)
 
+    def wander(self, count: int, rng: np.random.Generator) -> Iterator["Laplace"]:
+        """The approximation under each of a chain of SDs. Two terms may explain the same thing, so their SDs trade off.
+
+        Each SD is drawn given the others, at evenly spread quantiles. The last term's many levels fix its own.
+        """
+        chances = {name: (rng.permutation(count) + 0.5) / count for name in self.sds}
+        last, current = self.terms[-1].name, self
+        apart = {last: self.sd_quantiles(last, chances.pop(last))} if last in chances else {}
+        for at in range(count):
+            fixed = {name: float(values[at]) for name, values in apart.items()}
+            for name, chance in chances.items():
+                current = current.given(current.sds | fixed | {name: float(current.sd_quantiles(name, chance[at]))})
+            yield current if chances else self.given(self.sds | fixed)
+
     def joint_draws(self, count: int, rng: np.random.Generator) -> JointDraws:
         """With few seasons, the doubt about their SD is much of the doubt about a new one."""
-        sds, chosen = self.sd_draws(SD_SETS, rng), np.arange(count) % SD_SETS
+        conditionals, chosen = list(self.wander(SD_SETS, rng)), np.arange(count) % SD_SETS
+        sds = {name: np.array([own.sds[name] for own in conditionals]) for name in self.sds}
         coefficients = {term.name: np.empty((count, term.size)) for term in self.terms}
-        for at in range(SD_SETS):
-            conditional = self.given({name: float(values[at]) for name, values in sds.items()})
+        for at, conditional in enumerate(conditionals):
             for name, values in conditional.draws(int((chosen == at).sum()), rng).items():
                 coefficients[name][chosen == at] = values
         order = rng.permutation(count)  # so that every n-th draw is a fair sample too
