@@ -6,12 +6,14 @@ stages:
     - ${dataset.path}
     - ${dvc.data}
     - pins
+    - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py

@@ -9,6 +9,7 @@ NAMES = (
     "startup",
     "scaling",
     "daily",
+    "exports",
     "calibration",
     "selection",
     "delta",

@@ -9,6 +9,7 @@ dashes: null      # zero or missing: what a dash in a count means. Unset, it is 
 columns: {}       # table: {our column: your header}
 units: {}         # table: {our column: F, m3/s or miles}
 stations: {}      # USGS or CDEC station id: {stream, river_km}
+site_aliases: {}  # a cone's name or an old spelling: its site. The public programmes' are built in.
 daily:            # which of the fish caught count
   species: [chinook]   # under any of its usual names; or steelhead, coho, or names as your file spells them
   runs: null           # such as [spring], to keep only those field runs

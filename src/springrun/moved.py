@@ -42,6 +42,8 @@ MOVED = {
     for module in modules.split()
 } | {f"springrun.{old}": f"springrun.{new}" for old, new in _RENAMED.items()}
 _MOVED_OUT = {
+    "data.prepare.daily": {"data.prepare.trials": "weekly_trials releases_by_week"},
+    "data.prepare.recaptures": {"data.prepare.release_sites": "with_sites"},
     "models.capture.fit": {
         "models.capture.fast.predictions": "SiteDraws site_draws expected_logit trait_effect trial_offset"
     },

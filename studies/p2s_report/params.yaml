@@ -210,6 +210,7 @@ dataset:
   columns: {}
   units: {}
   stations: {}
+  site_aliases: {}
   daily:
     species: [chinook]
     runs: null

@@ -1,9 +1,11 @@
-"""Newer data: a user's extra tables, and `update` against a loopback server that answers as the services do."""
+"""`update` against a loopback server that answers as the services do."""
 
 import json
+import os
 import threading
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.parse import parse_qs, urlparse
 
 import polars as pl
@@ -16,7 +18,8 @@ from springrun.data.sources import update, web
 from springrun.data.sources.download import fetch
 from springrun.data.sources.gauge_services import Services
 from springrun.data.sources.pinned import LATEST_COMMIT, SOURCES
-from springrun.data.sources.pins import Pin, Pins, moving_paths
+from springrun.data.sources.pins import Pin, Pins, moving_paths, season_list_paths
+from springrun.data.sources.stations import as_gauges
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
@@ -28,11 +31,13 @@ CDEC_HEADER = "STATION_ID,DURATION,SENSOR_NUMBER,SENSOR_TYPE,DATE TIME,OBS DATE,
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url, server = urlparse(self.path), self.server
-        trouble = next((own for part, own in server.troubles.items() if part in url.path and own), None)
+        trouble = next((own for part, own in server.troubles.items() if part in self.path and own), None)
         status = trouble.pop(0) if trouble else 200
         body = self.body(url.path, {key: value for key, (value,) in parse_qs(url.query).items()})
+        server.tokens[url.path] = self.headers.get("Authorization")
         self.send_response(404 if body is None else 200 if status == "cut" else status)
         self.send_header("Retry-After", "7" if "/items" not in url.path else "0")
+        self.send_header("X-RateLimit-Remaining", "0" if status == 403 else "50")
         self.send_header("Content-Length", str(len(body or b"")))
         self.end_headers()
         self.wfile.write((body or b"")[: -20 if status == "cut" else None])
@@ -41,9 +46,8 @@ class Handler(BaseHTTPRequestHandler):
         if "/commits/" in path:
             return json.dumps({"sha": self.server.commit}).encode()
         if "CSVDataServlet" in path:
-            return (
-                CDEC_HEADER + "".join(f"BCK,H,20,FLOW,20261201 {hour:02d}00,,80, ,CFS\n" for hour in range(24))
-            ).encode()
+            rows = [f"{query['Stations']},H,20,FLOW,20261201 {hour:02d}00,,80, ,CFS\n" for hour in range(24)]
+            return (CDEC_HEADER + "".join(rows)).encode()
         if path.endswith("/daily/items"):
             return json.dumps(
                 self.usgs_page(path, query["monitoring_location_id"], "cursor" in query, query.get("parameter_code"))
@@ -75,19 +79,24 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as found:
         found.url, found.commit, found.flow = f"http://127.0.0.1:{found.server_port}", LATEST_COMMIT, 100
-        found.troubles, found.files, found.waits = {}, {}, []
+        found.troubles, found.files, found.tokens, found.waits = {}, {}, {}, []
         monkeypatch.setattr(web, "sleep", found.waits.append)
+        monkeypatch.delenv("GITHUB_TOKEN", raising=False)
         monkeypatch.setenv("API_USGS_RETRIES", "1")
         threading.Thread(target=found.serve_forever, daemon=True).start()
         yield found
         found.shutdown()
 
 
-def run(root, server, gauges=True):
+def run(root, server, gauges=True, ref="HEAD", **others):
     task = update.Update(
         Pins(root / "pins"), Workspace(root).cache / "downloads", load_config().dataset, Services(*[server.url] * 4)
     )
-    return "\n".join(task.run("HEAD", gauges, TODAY))
+    return "\n".join(task.run(ref, gauges, TODAY, others))
+
+
+def latest(root):
+    return load_dataset(load_config("dataset=latest"), Workspace(root))
 
 
 def test_gauges_are_fetched_through_pages_refusals_and_empty_replies(tmp_path, server, demo):
@@ -95,7 +104,8 @@ def test_gauges_are_fetched_through_pages_refusals_and_empty_replies(tmp_path, s
     said, days = run(tmp_path, server), Pins(tmp_path / "pins").gauge_days()
     assert "Deer Creek (11383500): 40 new days" in said and "(11407000): 0 new days" in said and 7 in server.waits
     assert days.filter(station="11383500")["flow_cfs"].to_list() == [100 + day.day for day in DAYS]
-    assert days.filter(station="bck")["flow_cfs"].to_list() == [80]
+    feather = as_gauges(days).filter(stream="feather river").drop_nulls("flow_cfs").sort("river_km")
+    assert feather["flow_cfs"].to_list() == [80 + 80 + 101, 80 + 80]  # CDEC's two stand in while USGS lags
     flows = with_gauge_days(demo, days)[0]["river_flows"]
     assert flows.join(demo["river_flows"], on=["year", "month"], how="anti").rows() == [(2026, 11, 130)]
     server.flow = 200
@@ -103,21 +113,60 @@ def test_gauges_are_fetched_through_pages_refusals_and_empty_replies(tmp_path, s
 
 
 @pytest.mark.parametrize(
-    ("part", "trouble"), [("/commits/", 500), ("/items", 500), ("/items", "cut"), ("Servlet", "cut")]
+    ("trouble", "words"), [(500, "Could not"), ("cut", "Could not"), (403, "rate limit.*GITHUB_TOKEN")]
 )
-def test_a_failure_leaves_the_old_pin(tmp_path, server, part, trouble):
+def test_a_failure_leaves_the_old_pin(tmp_path, server, trouble, words):
     run(tmp_path, server)
     before = {path: path.read_bytes() for path in tmp_path.glob("pins/*")}
-    server.flow, server.troubles = 200, {part: [trouble] * 20}
-    with pytest.raises(SpringrunError, match="Could not"):
+    server.flow, server.troubles = 200, {"/commits/": [trouble] * 20}
+    with pytest.raises(SpringrunError, match=words):
         run(tmp_path, server)
     assert {path: path.read_bytes() for path in tmp_path.glob("pins/*")} == before
+
+
+@pytest.mark.parametrize("trouble", [503, "cut"])
+def test_a_gauge_that_fails_costs_only_its_own_days(tmp_path, server, trouble):
+    run(tmp_path, server)
+    server.flow, server.troubles = 200, {"11383500": [trouble] * 20}
+    said, days = run(tmp_path, server), Pins(tmp_path / "pins").gauge_days()
+    assert "Warning: Deer Creek (11383500) is not updated, and keeps its 40 days" in said
+    assert [days.filter(station=station)["flow_cfs"].max() for station in ("11383500", "11381500")] == [130, 230]
+
+
+def test_a_flow_far_above_the_record_is_doubted(tmp_path, server):
+    assert "record" not in run(tmp_path, server)
+    server.flow = 900_000
+    assert "far above its record" in run(tmp_path, server)
+
+
+def test_the_token_goes_to_githubs_api_alone(tmp_path, server, monkeypatch):
+    monkeypatch.setenv("GITHUB_TOKEN", "made-up")
+    assert "The Yuba export is not updated" in run(tmp_path, server, yuba="HEAD")
+    assert {"/commits/" in path: token for path, token in server.tokens.items()} == {
+        True: "Bearer made-up",
+        False: None,
+    }
+    assert all("/commits/" in path for path, token in server.tokens.items() if token)
+
+
+@pytest.mark.real
+@pytest.mark.xdist_group("real")
+@pytest.mark.parametrize("commit", ["fa14327", "514b2e8"])
+def test_the_open_season_stays_in_under_either_layout(tmp_path, server, commit):
+    (folder,) = Path(os.environ["SPRINGRUN_MIRROR"]).glob(f"SRJPE/SRJPEdata/{commit}*")
+    Pins(tmp_path / "pins").write(Pin.shipped().model_copy(update={"exports": {}}), None)
+    run(tmp_path, server, gauges=False, ref=folder.name, butte="c13c60105e86cc79c2fb7411bb7ebd13fa18b405")
+    season = latest(tmp_path).tables["catch"].filter(run_year=2026).drop_nulls("count")
+    assert {"okie dam", "mill creek"} <= set(season["site"])
+    assert season.filter(site="okie dam", week=4)["count", "source"].rows() == [(2254, "jpe-butte-edi c13c601")]
 
 
 @pytest.mark.real
 @pytest.mark.xdist_group("real")
 def test_a_new_release_is_checked_described_and_pinned(tmp_path, server):
-    paths, sources = moving_paths(NEW_COMMIT), SOURCES["latest"]
+    paths, sources = moving_paths(NEW_COMMIT) | season_list_paths(NEW_COMMIT), SOURCES["latest"]
+    del paths["model_years"]
+    Pins(tmp_path / "pins").write(old := Pin.shipped().model_copy(update={"exports": {}}), None)
     server.commit, server.files = (
         NEW_COMMIT,
         {path: fetch(sources[role], tmp_path).read_bytes() for role, path in paths.items()},
@@ -125,30 +174,14 @@ def test_a_new_release_is_checked_described_and_pinned(tmp_path, server):
     server.files[paths["trials"]] = server.files[paths["adults"]]
     with pytest.raises(SpringrunError, match=r"layout .* no longer has"):
         run(tmp_path, server, gauges=False)
-    assert Pins(tmp_path / "pins").read() == Pin.shipped()
+    assert Pins(tmp_path / "pins").read() == old
 
     server.files[paths["trials"]] = fetch(SOURCES["reports"]["trials"], tmp_path).read_bytes()
     assert "trials: " in run(tmp_path, server, gauges=False)
-    config = load_config("dataset=latest")
-    assert load_dataset(config, Workspace(tmp_path)).tables["trials"]["run_year"].max() < 2026
+    assert latest(tmp_path).tables["trials"]["run_year"].max() < 2026
 
 
 def test_changes_are_counted(demo):
     revised = demo["catch"].with_columns(count=pl.when(pl.int_range(pl.len()) == 9).then(-1).otherwise("count"))
     lines = list(update.row_changes(demo | {"catch": demo["catch"].head(-3)}, demo | {"catch": revised}))
     assert lines == ["catch: 3 new weeks and 0 removed; revised: count in 1."]
-
-
-def test_extra_rows_are_added_or_replace(tmp_path, demo):
-    old = demo["catch"].filter(site="alder", run_year=2024, week=4).row(0, named=True)
-    (tmp_path / "daily_catch.csv").write_text("date,site,count\n2024-01-23,alder,7\n2026-12-01,alder,9\n")
-    inputs = load_dataset(load_config(f"dataset.extra={tmp_path}"))
-    catch = inputs.tables["catch"].filter(site="alder")
-    assert "catch, 1 added and 1 replaced" in inputs.notes[0] and inputs.tables["sites"].equals(demo["sites"])
-    assert catch.filter(run_year=2024, week=4)["count", "flow_cfs"].rows() == [(7, old["flow_cfs"])]
-    assert catch.filter(run_year=2027)["week", "count"].rows() == [(48, 9)]
-    assert inputs.tables["covariates"].equals(demo["covariates"])
-
-    (tmp_path / "daily_catch.csv").write_text("date,site,count\n2026-12-01,aldre,9\n")
-    with pytest.raises(SpringrunError, match=r"daily_catch.csv, row 2.*Did you mean 'alder'"):
-        load_dataset(load_config(f"dataset.extra={tmp_path}"))

@@ -30,7 +30,7 @@ def check(
         inputs = read_folder(path, config.dataset, season)
     else:
         beneath = load_dataset(config.model_copy(update={"dataset": config.dataset.model_copy(update={"extra": None})}))
-        inputs = read_given(path, config.dataset, season, beneath.tables)
+        inputs = read_given(path, config.dataset, season, beneath.beneath)
         inputs.tables, counts = with_extra(beneath.tables, inputs.tables if inputs.sound else {}, season)
         inputs.notes += counts
     for problem in inputs.problems:

@@ -14,22 +14,30 @@ def update(
     overrides: Overrides = None,
     ref: Annotated[str, typer.Option(help="A commit, tag or branch of the publishers' data.")] = "HEAD",
     gauges: Annotated[bool, typer.Option(help="Also fetch the gauges' newest days.")] = True,
+    programmes: Annotated[bool, typer.Option(help="Also move the programmes' exports and the genotypes.")] = True,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=REF", help="A ref for butte, feather, knights_landing, yuba or genetics; repeat it."
+        ),
+    ] = None,
     server: Annotated[
         str | None,
         typer.Option(envvar="SPRINGRUN_SERVER", help="One address that stands in for GitHub, USGS and CDEC."),
     ] = None,
 ) -> None:
-    """Pin dataset=latest to the publishers' newest data, and fetch the gauges' newest days."""
+    """Pin dataset=latest to the publishers' and programmes' newest data, and fetch the gauges' newest days."""
     from springrun.config.compose import load_config
     from springrun.data.sources.gauge_services import Services
     from springrun.data.sources.pins import FOLDER, Pins
-    from springrun.data.sources.update import Update
+    from springrun.data.sources.update import OTHERS, Update
 
     workspace, config = Workspace.find(), load_config("dataset=local", *overrides or [])
     services = Services(*[server.rstrip("/")] * 4) if server else Services()
     task = Update(Pins(workspace.root / FOLDER), workspace.cache / "downloads", config.dataset, services)
+    chosen = {name: own_ref or "HEAD" for name, _, own_ref in (item.partition("=") for item in at or [])}
     try:
-        lines = task.run(ref, gauges, date.today())
+        lines = task.run(ref, gauges, date.today(), dict.fromkeys(OTHERS if programmes else (), "HEAD") | chosen)
     except SpringrunError as error:
         raise SpringrunError(f"{error}\nNothing was changed, and the old pin still works.") from None
     for line in lines:

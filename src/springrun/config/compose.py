@@ -17,7 +17,7 @@ from springrun.workspace import Workspace
 
 PARAMS_HEADER = "# Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.\n"
 SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, where libyaml is built in
-OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|daily|stations)\b"
+OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|daily|stations|site_aliases)\b"
 
 
 def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = None) -> Config:

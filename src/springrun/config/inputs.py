@@ -59,6 +59,7 @@ class Dataset(Settings):
     columns: dict[str, dict[str, str]]
     units: dict[str, dict[str, Literal["F", "C", "m3/s", "cfs", "miles", "km"]]]
     stations: dict[Name, Station]
+    site_aliases: dict[Name, Name] = Field(default={})
     daily: DailyFilters
     spawner_sets: list[SpawnerSet] | None
     timing_sites: list[Name] | None

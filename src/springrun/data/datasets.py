@@ -1,12 +1,13 @@
 """Any dataset, as the input tables."""
 
+from functools import partial
 from pathlib import Path
 
 from springrun.config.inputs import DEFAULT_PATH, no_effect
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.prepare.covariates import assemble
-from springrun.data.prepare.overlay import with_extra, with_gauge_days
+from springrun.data.prepare.overlay import with_extra
 from springrun.data.problems import raise_errors
 from springrun.data.reading.folder import Inputs, read_folder, read_given
 from springrun.errors import SpringrunError
@@ -47,26 +48,23 @@ def _base(config: Config, workspace: Workspace) -> Inputs:
 
 def _published(name: str, workspace: Workspace) -> Inputs:
     from springrun.data.sources.download import fetch
+    from springrun.data.sources.latest import read_latest
     from springrun.data.sources.pinned import SOURCES
     from springrun.data.sources.pins import FOLDER, Pins
     from springrun.data.sources.published import read_published
 
     store, pins = workspace.cache / "downloads", Pins(workspace.root / FOLDER)
-    sources = pins.read().sources if name == "latest" else SOURCES[name]
-    inputs = read_published(
-        {role: fetch(source, store, pulled=workspace.root / "data" / "raw") for role, source in sources.items()}, store
-    )
+    fetched = partial(fetch, store=store, pulled=workspace.root / "data" / "raw")
     if name == "latest":
-        inputs.tables, notes = with_gauge_days(inputs.tables, pins.gauge_days())
-        inputs.notes += notes
-    return inputs
+        return read_latest(pins.read(), pins.gauge_days(), fetched, store)
+    return read_published({role: fetched(source) for role, source in SOURCES[name].items()}, store)
 
 
 def _add_extra(inputs: Inputs, folder: Path, config: Config) -> None:
     if not folder.exists():
         raise SpringrunError(f"There is no {folder}. Set dataset.extra to the folder of your newer tables.")
     season = Season.of(config.season)
-    extra = read_given(folder, config.dataset, season, inputs.tables)
+    extra = read_given(folder, config.dataset, season, inputs.beneath)
     raise_errors(extra.problems)
     inputs.tables, counts = with_extra(inputs.tables, extra.tables, season)
     inputs.notes = [*counts, *map(str, extra.problems), *extra.notes, *inputs.notes]

@@ -1,6 +1,6 @@
 """What is wrong with an input, where, and how to mend it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from springrun.errors import SpringrunError
@@ -36,3 +36,8 @@ class BadInput(SpringrunError):
 def raise_errors(problems: Sequence[Problem]) -> None:
     if errors := [problem for problem in problems if not problem.warning]:
         raise BadInput(*errors)
+
+
+def listed(names: Iterable[object], separator: str = ", ", most: int = 20) -> str:
+    distinct = list(dict.fromkeys(map(str, names)))
+    return separator.join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")

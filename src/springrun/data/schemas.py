@@ -6,13 +6,15 @@ from typing import Literal
 
 import polars as pl
 
-Kind = Literal["name", "text", "integer", "number", "date", "flag", "mark"]
+Kind = Literal["name", "text", "id", "integer", "number", "date", "time", "flag", "mark"]
 DTYPES: dict[Kind, type[pl.DataType]] = {
     "name": pl.String,
     "text": pl.String,
+    "id": pl.String,  # a database's key, which is compared and never interpreted
     "integer": pl.Int64,
     "number": pl.Float64,
     "date": pl.Date,
+    "time": pl.Datetime,
     "flag": pl.Boolean,
     "mark": pl.Boolean,  # a flag that crews also write in words, such as "clipped" or "unknown"
 }
@@ -120,9 +122,12 @@ FORK_LENGTH = Column("fork_length_mm", "number", low=15, high=400, aliases=("for
 ROUTE, DISTANCE = Column("route", "name"), Column("distance_km", "number", low=0.1, high=5000)
 NO_TRIAL = Placeholder(("released", "recaptured"), "no fish were released, so there was no trial", zero=True)
 MONTH = Column("month", "integer", low=1, high=12)
+SOURCE = _optional(Column("source", "text"))  # who published the week
 RELEASED_FISH = (
     _optional(_amount("fork_length_mm", "fork_length", "mean_fl_released", "median_fork_length_released")),
-    _optional(Column("origin", "name", choices=ORIGINS, aliases=("release_origin", "marked_fish_origin"))),
+    _optional(
+        Column("origin", "name", choices=ORIGINS, aliases=("release_origin", "marked_fish_origin", "origin_released"))
+    ),
 )
 
 
@@ -142,12 +147,19 @@ PREPARED = _tables(
             _optional(_amount("mean_hours_fished")),
             _optional(Column("standardized_flow", "number")),
             _optional(_amount("mean_fork_length_mm", "mean_fork_length")),
+            SOURCE,
         ),
     ),
     Schema(
         "trials",
         WEEK_KEY,
-        (*SITE_WEEK, replace(_fish("released"), low=1), _fish("recaptured"), *RELEASED_FISH),
+        (
+            *SITE_WEEK,
+            replace(_fish("released"), low=1),
+            replace(_fish("recaptured"), blank=True),
+            *RELEASED_FISH,
+            SOURCE,
+        ),
         NO_TRIAL,
     ),
     Schema(
@@ -232,7 +244,8 @@ SPECIES = Column(
     "species",
     "name",
     aliases=_headers(
-        "common_name species_name species_code species_id fish_species spp sp taxon scientific_name taxon_id"
+        "common_name species_common_name species_name species_code species_id fish_species "
+        "spp sp taxon scientific_name taxon_id"
     ),
 )
 RELEASE_ID = Column("release_id", "name", aliases=_headers("trial_id release_no release_number"))
@@ -260,22 +273,48 @@ WHICH_FISH = tuple(
         Column(
             "recapture",
             "mark",
-            aliases=_headers("recaptured recap recaps recaptures is_recapture recap_flag marked is_marked"),
+            aliases=_headers(
+                "recaptured recap recaps recaptures is_recapture recap_flag marked is_marked capture_type"
+            ),
         ),
         Column("mark", "name", aliases=_headers("mark_type marks mark_code mark_status existing_mark")),
         RELEASE_ID,
         Column(
             "run",
             "name",
-            aliases=_headers("at_capture_run final_run run_name run_type field_run lad_run run_designation race"),
+            aliases=_headers(
+                "at_capture_run capture_run final_run run_name run_type field_run lad_run run_designation race"
+            ),
         ),
     )
 )
-TRAP = replace(SITE, aliases=_headers("site_name trap_site station station_name trap trap_name location stream"))
-DAY = replace(DATE, aliases=_headers("visit_time visit_date sample_date catch_date trap_date date_time"))
+TRAP = replace(
+    SITE, aliases=_headers("site_name trap_site station station_name station_code trap trap_name location stream")
+)
+DAY = replace(
+    DATE, aliases=_headers("visit_time trap_visit_time_end visit_date sample_date catch_date trap_date date_time")
+)
 FISH_COUNTED = replace(
-    _fish("count", *_headers("n catch fish fish_count n_fish number number_of_fish number_caught total_catch")),
+    _fish(
+        "count",
+        *_headers("n catch fish fish_count n_fish number number_of_fish number_caught num_fish_caught total_catch"),
+    ),
     blank=True,
+)
+RECORD_ID = _optional(Column("record_id", "id", aliases=_headers("catch_raw_id catch_row_id")))
+AT_A_VISIT = (
+    _optional(Column("cone", "name", aliases=_headers("sub_site_name subsite"))),
+    _optional(Column("visit_id", "id", aliases=("trap_visit_id",))),
+)
+STATUS = _optional(
+    Column(
+        "status",
+        "name",
+        aliases=_headers(
+            "trap_status trap_functioning trap_fishing trap_condition gear_status gear_condition fishing_status "
+            "fishing fished is_fishing operating trap_operating trap_running trap_operation operation_status"
+        ),
+    )
 )
 
 # Crews' own records, from which catch and trials are built. Identical rows of daily catch are different fish.
@@ -290,6 +329,25 @@ DAILY = _tables(
             _optional(STREAM),
             _optional(_amount("fork_length_mm", *_headers("fork_length fl fl_mm length length_mm"))),
             *WHICH_FISH,
+            STATUS,
+            _optional(Column("life_stage", "name")),
+            RECORD_ID,
+            *AT_A_VISIT,
+            _optional(Column("interpolated", "mark", aliases=("interp",))),
+        ),
+    ),
+    Schema(
+        "visits",
+        (),
+        (
+            Column("time", "time", aliases=(*DAY.aliases, "date")),
+            TRAP,
+            *AT_A_VISIT,
+            _optional(Column("visit_type", "name")),
+            _optional(Column("fish_processed", "name")),
+            STATUS,
+            _optional(Column("include", "mark", aliases=("include_catch",))),
+            _optional(Column("started", "time", aliases=_headers("trap_visit_time_start start_time"))),
         ),
     ),
     Schema("trap_hours", (), (DAY, TRAP, _amount("hours_fished", "hours", "trap_hours"))),
@@ -305,6 +363,9 @@ DAILY = _tables(
             _optional(_fish("recaptured", "number_recaptured", "n_recaptured", "total_recaptured", "recaptures")),
             _optional(SPECIES),
             _optional(Column("include", "mark", aliases=("include_analysis", "include_in_analysis"))),
+            _optional(Column("release_site", "name")),
+            _optional(_amount("test_days")),
+            _optional(Column("mark", "name", aliases=_headers("applied_mark_type mark_type"))),
         ),
         NO_TRIAL,
     ),
@@ -320,8 +381,10 @@ DAILY = _tables(
             ),
             _optional(replace(DAY, aliases=("recapture_date", "date_recaptured", *DAY.aliases))),
             _optional(SPECIES),
+            RECORD_ID,
         ),
     ),
+    Schema("released_fish", (), (RELEASE_ID, replace(_amount("fork_length_mm", "fork_length"), blank=True))),
     Schema(
         "yearling_cutoffs",
         ("stream", "month", "day"),
@@ -335,7 +398,7 @@ DAILY = _tables(
 )
 SCHEMAS = PREPARED | DAILY
 # A weekly file may split its catch by kind of fish too. The prepared table has only those that count.
-AS_READ = SCHEMAS | _tables(replace(PREPARED["catch"], columns=(*PREPARED["catch"].columns, *WHICH_FISH)))
+AS_READ = SCHEMAS | _tables(replace(PREPARED["catch"], columns=(*PREPARED["catch"].columns, *WHICH_FISH, STATUS)))
 
 
 def complete(tables: Tables) -> dict[str, pl.DataFrame]:

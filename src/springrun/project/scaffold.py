@@ -13,6 +13,10 @@ from springrun.errors import SpringrunError
 from springrun.project.dvc_file import dvc_text
 from springrun.workspace import bundled
 
+NOT_IN_TEMPLATES = (
+    *("mean_hours_fished", "standardized_flow", "source", "adipose_fin", "fish_origin", "mark", "include"),
+    *("record_id", "interpolated", "started", "test_days"),
+)
 GIT_IGNORE = """\
 /.springrun/
 /mlruns/*
@@ -71,8 +75,7 @@ def make_workspace(folder: Path) -> list[str]:
         name = source.relative_to(bundled("conf")).as_posix()
         add(f"conf/{name}", source.read_text(encoding="utf-8").replace("- dataset: demo", "- dataset: local"))
     for schema in SCHEMAS.values():
-        derived = ("mean_hours_fished", "standardized_flow", "adipose_fin", "fish_origin", "mark", "include")
-        left_out = (*derived, "release_id") if schema.name == "daily_catch" else derived
+        left_out = (*NOT_IN_TEMPLATES, *["release_id", "cone", "visit_id"] * (schema.name == "daily_catch"))
         add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in left_out) + "\n")
     add(f"conf/{synced.NAME}.yaml", synced.synced_text([], folder / "conf"))
     add("inputs/README.md", INPUTS_README)

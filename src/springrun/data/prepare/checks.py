@@ -69,7 +69,7 @@ def check_tables(tables: Tables, beneath: Tables | None = None) -> list[Problem]
         *_names(tables, "site", beneath or {}),
         *_names(tables, "stream", beneath or {}),
         *_stray_names(tables),
-        *_unknown_routes(tables),
+        *_unknown_routes(tables, beneath or {}),
         *_tags_without_flow(tables),
     ]
 
@@ -126,7 +126,7 @@ def _names(tables: Tables, column: str, beneath: Tables) -> Iterator[Problem]:
         if (
             not known
             or (table in leaders and not existing)
-            or table == "recaptures"  # they may bear a cone's name, and their join has its own checks
+            or table in ("recaptures", "visits")  # they may bear other names, and their joins have their own checks
             or column not in frame.columns
             or (column == "stream" and table == "yearling_cutoffs")
         ):
@@ -158,10 +158,14 @@ def _stray_names(tables: Tables) -> Iterator[Problem]:
                 yield Problem(file, f"this site has few rows ({count})", remedy, row, "site", site, warning=True)
 
 
-def _unknown_routes(tables: Tables) -> Iterator[Problem]:
-    tagged = set(tables["tags"]["route"].drop_nulls()) if "tags" in tables else set()
+def _unknown_routes(tables: Tables, beneath: Tables) -> Iterator[Problem]:
+    tagged = {
+        route for own in (tables, beneath) if "tags" in own for route in own["tags"]["route"].drop_nulls().unique()
+    }
     if tagged and "routes" in tables:
         for row in tables["routes"].filter(~col("route").is_in(list(tagged))).iter_rows(named=True):
+            if "routes" in beneath and beneath["routes"].filter(site=row["site"], route=row["route"]).height:
+                continue
             cause, remedy = "no fish was tagged on this route", suggest(row["route"], tagged)
             yield Problem(row["_file"], cause, remedy, row["_row"], "route", row["route"])
 

@@ -1,18 +1,20 @@
-"""Weekly catch and trials from the crews' daily records."""
+"""Weekly catch from the crews' daily records."""
 
 import polars as pl
 
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season, week_column
-from springrun.data.prepare.filters import describe, of_species, sort_fish
-from springrun.data.prepare.recaptures import with_recaptures, with_sites
+from springrun.data.prepare.filters import describe, sort_fish
 from springrun.data.problems import BadInput, Problem
 from springrun.data.schemas import WEEK_KEY, Tables
+from springrun.data.sources.stations import FEATHER, GAUGE_KM_OF_SITE
+from springrun.moved import keep_old_names
 
 col = pl.col
+RECENT_WEEKS = 30  # that say what a site's usual effort is
 
 
-def _by_week(frame: pl.DataFrame, season: Season) -> pl.DataFrame:
+def by_week(frame: pl.DataFrame, season: Season) -> pl.DataFrame:
     return frame.with_columns(run_year=season.run_year_column(col("date")), week=week_column(col("date")))
 
 
@@ -55,30 +57,79 @@ def _yearling_notes(fish: pl.DataFrame, filters: DailyFilters) -> list[str]:
 
 
 def weeks_of(
-    fish: pl.DataFrame, tables: Tables, filters: DailyFilters, season: Season
+    fish: pl.DataFrame, tables: Tables, filters: DailyFilters, season: Season, earlier: pl.DataFrame | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
-    """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing."""
+    """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing.
+
+    `earlier` is the weekly catch that these weeks will be laid over.
+    """
     notes = [*describe(fish, "Daily catch"), *_yearling_notes(fish, filters)]
     days = fish.drop_nulls("count").group_by("site", "date").agg(count=col("kept").sum().round(6))
     if "trap_hours" in tables:
-        hours = tables["trap_hours"].group_by("site", "date").agg(col("hours_fished").sort().sum())
-        days = days.join(hours, on=["site", "date"], how="full", coalesce=True)
-        _refuse_catch_without_fishing(days, tables["trap_hours"])
-        days = days.filter(col("hours_fished").fill_null(1) > 0)
-        if unknown := days["hours_fished"].null_count():
-            notes.append(f"{unknown:,} days have catch but no trap hours; their weeks are not adjusted for effort.")
+        days = _with_hours(days, tables["trap_hours"], season, earlier, notes)
     else:
-        days = days.with_columns(hours_fished=24.0)
-        notes.append("There is no trap_hours table, so each day with a count is taken as 24 hours fished.")
+        days = days.with_columns(hours_fished=pl.lit(None, pl.Float64))
     weeks = (
-        _by_week(days.sort("site", "date"), season)
+        by_week(_with_usual_hours(days, earlier, notes).sort("site", "date"), season)
         .group_by(WEEK_KEY, maintain_order=True)
-        .agg(
-            col("count").sum().round().cast(pl.Int64),
-            hours_fished=pl.when(col("hours_fished").null_count() == 0).then(col("hours_fished").sum()),
-        )
+        .agg(col("count").sum().round().cast(pl.Int64), col("hours_fished").sum().round(2))
     )
-    return weeks, notes
+    hours_given = "trap_hours" in tables and "from_visits" not in tables["trap_hours"].columns
+    return weeks if earlier is None or hours_given else _keeping_same_samples(weeks, earlier, notes), notes
+
+
+def _with_hours(
+    days: pl.DataFrame, trap_hours: pl.DataFrame, season: Season, earlier: pl.DataFrame | None, notes: list[str]
+) -> pl.DataFrame:
+    hours = trap_hours.group_by("site", "date").agg(col("hours_fished").sort().sum())
+    days = days.join(hours, on=["site", "date"], how="full", coalesce=True)
+    _refuse_catch_without_fishing(days, trap_hours)
+    days = days.filter(col("hours_fished").fill_null(1) > 0)
+    if earlier is None:
+        return days
+    # Hours alone do not say that a week which the dataset has counted had no fish.
+    counted = earlier.drop_nulls("count").select(*WEEK_KEY, known=True)
+    days, dated = (
+        by_week(days, season).join(counted, on=WEEK_KEY, how="left"),
+        col("date").filter(col("count").is_not_null()),
+    )
+    within = col("date").is_between(dated.min().over("site"), dated.max().over("site")).fill_null(False)
+    kept = days.filter(col("known").is_null() | (within & (col("count").count().over(WEEK_KEY) > 0)))
+    if left_out := days.height - kept.height:
+        notes.append(f"{left_out:,} days have hours but lie outside the daily catch, so the dataset's counts stand.")
+    return kept.select("site", "date", "count", "hours_fished")
+
+
+def _with_usual_hours(days: pl.DataFrame, earlier: pl.DataFrame | None, notes: list[str]) -> pl.DataFrame:
+    """A day with no hours takes its site's usual ones, so that only the number of days scales a week's catch."""
+    if not (unknown := days["hours_fished"].null_count()):
+        return days
+    recent = {}
+    if earlier is not None:
+        whole = earlier.filter(col("hours_fished") > 0, col("count").is_not_null(), col("week") != 53)
+        by_site = whole.sort("run_year", maintain_order=True).group_by("site")
+        recent = dict(by_site.agg(col("hours_fished").tail(RECENT_WEEKS).median() / 7).rows())
+    of_the_dataset = col("site").replace_strict(recent, default=None, return_dtype=pl.Float64)
+    usual = pl.coalesce(col("hours_fished").median().over("site"), of_the_dataset, 24.0)
+    taken = (
+        days.with_columns(usual=usual)
+        .filter(col("hours_fished").is_null())
+        .select("site", "usual")
+        .unique()
+        .sort("site")
+    )
+    listed = ", ".join(f"{site} {hours:.3g}" for site, hours in taken.rows())
+    notes.append(f"{unknown:,} days have a count but no hours, and take their site's usual hours a day: {listed}.")
+    return days.with_columns(col("hours_fished").fill_null(usual))
+
+
+def _keeping_same_samples(weeks: pl.DataFrame, earlier: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    """A week with the dataset's own count is the same sample, so hours that were only worked out do not replace its."""
+    same = earlier.select(*WEEK_KEY, "count", known=True, their_hours="hours_fished")
+    both = weeks.join(same, on=[*WEEK_KEY, "count"], how="left", maintain_order="left")
+    if differ := both.filter((col("hours_fished") / col("their_hours")).log().abs() > 0.1).height:
+        notes.append(f"{differ:,} weeks have the dataset's count but hours over 10% from its. The dataset's stand.")
+    return both.select(*WEEK_KEY, "count", hours_fished=pl.when("known").then("their_hours").otherwise("hours_fished"))
 
 
 def _refuse_catch_without_fishing(days: pl.DataFrame, hours: pl.DataFrame) -> None:
@@ -93,66 +144,23 @@ def _refuse_catch_without_fishing(days: pl.DataFrame, hours: pl.DataFrame) -> No
         raise BadInput(*problems)
 
 
-def weekly_trials(tables: Tables, season: Season, species: list[str] | None = None) -> tuple[pl.DataFrame, list[str]]:
-    """Recaptures count towards the week of their release."""
-    notes: list[str] = []
-    traps = {site for name in ("catch", "daily_catch") if name in tables for site in tables[name]["site"].unique()}
-    releases, recaptures = tables["releases"], tables.get("recaptures")
-    wanted = of_species(releases, species or ["chinook"]) & col("include").fill_null(True)
-    if (unwanted := releases.filter(~wanted)).height:
-        notes.append(
-            f"{unwanted.height} releases are of another species or marked not to be included, and are set aside."
-        )
-    if recaptures is not None:
-        recaptures = recaptures.join(
-            unwanted.join(releases.filter(wanted), on="release_id", how="anti"),
-            on="release_id",
-            how="anti",
-            maintain_order="left",
-        )
-        if others := recaptures.filter(~of_species(recaptures, species or ["chinook"]))["count"].sum():
-            notes.append(f"{others} recaptures are of another species, and are not counted.")
-        recaptures = recaptures.filter(of_species(recaptures, species or ["chinook"]))
-    releases = with_sites(releases.filter(wanted), recaptures, traps, notes)
-    if recaptures is not None:
-        releases = with_recaptures(releases, recaptures, traps, notes)
-    faults = releases.filter((col("recaptured") > col("released")).fill_null(True))
-    if problems := [
-        Problem(
-            row["_file"],
-            "the recaptures are not given"
-            if row["recaptured"] is None
-            else f"{row['recaptured']} were recaptured of {row['released']} released",
-            "Check the release_id and counts in the recaptures table, or fill in a recaptured column.",
-            row["_row"],
-            "release_id",
-            row["release_id"],
-        )
-        for row in faults.iter_rows(named=True)
-    ]:
-        raise BadInput(*problems)
-    return releases_by_week(releases, season), notes
-
-
-def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
-    measured = col("fork_length_mm") > 0
-    length = (col("fork_length_mm") * col("released")).filter(measured).sum() / col("released").filter(measured).sum()
-    return (
-        _by_week(releases, season)
-        .group_by(WEEK_KEY, maintain_order=True)
-        .agg(
-            col("released", "recaptured").sum(),
-            col("^_(file|row)$").first(),
-            fork_length_mm=length.fill_nan(None).round(2),
-            origin=pl.when(col("origin").n_unique() == 1).then(col("origin").first()).otherwise(pl.lit("mixed")),
-        )
-    )
-
-
 def add_gauge_flow(catch: pl.DataFrame, sites: pl.DataFrame, gauges: pl.DataFrame, season: Season) -> pl.DataFrame:
     """Weekly mean flow from each stream's gauges, for catch that was built from daily records."""
-    flow = _by_week(gauges.filter(col("flow_cfs") >= 0).sort("stream", "date", "river_km"), season)
-    weekly = flow.group_by("stream", "run_year", "week").agg(col("flow_cfs").mean().round(4))
-    return catch.join(sites.select("site", "stream"), on="site", how="left").join(
-        weekly, on=["stream", "run_year", "week"], how="left"
+    flow = by_week(gauges.filter(col("flow_cfs") >= 0).sort("stream", "date", "river_km"), season)
+    key, mean = ["stream", "run_year", "week"], col("flow_cfs").mean().round(4)
+    own_km = col("site").replace_strict(GAUGE_KM_OF_SITE, default=None, return_dtype=pl.Float64)
+    located = catch.join(sites.select("site", "stream"), on="site", how="left").with_columns(river_km=own_km)
+    by_channel = flow.group_by(*key, "river_km").agg(own_flow=mean)
+    # The gauge of a river's other channel says nothing of a trap that has its own.
+    elsewhere = flow.filter(
+        ~col("river_km").is_in(list(GAUGE_KM_OF_SITE.values())).fill_null(False) | (col("stream") != FEATHER)
     )
+    return (
+        located.join(by_channel, on=[*key, "river_km"], how="left")
+        .join(elsewhere.group_by(key).agg(mean), on=key, how="left")
+        .with_columns(flow_cfs=pl.coalesce("own_flow", "flow_cfs"))
+        .drop("river_km", "own_flow")
+    )
+
+
+keep_old_names(__name__)

@@ -19,9 +19,11 @@ OTHER_SPECIES, CLIPPED, MARKED, OTHER_RUN, YEARLING = (
     "other runs",
     "yearlings",
 )
+ADULT = "adults"
 NO_RELEASE = ("0", "255", "none", "no", "not applicable")  # CAMP databases write 0 or 255 for an unmarked fish
 NO_MARK = r"^(0|n|no|f|false|u|um|none|no marks?|not marked|unmarked|unclipped|unknown|not recorded|not applicable.*)$"
 ADIPOSE_MARK = r"adipose|^ad\b|^ad.?clip"
+NO_RUN = ("not recorded", "not provided", "unknown", "mixed", "not applicable", "not applicable (n/a)")
 RUN_CODES = {
     "s": "spring",
     "sr": "spring",
@@ -44,6 +46,25 @@ def _plain_run() -> pl.Expr:
     return col("run").str.replace_all("[-_]", " ").str.replace(r"( run)?( chinook)?( salmon)?$", "").replace(RUN_CODES)
 
 
+def _is_tally(fish: pl.DataFrame) -> pl.Expr:
+    """Fish that were counted but not looked at: they have no length and no run."""
+    if not {"fork_length_mm", "date"} <= set(fish.columns):
+        return pl.lit(False)
+    return col("run").is_in(NO_RUN).fill_null(True) & ~(col("fork_length_mm") > 0).fill_null(False)
+
+
+def _run_share(fish: pl.DataFrame, runs: list[str] | None) -> pl.Expr:
+    """How much of a tally is of the wanted runs: as its visit's fish with a run are, or its day's, or its week's."""
+    if runs is None or "date" not in fish.columns:
+        return pl.lit(1.0)
+    called = col("removed_as").is_in([OTHER_RUN]).fill_null(True) & ~col("run").is_in(NO_RUN).fill_null(True)
+    weight, wanted = col("count") * called, col("run").is_in(runs).fill_null(False)
+    day, week = col("date"), col("date").dt.truncate("1w")
+    periods = [[day, col("visit_id")]] * ("visit_id" in fish.columns) + [[day], [week]]
+    shares = [((weight * wanted).sum() / weight.sum()).over("site", *period).fill_nan(None) for period in periods]
+    return pl.when(_is_tally(fish) & ~wanted).then(pl.coalesce(*shares, 0.0)).otherwise(1.0)
+
+
 def _removed_as(fish: pl.DataFrame, filters: DailyFilters) -> pl.Expr:
     has_mark = ~col("mark").str.contains(NO_MARK)
     adipose_mark = col("mark").str.contains(ADIPOSE_MARK)
@@ -54,9 +75,12 @@ def _removed_as(fish: pl.DataFrame, filters: DailyFilters) -> pl.Expr:
     marked = pl.any_horizontal("recapture", has_mark & ~adipose_mark, ~col("release_id").is_in(NO_RELEASE))
     reasons = {
         OTHER_SPECIES: ~of_species(fish, filters.species),
+        ADULT: col("life_stage").str.starts_with("adult") if "life_stage" in fish.columns else pl.lit(False),
         CLIPPED: clipped & ~exempt & filters.drop_clipped,
         MARKED: marked & filters.drop_marked,
-        OTHER_RUN: ~col("run").is_in(filters.runs or []).fill_null(False) & (filters.runs is not None),
+        OTHER_RUN: ~col("run").is_in(filters.runs or []).fill_null(False)
+        & (filters.runs is not None)
+        & ~_is_tally(fish),
     }
     return pl.coalesce(pl.when(applies).then(pl.lit(reason)) for reason, applies in reasons.items())
 
@@ -68,11 +92,13 @@ def sort_fish(fish: pl.DataFrame, cutoffs: pl.DataFrame | None, filters: DailyFi
     )
     fish = fish.with_columns(run=_plain_run())
     fish = fish.with_columns(removed_as=_removed_as(fish, filters))
-    yearling = pl.lit(0.0)
+    fish, yearling = fish.with_columns(of_the_run=_run_share(fish, filters.runs)), pl.lit(0.0)
     if filters.drop_yearlings and cutoffs is not None:
         fish, yearling = with_cutoffs(fish, cutoffs), _yearling_share(filters)
-    fish = fish.with_columns(yearling=pl.when(col("removed_as").is_null()).then(yearling).otherwise(0.0))
-    return fish.with_columns(kept=col("count") * col("removed_as").is_null() * (1 - col("yearling")))
+    fish = fish.with_columns(
+        yearling=pl.when(col("removed_as").is_null()).then(yearling * col("of_the_run")).otherwise(0.0)
+    )
+    return fish.with_columns(kept=col("count") * col("removed_as").is_null() * (col("of_the_run") - col("yearling")))
 
 
 def _yearling_share(filters: DailyFilters) -> pl.Expr:
@@ -93,9 +119,17 @@ def _yearling_share(filters: DailyFilters) -> pl.Expr:
 def describe(fish: pl.DataFrame, what: str) -> list[str]:
     """How many fish each filter removed."""
     removed = dict(fish.group_by("removed_as").agg(col("count").sum()).iter_rows())
+    if (
+        tallied := fish.filter(col("removed_as").is_null())
+        .select((col("count") * (1 - col("of_the_run"))).sum())
+        .item()
+    ):
+        removed[OTHER_RUN] = removed.get(OTHER_RUN, 0) + round(tallied)
     kept, yearlings = fish.select(col("kept").sum(), (col("count") * col("yearling")).sum()).row(0)
     others = "".join(
-        f", {removed[reason]:,} as {reason}" for reason in (OTHER_SPECIES, MARKED, OTHER_RUN) if reason in removed
+        f", {removed[reason]:,} as {reason}"
+        for reason in (OTHER_SPECIES, ADULT, MARKED, OTHER_RUN)
+        if reason in removed
     )
     notes = [
         f"{what} holds {fish['count'].sum():,} fish: {kept:,.0f} kept, {removed.get(CLIPPED, 0):,} dropped as clipped"
@@ -139,6 +173,9 @@ def doubts(fish: pl.DataFrame, filters: DailyFilters) -> Iterator[Problem]:
             )
     if named.height and (unnamed := caught.filter(col("species").is_null())).height:
         yield _at(unnamed, f"{unnamed['count'].sum():,} fish have no species, and are counted", "Name them.", "species")
+    if "life_stage" in fish.columns and (old := caught.filter(col("kept") > 0, life_stage="yearling")).height:
+        cause = f"{old['count'].sum():,} fish are recorded as yearlings, and are counted"
+        yield _at(old, cause, "Yearlings are told by length: see yearling_cutoffs in docs/inputs.md.", "life_stage")
     if (marked := caught.filter(removed_as=MARKED))["count"].sum() > caught["count"].sum() / 2:
         remedy = "If these were marked after their capture, set dataset.daily.drop_marked=false."
         yield _at(marked, "most fish are dropped as marked or recaptured", remedy, None)

@@ -7,8 +7,9 @@ import polars as pl
 
 from springrun.data.calendar import Season
 from springrun.data.prepare.daily import add_gauge_flow
-from springrun.data.schemas import PREPARED, Tables
-from springrun.data.sources.stations import WILKINS_SLOUGH
+from springrun.data.prepare.plausible import beyond_record
+from springrun.data.schemas import PREPARED, Tables, complete
+from springrun.data.sources.stations import WILKINS_SLOUGH, as_gauges
 
 col = pl.col
 SAME_ROWS = {  # what a newer row replaces, where that is not the table's key
@@ -18,8 +19,10 @@ SAME_ROWS = {  # what a newer row replaces, where that is not the table's key
 }
 KEPT_IF_BLANK = {  # these describe the river or the trap, so a correction of the count need not repeat them
     "catch": ("flow_cfs", "mean_hours_fished"),
+    "sites": ("name", "mainstem"),
     "gauges": ("flow_cfs", "temp_mean_c", "temp_max_c"),
 }
+EXTRA = "dataset.extra"
 WHOLE_MONTH = 0.9  # of its days, for a month to have a peak
 
 
@@ -55,14 +58,28 @@ def with_extra(
         given = PREPARED[name].conform(extra[name])
         if name == "sites":
             given = _changed_sites(extra[name], tables["sites"])
+        if "source" in given.columns:
+            given = given.with_columns(col("source").fill_null(EXTRA))
         if given.height:
             overlaid = lay_over(name, tables[name], given)
             merged[name] = overlaid.rows
             counts.append(f"{name}, {overlaid.added:,} added and {overlaid.replaced:,} replaced")
     notes = [f"Rows from dataset.extra: {'; '.join(counts) or 'none'}."]
     if "catch" in extra:
-        merged["catch"] = _with_missing_flows(merged, extra["catch"], season, notes)
-    return merged, notes
+        merged["catch"] = with_missing_flows(merged, extra["catch"], season, notes)
+    merged["sites"] = complete({name: merged[name] for name in ("sites", "catch", "trials", "outmigrants")})["sites"]
+    return merged, notes + (_beyond_records(extra["gauges"], tables) if "gauges" in extra else [])
+
+
+def _beyond_records(days: pl.DataFrame, tables: Tables) -> list[str]:
+    weekly = tables["catch"].join(tables["sites"], on="site")
+    known = pl.concat(frame.select("stream", "flow_cfs") for frame in (tables["gauges"], weekly))
+    warnings = []
+    for stream, record in known.group_by("stream").agg(col("flow_cfs").max()).drop_nulls().sort("stream").rows():
+        if (high := beyond_record(days.filter(stream=stream), record)).height:
+            day, flow = high.sort("flow_cfs").select("date", "flow_cfs").row(-1)
+            warnings.append(f"Warning: {stream} has {flow:,.0f} cfs on {day}, far above its record of {record:,.0f}.")
+    return warnings
 
 
 def _changed_sites(given: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
@@ -70,12 +87,12 @@ def _changed_sites(given: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
     return sites.join(known, on=sites.columns, how="anti", nulls_equal=True, maintain_order="left")
 
 
-def _with_missing_flows(tables: Tables, new_weeks: pl.DataFrame, season: Season, notes: list[str]) -> pl.DataFrame:
+def with_missing_flows(tables: Tables, new_weeks: pl.DataFrame, season: Season, notes: list[str]) -> pl.DataFrame:
     catch, key = tables["catch"], key_of("catch")
     lacking = catch.filter(col("flow_cfs").is_null()).join(new_weeks, on=key, how="semi").drop("flow_cfs")
     filled = add_gauge_flow(lacking, tables["sites"], tables["gauges"], season).drop_nulls("flow_cfs")
     if filled.height:
-        notes.append(f"{filled.height:,} of the extra weeks have no flow, and take their stream's gauge's.")
+        notes.append(f"{filled.height:,} of the added weeks have no flow, and take their stream's gauge's.")
     return lay_over("catch", catch, filled).rows
 
 
@@ -83,7 +100,7 @@ def with_gauge_days(tables: Tables, days: pl.DataFrame) -> tuple[dict[str, pl.Da
     """Wilkins Slough's whole months also extend river_flows. A published peak stands unless it was exceeded."""
     if days.is_empty():
         return dict(tables), []
-    gauges = lay_over("gauges", tables["gauges"], days)
+    gauges = lay_over("gauges", tables["gauges"], as_gauges(days))
     peaks = (
         days.filter(col("flow_cfs") > 0, station=WILKINS_SLOUGH)
         .group_by(year=col("date").dt.year().cast(pl.Int64), month=col("date").dt.month().cast(pl.Int64))
@@ -96,4 +113,4 @@ def with_gauge_days(tables: Tables, days: pl.DataFrame) -> tuple[dict[str, pl.Da
         f"From pins/: {gauges.added:,} gauge days added and {gauges.replaced:,} replaced, to {days['date'].max()!s}; "
         f"{flows.height - tables['river_flows'].height} months of river flow added."
     )
-    return {**tables, "gauges": gauges.rows, "river_flows": flows}, [note]
+    return {**tables, "gauges": gauges.rows, "river_flows": flows}, [note, *_beyond_records(as_gauges(days), tables)]

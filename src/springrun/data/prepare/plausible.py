@@ -17,6 +17,8 @@ MOST_NAMED = 20
 MOST_CONES = 6  # at one site, each fishing every hour
 HOURS_FACTORS = (1 / 8, 5)  # of the site's median, outside which hours look mistyped
 ALONE_DAYS = 200
+LONGEST_GAP, FEWEST_GAPS, GAP_SHARE = 7, 4, 0.15  # days between counts; and how many such gaps look like a routine
+FLOOD_DAYS, BEYOND_RECORD = 3, 5  # a flow this many times a gauge's record is more likely a fault
 PLACE_WORDS = r"\b(creek|crk|cr|ck|c|river|riv|r|rst|trap|screw|site|the|at)\b"
 TELLING_WORDS = r"\d+|\b(upper|lower|middle|north|south|east|west|left|right|[a-z])\b"
 
@@ -41,11 +43,38 @@ def implausible(tables: Tables, today: date) -> list[Problem]:
         elif "run_year" in frame.columns:
             future = frame.filter(col("run_year") > today.year + 1)
             found += _warn(future, "this run year is in the future", "Correct it.", "run_year")
+        if name == "gauges":
+            for _, gauge in frame.group_by("stream", "river_km", maintain_order=True):
+                cause = "this flow is over five times any other at {stream}"
+                found += _warn(beyond_record(gauge), cause, "Check it, and its unit.", "flow_cfs")
         if name in ("daily_catch", "trap_hours"):
             found += _pasted_twice(
                 frame.drop_nulls(["site", "date"]), "count" if name == "daily_catch" else "hours_fished"
             )
     return found
+
+
+def beyond_record(days: pl.DataFrame, record: float | None = None) -> pl.DataFrame:
+    """The days whose flow is far above a gauge's record; by default, that of all but these days' highest few."""
+    flows = days["flow_cfs"].drop_nulls().sort(descending=True)
+    record = record or (flows[FLOOD_DAYS] if len(flows) > 10 * FLOOD_DAYS else None)
+    return days.filter(col("flow_cfs") > BEYOND_RECORD * record) if record else days.clear()
+
+
+def regular_gaps(daily_catch: pl.DataFrame) -> Iterator[Problem]:
+    """For daily catch with no hours, where each count is taken as one day's fish."""
+    days = daily_catch.group_by("site", "date").agg(col("_file", "_row").min()).sort("site", "date")
+    gap = col("date").diff().dt.total_days().over("site")
+    days = days.with_columns(skips=gap.is_between(2, LONGEST_GAP).fill_null(False))
+    routine = (col("skips").sum() >= FEWEST_GAPS) & (col("skips").mean() >= GAP_SHARE)
+    firsts = (
+        days.with_columns(gaps=col("skips").sum().over("site"))
+        .filter(routine.over("site"), "skips")
+        .unique("site", keep="first", maintain_order=True)
+    )
+    cause = "{gaps} counts at {site} come days after the last, and each is taken as one day's catch"
+    remedy = "If the trap fished on between visits, the total will be too high: add the visits table, or trap_hours."
+    return _warn(firsts, cause, remedy, "date")
 
 
 def _odd_hours(frame: pl.DataFrame, hours_in_period: int) -> Iterator[Problem]:

@@ -1,39 +1,103 @@
 """Joining recaptures to their releases. A join that fails is never a trial with no recaptures."""
 
 import re
+from datetime import timedelta
 from difflib import SequenceMatcher
 from typing import Any
 
 import polars as pl
 
-from springrun.data.problems import BadInput, Problem
+from springrun.data.problems import BadInput, Problem, listed
+from springrun.moved import keep_old_names
 
 col = pl.col
 KEY = ["site", "release_id"]
 FEW_ORPHANS = 0.01  # of the recaptured fish; fewer than this, with no release that could own them, are only noted
 RECAUGHT_WITHIN = 14  # days
+MOST_ARRIVE_WITHIN = 2
 MOST_NAMED = 100
+FEW_FISH, NEARBY_IDS = 10, 10  # an export may hold a few recaptures of a release that it leaves out
 
 
 def with_recaptures(
-    releases: pl.DataFrame, recaptures: pl.DataFrame, traps: set[str], notes: list[str]
+    releases: pl.DataFrame,
+    recaptures: pl.DataFrame,
+    traps: set[str],
+    notes: list[str],
+    problems: list[Problem] | None = None,
+    first_day: Any = None,
 ) -> pl.DataFrame:
-    """The releases, with `recaptured` filled in. `traps` are the sites that have catch."""
+    """The releases, with `recaptured` filled in where it is known.
+
+    `traps` are the sites that have catch, and `first_day` is its first date. Warnings are added to `problems`.
+    """
     matched = recaptures.join(releases, on=KEY, how="semi", maintain_order="left")
     strays = recaptures.join(releases, on=KEY, how="anti", maintain_order="left")
-    by_id = _joined_by_id(strays, releases, matched, traps, notes)
-    joined = pl.concat([matched.select(*KEY, "count"), by_id]).group_by(KEY).agg(col("count").sum())
+    rows = pl.concat([matched.select(*KEY, "count"), _joined_by_id(strays, releases, matched, traps, notes)])
+    joined = rows.group_by(KEY).agg(
+        pl.when(col("count").count() > 0).then(col("count").sum()), gaps=col("count").null_count()
+    )
     orphans = strays.join(releases, on="release_id", how="anti", maintain_order="left")
-    _refuse_lost_fish(orphans.filter(col("count") > 0), releases, joined, int(recaptures["count"].sum()))
-    if orphans.height or recaptures["count"].null_count():
+    lost = _unexplained(
+        orphans.filter(col("count") > 0), releases, joined, first_day, [] if problems is None else problems, notes
+    )
+    _refuse_lost_fish(lost, releases, joined, int(recaptures["count"].sum()))
+    if orphans.height:
         notes.append(
-            f"Left out of the trials: {orphans.height} recapture rows ({orphans['count'].sum()} fish) that "
-            f"match no release, and {recaptures['count'].null_count()} with no count."
+            f"{orphans.height} recapture rows ({orphans['count'].sum()} fish) match no release, and are left out."
         )
     counted = releases.join(joined, on=KEY, how="left", maintain_order="left")
-    if silent := counted.filter(col("count").is_null() & col("recaptured").is_null()).height:
-        notes.append(f"{silent} releases have no row in recaptures, and count as trials that recaptured none.")
-    return counted.with_columns(recaptured=pl.coalesce("count", "recaptured", 0))
+    if (partial := counted.filter(col("gaps") > 0, col("count").is_not_null())).height:
+        notes.append(
+            f"Some recapture counts of these releases are empty, so theirs may be low: {listed(partial['release_id'])}."
+        )
+    # No row means none, but only where recaptures have been entered, and entered as rows.
+    silent = (
+        col("gaps").is_null() & col("recaptured").is_null() & (recaptures.height > 0) & (col("recaptured").count() == 0)
+    )
+    if none := counted.filter(silent).height:
+        notes.append(f"{none} releases have no row in recaptures, and count as trials that recaptured none.")
+    return counted.with_columns(recaptured=pl.coalesce("count", "recaptured", pl.when(silent).then(0)))
+
+
+def _unexplained(
+    orphans: pl.DataFrame,
+    releases: pl.DataFrame,
+    joined: pl.DataFrame,
+    first_day: Any,
+    problems: list[Problem],
+    notes: list[str],
+) -> pl.DataFrame:
+    """Without the recaptures of releases from before the records begin, or that an export plainly leaves out."""
+    empty = releases.join(joined, on=KEY, how="anti").filter(col("recaptured").is_null())
+    begins = first_day or min(releases["date"], default=None)
+    numbers = releases["release_id"].str.extract(r"(\d+)$").cast(pl.Int64, strict=False).drop_nulls().to_numpy()
+    kept = []
+    for (release_id,), rows in orphans.group_by("release_id", maintain_order=True):
+        first, number = rows.sort("date").row(0, named=True), re.search(r"\d{1,9}$", release_id)
+        is_early = bool(first["date"] and begins and first["date"] <= begins + timedelta(MOST_ARRIVE_WITHIN))
+        is_early = is_early or bool(first["date"] and releases.height and (releases["date"] > first["date"]).all())
+        in_sequence = bool(first["record_id"] and number and (abs(numbers - int(number[0])) <= NEARBY_IDS).any())
+        if _could_own(empty, first, MOST_ARRIVE_WITHIN):
+            kept.append(rows)
+        elif is_early:
+            notes.append(f"Release {release_id} was before these records begin, so its recaptures are not counted.")
+        elif in_sequence and rows["count"].sum() < FEW_FISH:
+            cause = f"the export has no such release, so its {rows['count'].sum()} recaptures are not counted"
+            problems.append(
+                Problem(
+                    first["_file"],
+                    cause,
+                    "If it tested this trap, add it.",
+                    first["_row"],
+                    "release_id",
+                    release_id,
+                    True,
+                )
+            )
+        else:
+            kept.append(rows)
+    return pl.concat([orphans.clear(), *kept])
 
 
 def _joined_by_id(
@@ -81,12 +145,12 @@ def _refuse_lost_fish(orphans: pl.DataFrame, releases: pl.DataFrame, joined: pl.
         raise BadInput(*problems)
 
 
-def _could_own(empty: pl.DataFrame, orphan: dict[str, Any]) -> bool:
+def _could_own(empty: pl.DataFrame, orphan: dict[str, Any], days: int = RECAUGHT_WITHIN) -> bool:
     """Whether a release with no recaptures was made shortly before, at a site that the orphan does not rule out."""
     same_site = empty.filter(site=orphan["site"]) if orphan["site"] else empty
     if orphan["date"] is None:
         return same_site.height > 0
-    return same_site.filter((orphan["date"] - col("date")).dt.total_days().is_between(0, RECAUGHT_WITHIN)).height > 0
+    return same_site.filter((orphan["date"] - col("date")).dt.total_days().is_between(0, days)).height > 0
 
 
 def _nearest_ids(lost: str, ids: list[str], empty: set[str]) -> list[str]:
@@ -98,27 +162,4 @@ def _nearest_ids(lost: str, ids: list[str], empty: set[str]) -> list[str]:
     ]
 
 
-def with_sites(
-    releases: pl.DataFrame, recaptures: pl.DataFrame | None, traps: set[str], notes: list[str]
-) -> pl.DataFrame:
-    """Some exports give only where the fish were let go. Such a release tests each trap that its like have reached."""
-    unplaced = releases.filter(col("site").is_null())
-    if unplaced.is_empty():
-        return releases
-    reached = pl.DataFrame(schema=dict.fromkeys(KEY, pl.String)) if recaptures is None else recaptures.select(KEY)
-    reached = reached.filter(col("site").is_in(list(traps))).unique()
-    side_by_side = reached.join(reached, on="release_id").select("site", neighbour="site_right").unique()
-    tested = reached.join(side_by_side, on="site").select("release_id", site="neighbour").unique()
-    one_place = len(traps) == 1 or side_by_side.height == len(traps) ** 2
-    lost = unplaced.join(tested, on="release_id", how="anti", maintain_order="left")
-    if lost.height and not (traps and one_place):
-        cause, remedy = "nothing says which trap this release tested", "Give it a site, as named in the catch."
-        raise BadInput(
-            *(Problem(file, cause, remedy, row, "site") for file, row in lost["_file", "_row"].head(MOST_NAMED).rows())
-        )
-    everywhere = lost.select("release_id").join(pl.DataFrame({"site": sorted(traps)}, {"site": pl.String}), how="cross")
-    placed = unplaced.drop("site").join(pl.concat([tested, everywhere]), on="release_id").sort("_row", "site")
-    notes.append(
-        f"{unplaced.height} releases name no trap, and are taken to test {', '.join(placed['site'].unique().sort())}."
-    )
-    return pl.concat([releases.drop_nulls("site"), placed.select(releases.columns)])
+keep_old_names(__name__)

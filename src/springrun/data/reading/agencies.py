@@ -1,7 +1,7 @@
-"""The layouts in which USGS and CDEC serve readings, each as series of text cells."""
+"""The layouts in which USGS, CDEC and temperature loggers give readings, each as series of text cells."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -31,6 +31,10 @@ CDEC_SENSORS = {"20": "flow", "41": "flow", "25": "temp", "146": "temp"}
 CDEC_UNITS = {"CFS": "cfs", "DEG F": "F", "DEG C": "C"}
 CDEC_BAD_FLAGS = ("n", "v", "art", "brt")  # error in data; out of valid range; above or below the rating table
 CDEC_REVISED = "r"
+LOGGER = "logger"
+LOGGER_TIME = re.compile(r"\s*(date|time ?stamp)", re.IGNORECASE)
+LOGGER_TEMPERATURE = re.compile(r"temp[a-z]*\b.*?(?:[\u00b0\u00ba*(\[,]|deg[a-z]*\.?)\s*([CF])\b", re.IGNORECASE)
+NOT_A_READING = re.compile(r"\b(max|min|mean|avg|air)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,35 @@ def series_in(grid: Grid, file: str) -> list[Series] | None:
     for headers, read in layouts:
         if set(headers) <= set(column.positions):
             return list(read(grid, column, file))
-    return None
+    return _logger(grid, column) if is_logger_header(grid.header) and "stream" not in column.positions else None
+
+
+def _temperatures(header: Sequence[str]) -> dict[int, str]:
+    """The unit of each column of water temperatures."""
+    found = {at: LOGGER_TEMPERATURE.search(cell) for at, cell in enumerate(header) if not NOT_A_READING.search(cell)}
+    return {at: match[1].upper() for at, match in found.items() if match}
+
+
+def is_logger_header(header: Sequence[str]) -> bool:
+    return any(map(LOGGER_TIME.match, header)) and bool(_temperatures(header))
+
+
+def _logger(grid: Grid, column: _Columns) -> list[Series]:
+    """Its first temperature sensor, on its own clock. Rows with no reading record events, such as a download."""
+    (at, unit), *_ = _temperatures(grid.header).items()
+    day = next(str(at) for at, cell in enumerate(grid.header) if LOGGER_TIME.match(cell))
+    clock = [_trimmed(place) for key, place in column.positions.items() if key.startswith("time") and place != day]
+    cells = grid.cells.filter(_trimmed(str(at)) != "").select(
+        "_row",
+        station=pl.lit(LOGGER),
+        time=pl.concat_str(col(day).str.replace(" 00:00:00$", "") if clock else day, *clock[:1], separator=" "),
+        value=str(at),
+        approved=False,
+        flagged=False,
+        modified=pl.lit(""),
+    )
+    once_a_day = not cells["time"].str.contains(r"\d:\d\d").any()
+    return [Series(cells, "temp", unit, "mean" if once_a_day else "instant")]
 
 
 def _usgs_rdb(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:

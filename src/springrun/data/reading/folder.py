@@ -1,9 +1,8 @@
 """A folder of the user's own files, as checked tables."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -11,14 +10,18 @@ import polars as pl
 
 from springrun.config.inputs import Dataset
 from springrun.data.calendar import Season
-from springrun.data.prepare import daily, filters, plausible
+from springrun.data.prepare import plausible
 from springrun.data.prepare.checks import check_tables
-from springrun.data.prepare.lengths import weekly_lengths, without_yearlings
+from springrun.data.prepare.site_names import with_site_codes
+from springrun.data.prepare.weekly import WeeklyTables
 from springrun.data.problems import BadInput, Problem
+from springrun.data.reading import lacking
+from springrun.data.reading.exports import OF_NO_SAMPLE, is_export
 from springrun.data.reading.gauges import GaugeFile, read_together
+from springrun.data.reading.parts import Parts, join_parts, with_none_entered
 from springrun.data.reading.sources import SAME_FISH, Source, find_sources, table_of
-from springrun.data.reading.table import parse_grid
-from springrun.data.schemas import AS_READ, SCHEMAS, WHICH_FISH, Tables, complete
+from springrun.data.reading.table import Reading, parse_grid
+from springrun.data.schemas import SCHEMAS, Tables, complete
 from springrun.errors import SpringrunError, suggest
 
 __all__ = ["Inputs", "read_folder", "table_of"]
@@ -32,6 +35,12 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     extra_files: list[Path] = field(default_factory=list)
+    yearling_cutoffs: pl.DataFrame | None = None  # by which its catch was filtered, and any that is added must be
+
+    @property
+    def beneath(self) -> Tables:
+        """As newer tables see it."""
+        return self.tables | ({} if self.yearling_cutoffs is None else {"yearling_cutoffs": self.yearling_cutoffs})
 
     @property
     def sound(self) -> bool:
@@ -41,7 +50,7 @@ class Inputs:
 def read_folder(path: Path, settings: Dataset, season: Season) -> Inputs:
     """Read every table in a folder, or one file. Problems are returned, not raised, so that all can be listed."""
     inputs = read_given(path, settings, season, {})
-    inputs.tables = complete(inputs.tables)
+    inputs.tables, inputs.yearling_cutoffs = complete(inputs.tables), inputs.tables.get("yearling_cutoffs")
     return inputs
 
 
@@ -53,132 +62,86 @@ def read_given(path: Path, settings: Dataset, season: Season, beneath: Tables) -
         raise SpringrunError(f"dataset.columns or dataset.units names the table '{name}'. {suggest(name, SCHEMAS)}")
     found = find_sources(path, settings)
     inputs, remarks = Inputs({}, found.files, problems=found.problems), found.unread
-    tables = inputs.tables = _read_sources(found.sources, settings, inputs.problems, remarks)
+    tables = inputs.tables = _Reader(settings, beneath, inputs.problems, remarks).read(found.sources)
     inputs.problems += plausible.implausible(tables, date.today())
-    _filter_weekly_catch(tables, settings, inputs)
+    weekly = WeeklyTables(tables, beneath, settings.daily, season, inputs.problems, inputs.notes)
+    weekly.clean_given()
     warned = {(problem.file, problem.row, problem.column) for problem in inputs.problems}
     checked = check_tables(tables, beneath)
     inputs.problems += [own for own in checked if not (own.warning and (own.file, own.row, own.column) in warned)]
     if inputs.sound:
-        _build_weekly(tables, settings, season, beneath, inputs)
+        weekly.build()
     inputs.problems.sort(key=lambda problem: (problem.file, problem.row or 0))
     inputs.notes += remarks
     return inputs
 
 
-def _read_sources(sources: list[Source], settings: Dataset, problems: list[Problem], notes: list[str]) -> Frames:
-    frames: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    named_files: dict[str, list[str]] = defaultdict(list)
-    for source in [source for source in sources if source.table != "gauges"]:
+@dataclass
+class _Reader:
+    settings: Dataset
+    beneath: Tables
+    problems: list[Problem]
+    notes: list[str]
+
+    def read(self, sources: list[Source]) -> Frames:
+        """The tables of sites come first, since they say which stream the others may be about."""
+        tables = self._tables([source for source in sources if source.table not in lacking.BY_STREAM])
+        placed = [
+            lacking.with_only_stream(source, tables, self.beneath, self.settings, self.notes)
+            for source in sources
+            if source.table in lacking.BY_STREAM
+        ]
+        tables |= self._tables([source for source in placed if source.table != "gauges"])
+        gauges = read_together(
+            [GaugeFile(own.grid, own.path, own.label) for own in placed if own.table == "gauges"], self.settings
+        )
+        self.problems += gauges.problems
+        self.notes += gauges.notes
+        return tables | ({"gauges": gauges.frame} if gauges.frame.height else {})
+
+    def _tables(self, sources: list[Source]) -> Frames:
+        readings = [(source, reading) for source in sources if (reading := self._parse(source))]
+        self._rename_sites(readings)
+        parts: Parts = defaultdict(list)
+        for source, reading in readings:
+            lacking.carry_over(source.table, reading, self.beneath)
+            self.problems += reading.problems
+            self.notes += reading.notes
+            if reading.frame.height:  # an unfilled template is no table
+                parts[source.table].append(reading.frame)
+        self.problems += _given_twice([source for source, reading in readings if reading.frame.height])
+        tables = join_parts(parts, self.problems, self.notes)
+        for source, reading in readings:
+            if source.table == "recaptures" and reading.frame.is_empty() and not source.named and "releases" in tables:
+                tables["recaptures"] = with_none_entered(
+                    source.label, tables.get("recaptures", reading.frame), tables["releases"]
+                )
+        return tables
+
+    def _parse(self, source: Source) -> Reading | None:
+        schema = lacking.overlay_schema(source.table, self.beneath)
+        if source.table == "daily_catch" and is_export(source.grid.header):
+            schema = replace(schema, placeholder=OF_NO_SAMPLE)
         try:
-            reading = parse_grid(source.grid, source.label, AS_READ[source.table], settings)
+            return parse_grid(source.grid, source.label, schema, self.settings)
         except BadInput as error:
-            problems += error.problems
-            continue
-        problems += reading.problems
-        notes += reading.notes
-        if reading.frame.height:  # an unfilled template is no table
-            frames[source.table].append(reading.frame)
-            named_files[min(source.table, SAME_FISH.get(source.table, source.table))] += [
-                source.path.name
-            ] * source.named
-    for files in named_files.values():
-        if len(distinct := list(dict.fromkeys(files))) > 1:
-            problems.append(Problem(distinct[1], f"{distinct[0]} gives the same table", "Keep one of the two."))
-    for table, parts in frames.items():
-        problems += _overlaps(table, parts)
-    for weekly in ("catch", "trials"):
-        if (
-            weekly in frames
-            and SAME_FISH[weekly] in frames
-            and len(set(named_files[min(weekly, SAME_FISH[weekly])])) < 2
-        ):
-            first, second = (frames[name][0]["_file"][0] for name in (weekly, SAME_FISH[weekly]))
-            problems.append(Problem(second, f"{first} gives the same table", "Keep one of the two."))
-    tables = {name: pl.concat(parts, how="diagonal") for name, parts in frames.items()}
-    gauges = read_together(
-        [GaugeFile(own.grid, own.path, own.label) for own in sources if own.table == "gauges"], settings
-    )
-    problems += gauges.problems
-    notes += gauges.notes
-    return tables | ({"gauges": gauges.frame} if gauges.frame.height else {})
+            self.problems += error.problems
+            return None
+
+    def _rename_sites(self, readings: list[tuple[Source, Reading]]) -> None:
+        frames = [(source.table, reading.frame) for source, reading in readings]
+        renamed = with_site_codes(frames, self.settings.site_aliases, self.beneath, self.notes)
+        for (_, reading), frame in zip(readings, renamed, strict=True):
+            reading.frame = frame
 
 
-def _overlaps(table: str, parts: list[pl.DataFrame]) -> Iterator[Problem]:
-    """A table with no key would count a day twice if two sheets or files both held it."""
-    key = [name for name in ("site", "route", "release_id", "date") if name in SCHEMAS[table].dtypes]
-    for first, second in itertools.combinations(parts if not SCHEMAS[table].key else [], 2):
-        if (
-            both := second.join(first.select(key).unique(), on=key, how="semi", nulls_equal=True, maintain_order="left")
-        ).height:
-            cause = f"{first['_file'][0]} has this day too, so its fish would count twice"
-            yield Problem(
-                both["_file"][0], cause, "Keep each day in one place.", both["_row"][0], "date", str(both["date"][0])
-            )
-
-
-def _filter_weekly_catch(tables: Frames, settings: Dataset, inputs: Inputs) -> None:
-    if "catch" not in tables or not any(tables["catch"][column.name].count() for column in WHICH_FISH):
-        return
-    streams = tables.get("sites", SCHEMAS["sites"].empty()).select("site", "stream").unique("site")
-    fish = filters.sort_fish(
-        tables["catch"].join(streams, on="site", how="left", maintain_order="left"), None, settings.daily
-    )
-    inputs.notes += filters.describe(fish, "The catch")
-    inputs.problems += filters.doubts(fish, settings.daily)
-    tables["catch"] = filters.merge_weeks(fish).drop("stream")
-
-
-def _build_weekly(tables: Frames, settings: Dataset, season: Season, beneath: Tables, inputs: Inputs) -> None:
-    def attempt(step: Callable[[], None]) -> None:
-        try:
-            step()
-        except BadInput as error:
-            inputs.problems += error.problems
-
-    def context() -> Frames:
-        """With the sites and cutoffs of the dataset beneath, where the folder has none of its own."""
-        listed = [SCHEMAS["sites"].conform(own["sites"]) for own in (tables, beneath) if "sites" in own]
-        named = [SCHEMAS["sites"].conform(daily.daily_sites(tables["daily_catch"]))] if "daily_catch" in tables else []
-        sites = pl.concat([SCHEMAS["sites"].empty(), *listed, *named]).unique("site", keep="first", maintain_order=True)
-        return (
-            {name: beneath[name] for name in ("yearling_cutoffs", "catch") if name in beneath}
-            | tables
-            | {"sites": sites}
-        )
-
-    def catch() -> None:
-        known = context()
-        fish = daily.sorted_catch(known, settings.daily)
-        inputs.problems += filters.doubts(fish, settings.daily)
-        weeks, notes = daily.weeks_of(fish, known, settings.daily, season)
-        inputs.notes += notes
-        tables["catch"] = (
-            daily.add_gauge_flow(weeks, known["sites"], tables["gauges"], season) if "gauges" in tables else weeks
-        )
-        tables.setdefault("lengths", weekly_lengths(daily.kept_by_length(fish), season))
-        tables["sites"] = known["sites"]
-
-    def trials() -> None:
-        tables["trials"], notes = daily.weekly_trials(context(), season, settings.daily.species)
-        inputs.notes += notes
-
-    if "daily_catch" in tables:
-        attempt(catch)
-    if "releases" in tables:
-        attempt(trials)
-    elif "recaptures" in tables:
-        cause = "there is no releases table to join these to, so they are not used"
-        inputs.problems.append(Problem(tables["recaptures"]["_file"][0], cause, "Add releases.csv.", warning=True))
-    if "trap_hours" in tables and "daily_catch" not in tables:
-        remedy = "With weekly catch, give the hours in its hours_fished column."
-        inputs.problems.append(
-            Problem(tables["trap_hours"]["_file"][0], "only daily catch uses it", remedy, warning=True)
-        )
-    if {"trials", "catch"} <= set(tables) and not beneath:
-        inputs.problems += plausible.trials_without_catch(tables["trials"], tables["catch"])
-    if "genetics" in tables and "yearling_cutoffs" in context() and settings.daily.drop_yearlings:
-        tables["genetics"], dropped = without_yearlings(
-            tables["genetics"], context()["sites"], context()["yearling_cutoffs"]
-        )
-        inputs.notes.append(f"{dropped:,} genotyped fish are dropped as yearlings.")
+def _given_twice(sources: list[Source]) -> Iterator[Problem]:
+    """Two files with one table's name, or both the weekly and the daily form of one table."""
+    by_fish: dict[str, list[Source]] = defaultdict(list)
+    for source in sources:
+        by_fish[min(source.table, SAME_FISH.get(source.table, source.table))].append(source)
+    for own in by_fish.values():
+        named = list(dict.fromkeys(source.path.name for source in own if source.named))
+        forms = list({source.table: source.label for source in reversed(own)}.values())[::-1]
+        if len(twice := named if len(named) > 1 else forms) > 1:
+            yield Problem(twice[1], f"{twice[0]} gives the same table", "Keep one of the two.")

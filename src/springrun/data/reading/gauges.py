@@ -98,6 +98,19 @@ def _on_the_gauges_clock(series: Series) -> pl.DataFrame:
     return series.cells.with_columns(time=pl.coalesce(local, "time"))
 
 
+def _clock() -> pl.Expr:
+    """As HHMM, on a 24-hour clock."""
+    written = col("time").str.extract(r"[ T](\d\d?:?\d\d)", 1).str.replace(":", "").cast(pl.Int64)
+    half = col("time").str.to_lowercase().str.extract(r"\d ?([ap])\.?m", 1)
+    return (
+        pl.when(half.is_null())
+        .then(written)
+        .otherwise(written % 1200 + 1200 * (half == "p"))
+        .cast(pl.String)
+        .str.zfill(4)
+    )
+
+
 def _readings(file: GaugeFile, series: Series, settings: Dataset, problems: list[Problem]) -> pl.DataFrame:
     cells, is_instant = _on_the_gauges_clock(series), series.statistic == "instant"
     # Both agencies write a code, such as Ice, Eqp or BRT, where there is no reading.
@@ -107,9 +120,7 @@ def _readings(file: GaugeFile, series: Series, settings: Dataset, problems: list
     )
     parsed = parse_grid(Grid(["station", "date", "value"], text, file.grid.delimiter), file.label, READINGS, settings)
     problems += parsed.problems
-    clock = (
-        col("time").str.extract(r"[ T](\d\d?:?\d\d)", 1).str.replace(":", "").str.zfill(4) if is_instant else pl.lit("")
-    )
+    clock = _clock() if is_instant else pl.lit("")
     found = parsed.frame.join(
         cells.select("_row", "approved", "modified", clock=clock), on="_row", maintain_order="left"
     )
@@ -202,12 +213,17 @@ def _from_daily_values(readings: pl.DataFrame, notes: list[str]) -> list[pl.Data
     ]
 
 
+def stream_in_name(path: Path) -> str | None:
+    named = re.fullmatch(r"gauges[_ -]([^.]+)\..*", path.name, re.IGNORECASE)
+    return fold_name(named[1].replace("_", " ")) if named else None
+
+
 def _station(path: Path, station: str, settings: Dataset) -> Station:
     for listed, place in settings.stations.items():
         if listed.removeprefix("usgs-").lstrip("0") == station.lstrip("0"):  # YAML and Excel both drop leading zeros
             return place
-    if named := re.fullmatch(r"gauges[_ -]([^.]+)\..*", path.name, re.IGNORECASE):
-        return Station(stream=fold_name(named[1].replace("_", " ")))
+    if stream := stream_in_name(path):
+        return Station(stream=stream)
     remedy = f"Name the file gauges_<stream>{path.suffix}, or add the station to dataset.stations."
     raise BadInput(Problem(path.name, "nothing says which stream this station is on", remedy, value=station))
 

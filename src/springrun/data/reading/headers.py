@@ -9,6 +9,7 @@ import polars as pl
 from springrun.config.inputs import Dataset
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading.grid import Grid
+from springrun.data.reading.values import MARKS, MISSING
 from springrun.data.reading.workbook import EXACT
 from springrun.data.schemas import Column, Schema
 from springrun.errors import suggest
@@ -22,7 +23,15 @@ SUSPECT_CELLS = (
     r"(?i)^\s*(chinook|steelhead|rainbow|coho|sculpin|lamprey|o(ncorhynchus|\.) "
     r"|adult\s*$|yearling\s*$|recap\w*\s*$|ad.?clip)"
 )
-KNOWN_HARMLESS = ("actualcount", "markedrun", "markedlifestage", "remarks", "remark")
+KNOWN_HARMLESS = (
+    *("actualcount", "markedrun", "markedlifestage", "remarks", "remark"),
+    *("markcolor", "markposition", "pluscountmethodology"),
+)
+DESCRIBES_A_TRIAL = re.compile(r"mark|fishorigin|hatcheryfish|wildfish|(fl|length)recaptured$")
+DESCRIBES_FISH = re.compile(
+    r"stage|run|dead|mort|visittype|ageclass|sex|weather|crew|comment|note|time|trapname|sample|pluscount"
+)
+MOST_CODES, LONGEST_CODE = 6, 25
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,8 @@ def locate(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Layout:
         for c in schema.columns
         if c.kind in ("mark", "flag") and c.optional and _tallies(grid, positions.get(c.name))
     ]
+    if schema.name in COUNTED and "recapture" in positions and not _says_recapture(grid, positions["recapture"]):
+        tallies.append("recapture")
     positions = {name: at for name, at in positions.items() if name not in tallies}
     unread = {at: cell for at, cell in enumerate(grid.header) if cell and at not in positions.values()}
     if errors := list(_errors(grid.header, Layout(positions, unread), file, schema, settings)):
@@ -85,6 +96,12 @@ def _tallies(grid: Grid, at: int | None) -> bool:
     return at is not None and bool(
         (grid.cells[str(at)].unique().str.strip_chars(f" {EXACT}").cast(pl.Float64, strict=False) > 1).any()
     )
+
+
+def _says_recapture(grid: Grid, at: int) -> bool:
+    """A "capture type" may be new or recaptured; or it may be the gear."""
+    codes = set(grid.cells[str(at)].unique().str.strip_chars().str.to_lowercase())
+    return header_key(grid.header[at]) != "capturetype" or codes <= {*MARKS, *MISSING}
 
 
 def how_to_map(schema: Schema, column: str) -> str:
@@ -111,14 +128,17 @@ def doubts_about_unread(grid: Grid, layout: Layout, file: str, schema: Schema) -
     stems = {
         stem: name
         for name in absent
-        if len(stem := header_key(name.split("_")[0])) > 3 and stem not in ("mean", "release")
+        if len(stem := header_key(name.split("_")[0])) > 3
+        and stem not in ("mean", "release", "visit", "cone", "source", "record", "mark", "fish", "test")
     }
     for at, cell in layout.unread.items():
         key, values = header_key(cell), grid.cells[str(at)].unique(maintain_order=True).str.strip_chars(f" {EXACT}")
         if like := next((name for stem, name in stems.items() if key.startswith(stem)), None):
             cause = f"this header is ignored, though it looks like {like}"
             yield Problem(file, cause, f"To use it, {how_to_map(schema, like)}", value=cell, warning=True)
-        elif schema.name in COUNTED and _seems_to_matter(key, values, schema):
+        elif schema.name in COUNTED and (
+            _seems_to_matter(key, values, schema) or _sorts_fish(grid, layout, at, schema)
+        ):
             shown = ", ".join(values.filter(values != "").head(5))
             cause = f"this column is not read, though it may change which fish count; it holds {shown[:80]}"
             remedy = f"Remove the rows that should not count, or {how_to_map(schema, 'OUR_COLUMN')} "
@@ -127,15 +147,30 @@ def doubts_about_unread(grid: Grid, layout: Layout, file: str, schema: Schema) -
 
 
 def _seems_to_matter(key: str, values: pl.Series, schema: Schema) -> bool:
-    describes_the_mark = schema.name in ("releases", "recaptures", "trials") and "mark" in key
-    if (
-        key in KNOWN_HARMLESS
-        or describes_the_mark
-        or key.endswith(("flrecaptured", "county"))
-        or not (values != "").any()
-    ):
+    of_a_trial = schema.name in ("releases", "recaptures", "trials") and DESCRIBES_A_TRIAL.search(key)
+    cells = set(values.str.to_lowercase()) - {"", *MISSING}
+    only_flags_a_tally = key == "pluscount" and cells <= {"true", "false"}
+    if key in KNOWN_HARMLESS or of_a_trial or only_flags_a_tally or key.endswith("county") or not cells:
         return False
     return bool(SUSPECT_HEADER.search(key) or (len(values) > 1 and values.str.contains(SUSPECT_CELLS).any()))
+
+
+def _sorts_fish(grid: Grid, layout: Layout, at: int, schema: Schema) -> bool:
+    """Whether a column of a few codes splits a day's count, or has a code that marks only days with no fish."""
+    key, code = header_key(grid.header[at]), grid.cells[str(at)].str.strip_chars(f" {EXACT}").alias("code")
+    codes = code.unique()
+    if schema.name not in ("catch", "daily_catch") or key in KNOWN_HARMLESS or DESCRIBES_FISH.search(key):
+        return False
+    if not 1 < len(codes) <= MOST_CODES or (codes.str.len_chars() > LONGEST_CODE).any():
+        return False
+    if (codes.cast(pl.Float64, strict=False) > MOST_CODES).any() or "count" not in layout.positions:
+        return False
+    period = [str(layout.positions[name]) for name in ("site", "date", "run_year", "week") if name in layout.positions]
+    count = pl.col(str(layout.positions["count"])).str.strip_chars(f" {EXACT}").cast(pl.Float64, strict=False)
+    rows = grid.cells.with_columns(code).select(*period, "code", count=count)
+    splits = rows.filter(pl.col("count") > 0).group_by(period).agg(pl.col("code").n_unique() > 1)["code"].any()
+    empty = rows.group_by("code").agg(empty=(pl.col("count") == 0).all() & (pl.col("count").count() > 1))["empty"]
+    return bool(splits or (empty.any() and not empty.all()))
 
 
 def spilled_thousands(grid: Grid, layout: Layout, file: str, schema: Schema) -> Iterator[Problem]:

@@ -46,6 +46,7 @@ class Reading:
     frame: pl.DataFrame
     problems: list[Problem]
     notes: list[str] = field(default_factory=list)
+    given: tuple[str, ...] = ()  # the columns that the file has
 
 
 def read_table(path: Path, schema: Schema, settings: Dataset) -> Reading:
@@ -55,33 +56,40 @@ def read_table(path: Path, schema: Schema, settings: Dataset) -> Reading:
 
 def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Reading:
     layout = locate(grid, file, schema, settings)
-    text, notes = _tidy_rows(grid, layout), []
+    text, notes = _tidy_rows(grid, layout, schema), []
     problems = [*grid.problems, *doubts_about_unread(grid, layout, file, schema)]
     problems += [
         own for own in spilled_thousands(grid, layout, file, schema) if all(own.row != old.row for old in problems)
     ]
     if layout.unread:
         notes.append(f"{file}: these columns are not read: {', '.join(layout.unread.values())}.")
-    if schema.placeholder:
+    if schema.placeholder and schema.placeholder.columns[0] in text.columns:
         text = _without_placeholders(text, schema.placeholder, file, notes)
     text = _with_dashes_read(text, file, settings, problems)
 
-    present = [column for column in schema.columns if column.name in layout.positions]
+    present = [column for column in schema.columns if column.name in layout.positions and column.kind != "id"]
     distinct = {column.name: text[column.name].unique().to_list() for column in present}  # each is parsed once
     marks = {c.name: values.decimal_marks(distinct[c.name]) for c in present if c.kind in ("integer", "number")}
-    parsed = {}
+    parsed = {c.name: _as_id(c.name) for c in schema.columns if c.name in layout.positions and c.kind == "id"}
     for column in present:
         parse = _parser(column, distinct[column.name], marks, grid.delimiter, settings)
         parsed[column.name], bad = _parse_column(column, distinct[column.name], parse)
         problems += _cell_problems(text, column.name, bad, file)
     frame = schema.conform(text.with_columns(**parsed)).with_columns(text["_row"], _file=pl.lit(file))
-    return Reading(_convert_units(frame, file, schema, settings), problems, notes)
+    return Reading(_convert_units(frame, file, schema, settings), problems, notes, tuple(layout.positions))
 
 
-def _tidy_rows(grid: Grid, layout: Layout) -> pl.DataFrame:
+def _as_id(name: str) -> pl.Expr:
+    """In polars alone, since every row may have its own."""
+    bare = pl.col(name).str.strip_chars(f" {EXACT}").str.strip_suffix(".0")
+    return pl.when(~bare.str.to_lowercase().is_in(values.MISSING)).then(bare)
+
+
+def _tidy_rows(grid: Grid, layout: Layout, schema: Schema) -> pl.DataFrame:
     """Our columns as tidy text, without empty rows and repeats of the header."""
     text = grid.cells.select("_row", **{name: pl.col(str(at)) for name, at in layout.positions.items()})
-    tidied = {name: {raw: values.tidy(raw) for raw in text[name].unique()} for name in layout.positions}
+    worded = [column.name for column in schema.columns if column.name in layout.positions and column.kind != "id"]
+    tidied = {name: {raw: values.tidy(raw) for raw in text[name].unique()} for name in worded}
     text = text.with_columns(pl.col(name).replace(changes) for name, changes in tidied.items() if changes)
     blank = [pl.col(name) == "" for name in layout.positions]
     repeated_header = [pl.col(name) == values.tidy(grid.header[at]) for name, at in layout.positions.items()]
@@ -142,9 +150,11 @@ def _cell_problems(text: pl.DataFrame, name: str, bad: dict[str, values.BadValue
 def _parser(
     column: Column, texts: list[str], marks: dict[str, set[str]], delimiter: str | None, settings: Dataset
 ) -> Callable[[str], Any]:
-    if column.kind == "date":
+    if column.kind in ("date", "time"):
         orders = values.date_orders(texts) if settings.date_order == "auto" else {settings.date_order}
-        return partial(values.parse_date, order=max(orders) if orders else None)
+        return partial(
+            values.parse_date if column.kind == "date" else values.parse_time, order=max(orders) if orders else None
+        )
     if column.kind in ("integer", "number"):
         usual = {"point"} if delimiter == "," or (delimiter != ";" and not any("," in t for t in texts)) else set()
         # The setting, then this column, then the whole file, then what the separator implies.
@@ -183,7 +193,7 @@ def _parse_cell(text: str, column: Column, parse: Callable[[str], Any]) -> Any:
     if column.high is not None and value > column.high:
         remedy = "Weeks run from 1 to 53." if column.name == "week" else "Check the value and its unit."
         raise values.BadValue(f"this is above {column.high:g}", remedy)
-    if column.kind == "date" and not 1850 <= value.year <= 2200:
+    if column.kind in ("date", "time") and not 1850 <= value.year <= 2200:
         raise values.BadValue("this year is not plausible", "Write dates as YYYY-MM-DD.")
     return int(value) if column.kind == "integer" else value
 

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 
 from springrun.data.reading.workbook import EXACT
 
@@ -31,6 +31,7 @@ _NUMBER = {
     "comma": re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d*)(?:,\d*)?{_EXPONENT}"),
 }
 _TIME = r"(?:[T ]+(?:\d{1,2}:\d\d.*|\d{4}))?"
+_CLOCK = re.compile(r"[T ](\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)? ?(?:([AaPp])\.?[Mm])?")
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.]?(?:(?<=[-/.])(\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_TIME}")
 _SPELLED = [f"{order} {year}" for order in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
@@ -131,3 +132,18 @@ def parse_date(text: str, order: str | None) -> date:
         except ValueError:
             continue
     raise BadValue("this is not a date", "Write it as YYYY-MM-DD.")
+
+
+def parse_time(text: str, order: str | None) -> datetime:
+    """The time as it was written, whatever zone follows it. A bare date is at midnight."""
+    midnight, text = datetime.combine(parse_date(text, order), time()), text.removeprefix(EXACT)
+    if serial := re.fullmatch(r"\d{5}[.,](\d+)", text):
+        return midnight + timedelta(days=float(f"0.{serial[1]}"))
+    if not (clock := _CLOCK.search(text)):
+        return midnight
+    hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
+    if clock[4]:
+        hour = hour % 12 + 12 * (clock[4].lower() == "p")
+    if hour > 24 or minute > 59:
+        raise BadValue("there is no such time of day", "Write it as HH:MM.")
+    return midnight + timedelta(hours=hour, minutes=minute, seconds=second)

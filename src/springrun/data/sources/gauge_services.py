@@ -14,13 +14,14 @@ from springrun.data.problems import BadInput, raise_errors
 from springrun.data.reading.gauges import read_gauges
 from springrun.data.sources import web
 from springrun.data.sources.pins import GAUGE_DAYS
+from springrun.data.sources.stations import EVENT_ONLY
 from springrun.errors import SpringrunError
 
 USGS_COLUMNS = (
     "monitoring_location_id parameter_code statistic_id time value unit_of_measure approval_status last_modified"
 )
 USGS_PARAMETERS = ("00060", "00010")  # discharge, and water temperature
-CDEC_HOURLY_SENSORS = "20,25"  # flow, and water temperature
+CDEC_SENSORS = "20,25,146"  # flow, and water temperature in F and in C
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,6 @@ def _cdec(station: str, days: tuple[date, date], services: Services) -> bytes:
     def fault(body: bytes) -> str | None:
         return None if body.lstrip(b"\xef\xbb\xbf").startswith(b"STATION_ID") else "the reply is not CDEC's table"
 
-    query = {"Stations": station.upper(), "SensorNums": CDEC_HOURLY_SENSORS, "dur_code": "H"}
+    query = {"Stations": station.upper(), "SensorNums": CDEC_SENSORS, "dur_code": "E" if station in EVENT_ONLY else "H"}
     query |= {"Start": str(days[0]), "End": f"{days[1]}T23:59"}
     return web.get(f"{services.cdec}/dynamicapp/req/CSVDataServlet", query, fault=fault)

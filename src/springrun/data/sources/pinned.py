@@ -11,7 +11,8 @@ _GAUGES = "SRJPE/JPE-datasets/71755bf652df0181a9b207cc6859b05a575fb796/data-raw/
 _WATER_YEARS = "danielrodonnell/waterCALendar/2394b73036cedf9ffceb74bdc7f99f05fd75d739/data"
 _REDDS = "SRJPE/jpe-clear-adult-edi/5767102462265429a1ce8aa5d9edb06ac6c6137e/data-raw"
 _PASSAGE = "FlowWest/edi-battle-clear-rst/1de80c4c16e3426138bac63e05af2f06662b6375/data-raw/metadata"
-_GENETICS = "SRJPE/jpe-genetics-edi/eb24597636f4c454b5b1ce2abeaf6a0c99047907/create_xml_R/data"
+GENETICS_REPOSITORY, GENETICS_COMMIT = "SRJPE/jpe-genetics-edi", "eb24597636f4c454b5b1ce2abeaf6a0c99047907"
+_GENETICS = f"{GENETICS_REPOSITORY}/{GENETICS_COMMIT}/create_xml_R/data"
 _TAGS = "SRJPE/survival-travel-time/550f5daa004690e268254a79e090509d33154ce4/data"
 
 _EVERY = {
@@ -20,6 +21,9 @@ _EVERY = {
     ),
 }
 _JUVENILE = {
+    "recaptures": Source(
+        f"{_LATEST}/recaptures.rda", "f1d50db8cd210d97c9f6865aa65d18ef1918bb8104130a492a21b0fb97145d14"
+    ),
     "releases": Source(f"{_LATEST}/release.rda", "1818c5bbb25705fbe2e4c82a4acbadef58a14143cb1522bd73528f1010fc8057"),
     "clear_flow": Source(
         f"{_GAUGES}/flow_data_prep_files/flow_data/clear_flow.rds",
@@ -126,6 +130,50 @@ SOURCES = {
     "latest": _EVERY | _JUVENILE | _DELTA | _NEWEST,
 }
 
+# Each trap programme's own export: its commit, and the SHA-256 of its history and of its open season's tables.
+EXPORTS = {
+    "butte": (
+        "16b0e3df2a62cf07f186693e8396d1cc981bda1a",
+        {
+            "history": "f27bf302121ec6808947b4c621250c09b26e0c59cfec61f03c166848ad494392",
+            "catch": "162a21f20247223f31a5fa8855efd736010e6ad7ea0b33c82683416a92f3a593",
+            "trap": "7e85d20cd10b7b0dbdf4df60d7195dd269f6f9747ea2aeb7b015e8158f833636",
+            "release": "231b3ccfe99e362e8c3d56e80ba32759ccce3ebd0a8cb888579a0970b5fb8248",
+            "recapture": "5746e9873f951747854d11bd2cf5241f1de590c9708d0b9da9d866be89f3e47a",
+        },
+    ),
+    "feather": (
+        "7a67fdd18b702bee8e785ecba9d0a07ec3bbb8b9",
+        {
+            "history": "93b1a02812395a08995db0bcd78b7274ba04dbc44e4a49c68fd7ee263848a711",
+            "catch": "98003a7060e783c299f86d81cc1aa63a7b0fa9ca438c4664ef166be9828a375d",
+            "trap": "4c1a2c908284f89b2b2a8c7356a89a88aa6db75e52dd57e01f1fd42da9914094",
+            "release": "4f87d5d469f3ddcb23bac648b6dd5a8ef2c3fa975efa5023b785fff0acfd959c",
+            "recapture": "b49f6d997d386f51fd5c89f3cef17ae040929f27f74675b84218c4cba5182f4d",
+        },
+    ),
+    "knights_landing": (
+        "e467a3f246db5ad277385d411cf196816099abce",
+        {
+            "history": "dc5f10727178e0a1106edea5e5631f15468efa2dccbf4b77003d0942c5c3f49b",
+            "catch": "21b817bcc60de3f2f2f94d6003863274daa08de67fbb366d7059d5d31d2ea564",
+            "trap": "0f412dacbcd714cf5803451408c0294411c1605d8b69bde329a73dbab4e11333",
+            "release": "dba408ee1ab49370de84452285a69a828fabc9171f52b6776ef5525c00fd0650",
+            "recapture": "e6d0c2fabe981a90032a46d08c9b3d0e7cd1dba24a4e27f9a0189894ec542342",
+        },
+    ),
+    "yuba": (
+        "c869ef3f9aa90a1b9634ee4adf32d7cea07714f3",
+        {
+            "history": "0e615a951b55ee68e63066dc1f1a6e8a66b4a2170437362d80bd09ce75fb159c",
+            "catch": "ad9bc2ae2e8a20938660d527c218aec6255d0d11af84ce793f700bd061c8248a",
+            "trap": "f44cce14aed0e534531f7eaa66775258ed5d3eab9398db6cf46eb8d20faf0519",
+            "release": "d79ad358ea0b4063914e4d5cc598c9ec492e9ed8edba95c03716937bba1b27a0",
+            "recapture": "0df337d9c5e3d64d16d8f7733b6a9f311482f17def46bfda65f6b91c0d08dfd3",
+        },
+    ),
+}
+
 GENETICS_CREDIT = (
     "Genotypes: Sean Canfield, Melinda Baerwald and colleagues at the California Departments of Water Resources and "
     "of Fish and Wildlife, EDI package edi.2335.2, CC BY 4.0."
@@ -133,7 +181,8 @@ GENETICS_CREDIT = (
 CREDIT = (
     "The stream programmes' field crews and data stewards collected the fish data (USFWS Red Bluff for Clear Creek's "
     "redds and passage); FlowWest and the SRJPE team curated them. USGS and CDEC run the gauges, and DWR classifies "
-    "water years. Licences: SRJPEdata GPL-3; the EDI packages CC BY 4.0; waterCALendar MIT; JPE-datasets (the daily "
+    "water years. Licences: SRJPEdata GPL-3; the EDI packages and the programmes' exports CC BY 4.0 or CC0; "
+    " waterCALendar MIT; JPE-datasets (the daily "
     "gauges) CC BY-NC-SA 4.0, which is non-commercial. "
     f"{GENETICS_CREDIT} The crews of many studies tagged the fish; NOAA gathers their records for the Central Valley "
     "Enhanced Acoustic Tagging Project, and Flora Cordoleani built the histories, with helper code by Tom Pham "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import polars as pl
 import yaml
@@ -10,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from springrun.data.schemas import PREPARED
 from springrun.data.sources.download import Source
-from springrun.data.sources.pinned import LATEST_COMMIT, LATEST_REPOSITORY, SOURCES
+from springrun.data.sources.pinned import EXPORTS, GENETICS_COMMIT, LATEST_COMMIT, LATEST_REPOSITORY, SOURCES
 from springrun.errors import SpringrunError
 from springrun.files import sha256, write_atomically
 
@@ -20,24 +21,49 @@ GAUGE_DAYS = PREPARED["gauges"].empty().select(pl.lit(None, pl.String).alias("st
 RESTORE = "Restore pins/ from git, or remove its files and run `springrun update`."
 
 
-class Pin(BaseModel):
-    commit: str = Field(pattern=r"^[0-9a-f]{40}$")
-    files: dict[str, str]  # SHA-256, by role
-    gauges: str | None = Field(default=None, pattern=r"^[0-9a-f]{64}$")
+Commit = Annotated[str, Field(pattern=r"^[0-9a-f]{40}$")]
+Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+EXPORT_PARTS = ("history", "catch", "trap", "release", "recapture")
+SEASON_LISTS = {"seasons": "years_to_include_rst_data.rda", "model_years": "rst_model_years.rda"}  # a release has one
+
+
+class RepositoryPin(BaseModel):
+    commit: Commit
+    files: dict[str, Sha256]  # by role
+
+
+class Pin(RepositoryPin):
+    """SRJPEdata's release, and all that is laid over it. An earlier release's pin has no exports, and gets none."""
+
+    exports: dict[Annotated[str, Field(pattern=r"^[a-z_]+$")], RepositoryPin] = {}  # by programme
+    genetics: RepositoryPin | None = None
+    gauges: Sha256 | None = None
     updated: date | None = None
 
     @classmethod
     def shipped(cls) -> "Pin":
-        return cls(commit=LATEST_COMMIT, files={role: SOURCES["latest"][role].sha256 for role in moving_paths()})
+        return cls(
+            commit=LATEST_COMMIT,
+            files={role: SOURCES["latest"][role].sha256 for role in moving_paths()},
+            exports={name: RepositoryPin(commit=commit, files=files) for name, (commit, files) in EXPORTS.items()},
+        )
 
     @property
     def sources(self) -> dict[str, Source]:
-        moved = {
-            role: Source(path, self.files[role])
-            for role, path in moving_paths(self.commit).items()
-            if role in self.files
-        }
-        return SOURCES["latest"] | moved
+        """Of all but the exports."""
+        moved = _sources(moving_paths(self.commit) | season_list_paths(self.commit), self.files)
+        if self.genetics:
+            moved |= _sources(genetics_paths(self.genetics.commit), self.genetics.files)
+        replaced = SEASON_LISTS if set(SEASON_LISTS) & set(self.files) else ()
+        return {role: source for role, source in SOURCES["latest"].items() if role not in replaced} | moved
+
+    def export_sources(self, programme: str) -> dict[str, Source]:
+        own = self.exports[programme]
+        return _sources(export_paths(programme, own.commit), own.files)
+
+
+def _sources(paths: dict[str, str], hashes: dict[str, str]) -> dict[str, Source]:
+    return {role: Source(path, hashes[role]) for role, path in paths.items() if role in hashes}
 
 
 def moving_paths(commit: str = LATEST_COMMIT) -> dict[str, str]:
@@ -45,6 +71,23 @@ def moving_paths(commit: str = LATEST_COMMIT) -> dict[str, str]:
     newest = f"{LATEST_REPOSITORY}/{LATEST_COMMIT}/"
     own = {role: source.path for role, source in SOURCES["latest"].items() if source.path.startswith(newest)}
     return {role: path.replace(LATEST_COMMIT, commit) for role, path in own.items()}
+
+
+def season_list_paths(commit: str) -> dict[str, str]:
+    return {role: f"{LATEST_REPOSITORY}/{commit}/data/{name}" for role, name in SEASON_LISTS.items()}
+
+
+def genetics_paths(commit: str) -> dict[str, str]:
+    return {"genetics": SOURCES["latest"]["genetics"].path.replace(GENETICS_COMMIT, commit)}
+
+
+def export_repository(programme: str) -> str:
+    return f"SRJPE/jpe-{programme.replace('_', '-')}-edi"
+
+
+def export_paths(programme: str, commit: str) -> dict[str, str]:
+    names = {part: f"current_year_{programme}_{part}.csv" for part in EXPORT_PARTS} | {"history": f"{programme}.zip"}
+    return {part: f"{export_repository(programme)}/{commit}/data/{name}" for part, name in names.items()}
 
 
 @dataclass(frozen=True)

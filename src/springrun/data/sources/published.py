@@ -8,15 +8,14 @@ from pathlib import Path
 
 import polars as pl
 
-from springrun.data.calendar import Season
 from springrun.data.prepare.checks import check_tables
-from springrun.data.prepare.daily import releases_by_week
 from springrun.data.reading.folder import Inputs
 from springrun.data.reading.table import KM_PER_MILE
-from springrun.data.schemas import METHODS, ORIGINS, WATER_YEARS, WEEK_KEY, complete
+from springrun.data.schemas import METHODS, WATER_YEARS, WEEK_KEY, complete
 from springrun.data.sources.large_rda import as_parquet
-from springrun.data.sources.published_shares import read_share_tables
+from springrun.data.sources.published_shares import read_cutoffs, read_share_tables
 from springrun.data.sources.published_tags import read_tag_tables
+from springrun.data.sources.published_trials import read_trials
 from springrun.data.sources.r_files import read_r
 from springrun.workspace import Workspace
 
@@ -60,7 +59,19 @@ def read_published(files: Files, store: Path | None = None) -> Inputs:
         for name, frame in tables.items()
         if name not in ("genetics", "lengths")  # they cover stations that have no weekly catch
     }
-    return Inputs(tables, list(files.values()), notes, check_tables(numbered))
+    cutoffs = read_cutoffs(files) if "yearling_cutoffs" in files else None
+    return Inputs(tables, list(files.values()), notes, check_tables(numbered), yearling_cutoffs=cutoffs)
+
+
+def usable_seasons(files: Files) -> pl.DataFrame | None:
+    """The sites and run years that the publishers accept, in either of their layouts. The reports' data have none."""
+    if "model_years" in files:
+        listed = read_r(files["model_years"]).filter(~col("exclude").any().over("site", "run_year"))
+    elif "seasons" in files:
+        listed = read_r(files["seasons"])
+    else:
+        return None
+    return listed.select("site", col("run_year").cast(pl.Int64)).unique()
 
 
 def _report_tables(files: Files, notes: list[str]) -> dict[str, pl.DataFrame]:
@@ -71,7 +82,7 @@ def _report_tables(files: Files, notes: list[str]) -> dict[str, pl.DataFrame]:
     }
     if "catch" in files:
         tables["catch"], tables["sites"] = _catch(files, notes)
-        tables["trials"] = _trials(files).join(tables["sites"], on="site", how="semi")
+        tables["trials"] = read_trials(files, notes).join(tables["sites"], on="site", how="semi")
         tables["gauges"] = pl.concat([_gauge(files, "clear", IGO_KM), _gauge(files, "deer", None)], how="diagonal")
         tables["redds"] = _redds(files["redds"])
         tables["juvenile_passage"] = _juvenile_passage(files["juvenile_passage"])
@@ -81,16 +92,9 @@ def _report_tables(files: Files, notes: list[str]) -> dict[str, pl.DataFrame]:
 def _catch(files: Files, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     raw = read_r(files["catch"]).filter(col("site") != "red bluff diversion dam")
     raw = raw.rename({"mean_fork_length": "mean_fork_length_mm"})
-    if "seasons" in files:
-        # Seasons off the publishers' list keep their flows, which their trials need.
-        listed = read_r(files["seasons"]).select("site", "run_year", listed=True)
-        raw = raw.join(listed, on=["site", "run_year"], how="left", maintain_order="left")
-        off = raw.filter(col("listed").is_null() & col("count").is_not_null()).n_unique(["site", "run_year"])
-        notes.append(
-            f"The catches of {off} site-years are left out: they are not on the publishers' list of usable seasons."
-        )
+    if (usable := usable_seasons(files)) is not None:
         # This release scales flow by the trial weeks alone, so it is standardised by stream here instead.
-        raw = raw.with_columns(pl.when("listed").then(col("count", "hours_fished"))).drop("standardized_flow")
+        raw = _without_unusable(raw.cast({"run_year": pl.Int64}), usable, notes).drop("standardized_flow")
     else:
         raw = raw.rename({"average_stream_hours_fished": "mean_hours_fished"})
         notes.append("Red Bluff is left out, as in the reports.")
@@ -111,19 +115,27 @@ def _catch(files: Files, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     return catch, sites
 
 
-def _trials(files: Files) -> pl.DataFrame:
-    """The weekly table has no fork length or origin, so those come from the records of single releases."""
-    releases = read_r(files["releases"]).select(
-        "site",
-        date=pl.from_epoch(col("date_released").cast(pl.Int64)).dt.date(),
-        released="number_released",
-        recaptured=pl.lit(0),
-        fork_length_mm="median_fork_length_released",
-        origin=col("origin").replace_strict(ORIGINS),
+def _without_unusable(catch: pl.DataFrame, usable: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    """Seasons off the publishers' list keep only their flows, which their trials need.
+
+    The newest season is too short to be on it while it is under way, and stays whole.
+    """
+    catch = catch.join(usable.with_columns(listed=True), on=["site", "run_year"], how="left", maintain_order="left")
+    is_open = col("run_year") == col("run_year").filter(col("count").is_not_null()).max()
+    catch = catch.with_columns(is_open=is_open)
+    off = (
+        catch.filter(col("listed").is_null() & col("count").is_not_null())
+        .select("site", "run_year", "is_open")
+        .unique()
     )
-    traits = releases_by_week(releases, Season(45, 22)).drop("released", "recaptured")
-    trials = read_r(files["trials"]).rename({"number_released": "released", "number_recaptured": "recaptured"})
-    return trials.cast({"run_year": pl.Int64, "week": pl.Int64}).join(traits, on=WEEK_KEY, how="left")
+    left_out, kept = off.filter(~col("is_open")).height, off.filter("is_open").sort("site")
+    notes.append(
+        f"The catches of {left_out} site-years are left out: they are not on the publishers' list of usable seasons."
+    )
+    if kept.height:
+        sites = ", ".join(kept["site"])
+        notes.append(f"{kept['run_year'][0]} is the newest season, so it stays in at {sites}, though not on that list.")
+    return catch.with_columns(pl.when(col("listed") | col("is_open")).then(col("count", "hours_fished")))
 
 
 def _without_conflicts(frame: pl.DataFrame, key: list[str], what: str, notes: list[str]) -> pl.DataFrame:

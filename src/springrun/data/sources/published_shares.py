@@ -39,8 +39,12 @@ PUBLISHERS_FILTERS = DailyFilters(
 )
 
 
+def read_cutoffs(files: Mapping[str, Path]) -> pl.DataFrame:
+    return read_r(files["yearling_cutoffs"]).select("stream", col("month", "day").cast(pl.Int64), cutoff_mm="cutoff")
+
+
 def read_share_tables(files: Mapping[str, Path], store: Path, notes: list[str]) -> dict[str, pl.DataFrame]:
-    cutoffs = read_r(files["yearling_cutoffs"]).select("stream", col("month", "day").cast(pl.Int64), cutoff_mm="cutoff")
+    cutoffs = read_cutoffs(files)
     daily = read_daily_catch(files["daily_catch"], store)
     sites = daily.select("site", "stream").unique()
     feather = pl.DataFrame({"site": [STATIONS["F17"]], "stream": "feather river"})  # the daily catch lacks this trap
@@ -53,12 +57,17 @@ def read_share_tables(files: Mapping[str, Path], store: Path, notes: list[str]) 
 
 def _genetics(path: Path, sites: pl.DataFrame, cutoffs: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     samples = pl.read_csv(path, null_values="NA", infer_schema=False, glob=False).select(
-        site=col("sample_id").str.head(3).replace_strict(STATIONS),
+        site=col("sample_id").str.head(3).replace_strict(STATIONS, default=None),
         id_year=2000 + col("sample_id").str.slice(3, 2).cast(pl.Int64),
         date=col("datetime_collected").str.head(10).str.to_date(),
         fork_length_mm=col("fork_length_mm").cast(pl.Float64),
-        run=col("final_run_designation").str.to_lowercase().replace_strict(GENETIC_RUNS),
+        run=col("final_run_designation").str.to_lowercase().replace_strict(GENETIC_RUNS, default=None),
     )
+    if unplaced := samples.filter(col("site").is_null() | col("run").is_null()).height:
+        notes.append(
+            f"{unplaced:,} genotyped fish are of a station or a run that springrun does not know, and are left out."
+        )
+        samples = samples.drop_nulls(["site", "run"])
     whole = samples.drop_nulls(["date", "fork_length_mm"])
     a_year_early = SEASON.run_year_column(col("date")) == col("id_year") - 1
     mended = whole.with_columns(

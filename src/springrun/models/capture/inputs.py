@@ -32,7 +32,9 @@ def prepare(
 ) -> TrapData:
     """`open_year` is the season under way; by default, the newest one if the data stop before its last week."""
     sites, notes = tables["sites"].select("site", "stream", "mainstem"), [_described(item) for item in exclusions]
-    catch, trials, excluded = _exclude(tables["catch"], tables["trials"], exclusions)
+    catch, trials, excluded = _exclude(
+        tables["catch"].drop("source", strict=False), tables["trials"].drop("source", strict=False), exclusions
+    )
     catch, trials = _without_idle_weeks(catch, trials, notes)
     last_day = season.last_sampled_day(tables["catch"])
     newest = open_year or (season.run_year(last_day) if last_day else 0)

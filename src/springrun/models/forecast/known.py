@@ -47,7 +47,7 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
     season = Season.of(config.season)
     run_year = season_ahead(season, day)
     last_counted = day.year - (on_day(day.year, config.forecast.spawners_known_by) > day)
-    weekly = {name: tables[name].filter(season.end_column() <= day) for name in WEEKLY}
+    weekly = {name: tables[name].drop("source", strict=False).filter(season.end_column() <= day) for name in WEEKLY}
     # These two were scaled by their publisher over the whole record, later years included.
     weekly["catch"] = weekly["catch"].with_columns(
         standardized_flow=pl.lit(None, pl.Float64), mean_hours_fished=pl.lit(None, pl.Float64)

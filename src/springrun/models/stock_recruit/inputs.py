@@ -19,6 +19,7 @@ WATER_YEAR_LEVELS = {
     "wy_a": {"C": 0, "D": 0, "BN": 1, "AN": 2, "W": 2},
     "wy_b": {"C": 0, "D": 1, "BN": 1, "AN": 2, "W": 2},
 }
+FEWEST_SPAWNERS = 0.5  # a count of none is a count, and a forecast from it needs its logarithm
 PLAIN = ("mu", "no_covariate")
 
 

@@ -29,7 +29,8 @@ class SpawnerPlan:
         return float(self.this_year["spawners"][0])
 
     def __str__(self) -> str:
-        return f"{self.spawners:,.0f} ({self.earlier.method}), {self.model}"
+        none = ", taken as half a spawner" * (self.spawners == inputs.FEWEST_SPAWNERS)
+        return f"{self.spawners:,.0f} ({self.earlier.method}{none}), {self.model}"
 
     def job(self, config: Config) -> Job[fitting.ModelFit]:
         return fitting.job(self.earlier, self.model, config, Fitter.of(config), validate=False)
@@ -56,7 +57,7 @@ def plan_spawners(
     """The first of the site's spawner sets that has this year's count; with no covariate if that is not yet known."""
     for item in inputs.spawner_sets(tables, recruits, config.stock_recruit.sets):
         counts = inputs.spawner_counts(tables, item, config.stock_recruit.spawner_error)
-        now = counts.filter(col("spawners") > 0, brood_year=brood_year)
+        now = counts.filter(brood_year=brood_year).with_columns(col("spawners").clip(inputs.FEWEST_SPAWNERS))
         if item.site != site or now.is_empty():
             continue
         for model in dict.fromkeys([config.forecast.stock_recruit_model, "no_covariate"]):

@@ -150,8 +150,9 @@ def _log_spawners(trap: TrapHistory, known: Known, config: Config) -> dict[int, 
     options = []
     for item in stock_recruit.spawner_sets(known.tables, trap.annual, config.stock_recruit.sets):
         if item.site == trap.site:
-            counts = stock_recruit.spawner_counts(known.tables, item, with_error=False).filter(pl.col("spawners") > 0)
-            options.append(dict(counts.select(pl.col("brood_year") + 1, pl.col("spawners").log()).rows()))
+            counts = stock_recruit.spawner_counts(known.tables, item, with_error=False)
+            spawners = pl.col("spawners").clip(stock_recruit.FEWEST_SPAWNERS).log()
+            options.append(dict(counts.select(pl.col("brood_year") + 1, spawners).rows()))
     return max(options, key=lambda own: known.run_year in own, default={})
 
 

@@ -1,0 +1,123 @@
+"""Hours fished, from the crew's visits to each cone.
+
+A cone fishes from one visit to the next, unless the first ended trapping. Its hours go with the catch: to the next
+visit at which the live box was emptied.
+"""
+
+import polars as pl
+
+from springrun.data.prepare import status
+from springrun.data.problems import Problem
+
+col = pl.col
+CONE = ["site", "cone"]
+DAY = [*CONE, "date"]
+STARTS, ENDS = r"^(start|begin|set\b)", r"^(end|stop|pull)"
+PASSES_BY = r"drive.?by|service|clean|adjust"
+BOX_NOT_EMPTIED, FISH_NOT_COUNTED = r"left in|not a sampling", r"fish released"
+LONGEST_HOURS = 8 * 24  # a longer gap is a break in trapping that no visit recorded
+USUAL_HOURS = 24.0
+
+
+def _says(column: str, words: str) -> pl.Expr:
+    return col(column).str.contains(words).fill_null(False)
+
+
+def catch_and_hours(
+    catch: pl.DataFrame, visits: pl.DataFrame, problems: list[Problem], notes: list[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The catch that counts, and each site's hours by day. Hours are empty where no visit goes with a day's catch."""
+    problems += status.unknown_statuses(visits)
+    catch = catch.filter(~(_says("site", "release site$") & (col("count") == 0)))  # a crew's stop there, and no trap
+    catch, visits = _on_common_cones(catch, visits.join(catch, on="site", how="semi", maintain_order="left"))
+    visits = _with_hours(_with_fish(visits, catch), notes)
+    samples = visits.filter("is_sample", ~col("discarded"))
+    catch = _without_discarded(catch, visits, samples, notes)
+    if hampered := samples.filter(_says("status", status.HAMPERED)).height:
+        notes.append(
+            f"At {hampered:,} visits the trap had stopped or was hampered. It counts as fishing since the last."
+        )
+    by_cone = samples.group_by(DAY).agg(col("hours").sort().sum(), col("_file", "_row").first())
+    unvisited = catch.filter(col("count") > 0).select(DAY).unique().join(by_cone, on=DAY, how="anti")
+    if unvisited.height:
+        notes.append(f"{unvisited.height:,} days of a cone's catch have no visit, and take its usual hours.")
+    usual = by_cone.group_by("site").agg(hours=col("hours").median().round())
+    filled = unvisited.join(usual, on="site", how="left").with_columns(col("hours").fill_null(USUAL_HOURS))
+    hours = (
+        pl.concat([by_cone, filled], how="diagonal")
+        .group_by("site", "date")
+        .agg(col("_file", "_row").min(), hours_fished=col("hours").sort().sum().round(2).clip(0.01), from_visits=True)
+    )
+    # A zero that was entered at a visit with no sample would make that day a fished one.
+    return catch.join(hours, on=["site", "date"], how="semi", maintain_order="left"), hours
+
+
+def _on_common_cones(catch: pl.DataFrame, visits: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Catch that names no cone of the visits' belongs to one that was visited that day."""
+    visits = visits.with_columns(date=col("time").dt.date(), cone=col("cone").fill_null(col("site")))
+    visited = visits.group_by("site", "date").agg(cones=col("cone").unique().sort())
+    known = catch.join(visited, on=["site", "date"], how="left", maintain_order="left")
+    unnamed = (col("cone").is_null() | (col("cone") == col("site"))) & ~col("cones").list.contains(
+        col("cone")
+    ).fill_null(False)
+    cone = pl.when(unnamed).then(pl.coalesce(col("cones").list.first(), "site")).otherwise("cone")
+    return known.with_columns(cone=cone).drop("cones"), visits.unique(
+        [*CONE, "time", "visit_id"], keep="last", maintain_order=True
+    )
+
+
+def _with_fish(visits: pl.DataFrame, catch: pl.DataFrame) -> pl.DataFrame:
+    """`has_fish` goes by the visit's id, or else by its cone and day."""
+    fish = catch.filter(col("count") > 0)
+    by_id = fish.select("site", "date", "visit_id", by_id=True).drop_nulls().unique()
+    by_day = fish.join(visits, on=["site", "date", "visit_id"], how="anti").select(*DAY, by_day=True).unique()
+    found = visits.join(by_id, on=["site", "date", "visit_id"], how="left", maintain_order="left")
+    found = found.join(by_day, on=DAY, how="left", maintain_order="left")
+    only_visit = pl.len().over(DAY) == 1
+    return found.with_columns(has_fish=(col("by_id") | (col("by_day") & only_visit)).fill_null(False))
+
+
+def _with_hours(visits: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    """Adds `is_sample`, `discarded`, and the `hours` since the live box was last emptied."""
+    visits = _with_hours_since_last(visits)
+    only_passing = _says("visit_type", PASSES_BY) | _says("fish_processed", BOX_NOT_EMPTIED)
+    visits = visits.with_columns(
+        is_sample=col("has_fish") | ~(col("was_out") | only_passing),
+        discarded=~col("include").fill_null(True) | (_says("fish_processed", FISH_NOT_COUNTED) & ~col("has_fish")),
+    )
+    begins_anew = col("is_sample").shift(fill_value=True) | col("fished").is_null()
+    visits = visits.with_columns(stretch=begins_anew.cum_sum().over(CONE))
+    visits = visits.with_columns(
+        hours=pl.when(col("fished").count() > 0).then(col("fished").sum()).over(*CONE, "stretch")
+    )
+    if untimed := visits.filter("is_sample", col("hours").is_null()).height:
+        notes.append(f"{untimed:,} visits follow no recorded start, and take the site's usual time between visits.")
+    usual = col("hours").filter(col("is_sample") & (col("hours") > 0)).median().over("site").round()
+    return visits.with_columns(hours=pl.coalesce("hours", usual, USUAL_HOURS))
+
+
+def _with_hours_since_last(visits: pl.DataFrame) -> pl.DataFrame:
+    """Adds whether the cone `was_out` of the water until each visit, and the hours `fished` where they are known."""
+    ends = _says("visit_type", ENDS)
+    in_order = visits.sort(*CONE, "time", ~ends, "_row")
+    restarts = _says("visit_type", STARTS) | ends.shift(fill_value=False).over(CONE)
+    was_out = (restarts & col("started").is_null()) | (status.is_idle() & ~col("has_fish"))
+    hours = (col("time") - pl.coalesce("started", col("time").shift().over(CONE))).dt.total_seconds() / 3600
+    return in_order.with_columns(
+        was_out=was_out, fished=pl.when(~was_out & hours.is_between(0, LONGEST_HOURS)).then(hours)
+    )
+
+
+def _without_discarded(
+    catch: pl.DataFrame, visits: pl.DataFrame, samples: pl.DataFrame, notes: list[str]
+) -> pl.DataFrame:
+    discarded = visits.filter("is_sample", "discarded")
+    kept = catch.join(discarded, on=["site", "date", "visit_id"], how="anti", maintain_order="left")
+    kept = kept.join(discarded.join(samples, on=DAY, how="anti"), on=DAY, how="anti", maintain_order="left")
+    if discarded.height:
+        lost = int(catch["count"].sum()) - int(kept["count"].sum())
+        notes.append(
+            f"{discarded.height:,} visits are marked not to be included, or their fish were not counted. "
+            f"Their hours and {lost:,} fish are left out."
+        )
+    return kept
