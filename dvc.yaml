@@ -272,6 +272,7 @@ stages:
     - seed
     - egg
     - run
+    - season
     outs:
     - results/egg
   jpe:
@@ -285,6 +286,8 @@ stages:
     - data/prepared/survival.csv
     - data/prepared/river_flows.csv
     - data/prepared/water_years.csv
+    - data/prepared/adults.csv
+    - data/prepared/returns.csv
     - results/abundance
     - results/survival
     - src/springrun/code_graph.py
@@ -360,6 +363,7 @@ stages:
     - covariates
     - selection
     - run
+    - season
     outs:
     - results/stock_recruit
   timing:
@@ -422,6 +426,7 @@ stages:
     - data/prepared/tags.csv
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
+    - data/prepared/returns.csv
     - results/capture
     - results/spring_run
     - results/abundance
@@ -448,6 +453,7 @@ stages:
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
     - src/springrun/models/abundance/fit.py
+    - src/springrun/models/abundance/moments.py
     - src/springrun/models/abundance/nested.py
     - src/springrun/models/abundance/petersen.py
     - src/springrun/models/abundance/season.py
@@ -474,6 +480,8 @@ stages:
     - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
     - src/springrun/models/jpe/flows.py
+    - src/springrun/models/jpe/fry.py
+    - src/springrun/models/jpe/past.py
     - src/springrun/models/jpe/river.py
     - src/springrun/models/jpe/sizes.py
     - src/springrun/models/jpe/sums.py

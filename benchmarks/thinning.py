@@ -30,7 +30,7 @@ MODELS = {
     "improved": ("experiment=improved",),
     "published": ("experiment=published",),
 }
-CHOICES = {0: 1, 3: 3, 6: 2}  # trials left, and how many random choices of them
+CHOICES = {0: 5, 3: 3, 6: 2}  # trials left, and the fits for each
 MANY_TRIALS = 12
 LogTotals = dict[tuple[str, int], np.ndarray]
 
@@ -82,6 +82,12 @@ def fit(tables: Tables, seasons: pl.DataFrame, model: str, runner: Runner) -> tu
     return totals, cases, sum(own.verdict("all") != "ok" for own in estimates.values())
 
 
+def thinned_fit(tables: Tables, seasons: pl.DataFrame, left: int, choice: int, model: str, runner: Runner) -> tuple:
+    """With no trials left, a fifth of the seasons at a time, so that each trap keeps most of its record."""
+    tested = seasons if left else seasons.gather_every(CHOICES[0], choice)
+    return fit(thin(tables, tested, left, choice), tested, model, runner)
+
+
 def petersen(weeks: pl.DataFrame) -> Yardstick:
     row = baselines(weeks.with_columns(unmarked="count"))
     return Yardstick(
@@ -122,7 +128,7 @@ def run_model(tables: Tables, model: str, lefts: list[int], runner: Runner) -> N
         flush=True,
     )
     for left in lefts:
-        fits = [fit(thin(tables, seasons, left, choice), seasons, model, runner) for choice in range(CHOICES[left])]
+        fits = [thinned_fit(tables, seasons, left, choice, model, runner) for choice in range(CHOICES[left])]
         for name, targets in yardsticks.items():
             rows = pl.concat(score(totals, targets) for totals, _, _ in fits)
             flagged = sum(count for *_, count in fits)

@@ -22,6 +22,7 @@ seed: 1        # every fit's seed derives from this and the fit's identity
 season:        # week = (day of year - 1) // 7 + 1; the window may cross New Year
   first_week: 45
   last_week: 22
+  years_since_spawning: 1  # run year less brood year: 2 for a stock that leaves as yearlings
 run: auto      # what later stages count: all, spring, or auto (spring where a site has spring-run shares)
 exclusions: [] # each {what: week | trial | season, site, run_year, week, reason}
 covariate_source: given  # which wins when covariates.csv and the gauges both give a covariate: given or gauges

@@ -34,6 +34,7 @@ data {
   real prior_site_spread_log_sd;  // of a site's SDs about the typical site's
   real prior_drift_ratio_shape, prior_drift_ratio_rate;
   real prior_tail_lower, prior_tail_upper;
+  real prior_week_loss_upper;
   real prior_season_level_df;
 }
 transformed data {
@@ -72,7 +73,7 @@ transformed parameters {
   matrix[n_seasons, n_modes] drift = diag_pre_multiply(drift_ratio * sigma_p[season_site], z_drift);
   vector[n_seasons] season_level;
   vector[n_trials] logit_p;
-  vector[1] shape = [tail]';
+  vector[2] shape = [tail, prior_week_loss_upper]';
   real log_prior;
   {
     vector[n_seasons] explained = beta_flow[season_site] .* season_flow + beta_trend[season_site] .* season_time

@@ -26,6 +26,7 @@ data {
   int<lower=1> n_year;
   int<lower=1> n_group;
   int<lower=1> n_study;
+  array[n_route] int<lower=0, upper=n_route> like_route;  // whose level a route with few tags is centred on, or 0
   matrix<lower=0>[n_cells, 4] histories;
   vector<lower=0>[n_cells] reaches;  // hundreds of km
   matrix[n_cells, n_covariates] covariates;
@@ -49,7 +50,7 @@ data {
   array[n_cases] int<lower=0> case_heard;
   array[n_cases] int<lower=0> case_never;
 
-  real prior_a_mean, prior_a_sd;
+  real prior_a_mean, prior_a_sd, prior_a_like_sd;
   real prior_b_mean, prior_b_sd;
   real prior_mean_logit_entry_mean, prior_mean_logit_entry_sd;
   real prior_mean_logit_later_mean, prior_mean_logit_later_sd;
@@ -70,7 +71,10 @@ parameters {
   vector[n_study] z_later;
 }
 model {
-  a ~ normal(prior_a_mean, prior_a_sd);
+  for (r in 1:n_route) {
+    if (like_route[r] == 0) a[r] ~ normal(prior_a_mean, prior_a_sd);
+    else target += normal_lupdf(a[r] | a[like_route[r]], prior_a_like_sd);
+  }
   b ~ normal(prior_b_mean, prior_b_sd);
   mean_logit_entry ~ normal(prior_mean_logit_entry_mean, prior_mean_logit_entry_sd);
   mean_logit_later ~ normal(prior_mean_logit_later_mean, prior_mean_logit_later_sd);

@@ -31,4 +31,5 @@ priors:        # on the logit scale. {mean, sd} is normal, {sd} half-normal, {sh
   site_spread: {log_sd: 0.35}      # of a site's SDs about the typical ones
   drift_ratio: {shape: 2.0, rate: 4.0}
   tail: {lower: 0.1, upper: 0.92}  # uniform
+  week_loss: {upper: 4.6}          # in a week with no trial, the odds of capture fall at most 100-fold
   season_level: {df: 5.0}          # Student-t

@@ -15,7 +15,9 @@ spawner_sets:
   - {site: hallwood, method: passage}
   - {site: knights landing, method: passage, streams: [battle creek, clear creek]}
 timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
-forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
-separate_sites: [eye riffle]  # the Feather's only trap with both its own genotypes and a long record
+forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam]
+separate_sites: [eye riffle, hallwood]  # docs/survival.md says why the Feather and the Yuba stand apart
+route_scenarios: {butte: sacramento}
+redds_are_adults: [mill creek]
 forecast_date: '2026-02-01'
 brood_years: [2003, 2016]

@@ -25,5 +25,7 @@ spawner_sets: null
 timing_sites: null
 forecast_sites: null
 separate_sites: []
+route_scenarios: {}
+redds_are_adults: []
 forecast_date: null
 brood_years: null

@@ -10,10 +10,15 @@ folds: laplace              # stan samples every held-out fit
 small_fish: hold            # as the smallest tagged fish; or extrapolate, along the length slope
 fry_multiplier: 1.0         # scales survival in those weeks
 
+# Fry must also live to be smolts. The median is borrowed from NMFS's winter-run JPE, and the width is a judgement.
+fry_survival: {median: 0.48, logit_sd: 0.7}  # null counts a fry as a smolt
+fry_up_to_mm: 45
+
 program: null  # the path of your own Stan program; `springrun variant survival NAME` makes one
 travel_program: null  # likewise, with `springrun variant travel_time NAME`
 priors:        # {mean, sd} is normal, and {sd} half-normal
   a: {mean: 0.0, sd: 1.5}  # each route's logit survival per 100 km
+  a_like: {sd: 1.0}        # normal about its like_route's, for a route that routes.csv gives one
   b: {mean: 0.0, sd: 1.0}
   mean_logit_entry: {mean: 2.0, sd: 1.5}
   mean_logit_later: {mean: 0.0, sd: 1.5}

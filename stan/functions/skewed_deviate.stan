@@ -7,12 +7,15 @@ real skewed_deviate_log_density(vector deviate, vector sd, real tail) {
   return exp_mod_normal_lpdf(loss | 0, noise, inv(tail)) - sum(log(sd));
 }
 
-// The fit, log_lik and the predictions all use these two, so edit both. `shape` holds the tail.
+// The fit, log_lik and the predictions all use these two, so edit both. `shape` holds the tail, and the most loss.
 real deviate_lpdf(vector deviate, vector sd, vector shape) {
   return skewed_deviate_log_density(deviate, sd, shape[1]);
 }
 
 // A new week's deviate, as the mean and SD of a normal. Catch may inform that normal part, and no other.
+// Its loss has a limit, since catch is divided by p: with none, the fish would have no finite variance.
 vector deviate_rng(real sd, vector shape) {
-  return [sd * shape[1] * (1 - exponential_rng(1)), sd * sqrt(1 - square(shape[1]))]';
+  real scale = sd * shape[1];
+  real loss = -scale * log1m(uniform_rng(0, 1) * (1 - exp(-shape[2] / scale)));
+  return [scale - loss, sd * sqrt(1 - square(shape[1]))]';
 }

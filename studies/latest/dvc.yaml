@@ -121,6 +121,7 @@ stages:
     - seed
     - egg
     - run
+    - season
     outs:
     - full/egg
     - results/egg:
@@ -142,6 +143,7 @@ stages:
     - data/prepared/tags.csv
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
+    - data/prepared/returns.csv
     - full/abundance
     - full/survival
     params:
@@ -179,6 +181,8 @@ stages:
     - data/prepared/survival.csv
     - data/prepared/river_flows.csv
     - data/prepared/water_years.csv
+    - data/prepared/adults.csv
+    - data/prepared/returns.csv
     - full/abundance
     - full/survival
     params:
@@ -211,6 +215,7 @@ stages:
     - covariates
     - selection
     - run
+    - season
     outs:
     - full/stock_recruit
     - results/stock_recruit:
@@ -252,6 +257,7 @@ stages:
     - data/prepared/tags.csv
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
+    - data/prepared/returns.csv
     - full/capture
     - full/spring_run
     - full/abundance

@@ -1,6 +1,6 @@
 # Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.
 seed: 1
-season: {first_week: 45, last_week: 22}
+season: {first_week: 45, last_week: 22, years_since_spawning: 1}
 run: auto
 exclusions: []
 covariate_source: given
@@ -177,6 +177,7 @@ capture:
     site_spread: {log_sd: 0.35}
     drift_ratio: {shape: 2.0, rate: 4.0}
     tail: {lower: 0.1, upper: 0.92}
+    week_loss: {upper: 4.6}
     season_level: {df: 5.0}
 abundance:
   sampler: gibbs
@@ -233,8 +234,10 @@ dataset:
     method: passage
     streams: [battle creek, clear creek]
   timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
-  forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
-  separate_sites: [eye riffle]
+  forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam]
+  separate_sites: [eye riffle, hallwood]
+  route_scenarios: {butte: sacramento}
+  redds_are_adults: [mill creek]
   forecast_date: '2026-02-01'
   brood_years: [2003, 2016]
 spring_run:
@@ -264,10 +267,13 @@ survival:
   folds: laplace
   small_fish: hold
   fry_multiplier: 1.0
+  fry_survival: {median: 0.48, logit_sd: 0.7}
+  fry_up_to_mm: 45
   program: null
   travel_program: null
   priors:
     a: {mean: 0.0, sd: 1.5}
+    a_like: {sd: 1.0}
     b: {mean: 0.0, sd: 1.0}
     mean_logit_entry: {mean: 2.0, sd: 1.5}
     mean_logit_later: {mean: 0.0, sd: 1.5}
@@ -280,10 +286,20 @@ survival:
     travel_sigma_group: {sd: 1.0}
     travel_sigma_fish: {sd: 1.0}
 jpe:
-  sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
-  separate_sites: [eye riffle]
+  sites: [ubc, ucc, deer creek, mill creek, okie dam]
+  separate_sites: [eye riffle, hallwood]
   water_year_type: null
   fry_length_mm: 35
+  route_scenarios: {butte: sacramento}
+  checks:
+    eggs_per_redd: 4895
+    eggs_per_adult: 2572
+    redds_are_adults: [mill creek]
+    doubtful_share_of_eggs: 0.6
+    return_age: 3
+    plausible_returns: [0.001, 0.04]
+    fewest_return_years: 3
+    low_coverage: 0.25
 stock_recruit:
   sets:
   - {site: ubc, method: redd}
@@ -357,7 +373,7 @@ timing:
     rho_p: {a: 10.0, b: 10.0}
 forecast:
   as_of: '2026-02-01'
-  sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
+  sites: [ubc, ucc, deer creek, mill creek, okie dam]
   stock_recruit_model: no_covariate
   timing_model: no_covariate
   spawners_known_by: 10-31
@@ -370,7 +386,7 @@ egg:
   focus: null
   brood_years: [2003, 2016]
   passage: table
-  passage_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood]
+  passage_sites: [ubc, ucc, deer creek, mill creek, okie dam]
   temperature: interpolate
   gauge_km: null
   max_gap_days: 14

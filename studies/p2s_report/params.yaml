@@ -1,6 +1,6 @@
 # Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.
 seed: 1
-season: {first_week: 45, last_week: 22}
+season: {first_week: 45, last_week: 22, years_since_spawning: 1}
 run: auto
 exclusions: []
 covariate_source: given
@@ -177,6 +177,7 @@ capture:
     site_spread: {log_sd: 0.35}
     drift_ratio: {shape: 2.0, rate: 4.0}
     tail: {lower: 0.1, upper: 0.92}
+    week_loss: {upper: 4.6}
     season_level: {df: 5.0}
 abundance:
   sampler: gibbs
@@ -224,6 +225,8 @@ dataset:
   timing_sites: null
   forecast_sites: null
   separate_sites: []
+  route_scenarios: {}
+  redds_are_adults: []
   forecast_date: null
   brood_years: null
 spring_run:
@@ -253,10 +256,13 @@ survival:
   folds: laplace
   small_fish: hold
   fry_multiplier: 1.0
+  fry_survival: {median: 0.48, logit_sd: 0.7}
+  fry_up_to_mm: 45
   program: null
   travel_program: null
   priors:
     a: {mean: 0.0, sd: 1.5}
+    a_like: {sd: 1.0}
     b: {mean: 0.0, sd: 1.0}
     mean_logit_entry: {mean: 2.0, sd: 1.5}
     mean_logit_later: {mean: 0.0, sd: 1.5}
@@ -273,6 +279,16 @@ jpe:
   separate_sites: []
   water_year_type: null
   fry_length_mm: 35
+  route_scenarios: {}
+  checks:
+    eggs_per_redd: 4895
+    eggs_per_adult: 2572
+    redds_are_adults: []
+    doubtful_share_of_eggs: 0.6
+    return_age: 3
+    plausible_returns: [0.001, 0.04]
+    fewest_return_years: 3
+    low_coverage: 0.25
 stock_recruit:
   sets: null
   covariates: null

@@ -11,6 +11,7 @@ import xlwt
 
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
+from springrun.data.datasets import load_dataset
 from springrun.data.reading.folder import read_folder
 from tests.data.test_reading import CATCH, errors, read
 from tests.helpers import ROOT
@@ -171,3 +172,10 @@ def test_continuous_pages_are_joined_and_read_in_local_time(tmp_path):
         (day.day, flow) for day, flow in inputs.tables["gauges"]["date", "flow_cfs"].rows()
     ] == [(1, 19.5)]
     assert "whole GeoJSON" in errors(read(tmp_path, {"gauges_creek.1.json": page(range(9))[:-30]}))[0]
+
+
+def test_long_smolts_are_not_paired_with_last_years_spawners_in_silence(tmp_path):
+    (tmp_path / "daily_catch.csv").write_text("date,site,count,fork_length_mm\n2023-04-01,alder,9,140\n")
+    for years, warns in ((1, True), (2, False)):
+        config = load_config("dataset=local", f"dataset.path={tmp_path}", f"season.years_since_spawning={years}")
+        assert ("years_since_spawning=2" in " ".join(load_dataset(config).notes)) == warns

@@ -1,5 +1,7 @@
 """The default trap model, and the doubts that go with its totals."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -18,6 +20,7 @@ from springrun.inference.programs import Program
 from springrun.models.abundance import estimate_abundance, outmigrants
 from springrun.models.capture import estimate_capture
 from springrun.models.capture import fit as capture_fit
+from springrun.models.capture.fast.predictions import site_draws
 from springrun.models.capture.inputs import prepare
 from springrun.models.capture.update import add_season
 from tests.helpers import ROOT, assert_same_posterior
@@ -183,3 +186,9 @@ def test_settings_stored_before_the_drift_model_keep_their_meaning():
         params[group] = {key: value for key, value in params[group].items() if key not in keys}
     stored = {group: values for group, values in params.items() if group not in ("spring_run", "survival", "jpe")}
     assert validate(stored, "params.yaml") == load_config("experiment=improved")
+
+
+def test_no_weeks_loss_passes_its_limit(config):
+    draws = replace(site_draws(None, "a", config.capture, 1), sigma_p=np.full(1000, 2.0), tail=np.full(1000, 0.9))
+    losses = 1.8 - draws.losses(50, np.random.default_rng(1)).ravel()
+    assert stats.kstest(losses, stats.truncexpon(4.6 / 1.8, scale=1.8).cdf).pvalue > 0.01

@@ -218,3 +218,12 @@ def test_the_backtest_lists_each_sites_weeks_in_date_order():
     rows = [("b", 4), ("b", 12), ("b", 8), ("b", 52), ("a", 8), ("a", 4)]
     ordered = in_date_order(pl.DataFrame(rows, ["site", "forecast_week"], orient="row"), Season(45, 22))
     assert ordered.rows() == [("b", 52), ("b", 4), ("b", 8), ("b", 12), ("a", 4), ("a", 8)]
+
+
+def test_failed_checks_reach_the_forecast(demo, runner):
+    sound = forecast(demo, runner)
+    failed = forecast(demo | {"returns": demo["returns"].with_columns(col("count") * 30)}, runner)
+    totals = [result.tables["jpe"].filter(site="total").row(0, named=True) for result in (sound, failed)]
+    assert ["fails_returns" in (total["cautions"] or "") for total in totals] == [False, True]
+    assert totals[0]["median"] == totals[1]["median"] and "fails the check on returns" in " ".join(failed.cautions)
+    assert sound.tables["uncertainty"].filter(source="fry survival")["variance_share"].sum() > 0.02

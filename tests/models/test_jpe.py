@@ -5,22 +5,25 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import springrun
-from springrun.config.compose import load_config
+from springrun.config.compose import load_config, validate
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
 from springrun.models import jpe
+from springrun.models.abundance import outmigrants
 from springrun.models.forecast.uncertainty import variance_shares
+from springrun.models.jpe.coverage import covered
 from springrun.models.jpe.flows import Flows, months_of
 from springrun.models.survival.predict import Regression, TagModel
 
 col = pl.col
 SEASON = Season(45, 22)
+AS_SMOLTS = "survival.fry_survival=null"
 
 
-def river(*overrides, sd=0.0, count=2000):
+def river(*overrides, sd=0.0, count=2000, **more_tables):
     """Two traps on one route, with fry in week 1 and smolts in week 2, in a flood."""
     constants = {"b_flow": 1.0, "b_length": 0.2, "sigma_year": sd, "sigma_group": sd}
     draws = {name: np.full(count, value) for name, value in constants.items()} | {"a": np.zeros((count, 1))}
@@ -32,6 +35,7 @@ def river(*overrides, sd=0.0, count=2000):
         "river_flows": pl.DataFrame({"year": [2020], "month": 1, "peak_flow_cfs": 90_000}),
     }
     config = load_config("season.first_week=1", "season.last_week=2", *overrides)
+    tables |= more_tables
     return jpe.River(
         complete(tables), TagModel(Regression(draws, ["r"]), None, (5000, 20_000), (70, 139), "ok"), config, count
     )
@@ -51,11 +55,29 @@ def survival(way, site="a"):
     ],
 )
 def test_survival_by_hand(override, fry):
-    assert survival(river(override))[0] == pytest.approx([fry, expit(np.log(2) + 0.2) ** 2])
+    assert survival(river(override, AS_SMOLTS))[0] == pytest.approx([fry, expit(np.log(2) + 0.2) ** 2])
+
+
+def test_fry_survival_is_one_draw_for_every_trap_and_week():
+    lengths = pl.DataFrame(
+        {"site": "a", "run_year": 2020, "week": [1, 1, 2], "fork_length_mm": [45, 46, 90], "count": [3, 1, 9]}
+    )
+    with_fry, without = river(lengths=lengths, count=20_000), river(AS_SMOLTS, lengths=lengths, count=20_000)
+    at_a, at_b = (survival(with_fry, site) / survival(without, site) for site in "ab")
+    to_smolt = at_b[:, 0]  # trap b has no lengths, so all of its fish are taken as fry
+    assert (logit(to_smolt).mean(), logit(to_smolt).std()) == pytest.approx((logit(0.48), 0.7), abs=0.02)
+    assert at_a[:, 0] == pytest.approx(0.25 + 0.75 * to_smolt) and (at_a[:, 1] == 1).all()
+    assert at_b[:, 1] == pytest.approx(to_smolt)
+
+
+def test_stored_settings_without_fry_survival_count_fry_as_smolts(config):
+    stored = config.plain()
+    del stored["survival"]["fry_survival"], stored["jpe"]["checks"], stored["season"]["years_since_spawning"]
+    assert validate(stored, "params.yaml") == load_config("engine=embedded", AS_SMOLTS)
 
 
 def test_traps_on_one_route_share_their_draws():
-    way = river(sd=0.5)
+    way = river(AS_SMOLTS, sd=0.5)
     assert survival(way)[:, 0].std() > 0.1 and survival(way)[:, 0] == pytest.approx(survival(way, "b")[:, 0] ** 2)
 
 
@@ -130,3 +152,51 @@ def test_a_separate_trap_is_in_one_total_and_not_the_other(demo, stages):
     median = dict(annual.filter(run_year=2024).select("site", "median").iter_rows())
     assert median["total"] == median["alder"] < median["total with cedar creek"]
     assert median["total with cedar creek"] == pytest.approx(median["alder"] + median["cedar"], rel=0.15)
+
+
+def checked(demo, stages, *overrides, **changed):
+    return springrun.estimate_jpe(demo | changed, *stages, load_config("jpe.sites=[alder,birch]", *overrides))
+
+
+@pytest.mark.xdist_group("demo models")
+def test_the_demo_passes_both_checks(demo, stages):
+    tables = checked(demo, stages).tables
+    assert set(tables["checks"]["egg_check"]) == set(tables["checks"]["return_check"]) == {"plausible"}
+    assert tables["return_rates"].filter(seasons="all")["return_rate"].to_list() == pytest.approx([0.01] * 2, rel=0.5)
+    row = tables["checks"].filter(site="alder", run_year=2020).row(0, named=True)
+    counts = dict(demo["adults"].filter(stream="alder creek", year=2019)["method", "count"].rows())
+    assert row["eggs"] == max(4895 * counts["redd"], 2572 * counts["passage"])
+    assert row["returns"] == demo["returns"].filter(stream="alder creek", year=2022)["count"].item()
+
+
+@pytest.mark.xdist_group("demo models")
+@pytest.mark.parametrize(
+    ("table", "factor", "code", "words"),
+    [
+        ("adults", 0.001, "over_eggs", "more outmigrants than eggs"),
+        ("returns", 20, "fails_returns", "JPE may be too low"),
+        ("returns", 0.01, "fails_returns", "JPE may be too high"),
+    ],
+)
+def test_a_failed_check_travels_and_changes_no_estimate(demo, stages, table, factor, code, words):
+    sound = checked(demo, stages)
+    failed = checked(demo, stages, **{table: demo[table].with_columns(col("count") * factor)})
+    assert failed.tables["annual"]["median"].equals(sound.tables["annual"]["median"])
+    assert failed.tables["annual"].filter(site="total")["cautions"].str.contains(code).all()
+    assert words in " ".join(failed.cautions) and words not in " ".join(sound.cautions)
+
+
+@pytest.mark.xdist_group("demo models")
+def test_yearlings_are_paired_with_their_own_parents(demo, stages):
+    row = (
+        checked(demo, stages, "season.years_since_spawning=2").tables["checks"].filter(run_year=2020).row(0, named=True)
+    )
+    assert (row["brood_year"], row["return_year"]) == (2018, 2021)
+    usual, later = (outmigrants(demo, stages[0].tables, "auto", [], years) for years in (1, 2))
+    assert later.with_columns(col("brood_year") + 1).equals(usual)
+
+
+def test_a_total_covers_the_spawners_of_its_tributaries():
+    spawners = {"a": {2020: 10.0, 2021: 10.0}, "b": {2019: 20.0, 2020: 30.0, 2022: 160.0}, "c": {}}
+    assert [covered(["a"], ["a", "b"], year, spawners) for year in (2020, 2021)] == [0.25, 0.25]
+    assert covered(["a"], ["a", "c"], 2020, spawners) is None and covered(["c"], ["c"], 2020, spawners) == 1

@@ -9,7 +9,8 @@ from springrun.data.simulate.delta import LEVELS
 from springrun.data.simulate.watershed import TRUTH
 from springrun.inference.programs import Program
 from springrun.models.survival import estimate_survival, tags, travel, validation
-from springrun.models.survival.fast.laplace import Likelihood
+from springrun.models.survival.fast.laplace import Likelihood, approximate
+from springrun.models.survival.fit import sample_program
 from tests.helpers import assert_same_posterior
 
 col = pl.col
@@ -85,3 +86,16 @@ def test_travel_time_from_group_sums_matches_the_fish_by_fish_model(fish, fitter
     data["y"] = np.log(timed["travel_days"] / timed["distance_km"] * 100).to_numpy()
     for name, draws in fitter.sample(literal, data, 1, ["a", "b", "sigma_group", "sigma_fish"]).flat().items():
         assert_same_posterior(ours[name], draws)
+
+
+@pytest.mark.parametrize("sampler", ["stan", "laplace"])
+def test_a_route_with_no_tags_is_centred_on_its_like(fish, fitter, sampler):
+    pooled, like = tags.pool(fish), {"a side channel": "bypass"}
+    if sampler == "stan":
+        levels = sample_program(pooled, BOTH, 1, PROGRAM, fitter, like).flat()["a"]
+    else:
+        cells = tags.Cells.of(pooled, BOTH, like)
+        levels = approximate(cells, PROGRAM.priors, 0.7, np.random.default_rng(1)).flat()["a"]
+    gap = levels[:, 0] - levels[:, 2]
+    assert (gap.mean(), gap.std()) == pytest.approx((0, 1), abs=0.1)
+    assert levels[:, 2].mean() == pytest.approx(LEVELS["bypass"], abs=0.4)

@@ -282,6 +282,7 @@ def test_yubas_2024_is_only_a_lower_bound(abundance):
 
 
 def test_survival(tables, config, runner):
+    tables = tables | {"tags": tables["tags"].filter(col("route") != "yuba")}  # the pass marks are without the Yuba
     result = estimate_survival(tables, config, runner).tables
     assert result["tagged"].select("fish", "groups").rows() == [(1770, 18), (3588, 16), (9161, 37)]
     histories = tables["tags"].group_by("heard_at_entry", "heard_later").len().sort("len")["len"].to_list()
@@ -299,3 +300,11 @@ def test_survival(tables, config, runner):
     )
     assert full["elpd_loo"] - plain["elpd_loo"] >= 25
     assert 0.80 <= full["coverage80"] <= 0.95 and 0.72 <= full["coverage80_ties_split"] <= 0.90
+
+
+def test_the_yubas_tags_and_the_returns(tables):
+    years = (
+        tables["tags"].filter(route="yuba").group_by(col("date").dt.year()).agg(pl.len(), col("heard_at_entry").sum())
+    )
+    assert years.sort("date").rows() == [(2021, 409, 0), (2022, 421, 0), (2024, 420, 45)]
+    assert tables["returns"].filter(stream="butte creek", year=2021)["count"].item() == 21_580

@@ -6,6 +6,7 @@ from springrun.cli.output import out, say, show, show_main_table
 from springrun.data.sources.pinned import GENETICS_CREDIT
 from springrun.models.hindcast import track_record
 from springrun.report.headline import RUNS, about
+from springrun.report.names import fish_words, yearling_words
 from springrun.results import cautions
 from springrun.results.folder import StageFolder
 from springrun.workspace import Workspace
@@ -18,12 +19,15 @@ def show_forecast(folder: StageFolder, workspace: Workspace) -> None:
     say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
     for row in tables["forecast"].filter(col("model").str.starts_with("jpe")).iter_rows(named=True):
         out.print(
-            f"{row['site']}, {RUNS.get(row['run'], row['run'])}: {about(row['median'])} fish (80% interval "
-            f"{about(row['q10'])} to {about(row['q90'])}; fry survival: {row['fry_assumption']})"
+            f"{row['site']}, {RUNS.get(row['run'], row['run'])}: {about(row['median'])} "
+            f"{fish_words(row['fry_assumption'])} (80% interval {about(row['q10'])} to {about(row['q90'])}"
+            + (f"; fry survival: {row['fry_assumption']})" if row["model"] == "jpe" else ")")
             + (f", without {row['lacks']}" if row["lacks"] else ""),
             style="bold" if row["model"] == "jpe" else None,
             soft_wrap=True,
         )
+    if yearlings := yearling_words(manifest.config):
+        say(yearlings)
     replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
     scores = track_record.scores_for(manifest.dataset, replays)
     say(track_record.in_words(scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]))

@@ -11,6 +11,7 @@ from springrun.config.base import Method, MonthDay, Name, Settings, Week
 class SeasonWindow(Settings):
     first_week: Week
     last_week: Week
+    years_since_spawning: int = Field(default=1, ge=0, le=5)  # as earlier releases' settings, which lack it, meant
 
 
 class SpawnerSet(Settings):
@@ -65,6 +66,8 @@ class Dataset(Settings):
     timing_sites: list[Name] | None
     forecast_sites: list[Name] | None
     separate_sites: list[Name] = Field(default=[])
+    route_scenarios: dict[Name, Name] = Field(default={})
+    redds_are_adults: list[Name] = Field(default=[])
     forecast_date: date | None
     brood_years: tuple[int, int] | None
 

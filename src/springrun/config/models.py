@@ -18,7 +18,7 @@ TagCovariates = Annotated[list[Literal["flow", "length"]], AfterValidator(lambda
 class Capture(StanModel):
     DEFAULTS = "capture/published.yaml"
     PROGRAMS = ("capture", "capture_year_effects", "capture_drift", "capture_new_trials", "capture_open_season")
-    RANGES: ClassVar = {"tail": (0.0, 1.0)}
+    RANGES: ClassVar = {"tail": (0.0, 1.0), "week_loss": ABOVE_ZERO}
 
     flow: bool
     trial_covariates: list[Literal["fork_length", "origin"]]
@@ -78,6 +78,11 @@ class SpringRun(StanModel):
     lengths_from: dict[Name, Name]
 
 
+class FrySurvival(Settings):
+    median: float = Field(gt=0, le=1)
+    logit_sd: float = Field(ge=0)
+
+
 class Survival(StanModel):
     DEFAULTS = "survival/default.yaml"
     PROGRAMS = ("survival", "travel_time")
@@ -87,7 +92,26 @@ class Survival(StanModel):
     folds: Literal["laplace", "stan"]
     small_fish: Literal["hold", "extrapolate"]
     fry_multiplier: Positive
+    fry_survival: FrySurvival | None
+    fry_up_to_mm: Positive
     travel_program: str | None = Field(default=None, min_length=1)
+
+
+class JpeChecks(Settings):
+    eggs_per_redd: Positive
+    eggs_per_adult: Positive
+    redds_are_adults: list[Name]
+    doubtful_share_of_eggs: Proportion
+    return_age: Count
+    plausible_returns: tuple[Positive, Positive]
+    fewest_return_years: Count
+    low_coverage: Proportion
+
+    @model_validator(mode="after")
+    def band_is_in_order(self) -> Self:
+        if self.plausible_returns[0] >= self.plausible_returns[1]:
+            raise ValueError("plausible_returns gives the lower end first")
+        return self
 
 
 class Jpe(Settings):
@@ -95,6 +119,8 @@ class Jpe(Settings):
     separate_sites: list[Name]
     water_year_type: Literal["C", "D", "BN", "AN", "W"] | None
     fry_length_mm: Positive
+    route_scenarios: dict[Name, Name]
+    checks: JpeChecks
 
 
 class StockRecruit(StanModel):

@@ -7,6 +7,7 @@ import yaml
 from springrun.workspace import bundled
 
 GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe", "hindcast")
+MEANT_BY_ABSENCE = {"survival": {"fry_survival": None}}  # where today's default would change a stored result
 
 
 def with_new_groups(params: Any) -> Any:
@@ -18,7 +19,7 @@ def with_new_groups(params: Any) -> Any:
         defaults = yaml.safe_load((bundled("conf") / group / "default.yaml").read_text(encoding="utf-8"))
         own = params.get(group, {})
         if isinstance(own, dict) and set(defaults) - set(own):
-            filled[group] = _resolved(group, params) | own
+            filled[group] = _resolved(group, params) | MEANT_BY_ABSENCE.get(group, {}) | own
     return filled
 
 
@@ -36,4 +37,11 @@ _REFERRED_TO = ("capture", "forecast", "dataset")  # by the defaults' interpolat
 def _plain(settings: Any) -> dict[str, Any]:
     """The keys that those interpolations use, which OmegaConf can hold whatever else is beside them."""
     own = settings if isinstance(settings, dict) else {}
-    return {"draws": own.get("draws"), "sites": own.get("sites"), "separate_sites": own.get("separate_sites", [])}
+    unset: dict[str, Any] = {
+        "draws": None,
+        "sites": None,
+        "separate_sites": [],
+        "route_scenarios": {},
+        "redds_are_adults": [],
+    }
+    return {key: own.get(key, value) for key, value in unset.items()}

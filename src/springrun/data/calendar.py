@@ -27,7 +27,7 @@ def window_dates(year: int, window: tuple[str, str]) -> tuple[date, date]:
 
 @dataclass(frozen=True)
 class Season:
-    """The trapping window. Its run year is the calendar year in which it ends; brood year is one less."""
+    """The trapping window. Its run year is the calendar year in which it ends."""
 
     first_week: int
     last_week: int

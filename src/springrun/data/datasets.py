@@ -8,6 +8,7 @@ from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.prepare.covariates import assemble
 from springrun.data.prepare.overlay import with_extra
+from springrun.data.prepare.plausible import yearlings_as_young
 from springrun.data.problems import raise_errors
 from springrun.data.reading.folder import Inputs, read_folder, read_given
 from springrun.errors import SpringrunError
@@ -29,6 +30,7 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
         )
     inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source)
     inputs.notes += [*map(str, inputs.problems), *notes]
+    inputs.notes += yearlings_as_young(inputs.tables["lengths"], config.season.years_since_spawning)
     return inputs
 
 

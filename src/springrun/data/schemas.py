@@ -228,7 +228,12 @@ PREPARED = _tables(
             _optional(Column("travel_days", "number", low=0.01, high=365)),
         ),
     ),
-    Schema("routes", ("site",), (SITE, ROUTE, DISTANCE, _optional(Column("caution", "text")))),
+    Schema(
+        "routes",
+        ("site",),
+        (SITE, ROUTE, DISTANCE, _optional(Column("caution", "text")), _optional(Column("like_route", "name"))),
+    ),
+    Schema("returns", ("stream", "year"), (STREAM, _year("year"), replace(_amount("count"), blank=True))),
     Schema(
         "river_flows", ("year", "month"), (_year("year"), MONTH, Column("peak_flow_cfs", "number", low=1, high=1e7))
     ),

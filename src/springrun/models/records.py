@@ -21,7 +21,7 @@ def sampled_seasons(tables: Tables, config: Config) -> pl.DataFrame:
     """The site and brood year (`year`) of each season with enough weeks for an estimate."""
     fewest = min(config.abundance.min_weeks_sampled, len(Season.of(config.season).weeks))
     weeks = sampled_weeks(tables, config).group_by("site", "run_year").len()
-    return weeks.filter(col("len") >= fewest).select("site", year=col("run_year") - 1)
+    return weeks.filter(col("len") >= fewest).select("site", year=col("run_year") - config.season.years_since_spawning)
 
 
 def recruit_years(tables: Tables, config: Config) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from springrun.results.folder import StageFolder
 col = pl.col
 FOLDER = "forecasts"
 WEEKLY = {"catch": "new catch", "trials": "new trials"}
+UNTRACKED = ("lengths", "returns")  # lengths come with the catch, and returns move no estimate
 SHARED = {"river_flows": "flow", "adults": "spawner counts"}  # any other table's change is "revised data"
 
 
@@ -63,7 +64,7 @@ class Issued(BaseModel):
 
 def _estimates(tables: Tables) -> dict[str, Estimate]:
     rows = tables["forecast"].filter(
-        "preferred", ~col("model").str.starts_with("jpe"), col("model") != "total_with_separate"
+        "preferred", ~col("model").str.starts_with("jpe"), ~col("model").str.starts_with("total_with")
     )
     found = {
         "total" if row["model"] == "total" else row["site"]: Estimate(name=row["site_name"], where="trap", **row)
@@ -83,7 +84,7 @@ def _digest(value: object) -> str:
 
 def _digests(known: Tables, run_year: int) -> dict[str, dict[str, str]]:
     digests = {
-        "": {name: _digest(frame.write_csv()) for name, frame in known.items() if name not in (*WEEKLY, "lengths")}
+        "": {name: _digest(frame.write_csv()) for name, frame in known.items() if name not in (*WEEKLY, *UNTRACKED)}
     }
     for table in WEEKLY:
         for (site,), rows in known[table].group_by("site", maintain_order=True):

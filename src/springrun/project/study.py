@@ -28,6 +28,7 @@ KEPT_TABLES = frozenset(
         "mainstem",
         "parameters",
         "precision",
+        "return_rates",
         "scenarios",
         "scores",
         "selection",

@@ -25,6 +25,9 @@ RESTS_ON = {
     cautions.BORROWED_SHARE: "uses a spring-run share borrowed from elsewhere",
     cautions.ALL_RUNS: "counts Chinook of all runs",
     cautions.DOUBTFUL_ROUTE: "rests on a survival that may be far off",
+    cautions.OVER_EGGS: "is from traps with more outmigrants than eggs",
+    cautions.NEAR_EGGS: "is from traps with doubtfully many outmigrants for their eggs",
+    cautions.FAILS_RETURNS: "is from tributaries whose past JPEs do not fit the adults that came back",
     cautions.NO_CATCH_YET: "uses no catch from this season",
 }
 
@@ -66,6 +69,10 @@ def _scenarios(scenarios: pl.DataFrame | None, median: float) -> Iterator[Doubt]
         size, span = (high["median"] - low["median"]) / median, f"{about(low['median'])} to {about(high['median'])}"
         if kind == "fry":
             yield Doubt(size, "Fry survival is assumed", f"No tagged fish was a fry. Other assumptions give {span}.")
+        elif kind == "route":
+            for row in rows.iter_rows(named=True):
+                text = f"With the {row['scenario']}, it is {about(row['median'])}."
+                yield Doubt(abs(row["median"] / median - 1), "A route's survival may be wrong", text)
         else:
             ends = " to ".join(WATER_YEARS[row["scenario"]] for row in (low, high))
             yield Doubt(size, "Flows still to come", f"By the kind of year, {ends}, it is {span}.")
@@ -77,7 +84,7 @@ def _left_out(parts: pl.DataFrame, median: float) -> Iterator[Doubt]:
             text = f"Its trials recaptured no fish, so it adds an unknown number, at least {about(row['at_least'])}."
             yield Doubt(row["at_least"] / median, f"{row['site_name']} is left out", text)
         else:
-            text = f"It would add about {about(row['median'])}, of which some may be hatchery fish."
+            text = f"It would add about {about(row['median'])}, and is too doubtful for the headline."
             yield Doubt(row["median"] / median, f"{row['site_name']} is left out", text)
 
 

@@ -11,7 +11,7 @@ from springrun.inference.comparison import BETTER, TOO_FEW
 from springrun.models.hindcast import track_record
 from springrun.report.doubts import largest_doubts
 from springrun.report.names import RUNS as RUNS
-from springrun.report.names import fry_words, with_stream
+from springrun.report.names import fish_words, fry_words, with_stream, yearling_words
 from springrun.report.numbers import about as about
 from springrun.results.folder import StageFolder
 
@@ -51,6 +51,7 @@ def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -
         "dated": dated,
         "replay": dated is not None and _is_replay(dated, tables["abundance"]),
         "track_record": _track_record(folders, forecasts),
+        "yearlings": yearling_words(folders["forecast"].manifest.config),
         "arrival": _arrival(forecast),
         "rows": _tributaries(ahead, finished, forecast),
         "totals": _totals([row for row in forecasts if row["site"] not in ahead]),
@@ -106,6 +107,7 @@ def _totals(sums: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [
         {"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
         | {"fry": fry_words(row.get("fry_assumption") or ""), "lacks": row.get("lacks")}
+        | {"unit": fish_words(row.get("fry_assumption"))}
         for row in sorted(sums, key=lambda row: not row["model"].startswith("jpe"))
     ]
 

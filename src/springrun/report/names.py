@@ -41,11 +41,23 @@ def with_stream(name: str, stream: str) -> str:
 
 
 def fry_words(assumption: str) -> str:
-    found = re.fullmatch(r"small_fish=(\w+), fry_multiplier=(.+)", assumption)
+    found = re.fullmatch(r"small_fish=(\w+), fry_multiplier=([^,]+)(?:, fry_survival=(\S+)( \(.*)?)?", assumption)
     if not found:
         return assumption
     rule = "as for the smallest tagged fish" if found[1] == "hold" else "falling further with length"
-    return rule if float(found[2]) == 1 else f"{rule}, times {found[2]}"
+    rule = rule if float(found[2]) == 1 else f"{rule}, times {found[2]}"
+    return f"{'about ' * bool(found[4])}{float(found[3]):.0%} live to be smolts, then {rule}" if found[3] else rule
+
+
+def fish_words(assumption: str | None) -> str:
+    """What a JPE under this assumption counts."""
+    return "smolt equivalents" if "fry_survival=" in (assumption or "") else "fish"
+
+
+def yearling_words(config: Mapping[str, Any]) -> str | None:
+    """For the settings of a stage's manifest."""
+    leave_young = config.get("season", {}).get("years_since_spawning", 1) <= 1
+    return "It is of young of the year: yearlings are not counted." if leave_young else None
 
 
 def heading(column: str) -> str:

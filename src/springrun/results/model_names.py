@@ -49,7 +49,7 @@ def model_words(code: str) -> str | None:
     stage, _, measure = code.partition("_")
     if stage in LIFE_STAGES and measure in MEASURES:
         return f"{MEASURES[measure]} {LIFE_STAGES[stage]}"
-    return MODELS.get(code)
+    return MODELS.get(f"{stage}_with_separate" if measure.startswith("with_") else code)
 
 
 def model_label(code: str) -> str:

@@ -163,11 +163,12 @@ def _unknown_routes(tables: Tables, beneath: Tables) -> Iterator[Problem]:
         route for own in (tables, beneath) if "tags" in own for route in own["tags"]["route"].drop_nulls().unique()
     }
     if tagged and "routes" in tables:
-        for row in tables["routes"].filter(~col("route").is_in(list(tagged))).iter_rows(named=True):
-            if "routes" in beneath and beneath["routes"].filter(site=row["site"], route=row["route"]).height:
-                continue
-            cause, remedy = "no fish was tagged on this route", suggest(row["route"], tagged)
-            yield Problem(row["_file"], cause, remedy, row["_row"], "route", row["route"])
+        for row in tables["routes"].iter_rows(named=True):
+            column = "like_route" if row.get("like_route") else "route"
+            known = "routes" in beneath and beneath["routes"].filter(site=row["site"], **{column: row[column]}).height
+            if row[column] not in tagged and not known:
+                cause, remedy = "no fish was tagged on this route", suggest(row[column], tagged)
+                yield Problem(row["_file"], cause, remedy, row["_row"], column, row[column])
 
 
 def _tags_without_flow(tables: Tables) -> Iterator[Problem]:

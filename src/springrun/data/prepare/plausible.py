@@ -13,6 +13,7 @@ from springrun.data.problems import Problem
 from springrun.data.schemas import Tables
 
 col = pl.col
+YEARLING_MM = 95
 MOST_NAMED = 20
 MOST_CONES = 6  # at one site, each fishing every hour
 HOURS_FACTORS = (1 / 8, 5)  # of the site's median, outside which hours look mistyped
@@ -182,3 +183,15 @@ def trials_without_catch(trials: pl.DataFrame, catch: pl.DataFrame) -> Iterator[
         remedy,
         "run_year",
     )
+
+
+def yearlings_as_young(lengths: pl.DataFrame, years_since_spawning: int) -> list[str]:
+    """A warning where most of a trap's fish are too long to have hatched that winter."""
+    long = col("count").filter(col("fork_length_mm") > YEARLING_MM).sum() > col("count").sum() / 2
+    sites = lengths.group_by("site").agg(long=long).filter("long")["site"].sort()
+    if years_since_spawning > 1 or sites.is_empty():
+        return []
+    return [
+        f"Warning: most fish at {', '.join(sites)} are over {YEARLING_MM} mm, yet are paired with last year's "
+        "spawners. If they are yearlings, set season.years_since_spawning=2."
+    ]

@@ -18,7 +18,7 @@ from springrun.errors import suggest
 
 SAME_FISH = {"catch": "daily_catch", "daily_catch": "catch", "trials": "releases", "releases": "trials"}
 SAYS_IT_IS_A_VISIT = {"visit_type", "status", "fish_processed", "visit_id"}
-ONLY_BY_NAME = ("sites", "visits", "released_fish")  # too many sheets have their few columns
+ONLY_BY_NAME = ("sites", "visits", "released_fish", "returns")  # too many sheets have their few columns
 NOT_READ = "so it is not read"
 
 

@@ -12,11 +12,12 @@ from scipy.special import expit
 TRUTH = {
     "spring_run": {"sd_season": 0.3},
     "survival": {"b_flow": 1.2, "b_length": 0.15, "sigma_year": 0.15, "sigma_group": 0.3},
+    "jpe": {"fry_survival": 0.45, "return_rate": 0.01},
     "travel": {"days_per_100km": 3.0, "travel_flow": -0.3, "travel_length": -0.15, "travel_sigma_fish": 0.4},
 }
 LEVELS = {"big river": 0.3, "bypass": -0.4}  # logit survival per 100 km, by route
 HEARD_AT_ENTRY, HEARD_LATER = 0.9, 0.5
-SMALLEST_TAGGED_MM = 70
+SMALLEST_TAGGED_MM, LONGEST_FRY_MM = 70, 45
 TAGGED_YEARS = range(2016, 2024)
 FISH_PER_RELEASE = 120
 LENGTHS_MM = np.arange(30, 121)
@@ -66,7 +67,7 @@ class Mainstem:
         return self.effects[key]
 
     def survival(self, route: str, km: float, run_year: int, day: date, length_mm: np.ndarray | float) -> np.ndarray:
-        """Fry survive as the smallest tagged fish do."""
+        """Of smolts. The smaller ones survive as the smallest tagged fish do."""
         true = TRUTH["survival"]
         logit = (
             LEVELS[route]

@@ -77,6 +77,7 @@ class _Watershed:
         self.days = pl.date_range(FIRST_DAY, SEASON.end(LAST_RUN_YEAR, LAST_WEEK), eager=True).alias("date")
         self.mainstem = simulate_delta.Mainstem(rng.spawn(1)[0], SEASON.end(LAST_RUN_YEAR, LAST_WEEK))
         self.fish_rng = rng.spawn(1)[0]
+        self.ocean_rng = rng.spawn(1)[0]
         years = range(FIRST_DAY.year, LAST_RUN_YEAR + 1)
         self.water_year = dict(
             zip(years, rng.permutation(np.resize(["C", "D", "BN", "AN", "W"], len(years))).tolist(), strict=True)
@@ -232,12 +233,16 @@ class _Watershed:
         survival = np.full(len(spring_run), GIVEN_SURVIVAL)
         for at, week in enumerate(SEASON.weeks if trap.site != GIVEN else []):
             spring, others = simulate_delta.length_mixes(at)
-            mean_length = (share[at] * spring + (1 - share[at]) * others) @ simulate_delta.LENGTHS_MM
+            mix, lengths = share[at] * spring + (1 - share[at]) * others, simulate_delta.LENGTHS_MM
             day = SEASON.start(run_year, week) + timedelta(3)
-            survival[at] = self.mainstem.survival(trap.route, trap.distance_km, run_year, day, mean_length)
-        self.rows["true_jpe"].append(
-            {"site": trap.site, "run_year": run_year, "at_delta": round(spring_run @ survival)}
-        )
+            lost_as_fry = mix[lengths <= simulate_delta.LONGEST_FRY_MM].sum() * (1 - TRUTH["jpe"]["fry_survival"])
+            of_smolts = self.mainstem.survival(trap.route, trap.distance_km, run_year, day, mix @ lengths)
+            survival[at] = of_smolts * (1 - lost_as_fry)
+        at_delta = round(spring_run @ survival)
+        self.rows["true_jpe"].append({"site": trap.site, "run_year": run_year, "at_delta": at_delta})
+        if trap.survey and run_year + 2 < LAST_RUN_YEAR:  # they are drawn apart from the spawners that are surveyed
+            adults = self.ocean_rng.poisson(at_delta * TRUTH["jpe"]["return_rate"] * self.ocean_rng.lognormal(0, 0.5))
+            self.rows["returns"].append({"stream": trap.stream, "year": run_year + 2, "count": int(adults)})
 
 
 def _day(day: date) -> int:

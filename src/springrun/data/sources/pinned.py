@@ -14,6 +14,7 @@ _PASSAGE = "FlowWest/edi-battle-clear-rst/1de80c4c16e3426138bac63e05af2f06662b63
 GENETICS_REPOSITORY, GENETICS_COMMIT = "SRJPE/jpe-genetics-edi", "eb24597636f4c454b5b1ce2abeaf6a0c99047907"
 _GENETICS = f"{GENETICS_REPOSITORY}/{GENETICS_COMMIT}/create_xml_R/data"
 _TAGS = "SRJPE/survival-travel-time/550f5daa004690e268254a79e090509d33154ce4/data"
+_GRANDTAB = "danielrodonnell/grandtab/37ebcda2c60c1d99c5e186138182814c0636c6c4/data-raw"
 
 _EVERY = {
     "water_years": Source(
@@ -74,6 +75,12 @@ _DELTA = {
     ),
     "feather_detections": Source(
         f"{_TAGS}/DetectionHistoryFea.csv", "2408928a252c550087c4a3d35a3527a28f9d28c9274d2198f1cf63a6ecea6198"
+    ),
+    "yuba_detections": Source(
+        f"{_TAGS}/DetectionHistoryYuba.csv", "8bd10bb4e8720921d24f12ebf42d3ff10c68fbb83c7114a4ef4eb4de11edf33c"
+    ),
+    "returns": Source(
+        f"{_GRANDTAB}/grandtab_detail_4.csv", "817b9c893cfb63c88f67a255da9f66ce3e7834c92de586634b4599ff4b0c74c6"
     ),
 }
 _REPORTS = {

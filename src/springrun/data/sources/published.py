@@ -13,6 +13,7 @@ from springrun.data.reading.folder import Inputs
 from springrun.data.reading.table import KM_PER_MILE
 from springrun.data.schemas import METHODS, WATER_YEARS, WEEK_KEY, complete
 from springrun.data.sources.large_rda import as_parquet
+from springrun.data.sources.published_returns import read_returns
 from springrun.data.sources.published_shares import read_cutoffs, read_share_tables
 from springrun.data.sources.published_tags import read_tag_tables
 from springrun.data.sources.published_trials import read_trials
@@ -51,6 +52,7 @@ def read_published(files: Files, store: Path | None = None) -> Inputs:
             converting.result()
         tables |= read_share_tables(files, store, notes)
         tables |= read_tag_tables(files, tables["sites"], notes)
+        tables["returns"] = read_returns(files["returns"], tables["adults"])
     else:
         tables = _report_tables(files, notes)
     tables = complete(tables)

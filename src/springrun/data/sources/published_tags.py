@@ -32,26 +32,25 @@ ROUTES_KM = {
         "herringer riffle": 108,
         "live oak": 102,
         "sunset pumps": 95,
-        "hallwood": 90,
         "lower feather river": 61,
     },
+    "yuba": {"hallwood": 90},
 }
-ROUTE_CAUTIONS = {
-    "hallwood": (
-        "its survival may be far too high. It borrows the Feather's, and none of the 830 fish tagged in the Yuba in "
-        "2021 and 2022 was heard at the Delta"
-    ),
-}
+LIKE_ROUTE = {"yuba": "feather"}
+YUBA_RELEASE_KM, YUBA_TAGGED_MM = 112.0, 90.0  # its fish have no lengths on record
+ROUTE_CAUTIONS = {"hallwood": "survival rests on three May releases, and in two of them no fish reached the Delta"}
 
 
 def read_tag_tables(files: Mapping[str, Path], sites: pl.DataFrame, notes: list[str]) -> dict[str, pl.DataFrame]:
-    routes = pl.DataFrame(
-        [(site, route, km, ROUTE_CAUTIONS.get(site)) for route, own in ROUTES_KM.items() for site, km in own.items()],
-        ["site", "route", "distance_km", "caution"],
-        orient="row",
-    )
+    rows = [
+        (site, route, km, ROUTE_CAUTIONS.get(site), LIKE_ROUTE.get(route))
+        for route, own in ROUTES_KM.items()
+        for site, km in own.items()
+    ]
+    routes = pl.DataFrame(rows, ["site", "route", "distance_km", "caution", "like_route"], orient="row")
+    notes.append(f"The Yuba's tagged fish have no lengths, and are taken as {YUBA_TAGGED_MM:g} mm.")
     return {
-        "tags": _tags(files),
+        "tags": pl.concat([_tags(files), _yuba_tags(files)], how="diagonal"),
         "routes": routes.join(sites, on="site", how="semi"),
         "river_flows": _river_flows(files["river_flows"], notes),
     }
@@ -79,6 +78,31 @@ def _tags(files: Mapping[str, Path]) -> pl.DataFrame:
         distance_km=col("release_location").replace_strict(CORRECTED_KM, default=col("km").round(1)),
         heard_at_entry=col("ch").str.slice(-2, 1) == "1",
         heard_later=col("ch").str.slice(-1) == "1",
+    )
+
+
+def _yuba_tags(files: Mapping[str, Path]) -> pl.DataFrame:
+    """These fish are in neither table of fish, so their histories come from their detections."""
+    place = col("GEN")
+    fish = (
+        _text_table(files["yuba_detections"])
+        .group_by("FishID")
+        .agg(
+            released=col("min_time").filter(place == "Releasepoint").first().str.to_datetime("%Y-%m-%d %H:%M:%S"),
+            heard_at_entry=(place == "Sacramento").any(),
+            heard_later=(place == "Endpoint").any(),
+        )
+    )
+    return fish.join(_travel_days(files), on="FishID", how="left").select(
+        "travel_days",
+        "heard_at_entry",
+        "heard_later",
+        route=pl.lit("yuba"),
+        study=col("FishID").str.split("-").list.first().str.to_lowercase(),
+        release_site=pl.lit("yuba"),
+        date=col("released").dt.offset_by("-8h").dt.date(),
+        fork_length_mm=YUBA_TAGGED_MM,
+        distance_km=YUBA_RELEASE_KM,
     )
 
 

@@ -5,6 +5,7 @@ import polars as pl
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError
 from springrun.inference.diagnostics import OK
+from springrun.results import cautions
 
 col = pl.col
 OUTMIGRANTS = {
@@ -25,24 +26,30 @@ def as_read(rows: pl.DataFrame, prefix: str = "") -> pl.DataFrame:
     if f"{prefix}log_mean" not in rows.columns:
         return rows
     typical, spread = col(f"{prefix}log_mean").exp(), (col(f"{prefix}log_sd").pow(2).exp() - 1).sqrt()
-    return rows.with_columns(typical.alias(f"{prefix}mean"), spread.alias(f"{prefix}cv"))
+    still_apply = pl.Series([cautions.cell(cautions.of_the_draws(cell)) for cell in rows["cautions"]], dtype=pl.String)
+    return rows.with_columns(typical.alias(f"{prefix}mean"), spread.alias(f"{prefix}cv"), cautions=still_apply)
 
 
 def counted_seasons(abundance: Tables, run: str, notes: list[str], keep_bounds: bool = False) -> pl.DataFrame:
     """Finished seasons, of one run for each site: spring run where there is any, unless `run` says otherwise.
 
     A lower bound is no estimate, so it is left out, except under the published model, whose reports count it.
+    `keep_bounds` is for a stage that reads the draws, so it also keeps seasons with no stable mean.
     """
     annual = as_read(abundance["annual"])
     bound = col("at_least").is_not_null() if "log_mean" in annual.columns and not keep_bounds else pl.lit(False)
     if run == "spring" and "spring" not in annual["run"]:
         raise SpringrunError("run=spring needs genetics.csv with lengths.csv, or the proportions in spring_run.csv.")
     wanted = col("run").max().over("site") if run == "auto" else pl.lit(run)  # "spring" sorts after "all"
-    kept = annual.filter((col("run") == wanted) & col("finished") & col("mean").is_not_null() & ~bound)
-    lost = annual.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")
+    estimated = col("median" if keep_bounds else "cv").is_not_null()
+    kept = annual.filter((col("run") == wanted) & col("finished") & estimated & ~bound)
+    lost = annual.with_columns(unstable=(~estimated & (col("run") == wanted)).any().over("site", "run_year"))
+    lost = lost.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")
     reason = (
-        pl.when(col("mean").is_null())
+        pl.when(col("median").is_null())
         .then(pl.lit("their fits failed"))
+        .when("unstable")
+        .then(pl.lit("their means or CVs are not stable"))
         .when(bound)
         .then(pl.lit("their totals are only lower bounds"))
         .when("finished")
@@ -54,7 +61,9 @@ def counted_seasons(abundance: Tables, run: str, notes: list[str], keep_bounds: 
     return kept
 
 
-def outmigrants(tables: Tables, abundance: Tables, run: str, notes: list[str]) -> pl.DataFrame:
+def outmigrants(
+    tables: Tables, abundance: Tables, run: str, notes: list[str], years_since_spawning: int = 1
+) -> pl.DataFrame:
     """Annual estimates by brood year. A site in outmigrants.csv takes them from there."""
     given = (
         tables["outmigrants"]
@@ -63,7 +72,8 @@ def outmigrants(tables: Tables, abundance: Tables, run: str, notes: list[str]) -
     )
     if "weekly" not in abundance:
         return given
-    own = counted_seasons(abundance, run, notes).with_columns(brood_year=col("run_year") - 1).select(*OUTMIGRANTS)
+    seasons = counted_seasons(abundance, run, notes)
+    own = seasons.with_columns(brood_year=col("run_year") - years_since_spawning).select(*OUTMIGRANTS)
     return pl.concat([given, own.join(given, on="site", how="anti")]).sort("site", "brood_year")
 
 

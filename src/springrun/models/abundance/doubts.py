@@ -39,7 +39,7 @@ class Season:
         return float(np.median(self.fish.sum(axis=1, dtype=float) + self.fish[:, at] * (factor - 1)))
 
     def matters(self, other_total: float) -> bool:
-        return max(self.total, other_total) > MATERIAL * min(self.total, other_total)
+        return max(self.total, other_total) > MATERIAL * min(self.total, other_total) + 1
 
     def doubts(self) -> list[Doubt]:
         found = [self._trials(), self._cap(), self._filled_in(), self._catch_fit()]
@@ -61,7 +61,7 @@ class Season:
 
     def _cap(self) -> Doubt | None:
         ratio = self.fit.looser_cap_ratio
-        if not ratio or 1 - 1 / ratio <= self.cap_warning:
+        if not ratio or 1 - 1 / ratio <= self.cap_warning or (ratio - 1) * self.total < 1:
             return None
         looser = ratio * self.total
         return Doubt(cautions.CAP, f"the cap holds it down; under a looser one it is {looser:,.0f}", None, looser)

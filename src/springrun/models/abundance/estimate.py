@@ -18,6 +18,7 @@ from springrun.jobs.runner import Runner
 from springrun.models import spring_run
 from springrun.models.abundance import fit as fitting
 from springrun.models.abundance import petersen, validation
+from springrun.models.abundance.moments import Moments, stable_moments
 from springrun.models.abundance.seasons import SeasonEstimate, fit_seasons
 from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row, Stored, spread, table
@@ -117,11 +118,13 @@ def _summarise_site(
             stacks[run][year] = weekly = estimate.weekly(run)
             key, verdict = {"site": site, "run_year": year, "run": run}, {"convergence": estimate.verdict(run)}
             share = estimate.share.draws.mean(axis=0) if estimate.share and run == "spring" else None
-            doubts = _doubt_columns(weekly, estimate.cautions(run)) | _log_columns(weekly.sum(axis=1), settings)
+            moments = stable_moments(weekly.cumsum(axis=1, dtype=float)[:, -1])
+            codes = [*estimate.cautions(run), *[cautions.UNSTABLE_MEAN] * (not moments.stable)]
+            doubts = _doubt_columns(weekly, codes) | _log_columns(weekly.sum(axis=1), settings)
             rows["cautions"] += [key | vars(doubt) | verdict for doubt in estimate.doubts(run)]
-            rows["annual"].append(key | _annual(weeks, weekly, fit, run) | doubts | verdict)
-            logs = _log_columns(weekly.cumsum(axis=1), settings, "cumulative_")
-            rows["weekly"] += [row | verdict for row in _weekly(key, weeks, weekly, fit, share, logs)]
+            rows["annual"].append(key | _annual(weeks, weekly, moments, run) | doubts | verdict)
+            so_far = _cumulative_columns(weekly, settings, moments)
+            rows["weekly"] += [row | verdict for row in _weekly(key, weeks, weekly, fit, share, so_far)]
         checks = _checks(weeks, fit, settings) | {"convergence": estimate.verdict("all")}
         rows["checks"].append({"site": site, "run_year": year, "run": "all"} | checks)
 
@@ -147,14 +150,23 @@ def _log_columns(fish: np.ndarray, settings: Abundance, prefix: str = "") -> Row
     return {f"{prefix}log_mean": logs.mean(axis=0), f"{prefix}log_sd": logs.std(axis=0, ddof=1)}
 
 
-def _annual(weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, run: str) -> Row:
+def _cumulative_columns(weekly: np.ndarray, settings: Abundance, of_the_season: Moments) -> Row:
+    """Without log_totals, the timing model reads every week's mean and CV of each season whose total has them."""
+    cumulative = weekly.cumsum(axis=1, dtype=float)
+    are_read = of_the_season.stable and not settings.log_totals
+    moments = Moments(cumulative.mean(axis=0), cv(cumulative)) if are_read else stable_moments(cumulative)
+    logs = _log_columns(weekly.cumsum(axis=1), settings, "cumulative_")
+    return {"cumulative_mean": moments.mean, "cumulative_cv": moments.cv, **logs}
+
+
+def _annual(weeks: pl.DataFrame, weekly: np.ndarray, moments: Moments, run: str) -> Row:
     cumulative = weekly.cumsum(axis=1, dtype=float)
     total = cumulative[:, -1]
     reached = {name: np.median((cumulative >= share * total[:, None]).argmax(axis=1)) for name, share in PASSED.items()}
     return {
-        "mean": total.mean(),
+        "mean": moments.mean,
         **quantiles(total, ("median",)),
-        "cv": cv(total),
+        "cv": moments.cv,
         **quantiles(total, ("q025", "q975", "q10", "q90")),
         "weeks_sampled": weeks["unmarked"].count(),
         "trials": weeks["released"].count(),
@@ -166,9 +178,8 @@ def _annual(weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, run
 
 
 def _weekly(
-    key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None, logs: Row
+    key: Row, weeks: pl.DataFrame, weekly: np.ndarray, fit: fitting.SeasonFit, share: np.ndarray | None, so_far: Row
 ) -> list[Row]:
-    cumulative = weekly.cumsum(axis=1, dtype=float)
     simple = pl.when((col("recaptured") > 0) & (share is None)).then(
         col("unmarked") * col("released") / col("recaptured")
     )
@@ -180,9 +191,7 @@ def _weekly(
         capture_probability=fit.capture_probability,
         petersen=weeks.select(simple).to_series(),
         unmarked=weeks["unmarked"],
-        cumulative_mean=cumulative.mean(axis=0),
-        cumulative_cv=cv(cumulative),
-        **logs,
+        **so_far,
         spring_proportion=[None] * weeks.height if share is None else share,
         flow_cfs=weeks["flow_cfs"],
         extreme_effort=weeks["extreme_effort"],
@@ -235,17 +244,23 @@ def _finish(result: Result, capture: Tables) -> None:
     tables["annual"] = annual.cast({"cautions": pl.String})
     result.cautions += _in_words(tables["cautions"]) if "cautions" in tables else []
     tables["precision"] = (
-        annual.drop_nulls("cv")
+        annual.drop_nulls("median")
         .group_by("site", "run")
         .agg(  # the report's Table 4
-            years=pl.len(),
+            years=col("cv").count(),
             cv_min=col("cv").min(),
             cv_mean=col("cv").mean(),
             cv_max=col("cv").max(),
+            years_unstable=col("cv").null_count(),
             convergence=worst_of("convergence"),
         )
         .sort("site", "run")
     )
+    if unstable := tables["precision"]["years_unstable"].sum():
+        result.cautions.append(
+            f"{unstable} totals have a mean or CV that a few draws decide, so it is left empty (unstable_mean). "
+            "Their medians and intervals hold."
+        )
     if extreme := tables["checks"]["extreme_effort_weeks"].sum():
         result.notes.append(f"{extreme} weeks have an extreme effort adjustment; see extreme_effort in weekly.csv.")
     for site, year in annual.filter(~col("finished") & (col("run") == "all")).select(key).iter_rows():
@@ -257,4 +272,6 @@ def _finish(result: Result, capture: Tables) -> None:
             "There are no spring-run shares, from genotypes or spring_run.csv, so abundance counts Chinook of all runs."
         )
     everything = annual.filter(col("run") == "all")
-    result.metrics |= {"site_years": everything.height, "mean_cv": float(np.nanmean(everything["cv"].to_numpy()))}
+    result.metrics["site_years"] = everything.height
+    if everything["cv"].count():
+        result.metrics["mean_cv"] = float(everything["cv"].drop_nulls().to_numpy().mean())

@@ -21,7 +21,7 @@ def figures(result: Result) -> Iterator[Figure]:
     tables = result.tables
     if "weekly" not in tables:
         return
-    annual = tables["annual"].filter(col("finished") | ~col("finished").any()).drop_nulls("mean")
+    annual = tables["annual"].filter(col("finished") | ~col("finished").any()).drop_nulls("median")
     for (run,), rows in annual.sort("run", maintain_order=True).group_by("run", maintain_order=True):
         caption = (
             f"Figure {9 if run == 'all' else 11}. Annual abundance of {RUNS[run]}: medians and 95% intervals, on a log "
@@ -103,9 +103,9 @@ def paired_traps(pairs: pl.DataFrame) -> Canvas:
     groups = pairs.partition_by("site", "site_right", maintain_order=True)
     canvas, axes = fig.panels(len(groups), columns=3, size=(3.4, 3))
     for ax, rows in zip(axes, groups, strict=True):
-        ax.plot(rows["mean"], rows["mean_right"], "o", color=fig.BLUE)
-        ax.axvline(np.mean(rows["mean"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
-        ax.axhline(np.mean(rows["mean_right"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
+        ax.plot(rows["median"], rows["median_right"], "o", color=fig.BLUE)
+        ax.axvline(np.mean(rows["median"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
+        ax.axhline(np.mean(rows["median_right"].to_numpy()), color=fig.GREY, ls="--", lw=0.8)
         ax.set(
             xlabel=f"{rows['site_name'][0]} (fish)",
             ylabel=f"{rows['site_name_right'][0]} (fish)",
@@ -113,5 +113,5 @@ def paired_traps(pairs: pl.DataFrame) -> Canvas:
         )
         for which in "xy":
             fig.number_axis(ax, which, log=True)
-        fig.label_years(ax, rows["run_year"], rows["mean"], rows["mean_right"])
+        fig.label_years(ax, rows["run_year"], rows["median"], rows["median_right"])
     return canvas

@@ -96,8 +96,9 @@ def _from_abundance(tables: Tables, abundance: Tables, config: Config, notes: li
         f"Passage is the abundance stage's estimate at {site} (run: {run})."
         for site, run in seasons.select("site", "run").unique(maintain_order=True).iter_rows()
     ]
+    brood_year = col("run_year") - config.season.years_since_spawning
     own = seasons.select(
-        "stream", "convergence", brood_year=col("run_year") - 1, passage="median", lower95="q025", upper95="q975"
+        "stream", "convergence", brood_year=brood_year, passage="median", lower95="q025", upper95="q975"
     )
     counts = tables["juvenile_passage"].select("stream", "brood_year", "redds", "eggs_per_redd")
     return own.join(counts, on=PREPARED["juvenile_passage"].key, how="left")

@@ -34,7 +34,7 @@ STAGE = Stage(
     name="egg",
     run=_run,
     tables=("sites", "gauges", "redds", "juvenile_passage"),
-    keys=("seed", "egg", "run"),
+    keys=("seed", "egg", "run", "season"),
     needs_if={"abundance": lambda config: config.egg.passage == "abundance"},
     outputs={
         "comparison": Output(

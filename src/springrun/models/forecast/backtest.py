@@ -96,7 +96,7 @@ def _overall(years: pl.DataFrame, summary: dict[str, pl.Expr]) -> pl.DataFrame:
 
 
 def _priors(
-    site: str, run: str, model: str, stages: Stages, notes: list[str]
+    site: str, run: str, model: str, stages: Stages, lag: int, notes: list[str]
 ) -> tuple[dict[int, combine.Prior], list[str]]:
     """Each run year's stock-recruit forecast from the fit that left it out, and that model's verdict."""
     tables, draws = stages["stock_recruit"].tables, stages["stock_recruit"].draws
@@ -114,7 +114,7 @@ def _priors(
         return {}, []
     held = draws[f"{site} {ranked['method'][0]} held out"]
     priors = {
-        year + 1: combine.Prior(
+        year + lag: combine.Prior(
             *(held.pick(name, model=model, brood_year=year).astype(float) for name in ("log_outmigrants", "sigma_p"))
         )
         for year in held.coords["brood_year"]
@@ -126,7 +126,7 @@ def _model_known_by(week: int, config: Config) -> str:
     """The chosen stock-recruit model if its covariates are in hand by a forecast week, and else no_covariate."""
     model, any_year = config.forecast.stock_recruit_model, 2001
     covariates = set(stock_recruit.covariates_in(model)) - set(stock_recruit.WATER_YEAR_LEVELS)
-    day = Season.of(config.season).end(any_year + 1, week)
+    day = Season.of(config.season).end(any_year + config.season.years_since_spawning, week)
     return model if all(known_on(name, any_year, config.covariates) <= day for name in covariates) else "no_covariate"
 
 
@@ -135,7 +135,9 @@ def _score_site(
 ) -> list[Row]:
     site, run = folds["site"][0], folds["run"][0]
     by_week = {
-        week: _priors(site, run, _model_known_by(week, config), stages, result.notes)
+        week: _priors(
+            site, run, _model_known_by(week, config), stages, config.season.years_since_spawning, result.notes
+        )
         for week in folds["forecast_week"].unique().sort()
     }
     # Every forecast is scored on the same years.
@@ -153,7 +155,7 @@ def _score_site(
             f"{site}: the backtest leaves out {skipped} of {folds.height} year-weeks, for want of a "
             "stock-recruit fold or of catch in the forecast week."
         )
-    totals = abundance.as_read(annual).filter("finished", col("mean") > 0, site=site, run=run)
+    totals = abundance.as_read(annual).filter("finished", col("mean") > 0, col("cv") >= 0, site=site, run=run)
     rows, curves = [], stages["timing"].draws[f"{site} held out"]
     for (year, week), estimate in estimates.items():
         rng, (priors, prior_verdicts) = rng_for(config.seed, "backtest", site, year, week), by_week[week]

@@ -1,7 +1,7 @@
 """Step 5: the traps' forecasts, routed to the Delta."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class AtDelta:
     journeys: dict[str, "jpe.Journey"]
     parts: dict[str, "jpe.Part"]
     totals: dict[str, "jpe.Part"]
+    failed_checks: list[str] = field(default_factory=list)  # in words
 
     @property
     def total(self) -> "jpe.Part | None":
@@ -49,15 +50,13 @@ def to_delta(forecasts: Forecasts, traps: "jpe.Traps", known: Known, history: Hi
 
 
 def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
-    """The JPE if the months not yet seen are like those of each type of year, and under each fry assumption."""
+    """The JPE if the months not yet seen are like each type of year's, and under each assumption of fry or route."""
     total, river = delta.total, delta.river
     if total is None or not any(delta.journeys[site].tagged for site in total.sites):
         return []
 
-    def row(kind: str, scenario: str, flows: np.ndarray | None, fry: "jpe.Fry") -> Row:
-        journeys = {
-            site: river.journey(site, delta.run_year, flows, fry) or delta.journeys[site] for site in total.sites
-        }
+    def row(kind: str, scenario: str, flows: np.ndarray | None, fry: "jpe.Fry", way: "jpe.River" = river) -> Row:
+        journeys = {site: way.journey(site, delta.run_year, flows, fry) or delta.journeys[site] for site in total.sites}
         fish = sum((forecasts[site].fish.weekly * journey.survival).sum(axis=1) for site, journey in journeys.items())
         about = {
             "fry_assumption": str(fry),
@@ -69,7 +68,8 @@ def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
     by_type = {kind: river.season_flows(delta.run_year, kind) for kind in WATER_YEAR_TYPES}
     return [
         *(row("water year", kind, flows, river.fry) for kind, flows in by_type.items() if flows is not None),
-        *(row("fry", str(fry), delta.flows, fry) for fry in dict.fromkeys((river.fry, *jpe.FRY_SCENARIOS))),
+        *(row("fry", str(fry), delta.flows, fry) for fry in river.fry.scenarios()),
+        *(row("route", label, delta.flows, river.fry, way) for label, way in river.on_other_routes().items()),
     ]
 
 

@@ -1,6 +1,6 @@
 """The forecast's one path: what is known, what earlier seasons teach, the season so far, each trap, the Delta."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from springrun.config.inputs import SpawnerSet
@@ -9,6 +9,7 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.jobs.runner import Runner
+from springrun.models.forecast.checks import with_checks
 from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
@@ -65,4 +66,6 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
 
     if (day := config.forecast.as_of or Season.of(config.season).last_sampled_day(tables["catch"])) is None:
         raise MissingInputs("there is no catch to date the forecast by; set forecast.as_of")
-    return summarise(forecast_on(day, tables, config, runner or Runner()))
+    forecast = forecast_on(day, tables, config, runner or Runner())
+    checked = with_checks(forecast.delta, forecast.traps, forecast.known, forecast.history, config)
+    return summarise(replace(forecast, delta=checked))

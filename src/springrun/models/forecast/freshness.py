@@ -26,7 +26,7 @@ def stale_traps(known: Known, sites: list[str], names: Mapping[str, str]) -> lis
 
 
 def missing_spawners(known: Known, sites: list[str], chosen: list[SpawnerSet] | None) -> list[str]:
-    brood_year, lacking, counted = known.run_year - 1, {}, set()
+    brood_year, lacking, counted = known.brood_year, {}, set()
     for item in stock_recruit.spawner_sets(known.tables, pl.DataFrame({"site": sites}), chosen):
         if brood_year in stock_recruit.spawner_counts(known.tables, item, with_error=False)["brood_year"]:
             counted.add(item.site)

@@ -91,6 +91,7 @@ def _earlier_seasons(known: Known, config: Config) -> dict[str, pl.DataFrame]:
         **{name: tables[name].filter(earlier) for name in ("catch", "trials", "lengths")},
         # A site whose only given shares are this season's lends them to the earlier ones.
         "spring_run": tables["spring_run"].filter(earlier | ~earlier.any().over("site")),
+        "returns": tables["returns"].clear(),
         "covariates": tables["covariates"].filter(col("covariate").is_in(used)),
         "river_flows": tables["river_flows"].join(
             tagged_months, on=["year", "month"], how="semi", maintain_order="left"
@@ -111,12 +112,13 @@ def _learn(tables: Tables, sites: list[str], run_year: int, config: Config, runn
     estimates = _estimate_abundance(tables, sites, run_year, shares, config, runner)
     for step in (shares.report, tags, estimates):
         report.include(step)
-    annual = abundance.outmigrants(tables, estimates.tables, config.run, report.notes).filter(col("mean") > 0)
+    lag = config.season.years_since_spawning
+    annual = abundance.outmigrants(tables, estimates.tables, config.run, report.notes, lag).filter(col("mean") > 0)
     weekly = pl.DataFrame(schema={"site": pl.String})
     if "weekly" in estimates.tables:
         weekly = abundance.counted_weeks(estimates.tables, abundance.counted_seasons(estimates.tables, config.run, []))
-    traps = {site: _record(site, annual, weekly, estimates.draws) for site in sites}
-    traps = _with_pre_season(traps, tables, run_year, config, runner, report)
+    traps = {site: _record(site, annual, weekly, estimates.draws, lag) for site in sites}
+    traps = _with_pre_season(traps, tables, run_year - lag, config, runner, report)
     traps = _with_timing(traps, tables, config, runner, report)
     return History(traps, replace(shares, report=Result()), tags, report)
 
@@ -138,14 +140,16 @@ def _estimate_abundance(
     return replace(estimates, cautions=caught.cautions, fits=caught.fits + estimates.fits)
 
 
-def _record(site: str, annual: pl.DataFrame, weekly: pl.DataFrame, draws: Mapping[str, Posterior]) -> TrapHistory:
+def _record(
+    site: str, annual: pl.DataFrame, weekly: pl.DataFrame, draws: Mapping[str, Posterior], lag: int
+) -> TrapHistory:
     own = annual.filter(site=site)
     run = str(own["run"].first() or "all")
     weeks = weekly.clear() if run == "as given" else weekly.filter(site=site)
     trap = TrapHistory(site, run, own, weeks, verdicts=tuple(own["convergence"]))
     if weeks.is_empty():
         return trap
-    seasons = [draws[f"{run} {site}"].pick("weekly", run_year=year + 1) for year in own["brood_year"].sort()]
+    seasons = [draws[f"{run} {site}"].pick("weekly", run_year=year + lag) for year in own["brood_year"].sort()]
     return replace(trap, weekly_draws=np.stack([fish[:DRAWS_KEPT] for fish in seasons], axis=1))
 
 
@@ -157,12 +161,12 @@ def _run_fits(what: str, jobs: dict[str, Job[Any]], runner: Runner, report: Resu
 
 
 def _with_pre_season(
-    traps: dict[str, TrapHistory], tables: Tables, run_year: int, config: Config, runner: Runner, report: Result
+    traps: dict[str, TrapHistory], tables: Tables, brood_year: int, config: Config, runner: Runner, report: Result
 ) -> dict[str, TrapHistory]:
     plans = {
         site: plan
         for site, trap in traps.items()
-        if (plan := stock_recruit.plan_spawners(tables, trap.annual, site, run_year - 1, config, report.notes))
+        if (plan := stock_recruit.plan_spawners(tables, trap.annual, site, brood_year, config, report.notes))
     }
     fits = _run_fits("stock-recruit", {site: plan.job(config) for site, plan in plans.items()}, runner, report)
     updated, count, wanted = {}, config.forecast.draws, config.forecast.stock_recruit_model
@@ -180,7 +184,7 @@ def _with_pre_season(
         why = (
             "the stock-recruit fit failed"
             if site in plans
-            else f"no spawner count for {run_year - 1}, or too few earlier ones"
+            else f"no spawner count for {brood_year}, or too few earlier ones"
         )
         updated[site] = replace(trap, pre_season=_naive(trap, count, rng), remarks=(why,))
     return updated

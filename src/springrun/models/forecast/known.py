@@ -24,6 +24,11 @@ class Known:
     season: Season
     run_year: int
     hindsight: list[str]  # the tables that hold rows from after the date
+    years_since_spawning: int = 1
+
+    @property
+    def brood_year(self) -> int:
+        return self.run_year - self.years_since_spawning
 
     @property
     def weeks_over(self) -> list[int]:
@@ -39,7 +44,7 @@ def season_ahead(season: Season, day: date) -> int:
 def as_known(tables: Tables, day: date, config: Config) -> Known:
     season, known = Season.of(config.season), known_tables(tables, day, config)
     hindsight = [name for name in ("genetics", "tags") if (known[name]["date"] > day).any()]
-    return Known(known, day, season, season_ahead(season, day), hindsight)
+    return Known(known, day, season, season_ahead(season, day), hindsight, config.season.years_since_spawning)
 
 
 def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.DataFrame]:
@@ -58,9 +63,10 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
         "routes": tables["routes"],
         "survival": tables["survival"],
         "adults": tables["adults"].filter(col("year") <= last_counted),
+        "returns": tables["returns"].filter(col("year") <= last_counted),
         "water_years": tables["water_years"].filter(col("year") <= last_counted),
         "covariates": _covariates(tables["covariates"], day, config),
-        "outmigrants": tables["outmigrants"].filter(col("brood_year") < run_year - 1),
+        "outmigrants": tables["outmigrants"].filter(col("brood_year") < run_year - config.season.years_since_spawning),
         "genetics": _genetics(tables["genetics"], season, run_year, day),
         "tags": tables["tags"].filter(water_year() < run_year, col("date") <= day),
         "river_flows": river_flows,

@@ -59,6 +59,7 @@ STAGE = Stage(
         "tags",
         "routes",
         "river_flows",
+        "returns",
     ),
     keys=(
         *FITTING,
@@ -84,7 +85,7 @@ STAGE = Stage(
             shown="site_name median q10 q90 at_trap survival",
         ),
         "scenarios": Output(
-            "The JPE by water-year type and fry assumption",
+            "The JPE by water-year type, and by assumptions of fry and route",
             "scenario median q10 q90",
             shown="kind scenario median q10 q90",
         ),

@@ -1,5 +1,6 @@
 """A forecast as tables, draws and cautions."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -84,7 +85,9 @@ def _sums(forecast: Forecast) -> list[Sum]:
             if name == jpe.TOTAL:
                 sums.append(Sum(label, model, fish, part))
             else:
-                sums.append(Sum(f"{label}, {forecast.traps.with_separate}", f"{model}_with_separate", fish, part))
+                added = name.removeprefix(f"{jpe.TOTAL} ")
+                which = "with_separate" if added == forecast.traps.with_separate else re.sub(r"\W+", "_", added)
+                sums.append(Sum(f"{label}, {added}", f"{model}_{which}", fish, part))
     return sums
 
 
@@ -216,6 +219,7 @@ def _cautions(forecast: Forecast) -> list[str]:
     lines += stale_traps(forecast.known, list(at_traps), traps.names)
     lines += missing_spawners(forecast.known, list(at_traps), forecast.spawner_sets)
     lines += [_conflict(trap, traps.names[site]) for site, trap in at_traps.items() if trap.conflict]
+    lines += forecast.delta.failed_checks
     lines += jpe.survival_cautions(forecast.delta.parts, forecast.delta.river, traps)
     lines += [
         f"At {traps.names[site]} {weak[site]}."

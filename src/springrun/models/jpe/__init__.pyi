@@ -1,9 +1,11 @@
+from . import checks as checks
 from .arrival import Travellers as Travellers
 from .arrival import arrival_dates as arrival_dates
 from .arrival import passage_dates as passage_dates
 from .arrival import week_edges as week_edges
 from .estimate import estimate_jpe as estimate_jpe
 from .past import past_seasons as past_seasons
+from .past import route_seasons as route_seasons
 from .river import FRY_SCENARIOS as FRY_SCENARIOS
 from .river import Fry as Fry
 from .river import Journey as Journey

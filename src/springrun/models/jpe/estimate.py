@@ -1,6 +1,6 @@
 """The jpe stage: every finished season routed to the Delta, week by week."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
@@ -10,12 +10,13 @@ from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import worst_of
 from springrun.models.abundance import as_read, counted_seasons
-from springrun.models.jpe import mainstem, sums
-from springrun.models.jpe.past import Seasons, past_seasons
-from springrun.models.jpe.river import FRY_SCENARIOS, River
+from springrun.models.jpe import checks, coverage, mainstem, sums
+from springrun.models.jpe.past import PartsByYear, Seasons, past_seasons, route_seasons
+from springrun.models.jpe.river import River
 from springrun.models.jpe.traps import Traps, choose_traps
 from springrun.models.survival import TagModel
-from springrun.results.cautions import AT_LEAST
+from springrun.results import cautions
+from springrun.results.cautions import AT_LEAST, LOW_COVERAGE, NO_TRIALS
 from springrun.results.result import Posterior, Result, Row, Stored, table
 
 col = pl.col
@@ -25,7 +26,7 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
     """Fish at the Delta = the sum over weeks of outmigrants x survival, draw by draw.
 
     `abundance` and `survival` are those stages' results; with no `survival`, only survival.csv is used. Gives the
-    tables `annual`, `fry` and `mainstem`, and the draws "total".
+    tables `annual`, `checks`, `return_rates`, `fry` and `mainstem`, and the draws "total".
     """
     if "weekly" not in abundance.tables:
         raise MissingInputs("it needs weekly abundance, from catch.csv")
@@ -37,11 +38,16 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
         raise MissingInputs("no tributary has a finished season")
     count = len(next(iter(seasons.values())).weekly)
     river = River(tables, TagModel.of(survival.tables, survival.draws, count) if survival else None, config, count)
-    by_year = {year: _route(seasons, year, river, result.notes) for year in sorted({year for _, year in seasons})}
+    by_year = route_seasons(seasons, river, result.notes)
     if not any(by_year.values()):
         raise MissingInputs("it needs tags.csv with routes.csv and river_flows.csv, or survival.csv")
 
-    _add_annual(by_year, traps, result)
+    life_cycle = checks.LifeCycle.of(tables, config)
+    if config.run == "all" and "spring" in abundance.tables["annual"]["run"]:
+        result.notes.append("Fish of all runs are not checked against the spring run's eggs and returns.")
+    else:
+        by_year = _add_checks(by_year, seasons, river, life_cycle, traps, result)
+    _add_annual(by_year, traps, life_cycle, result)
     every_part = {site: part for parts in by_year.values() for site, part in parts.items()}
     result.cautions += sums.survival_cautions(every_part, river, traps)
     result.cautions += [
@@ -55,28 +61,63 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
     return result
 
 
-def _route(seasons: Seasons, run_year: int, river: River, notes: list[str]) -> dict[str, sums.Part]:
-    flows, parts = river.season_flows(run_year), {}
-    if river.tags and flows is None:
-        notes.append(
-            f"river_flows.csv lacks months of {run_year}, and no other year has them all, so tags route no fish then."
-        )
-    elif river.tags and flows is not None and np.ptp(flows, axis=0).any():
-        notes.append(f"river_flows.csv lacks months of {run_year}, which are drawn from other water years.")
-    for (site, year), fish in seasons.items():
-        if year == run_year and (journey := river.journey(site, run_year, flows)):
-            parts[site] = sums.routed(site, fish, journey, river)
-    return parts
+def _add_checks(
+    by_year: PartsByYear, seasons: Seasons, river: River, life_cycle: checks.LifeCycle, traps: Traps, result: Result
+) -> PartsByYear:
+    """Returns the parts, each with the cautions of the checks that it fails."""
+    years = life_cycle.check(by_year)
+    failed = {(row["site"], row["run_year"]): checks.codes(row) for row in years.iter_rows(named=True)}
+    cells = [cautions.cell([cell, *codes]) for cell, codes in zip(years["cautions"], failed.values(), strict=True)]
+    result.tables["checks"] = years.with_columns(cautions=pl.Series(cells, dtype=pl.String))
+    overall = life_cycle.return_rates(years, checks.ALL_YEARS)
+    if overall.height:
+        splits = [overall, *_split_returns(years, seasons, river, life_cycle)]
+        result.tables["return_rates"] = pl.concat(splits).sort("site", maintain_order=True)
+    else:
+        result.notes.append("The JPE is not checked against returning adults: returns.csv has none for these years.")
+    if not years["egg_check"].count():
+        result.notes.append("Outmigrants are not checked against eggs: adults.csv has no spawners for these years.")
+    result.cautions += checks.failed_returns(overall, traps.names, life_cycle.settings)
+    result.cautions += checks.failed_eggs(years, traps.names)
+    return {
+        year: {site: part.cautioned(failed[site, year]) for site, part in parts.items()}
+        for year, parts in by_year.items()
+    }
 
 
-def _add_annual(by_year: Mapping[int, dict[str, sums.Part]], traps: Traps, result: Result) -> None:
+def _split_returns(
+    years: pl.DataFrame, seasons: Seasons, river: River, life_cycle: checks.LifeCycle
+) -> Iterator[pl.DataFrame]:
+    """The return rates in the seasons, and under the assumptions, that might explain a failure."""
+    untried = col("cautions").str.contains(NO_TRIALS).fill_null(False)
+    yield life_cycle.return_rates(years.filter(~untried), "with trials")
+    yield life_cycle.return_rates(years.filter(untried), "without trials")
+    if river.fry.to_smolt:
+        as_smolts = route_seasons(seasons, river, [], river.fry.as_smolts())
+        yield life_cycle.return_rates(life_cycle.check(as_smolts), "all, with fry as smolts")
+    for label, other in river.on_other_routes().items():
+        moved = {key: fish for key, fish in seasons.items() if other.reach(key[0]) != river.reach(key[0])}
+        if any((rerouted := route_seasons(moved, other, [])).values()):
+            yield life_cycle.return_rates(life_cycle.check(rerouted), f"all, with the {label}")
+
+
+def _add_annual(by_year: PartsByYear, traps: Traps, life_cycle: checks.LifeCycle, result: Result) -> None:
     rows, totals = [], {}
+    spawners = {site: life_cycle.adults(site) for site in traps.tributaries}
+    added = {f"{sums.TOTAL} {label}": sites for label, sites in traps.additions.items()}
     for year, parts in by_year.items():
-        summed = sums.totals(parts, traps)
-        rows += [{"run_year": year, "site": site} | part.row() for site, part in (parts | summed).items()]
+        rows += [{"run_year": year, "site": site} | part.row() for site, part in parts.items()]
+        for label, total in (summed := sums.totals(parts, traps)).items():
+            covers = coverage.covered(total.sites, [*traps.summed, *added.get(label, [])], year, spawners)
+            low = covers is not None and covers < life_cycle.settings.low_coverage
+            rows.append(
+                {"run_year": year, "site": label} | total.cautioned([LOW_COVERAGE] * low).row() | {"covers": covers}
+            )
         if sums.TOTAL in summed:
             totals[year] = summed[sums.TOTAL]
-    result.tables["annual"] = table(rows).cast({"lacks": pl.String, "cautions": pl.String})
+    annual = table({"covers": None, **row} for row in rows).select(pl.exclude("covers"), "covers")
+    result.tables["annual"] = annual.cast({"lacks": pl.String, "cautions": pl.String, "covers": pl.Float64})
+    result.notes += coverage.filled_in([year for year, total in totals.items() if total.lacks], spawners)
     if not totals:
         return
     draws = np.column_stack([total.at_delta for total in totals.values()])[None]
@@ -86,7 +127,7 @@ def _add_annual(by_year: Mapping[int, dict[str, sums.Part]], traps: Traps, resul
     if len(whole) < len(totals):
         result.cautions.append(
             f"{len(totals) - len(whole)} of {len(totals)} years lack a tributary, so the totals do not compare. "
-            "`lacks` names what each is without."
+            "`lacks` names what each is without, and `covers` gives the share of the spawners that it has."
         )
 
 
@@ -98,7 +139,7 @@ def _fry_sensitivity(seasons: Seasons, river: River) -> pl.DataFrame:
         if not (used := river.journey(site, year, flows)) or not used.tagged:
             continue
         typical, in_use = np.median(fish.weekly, axis=0), sums.routed(site, fish, used, river).row()
-        for fry in dict.fromkeys((river.fry, *FRY_SCENARIOS)):
+        for fry in river.fry.scenarios():
             survival = sums.routed(site, fish, river.journey(site, year, flows, fry) or used, river).row()["survival"]
             rows.append(
                 {

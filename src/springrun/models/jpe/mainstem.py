@@ -33,8 +33,9 @@ def _reach_between(upper: str, lower: str, river: River) -> Reach | None:
 
 def _compare(seasons: Seasons, above: dict[str, Reach], site: str, run_year: int, river: River) -> Row | None:
     flows, below, arriving = river.season_flows(run_year), seasons[site, run_year], {}
+    as_caught = river.fry.as_smolts()  # the lower trap counts a fry as one fish too
     for trap, reach in above.items():
-        if (trap, run_year) in seasons and (journey := river.along(reach, trap, run_year, flows)):
+        if (trap, run_year) in seasons and (journey := river.along(reach, trap, run_year, flows, as_caught)):
             arriving[trap] = (seasons[trap, run_year].weekly * journey.survival).sum(axis=1)
     if not arriving:
         return None

@@ -1,10 +1,11 @@
 """Each week's survival and travel time from a trap to the Delta. Draw i is the same river for every trap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
+import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
@@ -13,22 +14,10 @@ from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import beta_draws
 from springrun.models.jpe.flows import Flows, months_of
-from springrun.models.jpe.sizes import measured_lengths, season_lengths
+from springrun.models.jpe.fry import FRY_SCENARIOS as FRY_SCENARIOS
+from springrun.models.jpe.fry import Fry as Fry
+from springrun.models.jpe.sizes import in_each_week, measured_fry_shares, measured_lengths, season_lengths
 from springrun.models.survival import Reach, Regression, TagModel
-
-
-@dataclass(frozen=True)
-class Fry:
-    """What is assumed of fish that are smaller than any tagged fish."""
-
-    small_fish: str
-    multiplier: float
-
-    def __str__(self) -> str:
-        return f"small_fish={self.small_fish}, fry_multiplier={self.multiplier:g}"
-
-
-FRY_SCENARIOS = (Fry("hold", 1), Fry("extrapolate", 1), Fry("hold", 0.5))
 
 
 @dataclass(frozen=True)
@@ -52,7 +41,7 @@ class River:
 
     @property
     def fry(self) -> Fry:
-        return Fry(self.config.survival.small_fish, self.config.survival.fry_multiplier)
+        return Fry.of(self.config.survival)
 
     @cached_property
     def flows(self) -> Flows:
@@ -63,6 +52,24 @@ class River:
         """By site and run year. Every scenario asks again."""
         measured, otherwise = measured_lengths(self.tables), self.config.jpe.fry_length_mm
         return cache(partial(season_lengths, measured, season=self.season, otherwise_mm=otherwise))
+
+    @cached_property
+    def fry_shares(self) -> Callable[[str, int], np.ndarray]:
+        """Of each week's fish, by site and run year."""
+        up_to_mm = self.config.survival.fry_up_to_mm
+        measured, otherwise = measured_fry_shares(self.tables, up_to_mm), self.config.jpe.fry_length_mm <= up_to_mm
+        return cache(partial(in_each_week, measured, "share", season=self.season, otherwise=float(otherwise)))
+
+    def on_other_routes(self) -> dict[str, "River"]:
+        """A river for each of jpe.route_scenarios that the tags allow, by its description."""
+        routes, tagged = self.tables["routes"], self.tags.survival.routes if self.tags else []
+        return {
+            f"{route} route as the {other}": replace(
+                self, tables={**self.tables, "routes": routes.with_columns(pl.col("route").replace(route, other))}
+            )
+            for route, other in self.config.jpe.route_scenarios.items()
+            if route in routes["route"] and other in tagged
+        }
 
     def reach(self, site: str) -> Reach | None:
         """None unless the trap is on a route with tags."""
@@ -105,7 +112,8 @@ class River:
         groups = self._by_month("survival group", reach, run_year, self.tags.survival)
         survival = self.tags.surviving(reach, flows.clip(*self.tags.flows_cfs), lengths, year[:, None] + groups)
         scaled = np.minimum(survival * np.where(small, fry.multiplier, 1), 1)
-        return Journey(scaled, small, tagged=True, convergence=self.tags.convergence)
+        lost_as_fry = np.outer(1 - fry.survival_to_smolt(self.count, self.config.seed), self.fry_shares(site, run_year))
+        return Journey(scaled * (1 - lost_as_fry), small, tagged=True, convergence=self.tags.convergence)
 
     def travel_days(self, site: str, run_year: int, flows: np.ndarray | None) -> np.ndarray | None:
         """Of each week's median fish, shaped (draw, week). Fry rear on the way, so for them it is the least."""

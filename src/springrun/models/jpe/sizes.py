@@ -1,4 +1,4 @@
-"""The mean fork length of each week's fish."""
+"""The mean fork length of each week's fish, and the share of them that are fry."""
 
 import numpy as np
 import polars as pl
@@ -19,8 +19,23 @@ def measured_lengths(tables: Tables) -> pl.DataFrame:
 
 
 def season_lengths(measured: pl.DataFrame, site: str, run_year: int, season: Season, otherwise_mm: float) -> np.ndarray:
+    return in_each_week(measured, "mm", site, run_year, season, otherwise_mm)
+
+
+def in_each_week(
+    measured: pl.DataFrame, column: str, site: str, run_year: int, season: Season, otherwise: float
+) -> np.ndarray:
     """A week that was not measured takes the site's median for that week."""
     own = measured.filter(site=site)
-    usual = dict(own.group_by("week").agg(col("mm").median()).iter_rows())
-    this_season = dict(own.filter(run_year=run_year).select("week", "mm").iter_rows())
-    return np.array([this_season.get(week, usual.get(week, otherwise_mm)) for week in season.weeks])
+    usual = dict(own.group_by("week").agg(col(column).median()).iter_rows())
+    this_season = dict(own.filter(run_year=run_year).select("week", column).iter_rows())
+    return np.array([this_season.get(week, usual.get(week, otherwise)) for week in season.weeks])
+
+
+def measured_fry_shares(tables: Tables, up_to_mm: float) -> pl.DataFrame:
+    """By site and week: the share of the measured fish that are fry. A week with only a mean length is all or none."""
+    fish = tables["lengths"].filter(col("fork_length_mm").is_between(*POSSIBLE_MM) & (col("count") > 0))
+    small = (col("fork_length_mm") <= up_to_mm).cast(pl.Float64)
+    from_lengths = fish.group_by(WEEK_KEY).agg(share=(small.dot("count") / col("count").sum()).round(6))
+    from_means = measured_lengths(tables).select(*WEEK_KEY, share=(col("mm") <= up_to_mm).cast(pl.Float64))
+    return pl.concat([from_lengths, from_means.join(from_lengths, on=WEEK_KEY, how="anti")])

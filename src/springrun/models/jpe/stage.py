@@ -39,14 +39,35 @@ def _newest_totals(annual: pl.DataFrame) -> tuple[pl.DataFrame, str]:
 STAGE = Stage(
     name="jpe",
     run=_run,
-    tables=("sites", "catch", "outmigrants", "lengths", "routes", "survival", "river_flows", "water_years"),
+    tables=(
+        "sites",
+        "catch",
+        "outmigrants",
+        "lengths",
+        "routes",
+        "survival",
+        "river_flows",
+        "water_years",
+        "adults",
+        "returns",
+    ),
     keys=("seed", "season", "run", "survival", "jpe"),
     needs=("abundance", "survival"),
     outputs={
         "annual": Output(
             "Fish at the Delta, by year and tributary",
             "run_year site at_trap survival median q10 q90 q025 q975 cautions",
-            shown="run_year site_name median q10 q90 survival lacks",
+            shown="run_year site_name median q10 q90 survival covers lacks",
+        ),
+        "return_rates": Output(
+            "Adults that came back, over the JPE",
+            "site seasons years return_rate return_check",
+            shown="site_name seasons years return_rate return_check",
+        ),
+        "checks": Output(
+            "Each tributary-year against its eggs and its returning adults",
+            "site run_year outmigrants eggs share_of_eggs egg_check jpe returns return_rate return_check cautions",
+            shown="site_name run_year outmigrants share_of_eggs egg_check jpe returns return_rate",
         ),
         "fry": Output("How much the fry assumption matters"),
         "mainstem": Output("Routed fish over the mainstem traps' own estimates"),
@@ -57,7 +78,7 @@ STAGE = Stage(
     figures=_figures,
     main=MainTable(
         "annual",
-        "run_year site_name run at_trap survival median q10 q90 at_least lacks convergence",
+        "run_year site_name run at_trap survival median q10 q90 at_least covers lacks convergence",
         shorten=_newest_totals,
     ),
     section=Section(

@@ -1,7 +1,7 @@
 """One season's fish at each trap and at the Delta, and their totals, draw by draw."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,9 @@ class Part:
     @property
     def only_a_bound(self) -> bool:
         return cautions.AT_LEAST in self.cautions
+
+    def cautioned(self, codes: list[str]) -> "Part":
+        return replace(self, cautions=[*self.cautions, *codes])
 
     def row(self) -> Row:
         return {
@@ -106,10 +109,11 @@ def add_up(parts: Mapping[str, Part], wanted: list[str], traps: Traps) -> Part |
 
 
 def totals(parts: Mapping[str, Part], traps: Traps) -> dict[str, Part]:
-    """`total`, and where a separate trap has a part, the total with it."""
+    """`total`; and where separate traps have a part, the total with each of them, and with them all."""
     found = {TOTAL: add_up(parts, traps.summed, traps)}
-    if any(site in parts for site in traps.separate):
-        found[f"{TOTAL} {traps.with_separate}"] = add_up(parts, traps.tributaries, traps)
+    for label, added in traps.additions.items():
+        if any(site in parts for site in added):
+            found[f"{TOTAL} {label}"] = add_up(parts, [*traps.summed, *added], traps)
     return {label: total for label, total in found.items() if total}
 
 
@@ -117,8 +121,10 @@ def survival_cautions(parts: Mapping[str, Part], river: River, traps: Traps) -> 
     """In words: what survival rests on, for these traps."""
     lines = [f"At {traps.names[site]} {text}." for site in parts if (text := river.caution(site))]
     if river.tags and any(cautions.FRY_SURVIVAL in part.cautions for part in parts.values()):
+        to_smolt = river.fry.to_smolt
+        doubt = "Only the doubt about fry_survival is" if to_smolt and to_smolt.logit_sd else "Its error is not"
         lines.append(
             f"Most of these fish are fry, and no tagged fish was under {river.tags.lengths_mm[0]:g} mm. Their survival "
-            f"is an assumption ({river.fry}), and its error is not in the intervals."
+            f"is an assumption ({river.fry}). {doubt} in the intervals."
         )
     return lines

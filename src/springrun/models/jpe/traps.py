@@ -28,6 +28,11 @@ class Traps:
     def with_separate(self) -> str:
         return "with " + " and ".join(self.streams[site] for site in self.separate)
 
+    @property
+    def additions(self) -> dict[str, list[str]]:
+        """The separate traps that each wider total adds, by its label."""
+        return {f"with {self.streams[site]}": [site] for site in self.separate} | {self.with_separate: self.separate}
+
 
 def choose_traps(tables: Tables, chosen: list[str] | None, separate: list[str]) -> Traps:
     """By default, each stream's trap with the longest record."""

@@ -32,7 +32,7 @@ def estimate_stock_recruit(
     `selection`, `parameters` and `held_out`, and the draws "SITE METHOD MODEL".
     """
     runner, settings, fitter, result = runner or Runner(), config.stock_recruit, Fitter.of(config), Result()
-    recruits = outmigrants(tables, abundance, config.run, result.notes)
+    recruits = outmigrants(tables, abundance, config.run, result.notes, config.season.years_since_spawning)
     if recruits.is_empty() or tables["adults"].is_empty():
         raise MissingInputs("it needs adults.csv, and catch.csv or outmigrants.csv")
     filled = (p2s or {}).get("filled") if settings.filled_spawners else None

@@ -32,7 +32,7 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner | None = No
     """
     runner = runner or Runner()
     result = fit_tags(tables, config, runner)
-    _compare(tags.pool(tags.with_flow(tables["tags"], tables["river_flows"])), config, runner, result)
+    _compare(tables, config, runner, result)
     if model := TagModel.of(result.tables, result.draws, CURVE_DRAWS):
         result.add_rows({"curves": _curves(model, tables["routes"].join(tables["survival"], on="site", how="anti"))})
     if given := tables["survival"]["site"].to_list():
@@ -49,10 +49,9 @@ def fit_tags(tables: Tables, config: Config, runner: Runner) -> Result:
     if lost := tables["tags"].height - fish.height:
         result.notes.append(f"{lost:,} tagged fish are left out, because river_flows.csv lacks their month.")
     covariates, fitter, timed = config.survival.covariates, Fitter.of(config), fish.drop_nulls("travel_days")
-    seed = seed_for(config.seed, "tags")
-    jobs = {
-        "survival": Job(sample_program, tags.pool(fish), covariates, seed, SURVIVAL.program(config.survival), fitter)
-    }
+    seed, program = seed_for(config.seed, "tags"), SURVIVAL.program(config.survival)
+    like = tags.like_routes(tables["routes"])
+    jobs = {"survival": Job(sample_program, tags.pool(fish), covariates, seed, program, fitter, like)}
     if timed.height >= travel.FEWEST_TIMES:
         jobs["travel"] = Job(travel.fit_travel, timed, covariates, seed, TRAVEL_TIME.program(config.survival), fitter)
     else:
@@ -112,7 +111,8 @@ def _tagged(fish: pl.DataFrame, verdict: str) -> pl.DataFrame:
     )
 
 
-def _compare(pooled: pl.DataFrame, config: Config, runner: Runner, result: Result) -> None:
+def _compare(tables: Tables, config: Config, runner: Runner, result: Result) -> None:
+    pooled, like = tags.pool(tags.with_flow(tables["tags"], tables["river_flows"])), tags.like_routes(tables["routes"])
     settings, years = config.survival, pooled["year"].unique().sort().to_list()
     if len(years) < 2:
         result.notes.append("The tags are from one year, so no year can be held out.")
@@ -120,7 +120,7 @@ def _compare(pooled: pl.DataFrame, config: Config, runner: Runner, result: Resul
     stan = SURVIVAL.program(settings), Fitter.of(config)
     jobs = {
         (name, year): Job(
-            validation.held_out_year, pooled, covariates, year, config.seed, stan, settings.folds == "laplace"
+            validation.held_out_year, pooled, covariates, year, config.seed, stan, settings.folds == "laplace", like
         )
         for name, covariates in settings.compare.items()
         for year in years

@@ -1,6 +1,6 @@
 """Fitting stan/survival.stan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +46,7 @@ def stan_data(cells: Cells, cases: Cases | None = None) -> dict[str, Any]:
         | {"histories": cells.histories.astype(float), "reaches": cells.reaches, "covariates": cells.covariates}
         | {f"n_{name}": len(levels) for name, levels in cells.levels.items()}
         | {name: level + 1 for name, level in cells.level_of.items()}
+        | {"like_route": cells.like_route + 1}
         | _centring_hints(cells)
         | _detection_hints(cells)
         | (cases or Cases.at(np.zeros(0, int), cells.covariates[:0])).stan_data()
@@ -85,9 +86,14 @@ def sample_cells(
 
 
 def sample_program(
-    pooled: pl.DataFrame, covariates: Sequence[str], seed: int, program: Program, fitter: Fitter
+    pooled: pl.DataFrame,
+    covariates: Sequence[str],
+    seed: int,
+    program: Program,
+    fitter: Fitter,
+    like: Mapping[str, str] | None = None,
 ) -> SurvivalFit:
-    cells, grid = Cells.of(pooled, covariates), None
+    cells, grid = Cells.of(pooled, covariates, like), None
     if not choose(program, LAPLACE).is_shortcut:
         generated = ("expected", "new_group_effect", "new_year_effect", "log_survival")
         grid = Grid.over(pooled, cells.levels["route"], covariates, generated)

@@ -1,11 +1,13 @@
 """Tagged fish with their covariates, and pooled into cells for the mark-recapture model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
+
+from springrun.errors import SpringrunError
 
 col = pl.col
 REFERENCE_FLOW_CFS, REFERENCE_LENGTH_MM, REFERENCE_KM = 10_000, 90, 100
@@ -49,6 +51,16 @@ def pool(fish: pl.DataFrame) -> pl.DataFrame:
     return cells.sort("group", "distance_km", "size_class")
 
 
+def like_routes(routes: pl.DataFrame) -> dict[str, str]:
+    """Each route whose level is centred on another's, and that other, which has none of its own."""
+    if "like_route" not in routes.columns:
+        return {}
+    pairs = dict(routes.drop_nulls("like_route").sort("route", "like_route")["route", "like_route"].rows())
+    for route in set(pairs.values()) & set(pairs):
+        raise SpringrunError(f"routes.csv gives '{route}' as a like_route, so it cannot have one of its own.")
+    return pairs
+
+
 def covariate_matrix(rows: pl.DataFrame, covariates: Sequence[str]) -> np.ndarray:
     """Shaped (row, covariate)."""
     columns = {
@@ -67,17 +79,27 @@ class Cells:
     covariates: np.ndarray
     levels: dict[str, list[Any]]
     level_of: dict[str, np.ndarray]
+    like: dict[str, str] = field(default_factory=dict)  # by route
 
     @classmethod
-    def of(cls, pooled: pl.DataFrame, covariates: Sequence[str]) -> "Cells":
-        found = {name: np.unique(pooled[name].to_numpy(), return_inverse=True) for name in LEVELS}
+    def of(cls, pooled: pl.DataFrame, covariates: Sequence[str], like: Mapping[str, str] | None = None) -> "Cells":
+        """A route that is `like` a tagged one has a level, even with no tags of its own."""
+        like = {route: other for route, other in (like or {}).items() if other in pooled["route"]}
+        levels = {name: sorted({*pooled[name], *(like if name == "route" else ())}) for name in LEVELS}
         return cls(
             pooled.select("both", "entry_only", "later_only", "never").to_numpy().astype(int),
             pooled["distance_km"].to_numpy() / REFERENCE_KM,
             covariate_matrix(pooled, covariates),
-            {name: levels.tolist() for name, (levels, _) in found.items()},
-            {name: level for name, (_, level) in found.items()},
+            levels,
+            {name: np.searchsorted(own, pooled[name].to_list()) for name, own in levels.items()},
+            like,
         )
+
+    @property
+    def like_route(self) -> np.ndarray:
+        """By route: the position of the route that it is like, or -1."""
+        routes = self.levels["route"]
+        return np.array([routes.index(self.like[route]) if route in self.like else -1 for route in routes])
 
     def indicators(self, name: str) -> np.ndarray:
         return np.asarray(np.eye(len(self.levels[name]))[self.level_of[name]])

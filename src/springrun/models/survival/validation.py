@@ -1,6 +1,6 @@
 """Scoring survival models on a year of tags that they never saw, with every effect drawn anew."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -26,9 +26,10 @@ def held_out_year(
     seed: int,
     stan: tuple[Program, Fitter],
     approximate: bool = False,
+    like: Mapping[str, str] | None = None,
 ) -> tuple[list[Row], Diagnostics]:
     """A row for each of the year's groups whose route has tags in other years."""
-    cells = Cells.of(pooled.filter(col("year") != year), covariates)
+    cells = Cells.of(pooled.filter(col("year") != year), covariates, like)
     held = pooled.filter(col("route").is_in(cells.levels["route"]), year=year)
     cases = Cases.of(held, cells.levels["route"], covariates)
     # The same seed for every model, so that less of their gaps is noise.

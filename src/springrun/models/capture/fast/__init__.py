@@ -8,6 +8,6 @@ UPDATES = {
         "reweighting", "capture_year_effects", "144334a724a775808668368ba9c3c9e2a92a5d53397efcde5726bc37aed5c33e"
     ),
     "capture_drift": Shortcut(
-        "update", "capture_drift", "54907a8462d599dccba1f66885be0fe9fa764d5e804f87a7544d4103ef4ed257"
+        "update", "capture_drift", "b7d29941ae11b0489f838d231bfdecbe5fac091e609e54233ed39b9e9dc7da0d"
     ),
 }

@@ -22,6 +22,7 @@ class SiteDraws(Site):
     tail: np.ndarray
     effort_in_trial: np.ndarray
     season_df: float
+    most_loss: float = np.inf
 
     @property
     def noise_sd(self) -> np.ndarray:
@@ -29,8 +30,10 @@ class SiteDraws(Site):
         return np.asarray(self.sigma_p * np.sqrt(1 - self.tail**2))
 
     def losses(self, weeks: int, rng: np.random.Generator) -> np.ndarray:
-        """The skewed part, which has mean zero, shaped (draw, week)."""
-        return np.asarray(self.sigma_p * self.tail * (1 - rng.exponential(size=(weeks, len(self.tail))))).T
+        """The skewed part, whose mean is zero but for the limit, shaped (draw, week)."""
+        scale, chances = self.sigma_p * self.tail, -np.expm1(-rng.exponential(size=(weeks, len(self.tail))))
+        within_limit = -np.expm1(-self.most_loss / scale.clip(1e-30))
+        return np.asarray(scale * (1 + np.log1p(-chances * within_limit))).T
 
 
 def _prior_draws(priors: Priors, drifts: bool, count: int, rng: np.random.Generator) -> Draws:
@@ -86,6 +89,7 @@ def site_draws(fit: CaptureFit | None, site: str, settings: Capture, seed: int) 
         value("beta_trend"),
         **of_drift,
         season_df=priors["season_level"]["df"],
+        most_loss=priors["week_loss"]["upper"],
     )
 
 

@@ -135,7 +135,7 @@ def find_patterns(known: Known, history: History, config: Config) -> Patterns:
 
 def _record(trap: TrapHistory, known: Known, config: Config) -> Record:
     annual, cumulative, to_come = trap.annual.sort("brood_year"), None, None
-    run_years = annual["brood_year"].to_numpy() + 1
+    run_years = annual["brood_year"].to_numpy() + known.years_since_spawning
     if trap.weekly.height:
         seasons = [trap.weekly.filter(run_year=year) for year in run_years]
         weekly, cumulative = (np.array([own[name] for own in seasons]) for name in ("median", "cumulative_mean"))
@@ -152,7 +152,7 @@ def _log_spawners(trap: TrapHistory, known: Known, config: Config) -> dict[int, 
         if item.site == trap.site:
             counts = stock_recruit.spawner_counts(known.tables, item, with_error=False)
             spawners = pl.col("spawners").clip(stock_recruit.FEWEST_SPAWNERS).log()
-            options.append(dict(counts.select(pl.col("brood_year") + 1, spawners).rows()))
+            options.append(dict(counts.select(pl.col("brood_year") + known.years_since_spawning, spawners).rows()))
     return max(options, key=lambda own: known.run_year in own, default={})
 
 

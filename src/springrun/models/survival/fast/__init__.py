@@ -2,5 +2,5 @@
 
 from springrun.inference.chooser import Shortcut
 
-LAPLACE = Shortcut("laplace", "survival", "8f6100598a2821f18a7fe718b2d4745afe61d465d30330e45f72cece2dbc0a09")
+LAPLACE = Shortcut("laplace", "survival", "7748c3147d4f9325d87d6dac892b69306564432e50ebe3e580a70c2f6ee04cc5")
 LINEAR_PACE = Shortcut("linear", "travel_time", "60984fd61b804f96a316e7d6ddaf3901cbfe3af1a4d5a713d1851f3ec4833820")

@@ -17,6 +17,13 @@ from springrun.models.survival.tags import LEVELS, Cases, Cells
 DRAWS = 4000
 
 
+def route_levels(cells: Cells) -> np.ndarray:
+    """Gives each route's `a` from the levels of the independent routes, and then the others' gaps from their like."""
+    like, own = cells.like_route, np.eye(len(cells.like_route))
+    centres = own[np.where(like < 0, np.arange(len(like)), like)]
+    return np.hstack([centres[:, like < 0], own[:, like >= 0]])
+
+
 @dataclass(frozen=True)
 class Likelihood:
     """The Cormack-Jolly-Seber histories, as a function of every coefficient."""
@@ -26,7 +33,8 @@ class Likelihood:
 
     @classmethod
     def of(cls, cells: Cells) -> "Likelihood":
-        survival = np.hstack([cells.indicators("route"), cells.covariates, *map(cells.indicators, ("year", "group"))])
+        routes = cells.indicators("route") @ route_levels(cells)
+        survival = np.hstack([routes, cells.covariates, *map(cells.indicators, ("year", "group"))])
         detection = np.column_stack([np.ones(len(survival)), cells.indicators("study")])
         return cls(cells, block_diag(survival, detection, detection).reshape(3, len(survival), -1))
 
@@ -73,14 +81,16 @@ def approximate(cells: Cells, priors: Priors, max_pareto_k: float, rng: np.rando
         return Term(name, size[level], sd_prior=priors[name]["sd"])
 
     terms = [
-        *(fixed("a", size["route"]), fixed("b", cells.covariates.shape[1])),
+        *(fixed("a", size["route"] - len(cells.like)), Term("a_like", len(cells.like), priors["a_like"]["sd"])),
+        fixed("b", cells.covariates.shape[1]),
         *(varying("sigma_year", "year"), varying("sigma_group", "group")),
         *(fixed("mean_logit_entry", 1), varying("sigma_entry", "study")),
         *(fixed("mean_logit_later", 1), varying("sigma_later", "study")),
     ]
     fit = laplace.approximate(terms, Likelihood.of(cells), max_pareto_k, rng)
     coefficients, sds = fit.joint_draws(DRAWS, rng)
-    draws = {name: coefficients[name] for name in ("a", "b")} | sds
+    levels = np.hstack([coefficients["a"], coefficients["a_like"]]) @ route_levels(cells).T
+    draws = {"a": levels, "b": coefficients["b"]} | sds
     draws |= {name: coefficients[name][:, 0] for name in ("mean_logit_entry", "mean_logit_later")}
     return Fit({name: values[None] for name, values in draws.items()}, fit.diagnostics)
 
