@@ -34,6 +34,7 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -88,6 +89,7 @@ stages:
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -120,6 +122,7 @@ stages:
     - data/prepared/survival.csv
     - src/springrun/code_graph.py
     - src/springrun/config
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -155,6 +158,7 @@ stages:
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -194,6 +198,7 @@ stages:
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -215,6 +220,7 @@ stages:
     - src/springrun/models/spring_run/given.py
     - src/springrun/models/spring_run/mixes.py
     - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/recipe.py
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
@@ -294,6 +300,7 @@ stages:
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -337,6 +344,7 @@ stages:
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -377,6 +385,7 @@ stages:
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -438,6 +447,7 @@ stages:
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
     - src/springrun/files.py
@@ -456,6 +466,7 @@ stages:
     - src/springrun/models/abundance/moments.py
     - src/springrun/models/abundance/nested.py
     - src/springrun/models/abundance/petersen.py
+    - src/springrun/models/abundance/recipe.py
     - src/springrun/models/abundance/season.py
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/spline.py
@@ -473,6 +484,7 @@ stages:
     - src/springrun/models/capture/fit.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/predict.py
+    - src/springrun/models/capture/recipe.py
     - src/springrun/models/capture/summaries.py
     - src/springrun/models/capture/update.py
     - src/springrun/models/capture/validation.py
@@ -499,6 +511,7 @@ stages:
     - src/springrun/models/spring_run/given.py
     - src/springrun/models/spring_run/mixes.py
     - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/recipe.py
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
@@ -517,6 +530,7 @@ stages:
     - src/springrun/models/survival/fast/linear.py
     - src/springrun/models/survival/fit.py
     - src/springrun/models/survival/predict.py
+    - src/springrun/models/survival/recipe.py
     - src/springrun/models/survival/surface.py
     - src/springrun/models/survival/tags.py
     - src/springrun/models/survival/travel.py
@@ -646,6 +660,14 @@ metrics:
 - results/stock_recruit/metrics.json
 - results/timing/metrics.json
 - results/forecast/metrics.json
+- results/capture/best.json
+- results/spring_run/best.json
+- results/survival/best.json
+- results/p2s/best.json
+- results/abundance/best.json
+- results/egg/best.json
+- results/stock_recruit/best.json
+- results/timing/best.json
 plots:
 - results/capture/plot.json:
     template: bar_horizontal

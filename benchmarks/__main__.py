@@ -14,6 +14,8 @@ NAMES = (
     "selection",
     "delta",
     "weekly",
+    "diagnose",
+    "sbc",
     "thinning",
     "pipeline",
 )

@@ -39,6 +39,7 @@ data {
   array[n_cases] int<lower=1, upper=n_weeks> case_week;
   array[n_cases] int<lower=0> case_unmarked;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_level_sd;
   real prior_tau_spline_shape, prior_tau_spline_rate;
   real prior_tau_week_shape, prior_tau_week_rate;
@@ -66,7 +67,7 @@ model {
   tau_week ~ gamma(prior_tau_week_shape, prior_tau_week_rate);
   z_capture ~ std_normal();
   target += weeks_lpdf(log_abundance | curve, inv_sqrt(tau_week));
-  target += catch_lpmf(unmarked | (log_abundance + log_caught)[sampled]);
+  if (!prior_only) target += catch_lpmf(unmarked | (log_abundance + log_caught)[sampled]);
 }
 generated quantities {
   array[n_sampled] int predicted;  // catch

@@ -39,7 +39,7 @@ model {
   #include functions/capture_priors.stan
   target += normal_lupdf(sigma_p | 0, prior_sigma_p_sd) + log_sigma_p;
   target += deviate_lupdf(logit_p - expected | rep_vector(sigma_p, n_trials), shape) + sum(log(scale));
-  target += recaptures_lupmf(recaptured | released, logit_p);
+  if (!prior_only) target += recaptures_lupmf(recaptured | released, logit_p);
 }
 generated quantities {
   #include functions/capture_case_site.stan

@@ -103,7 +103,7 @@ model {
   z_sigma_year ~ std_normal();
   to_vector(z_drift) ~ std_normal();
   target += log_prior;
-  target += recaptures_lupmf(recaptured | released, logit_p);
+  if (!prior_only) target += recaptures_lupmf(recaptured | released, logit_p);
 }
 generated quantities {
   #include functions/capture_case_site.stan

@@ -57,7 +57,7 @@ model {
   sigma_year ~ student_t(prior_sigma_year_by_site_df, 0, prior_sigma_year_by_site_scale);
   target += season_lupdf(season_level | beta_site[season_site], sigma_year[season_site]) + sum(log(season_scale));
   target += deviate_lupdf(logit_p - expected | sigma_p[site], shape) + sum(log(scale));
-  target += recaptures_lupmf(recaptured | released, logit_p);
+  if (!prior_only) target += recaptures_lupmf(recaptured | released, logit_p);
 }
 generated quantities {
   #include functions/capture_case_site.stan

@@ -45,6 +45,7 @@ data {
   matrix[n_cases, 49] case_shared_basis;
   matrix[n_cases, 16] case_station_basis;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_intercept_mean, prior_intercept_sd;
   real prior_sd_surface_sd, prior_sd_station_surface_sd, prior_sd_station_sd;
   real prior_sd_season_sd, prior_sd_station_season_sd, prior_sd_station_week_sd;
@@ -88,7 +89,8 @@ model {
   z_station_week ~ std_normal();
 
   vector[n_cells] levels = station[station_of] + season[season_of] + station_season[station_season_of] + station_week[station_week_of];
-  target += spring_lupmf(spring | fish, expected_logit(intercept, shared_basis, surface, station_basis, station_surface[station_of], levels));
+  vector[n_cells] logit_spring = expected_logit(intercept, shared_basis, surface, station_basis, station_surface[station_of], levels);
+  if (!prior_only) target += spring_lupmf(spring | fish, logit_spring);
 }
 generated quantities {
   vector[n_cases] chance;  // that one fish is spring run

@@ -35,6 +35,7 @@ data {
   vector<lower=0>[n_years + n_cases] passage_sd;  // of log passage; zero unless the state-space variant is on
   matrix[n_years + n_cases, n_effects] covariate;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_mu_mean, prior_mu_sd;
   real prior_beta_mean, prior_beta_sd;
   real prior_sigma_mean, prior_sigma_sd, prior_sigma_upper;
@@ -43,6 +44,7 @@ transformed data {
   int n_rows = n_years + n_cases;
   vector[n_years] precision = to_vector(spawners[1:n_years]) + 0.5;  // these two are for partial centring only
   vector[n_years] guess = log(precision) - log_passage[1:n_years];
+  if (prior_only) precision = rep_vector(0, n_years);
 }
 parameters {
   real mu;
@@ -65,7 +67,7 @@ model {
   target += sum(log(scale));  // the Jacobian of partial centring
   for (y in 1:n_years) {
     target += log_rate_lpdf(log_rate[y] | expected[y], spread[y]);
-    target += spawners_lpmf(spawners[y] | log_passage[y] + log_rate[y]);
+    if (!prior_only) target += spawners_lpmf(spawners[y] | log_passage[y] + log_rate[y]);
   }
 }
 generated quantities {

@@ -42,6 +42,7 @@ data {
   vector<lower=0>[n_years + n_cases] spawner_sd;  // on the log scale
   matrix[n_years + n_cases, n_effects] covariates;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_alpha_mean, prior_alpha_sd;
   real prior_strength_mean, prior_strength_sd;
   real prior_beverton_holt_strength_mean, prior_beverton_holt_strength_sd;
@@ -78,7 +79,7 @@ model {
   for (y in 1:n_years) {
     real miscount = uncertain ? spawner_sd[y] * z_spawners[y] : 0;
     real centre = productivity(alpha, strength, gamma, spawners[y], miscount, covariates[y], beverton_holt);
-    target += log_ratio_lpdf(log_ratio[y] | centre, hypot(observation_sd[y], sigma_p));
+    if (!prior_only) target += log_ratio_lpdf(log_ratio[y] | centre, hypot(observation_sd[y], sigma_p));
   }
 }
 generated quantities {

@@ -49,7 +49,10 @@ data {
   vector<lower=0>[n_cases] case_reaches;
   array[n_cases] int<lower=0> case_heard;
   array[n_cases] int<lower=0> case_never;
+  int<lower=0, upper=n_cells> n_checked;  // fitted cells that are scored and predicted, given their own effects
+  array[n_checked] int<lower=0> checked_fish;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_a_mean, prior_a_sd, prior_a_like_sd;
   real prior_b_mean, prior_b_sd;
   real prior_mean_logit_entry_mean, prior_mean_logit_entry_sd;
@@ -70,6 +73,23 @@ parameters {
   vector[n_study] z_entry;
   vector[n_study] z_later;
 }
+transformed parameters {
+  vector[n_study] logit_entry = mean_logit_entry + sigma_entry * z_entry;
+  vector[n_study] logit_later;
+  vector[n_group] year_effect = sigma_year * z_year[group_year];
+  vector[n_group] group_effect;
+  real log_jacobian;  // of partial centring
+  {
+    vector[n_study] later_scale = effect_scale(rep_vector(sigma_later, n_study), later_precision);
+    logit_later = effect_value(z_later, rep_vector(mean_logit_later, n_study), later_scale, later_guess, later_precision);
+
+    // Each group's effect is centred about its logit survival at its mean covariates.
+    vector[n_group] centre = expected_logit(a[group_route], group_covariates, b) + year_effect;
+    vector[n_group] scale = effect_scale(rep_vector(sigma_group, n_group), group_precision);
+    group_effect = effect_value(z_group, centre, scale, group_guess, group_precision) - centre;
+    log_jacobian = sum(log(later_scale)) + sum(log(scale));
+  }
+}
 model {
   for (r in 1:n_route) {
     if (like_route[r] == 0) a[r] ~ normal(prior_a_mean, prior_a_sd);
@@ -84,22 +104,13 @@ model {
   sigma_later ~ normal(0, prior_sigma_later_sd);
   z_year ~ std_normal();
   z_entry ~ std_normal();
+  target += normal_lupdf(logit_later | mean_logit_later, sigma_later);
+  target += group_lupdf(group_effect | sigma_group) + log_jacobian;
 
-  vector[n_study] later_scale = effect_scale(rep_vector(sigma_later, n_study), later_precision);
-  vector[n_study] logit_later = effect_value(z_later, rep_vector(mean_logit_later, n_study), later_scale, later_guess,
-                                             later_precision);
-  target += normal_lupdf(logit_later | mean_logit_later, sigma_later) + sum(log(later_scale));
-
-  // Each group's effect is partially centred about its logit survival at its mean covariates.
-  vector[n_group] year_effect = sigma_year * z_year[group_year];
-  vector[n_group] centre = expected_logit(a[group_route], group_covariates, b) + year_effect;
-  vector[n_group] scale = effect_scale(rep_vector(sigma_group, n_group), group_precision);
-  vector[n_group] group_effect = effect_value(z_group, centre, scale, group_guess, group_precision) - centre;
-  target += group_lupdf(group_effect | sigma_group) + sum(log(scale));
-
-  vector[n_cells] logit_s = expected_logit(a[group_route[group]], covariates, b) + (year_effect + group_effect)[group];
-  vector[n_study] logit_entry = mean_logit_entry + sigma_entry * z_entry;
-  target += histories_log_lik(histories, history_log_chances(reaches .* log_inv_logit(logit_s), study, logit_entry, logit_later));
+  if (!prior_only) {
+    vector[n_cells] logit_s = expected_logit(a[group_route[group]], covariates, b) + (year_effect + group_effect)[group];
+    target += histories_log_lik(histories, history_log_chances(reaches .* log_inv_logit(logit_s), study, logit_entry, logit_later));
+  }
 }
 generated quantities {
   real new_year_effect = normal_rng(0, sigma_year);
@@ -108,17 +119,27 @@ generated quantities {
   vector[n_cases] log_survival;  // over the whole distance, with them
   vector[n_cases] log_lik;       // of being heard at all, or never
   array[n_cases] int predicted;  // fish heard
+  vector[n_checked] checked_log_lik;
+  array[n_checked] int checked_heard;
   for (g in 1:n_new_groups) new_group_effect[g] = group_rng(sigma_group);
   if (n_cases > 0) {
     expected = expected_logit(a[case_route], case_covariates, b);
     log_survival = case_reaches .* log_inv_logit(expected + new_year_effect + new_group_effect[case_group]);
-    vector[1] logit_entry = [normal_rng(mean_logit_entry, sigma_entry)]';
-    vector[1] logit_later = [normal_rng(mean_logit_later, sigma_later)]';
-    matrix[n_cases, 4] log_chances = history_log_chances(log_survival, rep_array(1, n_cases), logit_entry, logit_later);
+    vector[1] new_entry = [normal_rng(mean_logit_entry, sigma_entry)]';
+    vector[1] new_later = [normal_rng(mean_logit_later, sigma_later)]';
+    matrix[n_cases, 4] log_chances = history_log_chances(log_survival, rep_array(1, n_cases), new_entry, new_later);
     for (c in 1:n_cases) {
       real log_heard = log_sum_exp(log_chances[c, 1:3]);
       log_lik[c] = histories_log_lik([[case_heard[c], case_never[c]]], [[log_heard, log_chances[c, 4]]]);
       predicted[c] = heard_rng(case_heard[c] + case_never[c], fmin(exp(log_heard), 1));
+    }
+  }
+  if (n_checked > 0) {
+    vector[n_cells] logit_s = expected_logit(a[group_route[group]], covariates, b) + (year_effect + group_effect)[group];
+    matrix[n_cells, 4] own_chances = history_log_chances(reaches .* log_inv_logit(logit_s), study, logit_entry, logit_later);
+    for (c in 1:n_checked) {
+      checked_log_lik[c] = histories_log_lik(histories[c:c], own_chances[c:c]);
+      checked_heard[c] = heard_rng(checked_fish[c], fmin(exp(log_sum_exp(own_chances[c, 1:3])), 1));
     }
   }
 }

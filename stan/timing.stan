@@ -35,6 +35,7 @@ data {
   vector[n_cases] case_x_phi;
   vector[n_cases] case_x_lambda;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_phi_mean_mean, prior_phi_mean_sd;
   real prior_lambda_mean_mean, prior_lambda_mean_sd;
   real prior_sigma_phi_mean, prior_sigma_phi_sd, prior_sigma_phi_upper;
@@ -128,7 +129,7 @@ model {
   sigma_p ~ gamma(prior_sigma_p_shape, prior_sigma_p_rate);
   if (n_lag > 0) rho_p ~ beta(prior_rho_p_a, prior_rho_p_b);
   target += log_prior;
-  target += sum(cumulative_log_lik(log_cumulative, weight, log(accumulate * exp(log_weekly))));
+  if (!prior_only) target += sum(cumulative_log_lik(log_cumulative, weight, log(accumulate * exp(log_weekly))));
 }
 generated quantities {
   // Of each fitted year, given its own effects. A held-out year is scored by its forecast, from log_passed.

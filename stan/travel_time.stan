@@ -30,6 +30,7 @@ data {
   array[n_cases] int<lower=1, upper=n_route> case_route;
   matrix[n_cases, n_covariates] case_covariates;
 
+  int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_travel_a_mean, prior_travel_a_sd;
   real prior_travel_b_mean, prior_travel_b_sd;
   real prior_travel_sigma_group_sd, prior_travel_sigma_fish_sd;
@@ -41,19 +42,17 @@ parameters {
   real<lower=0> sigma_fish;
 }
 transformed parameters {
+  vector[n_group] centre = expected_pace(a[route], mean_covariates, b);
+  vector[n_group] spread = sqrt(square(sigma_group) + square(sigma_fish) ./ fish);
   vector[n_group] log_lik;  // of each group's mean
-  {
-    vector[n_group] centre = expected_pace(a[route], mean_covariates, b);
-    vector[n_group] spread = sqrt(square(sigma_group) + square(sigma_fish) ./ fish);
-    for (g in 1:n_group) log_lik[g] = mean_pace_lpdf(mean_log_pace[g] | centre[g], spread[g]);
-  }
+  for (g in 1:n_group) log_lik[g] = mean_pace_lpdf(mean_log_pace[g] | centre[g], spread[g]);
 }
 model {
   a ~ normal(prior_travel_a_mean, prior_travel_a_sd);
   b ~ normal(prior_travel_b_mean, prior_travel_b_sd);
   sigma_group ~ normal(0, prior_travel_sigma_group_sd);
   sigma_fish ~ normal(0, prior_travel_sigma_fish_sd);
-  target += sum(log_lik);
+  if (!prior_only) target += sum(log_lik);
 
   // The fish about their groups' means.
   real residual_squares = within_squares[1, 1];
@@ -61,10 +60,12 @@ model {
     vector[n_covariates + 1] contrast = append_row(1, -b);
     residual_squares = dot_product(contrast, within_squares * contrast);
   }
-  target += -(sum(fish) - n_group) * log(sigma_fish) - residual_squares / (2 * square(sigma_fish));
+  if (!prior_only) target += -(sum(fish) - n_group) * log(sigma_fish) - residual_squares / (2 * square(sigma_fish));
 }
 generated quantities {
   vector[1] new_group_effect = [mean_pace_rng(0, sigma_group)]';
   vector[n_cases] expected;
+  vector[n_group] predicted;  // each fitted group's mean, anew
+  for (g in 1:n_group) predicted[g] = mean_pace_rng(centre[g], spread[g]);
   if (n_cases > 0) expected = expected_pace(a[case_route], case_covariates, b);
 }

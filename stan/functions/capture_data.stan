@@ -25,6 +25,7 @@ matrix[n_cases, n_traits] case_traits;
 array[n_cases] int<lower=0> case_released;    // 0 in a week with no trial
 array[n_cases] int<lower=0> case_recaptured;
 
+int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
 real prior_mu_site_mean, prior_mu_site_sd;
 real prior_mu_flow_mean, prior_mu_flow_sd;
 real prior_sigma_site_shape, prior_sigma_site_rate;

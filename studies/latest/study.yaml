@@ -7,8 +7,12 @@ readme:
     columns: [site_name, at_trap, survival, median, q10, q90, cautions]
   - title: The JPE of past seasons
     file: jpe/annual.csv
-    columns: [run_year, median, q10, q90, lacks]
+    columns: [run_year, median, q10, q90, covers, lacks]
     where: {site: [total], run_year: ['2020', '2021', '2022', '2023', '2024', '2025', '2026']}
+  - title: Adults that came back, over the JPE
+    file: jpe/return_rates.csv
+    columns: [site_name, years, return_rate, return_check]
+    where: {seasons: [all]}
   - title: How past forecasts did
     file: hindcast/scores.csv
     columns: [site, forecast_week, n, median_error_rel, crps_log, coverage80]

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 import requests
 
+from springrun.inference.diagnostics import FLAGGED
 from springrun.tracking import store
 from springrun.tracking.compare import rank_runs
 from springrun.tracking.log import log_folders
@@ -18,7 +19,7 @@ from tests.system.test_commands import logged
 from tests.system.test_report import CHROMIUM
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tracking")]
-SWEEP = ("stock_recruit", *LOCAL, "sampler=quick", "stock_recruit.curve=ricker,beverton_holt", "seed=1,2")
+SWEEP = ("stock_recruit", *LOCAL, "stock_recruit.curve=ricker,beverton_holt", "seed=1,2")
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,8 @@ def test_a_sweep_runs_under_one_parent_and_its_variants_have_their_own_names(swe
 
 def test_compare_counts_seeds_once_and_pairs_its_errors(swept):
     (table,) = rank_runs(Workspace(swept), "springrun", None, None, None)
-    assert table["seeds"].to_list() == [2] * 8 and table["verdict"][0] == "best"
+    assert table["seeds"].to_list() == [2] * 7 and table["verdict"][0] == "best"  # `mu` has no curve, so it stands once
+    assert table["stacking_weight"].sum() == pytest.approx(1, abs=0.01)
     assert set(table["settings"]) == {"curve=ricker", "curve=beverton_holt"}
 
     def terms(row):
@@ -54,7 +56,25 @@ def test_compare_counts_seeds_once_and_pairs_its_errors(swept):
     best, other = table.row(0, named=True), table.filter(pl.col("settings") != table["settings"][0]).row(-1, named=True)
     gaps = terms(other) - terms(best)
     assert (other["difference"], other["se"]) == pytest.approx((gaps.sum(), gaps.std(ddof=1) * 8**0.5), abs=0.01)
-    assert "...and 5 more" in springrun(swept, "compare", "--top", "3").stdout
+    said = springrun(swept, "compare", "--top", "3").stdout
+    assert "...and 4 more" in said and max(map(len, said.splitlines())) <= 100
+
+
+def test_compare_takes_named_runs_and_writes_csv(swept, tmp_path):
+    springrun(swept, "compare", "beverton_holt", "--csv", tmp_path / "ranks.csv")
+    rows = pl.read_csv(tmp_path / "ranks.csv")
+    assert rows.height == 4 and "settings" not in rows.columns and rows["overrides"].str.contains("beverton_holt").all()
+    assert "No logged comparison is called 'swept'" in springrun(swept, "compare", "swept", code=1).text
+
+
+def test_a_model_that_did_not_converge_never_ranks_first(swept, tmp_path):
+    shutil.copytree(swept / "mlruns", tmp_path / "mlruns")
+    best = rank_runs(Workspace(tmp_path), "springrun", None, None, None)[0]["model"][0]
+    with closing(sqlite3.connect(tmp_path / "mlruns/mlflow.db")) as db, db:
+        of_best = "select run_uuid from tags where key = 'model' and value = ?"
+        db.execute(f"update tags set value = ? where key = 'convergence' and run_uuid in ({of_best})", [FLAGGED, best])
+    (table,) = rank_runs(Workspace(tmp_path), "springrun", None, None, None)
+    assert table["model"][0] != best and set(table.filter(model=best)["verdict"]) == {"did not converge"}
 
 
 def test_an_interrupted_sweep_is_not_shown_as_finished(swept, tmp_path):
@@ -82,7 +102,7 @@ def test_the_assistant_and_the_gateway_are_off(address):
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
-def test_the_first_page_is_one_comparison_best_first(swept, address):
+def test_the_first_page_leads_to_each_comparison_best_first_and_on_to_a_run(swept, address):
     from playwright.sync_api import sync_playwright
 
     best = pl.concat(map(pl.read_csv, swept.glob("outputs/sweep/*/stock_recruit/comparison.csv"))).sort("elpd_loo")[-1]
@@ -90,11 +110,16 @@ def test_the_first_page_is_one_comparison_best_first(swept, address):
         page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(viewport={"width": 1500, "height": 900})
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         page.goto(address)
+        page.get_by_role("link", name="creek, redd").click()
         page.get_by_text("20 matching runs").wait_for(timeout=120_000)
         page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').wait_for(timeout=60_000)
         assert page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').bounding_box()["x"] < 1300
         first = " ".join(page.locator('.ag-row[row-index="0"]').all_inner_texts())
         assert best["model"][0] in first and f"{best['elpd_loo'][0]:g}"[:5] in first
+        page.locator('.ag-row[row-index="0"] a[href*="/runs/"]').first.click()
+        page.get_by_text("local/adults").first.wait_for(timeout=60_000)
+        page.locator("nav").get_by_role("link", name="springrun").first.click()
+        page.wait_for_url("**/experiments/*/runs*", timeout=60_000)
 
 
 def test_a_repeat_is_logged_once_unless_its_first_run_is_gone(swept, tmp_path):

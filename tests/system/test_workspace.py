@@ -81,6 +81,7 @@ def test_the_auditors_path(tmp_path):
     complete({"gauges": gauges})["gauges"].write_csv(mine / "inputs/gauges.csv")
     springrun(mine, "sync", "sampler=quick", "engine=embedded", "stock_recruit.covariates=[si_mean_flow]")
     assert len(stages_run(mine)) == 12
+    assert "best_model" in call(mine, "dvc", "metrics", "show", "--json").stdout
     table, lock = ((mine / name).read_bytes() for name in ("results/stock_recruit/comparison.csv", "dvc.lock"))
     do(mine, "dvc repro --force --single-item stock_recruit")
     assert (mine / "dvc.lock").read_bytes() == lock

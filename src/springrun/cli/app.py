@@ -7,7 +7,7 @@ import sys
 import typer
 
 from springrun import __version__
-from springrun.cli import analyses, audit, forecast, runs, tools, update
+from springrun.cli import analyses, audit, diagnose, forecast, runs, tools, update
 from springrun.errors import SpringrunError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     forecast.forecast,
     update.update,
     runs.compare,
+    diagnose.diagnose,
     tools.check,
     analyses.design,
     audit.audit,

@@ -1,6 +1,6 @@
 """Tables, notes and progress in the terminal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import polars as pl
@@ -21,8 +21,8 @@ CAUTIONS_SHOWN = 3
 LONG_TABLE = 40  # rows
 
 
-def show(frame: pl.DataFrame, title: str = "") -> None:
-    """Never wrapped or cut: a narrow terminal scrolls instead."""
+def show(frame: pl.DataFrame, title: str = "", numbers: Sequence[str] = ("median",)) -> None:
+    """Never wrapped or cut: a narrow terminal scrolls instead. `numbers` are columns of text that align as numbers."""
     if "convergence" in frame.columns and (frame["convergence"] == "ok").all():
         frame = frame.drop("convergence")
     frame = csv_tables.for_reading(frame)
@@ -30,7 +30,7 @@ def show(frame: pl.DataFrame, title: str = "") -> None:
     for column in frame:
         table.add_column(
             column.name,
-            justify="right" if column.dtype.is_numeric() or column.name == "median" else "left",
+            justify="right" if column.dtype.is_numeric() or column.name in numbers else "left",
             no_wrap=True,
         )
     for row in frame.iter_rows(named=True):

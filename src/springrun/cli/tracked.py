@@ -9,33 +9,39 @@ import typer
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
-SCORE_DIGITS = 2  # after the point, so that close scores do not print alike
-
 
 def compare(
+    runs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[RUN]...", help="Result folders, overrides or their values, or MLflow ids. By default, all."
+        ),
+    ] = None,
     stage: Annotated[str | None, typer.Option(help="Only this stage's models.")] = None,
     site: Annotated[str | None, typer.Option(help="Only this site or stream, by its name or code.")] = None,
     metric: Annotated[str | None, typer.Option(help="Rank by this, such as mae_rel.")] = None,
     top: Annotated[int, typer.Option(min=1, help="Rows in each table.")] = 10,
     experiment: Annotated[str | None, typer.Option(help="The MLflow experiment.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Also write every row and column here.")] = None,
 ) -> None:
     """Rank logged runs. Models scored on different data get separate tables."""
     import polars as pl
 
-    from springrun.cli.output import say, show
+    from springrun.cli.comparison_output import say_wrapped, show_ranking
+    from springrun.files import write_atomically
+    from springrun.results.csv_tables import to_csv
     from springrun.tracking.compare import CLEAR_GAP, rank_runs
 
-    for frame in rank_runs(Workspace.find(), experiment or _experiment(), stage, site, metric):
-        first = frame.row(0, named=True)
-        place = first.get("site_name") or first.get("site")
-        title = [first["stage"], first["dataset"], place, first.get("method"), first.get("held_out")]
-        rows = frame.drop("stage", "dataset", "site", "site_name", "method", "held_out", "overrides", strict=False)
-        if "elpd_loo" in rows.columns:
-            rows = rows.with_columns(pl.Series("elpd_loo", [f"{value:.{SCORE_DIGITS}f}" for value in rows["elpd_loo"]]))
-        show(rows.head(top), ", ".join(filter(None, title)))
-        if rows.height > top:
-            say(f"...and {rows.height - top} more; --top {rows.height} shows them all.")
-    say(f"\nA difference is from the best, and counts as worse beyond {CLEAR_GAP} standard errors. Seeds are averaged.")
+    tables = rank_runs(Workspace.find(), experiment or _experiment(), stage, site, metric, runs or [])
+    for frame in tables:
+        show_ranking(frame, top)
+    typer.echo()
+    say_wrapped(
+        f"A difference is from the best, and counts as worse beyond {CLEAR_GAP} standard errors. A weight is the "
+        "model's share of the mixture that predicts best. Seeds are averaged."
+    )
+    if csv and tables:
+        write_atomically(csv, to_csv(pl.concat(tables, how="diagonal_relaxed")))
 
 
 def log(
@@ -62,7 +68,7 @@ def log(
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
-    """Serve MLflow for this workspace, on loopback. It opens on the newest comparison."""
+    """Serve MLflow for this workspace, on loopback. It opens on a list of the comparisons."""
     from springrun.tracking.server import first_page, serve
 
     os.environ.pop("MLFLOW_TRACKING_URI", None)

@@ -21,7 +21,12 @@ OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|dail
 
 
 def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = None) -> Config:
-    """Compose the workspace's conf/ with Hydra overrides. `cache` is accepted, and has no effect.
+    """Compose the workspace's conf/ with Hydra overrides.
+
+    Args:
+        overrides: Each as on the command line, such as "dataset=latest".
+        conf: Another conf/ folder.
+        cache: It is accepted, and has no effect.
 
     >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
     2017

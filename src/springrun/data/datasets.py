@@ -18,7 +18,15 @@ DEMO_SEED = 2025  # apart from the master seed, so that a sweep over seeds keeps
 
 
 def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
-    """The checked tables of `config.dataset`, with covariates derived from its gauges. Bad input raises."""
+    """The checked tables of `config.dataset`, with covariates derived from its gauges. Bad input raises.
+
+    Args:
+        config: From `load_config`.
+        workspace: Whose pins and downloads to use. By default, the one around the working folder.
+
+    Example:
+        load_dataset(load_config("dataset=latest")).tables["catch"]
+    """
     inputs = _base(config, workspace or Workspace.find())
     raise_errors(inputs.problems)
     if config.dataset.extra:

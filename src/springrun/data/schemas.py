@@ -407,7 +407,14 @@ AS_READ = SCHEMAS | _tables(replace(PREPARED["catch"], columns=(*PREPARED["catch
 
 
 def complete(tables: Tables) -> dict[str, pl.DataFrame]:
-    """All the tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream."""
+    """All the tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream.
+
+    Args:
+        tables: Frames by table name, with the columns of docs/inputs.md.
+
+    Example:
+        complete({"catch": catch, "trials": trials})
+    """
     whole = {
         name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()
     }

@@ -13,6 +13,7 @@ from springrun.inference.scores import SUMMARY
 
 BASELINE = "no_covariate"
 BETTER, NOT_DISTINGUISHABLE, TOO_FEW = "better than no covariate", "not distinguishable", "too few years"
+HIGHER_IS_BETTER = ("elpd_loo", "elpd_diff", "r2", "stacking_weight")
 Pointwise = Mapping[int, float]  # elpd by held-out year
 
 
@@ -80,6 +81,33 @@ def choose_in_folds(
     gain, gain_se = difference(elpd, max(baselines, key=np.sum))
     verdict = BETTER if gain > rules.standard_errors * gain_se else NOT_DISTINGUISHABLE
     return Choice(by_year, float(elpd.sum()), gain, gain_se, TOO_FEW if len(years) < rules.min_years else verdict)
+
+
+def against_baseline(model: Pointwise, baseline: Pointwise, rules: Selection) -> dict[str, Any]:
+    """One covariate's gain over no covariate, on the years that both were scored on."""
+    gain, error = difference(*(np.array([own[year] for year in model]) for own in (model, baseline)))
+    verdict = BETTER if gain > rules.standard_errors * error else NOT_DISTINGUISHABLE
+    return {
+        "n": len(model),
+        "gain": gain,
+        "gain_se": error,
+        "verdict": TOO_FEW if len(model) < rules.min_years else verdict,
+    }
+
+
+def on_both_sets_of_years(own: Mapping[str, Any], shared: Mapping[str, Any] | None) -> dict[str, Any]:
+    """From `against_baseline` on all of a covariate's years, and on those that every covariate has."""
+    differ = shared is not None and (own["verdict"] == BETTER) != (shared["verdict"] == BETTER)
+    return {**own, **{f"shared_{name}": (shared or {}).get(name) for name in own}, "verdicts_differ": differ}
+
+
+def differing_verdicts(place: str, name: str, row: Mapping[str, Any]) -> list[str]:
+    line = (
+        "{place}: the verdict on {name} depends on the years. On all {n} of its own it is {verdict} "
+        "({gain:+.1f} elpd, SE {gain_se:.1f}), and on the {shared_n} that every covariate has, {shared_verdict} "
+        "({shared_gain:+.1f}, SE {shared_gain_se:.1f})."
+    )
+    return [line.format_map({**row, "place": place, "name": name})] if row["verdicts_differ"] else []
 
 
 def selection_row(choice: Choice, winner: str, own: Mapping[str, Any], chosen: pl.DataFrame) -> dict[str, Any]:

@@ -48,6 +48,11 @@ class Request:
     keep: tuple[str, ...]
     tuning: Tuning = field(default_factory=Tuning)
 
+    @property
+    def statistics(self) -> list[str]:
+        """The sampler's own variables that are kept."""
+        return list(dict.fromkeys(["lp__", "divergent__", *(name for name in self.keep if name.endswith("__"))]))
+
     def inv_metric(self) -> np.ndarray | None:
         if self.tuning.scales is None:
             return self.tuning.inv_metric
@@ -87,7 +92,7 @@ class Embedded:
             refresh=0,
         )
         shape = (settings.chains, settings.draws)
-        names = [*(name for name in request.keep if name in fit.variables), "lp__", "divergent__"]
+        names = [*(name for name in request.keep if name in fit.variables), *request.statistics]
         return {name: (values := fit[name]).reshape(*shape, *values.shape[1:]) for name in names}
 
 
@@ -169,7 +174,7 @@ class CmdStan:
             stats = fit.method_variables()
         shape = (settings.chains, settings.draws)
         shaped = {name: values.reshape(*shape, *values.shape[1:]) for name, values in draws.items() if values.size}
-        return shaped | {name: stats[name].T for name in ("lp__", "divergent__")}
+        return shaped | {name: stats[name].T for name in request.statistics}
 
 
 def find_cmdstan() -> CmdStan | None:

@@ -32,21 +32,44 @@ class Predictor:
         self, cases: Mapping[str, Any], names: Sequence[str], seed: int, draws: np.ndarray | None = None
     ) -> dict[str, np.ndarray]:
         """These quantities, each shaped (draw, ...), with `cases` laid over the fit's data. `draws` picks positions."""
-        import stanli
-
-        draws = np.arange(self.count) if draws is None else draws
-        points = np.hstack([_in_stans_order(values[draws % len(values)]) for values in self.parameters.values()])
-        data = self.program.with_priors({**self.data, **cases})
+        points = self._points(np.arange(self.count) if draws is None else draws)
         try:
-            with warnings.catch_warnings(action="ignore"):  # notes on how it lowered the program
-                model = stanli.bridgestan_model(mir=compile_embedded(self.program), data=data)
-            columns, rng = _columns(model.param_names(include_gq=True), names, self.program), model.new_rng(seed)
-            rows = np.empty((len(points), model.param_num(include_gq=True)))
+            model = self._model(cases)
+            without_transformed = {label.partition(".")[0] for label in model.param_names(include_gq=True)}
+            parts = {"include_gq": True, "include_tp": not without_transformed.issuperset(names)}
+            columns, rng = _columns(model.param_names(**parts), names, self.program), model.new_rng(seed)
+            rows = np.empty((len(points), model.param_num(**parts)))
             for point, row in zip(points, rows, strict=True):
-                model.param_constrain(model.param_unconstrain(point), include_gq=True, out=row, rng=rng)
+                model.param_constrain(model.param_unconstrain(point), **parts, out=row, rng=rng)
         except RuntimeError as error:
             raise self.program.explain(error) from None
         return {name: rows[:, columns[name]] for name in names}
+
+    def log_density(self, changes: Mapping[str, Any]) -> np.ndarray:
+        """Of each draw, up to a constant, with `changes` laid over the fit's data."""
+        model = self._model(changes)
+        return np.array(
+            [model.log_density(model.param_unconstrain(point)) for point in self._points(np.arange(self.count))]
+        )
+
+    def transforms_alike(self, changes: Mapping[str, Any]) -> bool:
+        """Whether the first draw's transformed parameters stay as they are, with `changes` laid over the data."""
+        (point,), models = self._points(np.arange(1)), (self._model({}), self._model(changes))
+        try:
+            before, after = (own.param_constrain(own.param_unconstrain(point), include_tp=True) for own in models)
+        except RuntimeError:  # the change took them out of bounds
+            return False
+        return np.allclose(before, after, equal_nan=True)
+
+    def _points(self, draws: np.ndarray) -> np.ndarray:
+        return np.hstack([_in_stans_order(values[draws % len(values)]) for values in self.parameters.values()])
+
+    def _model(self, changes: Mapping[str, Any]) -> Any:
+        import stanli
+
+        data = self.program.with_priors({**self.data, **changes})
+        with warnings.catch_warnings(action="ignore"):  # notes on how it lowered the program
+            return stanli.bridgestan_model(mir=compile_embedded(self.program), data=data)
 
 
 def _in_stans_order(values: np.ndarray) -> np.ndarray:

@@ -94,7 +94,16 @@ class Program:
 
     def with_priors(self, data: Mapping[str, Any]) -> dict[str, Any]:
         """All that Stan is given."""
-        return as_stan_data(self.priors) | dict(data)
+        return {"prior_only": 0} | as_stan_data(self.priors) | dict(data)
+
+    @property
+    def scores(self) -> bool:
+        return self.mentions("log_lik")
+
+    @property
+    def unscored(self) -> str:
+        """What to tell the user of a program that does not."""
+        return f"{self.file} gives no `log_lik`, so its fits are kept, but not scored or compared."
 
     def mentions(self, name: str) -> bool:
         return name in self.code.split()

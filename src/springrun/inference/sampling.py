@@ -97,6 +97,14 @@ class Fitter:
             predictor=Predictor(program, data, parameters) if predicts else None,
         )
 
+    def sample_whole(
+        self, program: Program, data: Mapping[str, Any], seed: int, monitor: Sequence[str], tuning: Tuning
+    ) -> Fit:
+        """As `sample`, but it keeps every parameter, and the sampler's statistics."""
+        keep = tuple(dict.fromkeys([*monitor, *program.parameters, "energy__", "treedepth__"]))
+        raw, checks = self._sample_until_sound(Request(program, data, self.settings, seed, keep, tuning), (), monitor)
+        return Fit(raw, checks.made_by(Choice(program, NUTS)))
+
     def draw(self, request: Request, required: Sequence[str]) -> Draws:
         """One run of the engine, with no checks."""
         try:

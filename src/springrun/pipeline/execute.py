@@ -1,7 +1,5 @@
 """Running one stage into its folder."""
 
-import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,22 +12,19 @@ from springrun.config.site_names import codes_by_name, with_site_codes
 from springrun.data.datasets import load_dataset
 from springrun.data.schemas import PREPARED
 from springrun.errors import MissingInputs
-from springrun.files import json_bytes, sha256
-from springrun.inference.diagnostics import FLAGGED
+from springrun.files import sha256
 from springrun.inference.engines import choose_engine
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.pipeline import programs
+from springrun.pipeline.comparisons import comparison_files
 from springrun.pipeline.stages import STAGES, Context, Stage
 from springrun.results import csv_tables
-from springrun.results.draws import to_netcdf
-from springrun.results.figures import model_key, render
-from springrun.results.folder import FigureEntry, Manifest, StageFolder, draws_file, write_folder
-from springrun.results.result import Result, table
+from springrun.results.figures import render
+from springrun.results.folder import FigureEntry, Manifest, StageFolder, write_folder
+from springrun.results.result import Result
+from springrun.results.saving import Files, contents, finish_tables
 from springrun.workspace import PACKAGE, Workspace, bundled, stage_folder
-
-Files = dict[str, bytes]
-PLOTTED = {name: stage.scores.plotted for name, stage in STAGES.items() if stage.scores}
 
 
 @dataclass
@@ -61,14 +56,14 @@ class Pipeline:
 
         path = stage_folder(self.out, stage.name)
         if stage.name == "data":
-            manifest, contents = self._data(config, manifest)
+            manifest, files = self._data(config, manifest)
         elif stage.run is None:
             from springrun.report.build import build_report
 
-            contents = _contents(Result(), build_report(upstream), manifest)
+            files = contents(Result(), build_report(upstream), manifest)
         else:
-            manifest, contents = self._model(stage, config, upstream, manifest)
-        write_folder(path, manifest, contents.items())
+            manifest, files = self._model(stage, config, upstream, manifest)
+        write_folder(path, manifest, files.items())
         return StageFolder(path)
 
     def notices(self, stages: Sequence[Stage]) -> list[str]:
@@ -95,9 +90,9 @@ class Pipeline:
             except MissingInputs as missing:
                 result, manifest.skipped = Result(), str(missing)
             programs.record_methods(manifest, result.fits)
-            _finish_tables(result, tables["sites"])
-            files = self._figures(stage, result, manifest) | _comparison_files(stage.name, result)
-            return _contents(result, files, manifest)
+            finish_tables(result, tables["sites"])
+            files = self._figures(stage, result, manifest) | comparison_files(stage, result)
+            return contents(result, files, manifest)
 
         return self._cached(manifest, compute, _actual_hashes(upstream))
 
@@ -115,7 +110,7 @@ class Pipeline:
 
     def _data(self, config: Config, manifest: Manifest) -> tuple[Manifest, Files]:
         def compute() -> Files:
-            return _contents(self._load(config, manifest), {}, manifest)
+            return contents(self._load(config, manifest), {}, manifest)
 
         if self.raw or config.dataset.name == "local" or config.dataset.extra:
             return manifest, compute()
@@ -161,57 +156,6 @@ def _input_table(data: StageFolder, name: str) -> pl.DataFrame:
         return empty
     frame = data.table(name)
     return frame.with_columns(pl.lit(None, c.dtype).alias(c.name) for c in empty if c.name not in frame.columns)
-
-
-def _finish_tables(result: Result, sites: pl.DataFrame) -> None:
-    """Add the table of every fit's diagnostics, put display names beside site codes, and round."""
-    if result.fits:
-        result.tables["diagnostics"] = table(result.fits).with_columns(
-            pl.col("^(site|problems|method|program_sha256)$").cast(pl.String)
-        )
-        flagged = sum(row["convergence"] == FLAGGED for row in result.fits)
-        result.metrics |= {"fits": len(result.fits), "fits_not_converged": flagged}
-        if flagged:
-            result.cautions.append(
-                f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so."
-            )
-    for name, frame in result.tables.items():
-        frame = frame.cast({name: pl.String for name in ("cautions", "lacks") if name in frame.columns})
-        if "site" in frame.columns:
-            frame = frame.drop("site_name", strict=False).cast({"site": pl.String})  # a stored table has its names
-            named = frame.select("site").join(sites, on="site", how="left", maintain_order="left")
-            frame.insert_column(
-                frame.columns.index("site") + 1, named["name"].fill_null(named["site"]).alias("site_name")
-            )
-        result.tables[name] = csv_tables.normalise(frame, rounded=True)
-
-
-def _comparison_files(stage: str, result: Result) -> Files:
-    """A comparison is also a Markdown table, and the data of a DVC plot."""
-    if "comparison" not in result.tables:
-        return {"plot.json": json_bytes([{"model": "no comparison", "score": 0}])} if stage in PLOTTED else {}
-    frame = result.tables["comparison"]
-    points = [
-        {"model": model_key(row), "score": row[PLOTTED[stage]]}
-        for row in frame.to_dicts()
-        if row.get(PLOTTED[stage]) is not None
-    ]
-    return {"comparison.md": csv_tables.to_markdown(frame), "plot.json": json_bytes(points)}
-
-
-def _contents(result: Result, files: Files, manifest: Manifest) -> Files:
-    """Every file of the folder. It also describes the result in the manifest."""
-    manifest.tables = {name: {c.name: str(c.dtype) for c in frame} for name, frame in sorted(result.tables.items())}
-    manifest.draws, manifest.failures = sorted(result.draws), result.failures
-    manifest.notes, manifest.cautions = list(dict.fromkeys(result.notes)), list(dict.fromkeys(result.cautions))
-    metrics = {
-        re.sub(r"[^\w/ -]", "_", key): float(f"{value:.6g}")
-        for key, value in result.metrics.items()
-        if math.isfinite(value)
-    }
-    tables = {f"{name}.csv": csv_tables.to_csv(frame) for name, frame in result.tables.items()}
-    draws = {draws_file(name): to_netcdf(posterior) for name, posterior in result.draws.items()}
-    return {"metrics.json": json_bytes(metrics)} | files | tables | draws
 
 
 def _actual_hashes(upstream: Mapping[str, StageFolder]) -> list[str]:

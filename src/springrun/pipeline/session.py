@@ -19,7 +19,17 @@ from springrun.workspace import Workspace
 def open_runner(
     config: Config, workspace: Workspace | None = None, progress: Callable[[str, int, int], None] | None = None
 ) -> Iterator[Runner]:
-    """A parallel runner, with the workspace's fit cache, or with none."""
+    """A parallel runner, with the workspace's fit cache, or with none.
+
+    Args:
+        config: Its `executor` says how many workers, and where.
+        workspace: Whose cache to use.
+        progress: Called with a label, the jobs done and the jobs in all.
+
+    Example:
+        with open_runner(config) as runner:
+            estimate_capture(tables, config, runner)
+    """
     with closing(make_executor(config.executor)) as executor:
         yield Runner(executor, FitCache(workspace.cache / "fits") if workspace else None, progress)
 

@@ -71,7 +71,8 @@ def dvc_text(with_code: bool) -> str:
     bars = {"template": "bar_horizontal", "x": "score", "y": "model"}
     content = {
         "stages": {name: _entry(stage, with_code) for name, stage in DEFAULT_STAGES.items()},
-        "metrics": [f"{_folder(name)}/metrics.json" for name in DEFAULT_STAGES if name != "report"],
+        "metrics": [f"{_folder(name)}/metrics.json" for name in DEFAULT_STAGES if name != "report"]
+        + [f"{_folder(name)}/best.json" for name, stage in DEFAULT_STAGES.items() if stage.scores],
         "plots": [
             {f"results/{name}/plot.json": bars | {"x_label": stage.scores.plotted, "title": name}}
             for name, stage in DEFAULT_STAGES.items()

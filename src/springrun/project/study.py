@@ -26,6 +26,7 @@ KEPT_TABLES = frozenset(
         "gains",
         "jpe",
         "mainstem",
+        "own_years",
         "parameters",
         "precision",
         "return_rates",

@@ -2,11 +2,9 @@
 
 import base64
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from springrun import __version__
 from springrun.data.schemas import Tables
@@ -16,6 +14,7 @@ from springrun.models.registry import all_stages
 from springrun.report.contents import GLOSSARY
 from springrun.report.headline import headline
 from springrun.report.names import RUNS, Names
+from springrun.report.pages import templates
 from springrun.report.picture import against_past_years
 from springrun.report.tables import for_page
 from springrun.report.workbook import workbook
@@ -32,15 +31,9 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     tables = {name: folder.tables() for name, folder in folders.items() if name != "data"}
     data, sites = folders["data"].manifest, folders["data"].table("sites")
     names = Names(dict(sites.select("site", "name").iter_rows()))
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["plain"] = names.in_text
-    page = templates.get_template("report.html").render(
+    pages = templates()
+    pages.filters["plain"] = names.in_text
+    page = pages.get_template("report.html").render(
         data=data,
         headline=headline(folders, tables),
         picture=_picture(tables, data.simulated),

@@ -21,7 +21,7 @@ OVER_EGGS, NEAR_EGGS, FAILS_RETURNS = "over_eggs", "near_eggs", "fails_returns"
 MEANINGS = {
     AT_LEAST: "The data give only a lower bound. It is in no sum.",
     NO_RECAPTURES: "No marked fish was recaptured that season.",
-    NO_TRIALS: "The season has no efficiency trial of its own.",
+    NO_TRIALS: "The season has no efficiency trial of its own. Such totals are typically off 1.7-fold, either way.",
     CAP: "A cap on weekly abundance holds it down.",
     OUTLYING_TRIAL: "It rests on one trial that is far from the season's others.",
     EXTREME_EFFORT: "It rests on a week whose hours are far from the usual.",

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 from filelock import FileLock
@@ -17,7 +17,11 @@ from springrun.errors import SpringrunError
 from springrun.files import json_bytes, sha256, slug
 from springrun.results import csv_tables
 from springrun.results.draws import read_netcdf
+from springrun.results.reading import HasFits, NamedTables, check_table
 from springrun.results.result import Posterior
+
+if TYPE_CHECKING:
+    from springrun.results.recipes import Recipes
 
 FORMAT_VERSION = 1
 
@@ -96,8 +100,13 @@ def write_folder(path: Path, manifest: Manifest, files: Iterable[tuple[str, byte
 
 
 @dataclass(frozen=True)
-class StageFolder:
+class StageFolder(HasFits):
+    """A stored stage, such as `StageFolder("results/abundance")`."""
+
     path: Path
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", Path(self.path))
 
     @cached_property
     def manifest(self) -> Manifest:
@@ -125,13 +134,21 @@ class StageFolder:
         return dict(json.loads((self.path / "metrics.json").read_bytes()))
 
     def table(self, name: str) -> pl.DataFrame:
+        check_table(name, self.manifest.tables)
         try:
             return csv_tables.read_csv(self.path / f"{name}.csv", self.manifest.tables[name])
         except pl.exceptions.PolarsError as error:
             raise SpringrunError(f"{self.path / name}.csv is damaged: {str(error).splitlines()[0]}") from None
 
-    def tables(self) -> dict[str, pl.DataFrame]:
-        return {name: self.table(name) for name in self.manifest.tables}
+    @property
+    def tables(self) -> NamedTables:
+        return NamedTables({name: self.table(name) for name in self.manifest.tables})
+
+    @property
+    def recipes(self) -> "Recipes":
+        from springrun.results import recipes
+
+        return recipes.read_zip(self.path / recipes.FILE) if recipes.FILE in self.manifest.outputs else {}
 
     @property
     def draws(self) -> Mapping[str, Posterior]:

@@ -1,13 +1,21 @@
 """What a model hands back: tables, draws, metrics and notes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import polars as pl
 
-from springrun.inference.diagnostics import FAILED, Diagnostics
+from springrun.data.problems import listed
+from springrun.inference.diagnostics import FAILED, OK, Diagnostics
+from springrun.results.reading import HasFits, NamedTables, check_table
+
+if TYPE_CHECKING:
+    from springrun.inference.recipe import FitName, Recipe
+    from springrun.results.figures import Figure
+    from springrun.results.recipes import Recipes
 
 Row = dict[str, Any]
 
@@ -30,6 +38,17 @@ class Posterior:
         return values.reshape(-1, *values.shape[2:])[(slice(None), *index)]
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What made a result, which it must know to be saved or drawn."""
+
+    stage: str
+    dataset: str
+    config: dict[str, Any]
+    sites: pl.DataFrame
+    figures: Callable[["Result"], Iterable["Figure"]] | None
+
+
 class Stored(Protocol):
     """An earlier stage's tables and draws: a Result, or what was read from its folder."""
 
@@ -40,14 +59,52 @@ class Stored(Protocol):
     def draws(self) -> Mapping[str, Posterior]: ...
 
 
-@dataclass
-class Result:
+@dataclass(repr=False)
+class Result(HasFits):
+    """A model's tables and draws. `springrun.open_result` reopens one that was saved."""
+
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     draws: dict[str, Posterior] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what was left out, filled in or assumed
     cautions: list[str] = field(default_factory=list)  # what a decision-maker must know
     fits: list[Row] = field(default_factory=list)
+    stan_fits: dict["FitName", Callable[[], "Recipe"]] = field(default_factory=dict, kw_only=True)  # for `idata`
+    origin: "Origin | None" = field(default=None, kw_only=True)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, NamedTables(value) if name == "tables" and type(value) is dict else value)
+
+    def __repr__(self) -> str:
+        unsound = sum(row["convergence"] != OK for row in self.fits)
+        lines = [
+            f"Result{f' of {self.origin.stage}' if self.origin else ''}: {len(self.fits)} fits, {unsound} flagged",
+            "tables: " + ", ".join(f"{name} ({frame.height:,} rows)" for name, frame in self.tables.items()),
+            f"draws: {listed(self.draws, most=5) or 'none'}",
+            f"notes: {len(self.notes)}",
+            *(f"caution: {line}" for line in self.cautions),
+        ]
+        return "\n  ".join(lines)
+
+    @property
+    def recipes(self) -> "Recipes":
+        return self.stan_fits
+
+    def table(self, name: str) -> pl.DataFrame:
+        check_table(name, self.tables)
+        return self.tables[name]
+
+    def plot(self, name: str | None = None) -> Any:
+        """One of its stage's figures, as Matplotlib's. By default, the first; an unknown name lists the others."""
+        from springrun.results.saving import plot
+
+        return plot(self, name)
+
+    def save(self, folder: str | Path) -> None:
+        """As a stage's folder, with its tables unrounded."""
+        from springrun.results.saving import save
+
+        save(self, Path(folder))
 
     def record_fit(self, fit: str, diagnostics: Diagnostics, site: str | None = None) -> None:
         self.fits.append({"site": site, "fit": fit, **diagnostics.row()})

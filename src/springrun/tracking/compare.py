@@ -1,7 +1,9 @@
 """Ranking logged runs."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +11,9 @@ import polars as pl
 
 from springrun.config.base import fold_name
 from springrun.errors import SpringrunError, suggest
-from springrun.inference.comparison import difference
-from springrun.inference.diagnostics import worst
+from springrun.inference.comparison import HIGHER_IS_BETTER as HIGHER_IS_BETTER
+from springrun.inference.comparison import difference, stacking_weights
+from springrun.inference.diagnostics import FAILED, FLAGGED, worst
 from springrun.models.registry import all_stages
 from springrun.tracking import store
 from springrun.tracking.models import COMPARABLE, LABELS
@@ -19,12 +22,11 @@ from springrun.workspace import Workspace
 if TYPE_CHECKING:
     from mlflow.entities import Run
 
-HIGHER_IS_BETTER = ("elpd_loo", "elpd_diff", "r2", "stacking_weight")
 DEFAULT_METRIC = {name: stage.scores.ranked for name, stage in all_stages().items() if stage.scores}
 CLEAR_GAP = 2  # standard errors
 NO_EFFECT = ("seed", "dataset", "tracking", "executor", "engine")  # on which model it is
 HASH = "sha256"
-BEST, CLOSE, WORSE = "best", "not distinguishable", "worse"
+BEST, CLOSE, WORSE, UNSOUND = "best", "not distinguishable", "worse", "did not converge"
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,15 @@ class Candidate:
     def settings(self) -> dict[str, str]:
         return _settings(self.runs[0])
 
+    @property
+    def convergence(self) -> str:
+        return worst(*(run.data.tags.get("convergence", "ok") for run in self.runs))
+
+    @property
+    def converged(self) -> bool:
+        """Its own fits did. A flag that it inherits from its inputs is on its rivals too."""
+        return self.convergence not in (FLAGGED, FAILED)
+
     def score(self, metric: str) -> float | None:
         values = [run.data.metrics[metric] for run in self.runs if metric in run.data.metrics]
         return float(np.mean(values)) if values else None
@@ -52,10 +63,15 @@ class Candidate:
 
 
 def rank_runs(
-    workspace: Workspace, experiment: str, stage: str | None, site: str | None, metric: str | None
+    workspace: Workspace,
+    experiment: str,
+    stage: str | None,
+    site: str | None,
+    metric: str | None,
+    named: Sequence[str] = (),
 ) -> list[pl.DataFrame]:
     """A ranked table for each set of models that were scored on the same observations."""
-    runs = _chosen(logged_models(workspace, experiment), stage, site)
+    runs = _named(_chosen(logged_models(workspace, experiment), stage, site), named)
     if metric and metric not in (known := {name for run in runs for name in run.data.metrics}):
         raise SpringrunError(f"No logged run has the metric '{metric}'. {suggest(metric, known)}")
     groups: dict[tuple[str, ...], list[Run]] = {}
@@ -84,6 +100,25 @@ def _chosen(runs: list["Run"], stage: str | None, site: str | None) -> list["Run
     return runs
 
 
+def _named(runs: list["Run"], names: Sequence[str]) -> list["Run"]:
+    """The runs that any of these names: by a result folder, an override or its value, or an MLflow id."""
+    known = [_names_of(run) for run in runs]
+    wanted = {name: {name, Path(name).name, "/".join(Path(name).parts[-2:])} for name in names}
+    for name, spellings in wanted.items():
+        if not any(spellings & own for own in known):
+            folders = {run.data.tags.get("folder", "") for run in runs}
+            raise SpringrunError(f"No logged comparison is called '{name}'. {suggest(name, folders)}")
+    every = set().union(*wanted.values())
+    return [run for run, own in zip(runs, known, strict=True) if every & own or not names]
+
+
+def _names_of(run: "Run") -> set[str]:
+    tags = run.data.tags
+    folder, overrides = tags.get("folder", ""), tags.get("overrides", "").split()
+    values = [word.partition("=")[2] for word in overrides]
+    return {folder, folder.partition("/")[0], *overrides, *values, run.info.run_id, tags.get("mlflow.parentRunId", "")}
+
+
 def _settings(run: "Run") -> dict[str, str]:
     """The stage's own, and any other that the command overrode."""
     stage, words = run.data.tags["stage"], run.data.tags.get("overrides", "").split()
@@ -103,20 +138,43 @@ def _candidates(runs: list["Run"]) -> list[Candidate]:
     return [Candidate(list(by_seed.values())) for by_seed in alike.values()]
 
 
+def _without_repeats(candidates: list[Candidate], metric: str) -> list[Candidate]:
+    """A setting that does not bear on a model leaves its score as it was. The plainest such run stands for them."""
+    alike: dict[tuple[object, ...], Candidate] = {}
+    for candidate in sorted(candidates, key=lambda own: len(own.tags.get("overrides", "").split())):
+        alike.setdefault((candidate.tags["model"], candidate.score(metric), candidate.convergence), candidate)
+    return list(alike.values())
+
+
+def _weights(candidates: list[Candidate]) -> list[float | None]:
+    """Stacking weights, among those that converged and logged a log score for each thing held out."""
+    scores = all_stages()[candidates[0].tags["stage"]].scores
+    has_log_scores = bool(scores and scores.pointwise and scores.pointwise.score == "elpd")
+    terms = {at: own.terms for at, own in enumerate(candidates) if own.converged and has_log_scores}
+    usable = {at: values for at, values in terms.items() if values is not None}
+    if len({len(values) for values in usable.values()}) != 1:
+        return [None] * len(candidates)
+    weights = dict(zip(usable, stacking_weights(np.array(list(usable.values()))).tolist(), strict=True))
+    return [weights.get(at) for at in range(len(candidates))]
+
+
 def _ranked(candidates: list[Candidate], metric: str) -> pl.DataFrame:
     sign = -1 if metric in HIGHER_IS_BETTER else 1
-    scored = [(score, candidate) for candidate in candidates if (score := candidate.score(metric)) is not None]
+    scored = [(score, own) for own in _without_repeats(candidates, metric) if (score := own.score(metric)) is not None]
     if not scored:
         return pl.DataFrame()
-    scored.sort(key=lambda pair: sign * pair[0])
-    varied = _varied(candidates)
-    best_score, best = scored[0]
+    scored.sort(key=lambda pair: (not pair[1].converged, sign * pair[0]))
+    ranked, (best_score, best) = [candidate for _, candidate in scored], scored[0]
+    varied = _varied(ranked)
     rows = [
-        _described(candidate, varied) | {metric: score} | _against(best, candidate, score - best_score, metric)
-        for score, candidate in scored
+        _described(candidate, varied)
+        | {"stacking_weight": weight, metric: score}
+        | _against(best, candidate, score - best_score, metric)
+        for (score, candidate), weight in zip(scored, _weights(ranked), strict=True)
     ]
     frame = pl.DataFrame(rows, infer_schema_length=None)
-    order = [*COMPARABLE[:-1], "site_name", "model", "settings", "seeds", "n", metric, "difference", "se", "verdict"]
+    order = [*COMPARABLE[:-1], "site_name", "model", "settings", "seeds", "n", metric, "difference", "se"]
+    order += ["stacking_weight", "verdict"]
     return frame.select(name for name in dict.fromkeys([*order, *frame.columns]) if frame[name].count())
 
 
@@ -140,13 +198,15 @@ def _described(candidate: Candidate, varied: list[str]) -> dict[str, Any]:
         "settings": " ".join(settings) or None,
         "seeds": len(candidate.runs),
         **{name: candidate.score(name) for name in ("n", "mae_rel", "crps_log")},
-        "convergence": worst(*(run.data.tags.get("convergence", "ok") for run in candidate.runs)),
+        "convergence": candidate.convergence,
     }
 
 
 def _against(best: Candidate, other: Candidate, gap: float, metric: str) -> dict[str, Any]:
     error = None if other is best else _standard_error(best, other, metric)
-    if other is best:
+    if not other.converged:
+        verdict = UNSOUND
+    elif other is best:
         verdict = BEST
     else:
         verdict = "no standard error" if error is None else WORSE if abs(gap) > CLEAR_GAP * error else CLOSE

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -110,6 +111,21 @@ def command_entry(record: RunRecord, folders: Folders, tags: dict[str, str], own
     )
 
 
+def diagnosis_entry(
+    folder: StageFolder, labels: Mapping[str, str | None], page: Path, verdicts: Mapping[str, str]
+) -> Entry:
+    manifest, named = folder.manifest, {key: value for key, value in labels.items() if value}
+    return Entry(
+        name=", ".join([f"diagnose {manifest.stage}", *named.values()])[:LONGEST_KEY],
+        started_ms=int(1000 * time.time()),
+        status=FINISHED,
+        tags=named | _made_by(manifest) | {"kind": "diagnosis", "stage": manifest.stage, "dataset": manifest.dataset},
+        params=_params(verdicts),
+        inputs=_input_tables({manifest.stage: folder}),
+        artifacts={"diagnosis.html": page},
+    )
+
+
 def _made_by(manifest: Manifest) -> dict[str, str]:
     """Tags that name the stage's programs, and how their fits were made."""
     programs = manifest.programs
@@ -126,7 +142,10 @@ def _shown_files(folder: StageFolder) -> list[str]:
     manifest = folder.manifest
     per_model = {figure.file for figure in manifest.figures if figure.model}
     outputs = manifest.outputs if manifest.stage != "data" else []
-    return ["manifest.json", *(file for file in outputs if not file.startswith("draws/") and file not in per_model)]
+    return [
+        "manifest.json",
+        *(file for file in outputs if not file.startswith(("draws/", "recipes.zip")) and file not in per_model),
+    ]
 
 
 def _input_tables(folders: Folders) -> list[InputTable]:
@@ -148,12 +167,14 @@ def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str])
     setting_params = _params(settings)
     data_hash = hashlib.sha256(json.dumps(manifest.inputs, sort_keys=True).encode()).hexdigest()
     shared = shared | {"kind": "model", "stage": manifest.stage, "inputs_hash": data_hash} | _made_by(manifest)
+    inputs, programs = _input_tables({manifest.stage: folder}), _program_files(folder)
+    recipes = _settings({"covariates": manifest.config.get("covariates", {})})
     for at, row in enumerate(frame.to_dicts()):
         labels, key = labels_of(row), model_key(row)
         tags = shared | labels | {"comparison": comparison_name(shared | labels)}
         if key in terms:
             tags["pointwise"] = json.dumps(terms[key], separators=(",", ":"))
-        artifacts: dict[str, Path | bytes] = {"comparison.csv": to_csv(frame[at])}
+        artifacts: dict[str, Path | bytes] = {"comparison.csv": to_csv(frame[at]), **programs}
         if key in figures:
             artifacts["held_out.png"] = folder.path / figures[key]  # one name, so that runs compare
         yield Entry(
@@ -161,10 +182,21 @@ def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str])
             started_ms=started_ms,
             status=FAILED if row.get("convergence") == "failed" else FINISHED,
             tags=tags,
-            params=setting_params | _params(labels),
+            params=setting_params | _params(labels) | _params(_recipes_of(labels["model"], recipes)),
+            inputs=inputs,
             metrics=_metrics({name: value for name, value in row.items() if type(value) in (int, float)}),
             artifacts=artifacts,
         )
+
+
+def _program_files(folder: StageFolder) -> dict[str, bytes]:
+    """The Stan program as it was fitted, with its includes in place."""
+    first = next(iter(folder.recipes.values()), None)
+    return {"program.stan": first().program.source.encode()} if first else {}
+
+
+def _recipes_of(model: str, recipes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: recipes[key] for name in model.split("+") if (key := f"covariates.{name}") in recipes}
 
 
 def _settings(config: Mapping[str, Any]) -> dict[str, Any]:

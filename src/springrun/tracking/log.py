@@ -24,6 +24,11 @@ def log_folders(
         return sum(_log_command(log, out, record) for out in outs for record in _records(out, commit, stage))
 
 
+def log_entry(workspace: Workspace, experiment: str, entry: entries.Entry) -> None:
+    with store.connect(workspace) as client:
+        ClientLog(client, store.experiment_id(client, workspace, experiment)).add(entry)
+
+
 def _records(out: Path, commit: str | None, stage: str | None) -> list[RunRecord]:
     """DVC keeps no record, and runs each stage as a command of its own."""
     if record := RunRecord.read(out):

@@ -5,12 +5,14 @@ import re
 import warnings
 from collections.abc import Awaitable, Callable, Mapping, MutableMapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from jinja2.utils import htmlsafe_json_dumps
+from jinja2 import Environment
 
 from springrun.errors import SpringrunError
 from springrun.tracking.compare import DEFAULT_METRIC, HIGHER_IS_BETTER, logged_models
+from springrun.tracking.models import COMPARABLE
 from springrun.tracking.store import local_uri
 from springrun.workspace import Workspace
 
@@ -24,25 +26,42 @@ USED = re.compile(
 )
 PAGE = "/?view"  # MLflow's own page; the bare address leads to it
 OTHER_SCORES = ("mae_rel", "crps_log", "coverage80")
-# MLflow keeps a table's columns in the browser, so the bare address sets them and goes on.
-LANDING = """<!doctype html><title>springrun</title><script>
-for (const [key, value] of Object.entries({stored})) localStorage.setItem(key, JSON.stringify(value));
-location.replace({address});
-</script>"""
+ALWAYS_STORED = {
+    "mlflow.assistant.panelOpen_v1": False,
+    "mlflow.assistant.fab.autoOpenedOnFirstLoad_v1": True,
+    "mlflow.workflowType_v1": "machine_learning",  # or a run's breadcrumb leads to the pages for language models
+}
+LANDING = Path(__file__).with_name("landing.html")
 
 
 def first_page(workspace: Workspace, experiment: str) -> str:
-    """HTML that opens the newest set of models that were scored on the same data, best first."""
-    stored: dict[str, Any] = {
-        "mlflow.assistant.panelOpen_v1": False,
-        "mlflow.assistant.fab.autoOpenedOnFirstLoad_v1": True,
+    """HTML that lists each set of models that were scored on the same data."""
+    groups: dict[tuple[str, ...], list[Any]] = {}
+    for run in logged_models(workspace, experiment):
+        groups.setdefault(tuple(run.data.tags.get(key, "") for key in COMPARABLE), []).append(run)
+    rows = [_comparison(runs) for _, runs in sorted(groups.items())]
+    every = _link(next(iter(groups.values()))[0], {"searchFilter": ""}) if groups else {"address": PAGE, "stored": {}}
+    page = Environment(autoescape=True).from_string(LANDING.read_text(encoding="utf-8"))
+    return page.render(rows=rows, every=every, always=ALWAYS_STORED)
+
+
+def _link(run: Any, view: Mapping[str, Any]) -> dict[str, Any]:
+    number = run.info.experiment_id
+    key = f'MLflowLocalStorage-1.1-ExperimentPage-["{number}"]-ReactComponentState'
+    return {"address": f"{PAGE}#/experiments/{number}/runs", "stored": {key: view}}
+
+
+def _comparison(runs: list[Any]) -> dict[str, Any]:
+    tags, held_out = runs[0].data.tags, runs[0].data.metrics.get("n")
+    place = [tags.get("site_name") or tags.get("site"), tags.get("method"), tags.get("held_out")]
+    return _link(runs[0], _view(tags)) | {
+        "stage": tags["stage"],
+        "dataset": tags.get("dataset", ""),
+        "place": ", ".join(filter(None, place)) or "all sites",
+        "runs": len(runs),
+        "n": f"{held_out:,.0f}" if held_out else "",
+        "metric": DEFAULT_METRIC.get(tags["stage"], "elpd_loo"),
     }
-    address = PAGE
-    if newest := next((run for run in logged_models(workspace, experiment) if "scored_on" in run.data.tags), None):
-        number = newest.info.experiment_id
-        stored[f'MLflowLocalStorage-1.1-ExperimentPage-["{number}"]-ReactComponentState'] = _view(newest.data.tags)
-        address = f"{PAGE}#/experiments/{number}/runs"
-    return LANDING.format(stored=htmlsafe_json_dumps(stored), address=htmlsafe_json_dumps(address))
 
 
 def _view(tags: Mapping[str, str]) -> dict[str, Any]:
@@ -50,7 +69,7 @@ def _view(tags: Mapping[str, str]) -> dict[str, Any]:
     keys = ["comparison"] if "comparison" in tags else ["stage", "scored_on"]  # an earlier release logged no such tag
     scores = [f"metrics.`{name}`" for name in dict.fromkeys([metric, *OTHER_SCORES])]
     return {
-        "searchFilter": " and ".join(f"tags.{key} = '{tags[key]}'" for key in keys),
+        "searchFilter": " and ".join(f"tags.{key} = '{tags[key]}'" for key in keys if key in tags),
         "orderByKey": scores[0],
         "orderByAsc": metric not in HIGHER_IS_BETTER,
         "selectedColumns": [*scores, "tags.`convergence`"],

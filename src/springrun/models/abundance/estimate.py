@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,13 +13,16 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import FAILED, worst_of
+from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fitter
 from springrun.inference.summaries import cv, quantiles
 from springrun.jobs.runner import Runner
 from springrun.models import spring_run
 from springrun.models.abundance import fit as fitting
 from springrun.models.abundance import petersen, validation
+from springrun.models.abundance.definition import DEFINITION
 from springrun.models.abundance.moments import Moments, stable_moments
+from springrun.models.abundance.recipe import recipe
 from springrun.models.abundance.seasons import SeasonEstimate, fit_seasons
 from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row, Stored, spread, table
@@ -54,6 +58,7 @@ def estimate_abundance(
         raise SpringrunError(f"abundance.jump_weeks has week {stray[0]}, which is outside the season window.")
     shares = shares or _given_shares(tables, capture["weekly"], config, result)
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    program, fitter = DEFINITION.program(settings), Fitter.of(config)
     # One site at a time, so that memory does not grow with the number of sites.
     for (site,), site_weeks in capture["weekly"].group_by("site", maintain_order=True):
         rows: dict[str, list[Row]] = defaultdict(list)
@@ -66,12 +71,15 @@ def estimate_abundance(
             result.record_failure(str(year), reason, site)
             rows["annual"].append({"site": site, "run_year": year, "run": "all", "convergence": FAILED})
         _summarise_site(site, estimates, settings, result, rows)
+        for year, own in sorted(estimates.items(), reverse=True):
+            make = partial(recipe, own.weeks, own.fit.capture_probability, settings, program, fitter, config.seed)
+            result.stan_fits[FitName(site, str(year))] = make
         for name, some in rows.items():
             parts[name] += [table(some)] if some else []
         if settings.compare and seasons:
             every = list(seasons.values())
             parts["comparison"].append(
-                validation.compare(every, capture_draws, settings, Fitter.of(config), config.seed, runner, result)
+                validation.compare(every, capture_draws, settings, fitter, config.seed, runner, result)
             )
 
     result.tables = {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in parts.items() if frames}

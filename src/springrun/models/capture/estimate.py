@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 import polars as pl
 from scipy.special import expit
@@ -11,12 +12,14 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import FAILED, OK
+from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fitter, seed_for
 from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
 from springrun.models.capture import inputs, summaries, validation
 from springrun.models.capture.definition import choice_for
 from springrun.models.capture.predict import predict_seasons
+from springrun.models.capture.recipe import recipe
 from springrun.models.capture.update import add_season
 from springrun.results.result import Result, Row
 
@@ -95,6 +98,8 @@ class _Work:
             self.rows["parameters"].append({"parameter": "all", "site": name or None, "convergence": FAILED})
         for name, fit in fits.items():
             self.result.record_fit("capture", fit.diagnostics, name or None)
+            make = partial(recipe, self.closed_trials.filter(group=name), name, self.config)
+            self.result.stan_fits[FitName(name or None, "capture")] = make
             verdict = {"convergence": fit.diagnostics.verdict}
             self.rows["parameters"] += [row | {"site": row["site"] or name or None} | verdict for row in fit.summary]
             self.result.draws[f"parameters {name}".strip()] = summaries.parameter_draws(fit, settings)

@@ -1,7 +1,7 @@
 """Fitting the trials: Eq. 11-13."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,7 @@ from springrun.moved import keep_old_names
 MIN_POOLED_SITES = 3
 TYPICAL_SIGMA_P = 0.7
 HYPERPARAMETERS = ("mu_site", "sigma_site", "mu_flow", "sigma_flow")
+TUNING = Tuning(init_radius=1, parallel_chains=2)
 OWN_TRIALS, OTHER_SITES, PRIOR = "own trials", "other sites", "prior"
 
 
@@ -164,9 +165,17 @@ def _summary(chains: Draws, sites: list[str], traits: list[str]) -> list[dict[st
     return rows
 
 
-def fit_trials(
-    trials: pl.DataFrame, settings: Capture, program: Program, fitter: Fitter, seed: int, predicts: bool = False
-) -> CaptureFit:
+class Layout(NamedTuple):
+    """Trials as the program takes them."""
+
+    data: dict[str, Any]
+    sites: list[str]
+    seasons: list[tuple[str, int]]
+    pooled: bool
+    reported: list[str]
+
+
+def lay_out(trials: pl.DataFrame, settings: Capture) -> Layout:
     sites, site = np.unique(trials["site"].to_numpy().astype(str), return_inverse=True)
     pooled = ~np.isin(sites, settings.independent_sites)
     pooled &= pooled.sum() >= MIN_POOLED_SITES
@@ -174,19 +183,25 @@ def fit_trials(
     data = _site_data(trials, site, pooled, settings) | _no_cases(trials, settings)
     if settings.year_effects:
         data |= _season_data(trials, data, season, pairs[:, 0])
-    monitor = _reported(settings, bool(pooled.any()))
+    seasons = [(str(sites[at]), int(year)) for at, year in pairs]
+    return Layout(data, sites.tolist(), seasons, bool(pooled.any()), _reported(settings, bool(pooled.any())))
+
+
+def fit_trials(
+    trials: pl.DataFrame, settings: Capture, program: Program, fitter: Fitter, seed: int, predicts: bool = False
+) -> CaptureFit:
+    data, sites, seasons, pooled, monitor = lay_out(trials, settings)
     effects = ["logit_p", *["season_level"] * settings.year_effects, *["drift"] * settings.drifts]
-    tuning = Tuning(init_radius=1, parallel_chains=2)
-    fit = fitter.sample(program, data, seed, monitor, effects, tuning, predicts=settings.draws * predicts)
+    fit = fitter.sample(program, data, seed, monitor, effects, TUNING, predicts=settings.draws * predicts)
     chains = {name: fit.chains[name] for name in monitor} | fit.added
     return CaptureFit(
-        sites=sites.tolist(),
-        pooled=bool(pooled.any()),
-        seasons=[(str(sites[at]), int(year)) for at, year in pairs],
+        sites=sites,
+        pooled=pooled,
+        seasons=seasons,
         trials=trials.select("site", "run_year", "week").rows(),
         chains=chains,
         draws=fit.flat(settings.draws),
-        summary=_summary(chains, sites.tolist(), list(settings.trial_covariates)),
+        summary=_summary(chains, sites, list(settings.trial_covariates)),
         diagnostics=fit.diagnostics,
         predictor=fit.predictor,
     )
@@ -203,14 +218,14 @@ class Site:
     source: str
 
 
-def source_of(fit: CaptureFit | None, site: str, settings: Capture) -> str:
+def source_of(fit: CaptureFit | Layout | None, site: str, settings: Capture) -> str:
     """A site with no trials draws its parameters from the hierarchy (Eq. 12), or failing that from the prior."""
     if fit and site in fit.sites:
         return OWN_TRIALS
     return OTHER_SITES if fit and fit.pooled and site not in settings.independent_sites else PRIOR
 
 
-def case_data(rows: pl.DataFrame, fit: CaptureFit, settings: Capture, scored: bool = False) -> dict[str, Any]:
+def case_data(rows: pl.DataFrame, fit: CaptureFit | Layout, settings: Capture, scored: bool = False) -> dict[str, Any]:
     """One site's weeks or held-out trials, as cases for the program to predict."""
     site, keys = rows["site"][0], rows.select("site", "run_year").rows()
     seasons = list(dict.fromkeys([*fit.seasons, *keys]))

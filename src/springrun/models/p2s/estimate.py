@@ -1,6 +1,7 @@
 """The passage-to-spawner stage."""
 
 from collections import defaultdict
+from functools import partial
 
 import polars as pl
 
@@ -9,12 +10,15 @@ from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.crossval import folds
 from springrun.inference.diagnostics import FAILED
+from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fit, Fitter, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models.p2s import inputs, summaries
 from springrun.models.p2s.definition import DEFINITION
 from springrun.models.p2s.fit import Validation, fit_counts, validate
+from springrun.models.p2s.own_years import score_on_own_years
+from springrun.models.p2s.recipe import recipe
 from springrun.results.result import Result, Row
 
 
@@ -28,6 +32,7 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
     streams = inputs.prepare(tables, config, result.notes)
     if not streams:
         raise MissingInputs("no stream in adults.csv has enough years with both passage and a spawner survey")
+    result.cautions += [] if program.scores else [program.unscored]
     fit_jobs, check_jobs = {}, {}
     for stream in streams:
         shared = stream.years_for(stream.shared)
@@ -39,7 +44,7 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
             fit_jobs[stream.name, name] = Job(
                 fit_counts, inputs.Counts.of(stream.years_for([name]), name), program, fitter, seed
             )
-            if name in stream.shared and training:
+            if name in stream.shared and training and program.scores:
                 check_jobs[stream.name, name] = Job(
                     validate, inputs.Counts.of(shared, name), training, program, fitter, seed
                 )
@@ -50,7 +55,12 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
     for stream in streams:
         own_fits = {name: fit for (owner, name), fit in fits.items() if owner == stream.name}
         own_checks = {name: check for (owner, name), check in checks.items() if owner == stream.name}
-        for name, some in _summarise(stream, own_fits, own_checks, config, result).items():
+        own = _summarise(stream, own_fits, own_checks, config, result)
+        if own_checks:
+            own["own_years"] = score_on_own_years(stream, own_checks, config, runner, result)
+        for name in [*(row["covariate"] for row in own["comparison"] if row["covariate"] in own_fits), *own_fits]:
+            result.stan_fits[FitName(stream.name, name)] = partial(recipe, stream, name, config)
+        for name, some in own.items():
             rows[name] += [{"stream": stream.name, "method": stream.method, **row} for row in some]
     for table, lost in (("parameters", failed), ("comparison", failed_checks)):
         for (owner, name), reason in lost.items():

@@ -49,6 +49,10 @@ STAGE = Stage(
             shown="stream covariate n mae_rel elpd_diff elpd_diff_se",
         ),
         "sample_sizes": Output("Table 1. Years"),
+        "own_years": Output(
+            "Each covariate against no covariate: on all its own years, and on those that every covariate has",
+            shown="stream method covariate n gain gain_se shared_n shared_gain shared_gain_se verdicts_differ",
+        ),
         "parameters": Output(
             "Tables 2 and 3. Parameters",
             "stream covariate parameter n mean sd q025 median q975",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from springrun.data.prepare.lengths import POSSIBLE_MM
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import OK
+from springrun.inference.recipe import FitName
 from springrun.inference.summaries import summarise
 from springrun.jobs.runner import Runner
 from springrun.models.records import sampled_weeks
@@ -19,6 +21,7 @@ from springrun.models.spring_run import fit as fitting
 from springrun.models.spring_run import validation
 from springrun.models.spring_run.design import ShareFit
 from springrun.models.spring_run.genotypes import count_cells
+from springrun.models.spring_run.recipe import recipe
 from springrun.models.spring_run.shares import SeasonShare, TrapShares
 from springrun.results.result import Posterior, Result, spread, table
 
@@ -50,6 +53,8 @@ def estimate_spring_run(tables: Tables, config: Config, runner: Runner | None = 
     result.include(model.report)
     result.tables |= model.report.tables
     result.metrics |= model.report.metrics
+    if model.fit:
+        result.stan_fits[FitName(None, "genetic_share")] = partial(recipe, tables["genetics"], config)
     return result
 
 

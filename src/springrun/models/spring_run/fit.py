@@ -16,6 +16,8 @@ from springrun.models.spring_run.design import TERMS, Design, ShareFit, axes
 from springrun.models.spring_run.fast import LAPLACE
 from springrun.models.spring_run.fast.laplace import approximate
 
+TUNING = Tuning(init_radius=0.5, parallel_chains=2)
+
 
 def job(cells: pl.DataFrame, weeks: int, config: Config) -> Job[ShareFit]:
     settings, seed = config.spring_run, seed_for(config.seed, "genetic share", *cells["run_year"].unique().sort())
@@ -39,8 +41,7 @@ def sample_program(
 ) -> ShareFit:
     design, monitor = Design.of(cells, weeks), ["intercept", *(f"sd_{name}" for name in TERMS)]
     predicts = 0 if choose(program, LAPLACE).is_shortcut else count
-    tuning = Tuning(init_radius=0.5, parallel_chains=2)
-    fit = fitter.sample(program, design.stan_data(weeks), seed, monitor, TERMS, tuning, predicts)
+    fit = fitter.sample(program, design.stan_data(weeks), seed, monitor, TERMS, TUNING, predicts)
     draws = fit.flat(count)
     coefficients = {name: draws[name].reshape(count, -1).astype(np.float32) for name in ("intercept", *TERMS)}
     sds, added = {name: draws[f"sd_{name}"] for name in TERMS}, {name: own.ravel() for name, own in fit.added.items()}

@@ -1,6 +1,7 @@
 """The stock-recruit stage: every model for every site and spawner method, compared out of sample."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,11 +13,15 @@ from springrun.data.schemas import METHODS, Tables
 from springrun.errors import MissingInputs
 from springrun.inference.comparison import BETTER, TOO_FEW, scored_on
 from springrun.inference.diagnostics import FAILED
+from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fitter
 from springrun.jobs.runner import Runner
 from springrun.models.abundance import outmigrants
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs, summaries
+from springrun.models.stock_recruit.definition import DEFINITION
+from springrun.models.stock_recruit.own_years import score_on_own_years
+from springrun.models.stock_recruit.recipe import recipe
 from springrun.results import cautions
 from springrun.results.result import Result, Row, table
 
@@ -47,14 +52,26 @@ def estimate_stock_recruit(
     if not prepared:
         raise MissingInputs("no site has enough years with both adults and outmigrants. " + " ".join(result.notes))
 
+    program = DEFINITION.program(settings)
+    result.cautions += [] if program.scores else [program.unscored]
     jobs = {
-        (at, name): fitting.job(data, name, config, fitter) for at, data in enumerate(prepared) for name in data.models
+        (at, name): fitting.job(data, name, config, fitter, program.scores)
+        for at, data in enumerate(prepared)
+        for name in data.models
     }
     done, failed = runner.run("Stock-recruit models", jobs)
     rows: dict[str, list[Row]] = defaultdict(list)
     for at, data in enumerate(prepared):
         fits = {name: done[at, name] for name in data.models if (at, name) in done}
-        own = _summarise(data, fits, config, result) if "no_covariate" in fits else defaultdict(list)
+        if program.scores and "no_covariate" in fits:
+            own = _summarise(data, fits, config, result)
+            own["own_years"] = score_on_own_years(data, table(own["held_out"]), config, runner, result)
+        else:
+            own = _without_scores(data, fits, result)
+        best_first = [row["model"] for row in own["comparison"] if row["model"] in fits] or fits
+        result.stan_fits |= {
+            FitName(data.site, name, data.method): partial(recipe, data, name, config) for name in best_first
+        }
         for name in data.models:
             if (at, name) in failed:
                 result.record_failure(f"{data.method} {name}", failed[at, name], data.site)
@@ -74,6 +91,15 @@ def estimate_stock_recruit(
         if doubtful := cautions.count_seasons(data.years["cautions"]):
             result.notes.append(f"{data.site} ({data.method}): {doubtful}.")
     return result
+
+
+def _without_scores(data: inputs.SpawnerData, fits: summaries.Fits, result: Result) -> dict[str, list[Row]]:
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for name, fit in fits.items():
+        parameters, result.draws[f"{data.site} {data.method} {name}"] = summaries.parameters(data, name, fit)
+        rows["parameters"] += parameters
+        result.record_fit(f"{data.method} {name}", fit.fit.diagnostics, data.site)
+    return rows
 
 
 def _summarise(data: inputs.SpawnerData, fits: summaries.Fits, config: Config, result: Result) -> dict[str, list[Row]]:

@@ -8,7 +8,7 @@ import numpy as np
 from springrun.config.schema import Config
 from springrun.inference import crossval
 from springrun.inference.chooser import Choice, choose
-from springrun.inference.diagnostics import Diagnostics
+from springrun.inference.diagnostics import Diagnostics, worst
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for, spaced
 from springrun.inference.summaries import matching_normal
@@ -46,7 +46,8 @@ class Model:
     def fit(self, series: Series, fitter: Fitter, seed: int, cases: Series | None = None, predicts: int = 0) -> Fit:
         data = self.stan_data(series, cases)
         monitor = ["alpha", "sigma_p"] + ["strength"] * data["n_density"] + ["gamma"] * bool(data["n_effects"])
-        return fitter.sample(self.program, data, seed, monitor, GENERATED if cases else (), predicts=predicts)
+        generated = [name for name in GENERATED if cases and (name != "log_lik" or self.program.scores)]
+        return fitter.sample(self.program, data, seed, monitor, generated, predicts=predicts)
 
     def as_normals(
         self, expected: np.ndarray, sigma_p: np.ndarray, predicted: np.ndarray
@@ -91,25 +92,49 @@ class ModelFit:
         return self.fit.predict(data, ("expected", "predicted", "sigma_p"), seed, count)
 
 
-def job(data: SpawnerData, name: str, config: Config, fitter: Fitter, validate: bool = True) -> Job[ModelFit]:
+def model_of(name: str, config: Config) -> Model:
     settings, program = config.stock_recruit, DEFINITION.program(config.stock_recruit)
-    model = Model(program, None if name == "mu" else settings.curve, program.priors["sigma_p"]["upper"])
-    folds = (
-        crossval.folds(data.years.height, settings.validation, config.selection.min_training_years) if validate else {}
-    )
-    seed = seed_for(config.seed, "stock_recruit", data.site, data.method, name)
-    return Job(fit_model, model, data.series(name), folds, fitter, seed, settings.folds == "exact")
+    return Model(program, None if name == "mu" else settings.curve, program.priors["sigma_p"]["upper"])
+
+
+def seed_of(data: SpawnerData, name: str, config: Config) -> int:
+    return seed_for(config.seed, "stock_recruit", data.site, data.method, name)
+
+
+def job(data: SpawnerData, name: str, config: Config, fitter: Fitter, validate: bool = True) -> Job[ModelFit]:
+    settings, fewest = config.stock_recruit, config.selection.min_training_years
+    folds = crossval.folds(data.years.height, settings.validation, fewest) if validate else {}
+    seed = seed_of(data, name, config)
+    return Job(fit_model, model_of(name, config), data.series(name), folds, fitter, seed, settings.folds == "exact")
+
+
+def held_out_scores(
+    model: Model, series: Series, training: dict[int, np.ndarray], fitter: Fitter, seed: int, exact: bool
+) -> tuple[dict[int, float], str]:
+    """Each fold's elpd and no more, and the worst of their verdicts."""
+    ricker = Ricker(series, model.curve is not None, model.max_sigma_p, model.program.priors)
+    is_exact, scores, verdicts = _choice(model, series, exact).is_shortcut, {}, []
+    for held, years in training.items():
+        if is_exact and (posterior := ricker.draws(years, FOLD_DRAWS * 2, rng_for(seed, held))):
+            log_lik = ricker.log_lik(posterior, np.array([held]))
+        else:
+            fit = model.fit(series.take(years), fitter, seed_for(seed, held), series.take(np.array([held])))
+            log_lik = fit.flat()["log_lik"]
+            verdicts.append(fit.diagnostics.verdict)
+        scores[held] = float(crossval.log_mean_exp(log_lik[:, 0]))
+    return scores, worst(*verdicts)
+
+
+def _choice(model: Model, series: Series, exact: bool) -> Choice:
+    return choose(model.program, EXACT, exact and model.curve != "beverton_holt" and not series.spawner_sd.any())
 
 
 def fit_model(
     model: Model, series: Series, training: dict[int, np.ndarray], fitter: Fitter, seed: int, exact: bool = False
 ) -> ModelFit:
     """With `exact`, folds are drawn without MCMC wherever the model allows. The full fit is always Stan's."""
-    cases = series.followed_by(Series.at(np.ones(1), series.covariates.mean(axis=0)))
-    full = model.fit(series, fitter, seed, cases, predicts=fitter.total_draws)
-    draws = full.flat()
-    has_closed_form = exact and model.curve != "beverton_holt" and not series.spawner_sd.any()
-    choice = choose(model.program, EXACT, has_closed_form)
+    full = model.fit(series, fitter, seed, series.with_average_year(), predicts=fitter.total_draws)
+    draws, choice = full.flat(), _choice(model, series, exact)
     folds = {}
     for held, years in training.items():
         quick = _exact_fold(model, choice, series, held, years, fitter, seed) if choice.is_shortcut else None

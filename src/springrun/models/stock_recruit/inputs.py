@@ -41,6 +41,9 @@ class Series(ByYear):
             nothing, nothing, spawners, nothing, np.broadcast_to(covariates, (len(spawners), covariates.shape[-1]))
         )
 
+    def with_average_year(self) -> "Series":
+        return self.followed_by(Series.at(np.ones(1), self.covariates.mean(axis=0)))
+
 
 @dataclass(frozen=True)
 class SpawnerData:
@@ -48,10 +51,20 @@ class SpawnerData:
     method: str
     years: pl.DataFrame  # brood_year, spawners, spawner_sd, mean, cv, run, convergence, and the raw covariates
     models: dict[str, tuple[str, ...]]  # the covariates of each
+    every_year: pl.DataFrame | None = None  # with those that lack some covariate
+    candidates: tuple[str, ...] = ()  # with those that have too few years to be among the models
 
     @property
     def mean_spawners(self) -> float:
         return float(self.years["spawners"].to_numpy().mean())
+
+    def effects(self, model: str) -> list[str]:
+        """The names of the columns of `design`."""
+        return [
+            f"{name}_level_{level}" if level else name
+            for name in self.models[model]
+            for level in ((2, 3) if name in WATER_YEAR_LEVELS else (0,))
+        ]
 
     def design(self, model: str, rows: pl.DataFrame) -> np.ndarray:
         """Covariates for any rows, on the scale of the fitted years."""
@@ -173,7 +186,10 @@ def prepare(
     if clash := set(names) & {*years.columns, *PLAIN, "naive"}:
         raise SpringrunError(f"A covariate cannot be called '{min(clash)}'. Rename it in covariates.csv.")
     years = years.join(wide, on="brood_year", how="left", maintain_order="left")
-    unusable = []
+    unusable, asked_for = (
+        [],
+        tuple(name for name in names if settings.covariates is None or name in settings.covariates),
+    )
     while names and years.drop_nulls(names).height < max(settings.min_years, years.height / 2):
         unusable.append(min(names, key=lambda name: years[name].count()))  # it would cost every model too many years
         names.remove(unusable[-1])
@@ -190,4 +206,4 @@ def prepare(
     models: dict[str, tuple[str, ...]] = dict.fromkeys(PLAIN, ())
     models |= {name: (name,) for name in names if settings.covariates is None or name in settings.covariates}
     models |= {"+".join(pair): pair for pair in settings.pairs if set(pair) <= set(names)}
-    return SpawnerData(item.site, item.method, whole, models)
+    return SpawnerData(item.site, item.method, whole, models, years, asked_for)

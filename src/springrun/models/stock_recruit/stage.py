@@ -54,6 +54,10 @@ STAGE = Stage(
             ),
             shown="site_name method model n r2 mae_rel elpd_diff elpd_diff_se",
         ),
+        "own_years": Output(
+            "Each covariate against no covariate: on all its own years, and on those that every covariate has",
+            shown="site_name method model n gain gain_se shared_n shared_gain shared_gain_se verdicts_differ",
+        ),
         "overlap": Output("Table 2. Years of data"),
         "productivity": Output(
             "Table 4. Productivity and implied egg survival",

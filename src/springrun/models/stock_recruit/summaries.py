@@ -131,12 +131,7 @@ def parameters(data: SpawnerData, name: str, fit: ModelFit) -> tuple[list[Row], 
         chains["beta"] = (
             fit.fit.chains["strength"][..., 0] / data.mean_spawners * (-1 if fit.model.curve == "ricker" else 1)
         )
-    labels = [
-        f"{c}_level_{level}" if level else c
-        for c in data.models[name]
-        for level in ((2, 3) if c in WATER_YEAR_LEVELS else (0,))
-    ]
-    chains |= {f"gamma_{label}": fit.fit.chains["gamma"][..., at] for at, label in enumerate(labels)}
+    chains |= {f"gamma_{label}": fit.fit.chains["gamma"][..., at] for at, label in enumerate(data.effects(name))}
     chains |= fit.fit.added
     verdict = worst(fit.fit.diagnostics.verdict, inputs=data.years["convergence"])
     rows = [

@@ -1,6 +1,7 @@
 """The survival stage: acoustic tags in, draws of survival and travel time by route, flow and length out."""
 
 import calendar
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import worst
+from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Draws, Fitter, seed_for
 from springrun.inference.summaries import quantiles, summarise_chains
 from springrun.jobs.job import Job
@@ -17,6 +19,7 @@ from springrun.models.survival import tags, travel, validation
 from springrun.models.survival.definition import SURVIVAL, TRAVEL_TIME
 from springrun.models.survival.fit import SurvivalFit, sample_program
 from springrun.models.survival.predict import Reach, TagModel
+from springrun.models.survival.recipe import survival_recipe, travel_recipe
 from springrun.results.result import Posterior, Result, Row, spread, table
 
 col = pl.col
@@ -32,7 +35,11 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner | None = No
     """
     runner = runner or Runner()
     result = fit_tags(tables, config, runner)
-    _compare(tables, config, runner, result)
+    if (program := SURVIVAL.program(config.survival)).scores:
+        _compare(tables, config, runner, result)
+    else:
+        result.cautions.append(program.unscored)
+    _add_recipes(tables, config, result)
     if model := TagModel.of(result.tables, result.draws, CURVE_DRAWS):
         result.add_rows({"curves": _curves(model, tables["routes"].join(tables["survival"], on="site", how="anti"))})
     if given := tables["survival"]["site"].to_list():
@@ -69,6 +76,15 @@ def fit_tags(tables: Tables, config: Config, runner: Runner) -> Result:
     months = ", ".join(calendar.month_abbr[month] for month in fish["month"].unique().sort())
     result.notes.append(f"Fish were tagged only in {months}. Survival in other months is an extrapolation.")
     return result
+
+
+def _add_recipes(tables: Tables, config: Config, result: Result) -> None:
+    """The model in use comes first."""
+    fish, like = tags.with_flow(tables["tags"], tables["river_flows"]), tags.like_routes(tables["routes"])
+    for name, covariates in ({"survival": config.survival.covariates} | config.survival.compare).items():
+        result.stan_fits[FitName(None, name)] = partial(survival_recipe, fish, covariates, like, config)
+    if "travel" in result.draws:
+        result.stan_fits[FitName(None, "travel_time")] = partial(travel_recipe, fish.drop_nulls("travel_days"), config)
 
 
 def _named_chains(fit: SurvivalFit) -> Draws:

@@ -17,6 +17,8 @@ from springrun.models.survival.tags import Cases, Cells
 from springrun.results.result import Posterior
 
 SDS = ("sigma_year", "sigma_group", "sigma_entry", "sigma_later")
+SCALARS = ("mean_logit_entry", "mean_logit_later", *SDS)
+TUNING = Tuning(init_radius=0.5, parallel_chains=2)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def stan_data(cells: Cells, cases: Cases | None = None) -> dict[str, Any]:
         | {"histories": cells.histories.astype(float), "reaches": cells.reaches, "covariates": cells.covariates}
         | {f"n_{name}": len(levels) for name, levels in cells.levels.items()}
         | {name: level + 1 for name, level in cells.level_of.items()}
-        | {"like_route": cells.like_route + 1}
+        | {"like_route": cells.like_route + 1, "n_checked": 0, "checked_fish": np.zeros(0, int)}
         | _centring_hints(cells)
         | _detection_hints(cells)
         | (cases or Cases.at(np.zeros(0, int), cells.covariates[:0])).stan_data()
@@ -80,9 +82,8 @@ def _centring_hints(cells: Cells) -> dict[str, np.ndarray]:
 def sample_cells(
     cells: Cells, cases: Cases | None, generated: Sequence[str], seed: int, program: Program, fitter: Fitter
 ) -> Fit:
-    monitor = ["a", *["b"] * bool(cells.covariates.size), "mean_logit_entry", "mean_logit_later", *SDS]
-    tuning = Tuning(init_radius=0.5, parallel_chains=2)
-    return fitter.sample(program, stan_data(cells, cases), seed, monitor, generated, tuning)
+    monitor = ["a", *["b"] * bool(cells.covariates.size), *SCALARS]
+    return fitter.sample(program, stan_data(cells, cases), seed, monitor, generated, TUNING)
 
 
 def sample_program(

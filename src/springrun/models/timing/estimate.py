@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,11 +14,13 @@ from springrun.errors import MissingInputs, SpringrunError, suggest
 from springrun.inference import scores
 from springrun.inference.comparison import scored_on
 from springrun.inference.diagnostics import FAILED, worst_of
+from springrun.inference.recipe import FitName
 from springrun.jobs.runner import Runner
 from springrun.models.abundance import counted_seasons, counted_weeks
 from springrun.models.timing import fit as fitting
 from springrun.models.timing import inputs, summaries, validation
 from springrun.models.timing.inputs import SiteData
+from springrun.models.timing.recipe import recipe
 from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row
 
@@ -48,6 +51,8 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     )
     if "held_out" in result.tables:
         _score(result)
+        best_first = [FitName(*key) for key in result.tables["comparison"]["site", "model"].rows()]
+        result.stan_fits = {name: result.stan_fits[name] for name in best_first}
     used = pl.concat(
         data.weeks.select("site", "run_year", "cautions").unique(maintain_order=True) for data in sites.values()
     )
@@ -106,6 +111,8 @@ def _describe_site(data: SiteData, fits: _Fits, config: Config, result: Result, 
             rows["parameters"].append(key | {"model": name, "convergence": FAILED})
             continue
         result.record_fit(name, fits.full[site, name].hyper.diagnostics, site)
+        end = fits.full[site, name].end
+        result.stan_fits[FitName(site, name)] = partial(recipe, data, name, config, end.hints if end else None)
         described, result.draws[f"{site} {name}"] = summaries.describe(data, name, fits.full[site, name], config)
         described["held_out"], shares[name] = _held_out(data, name, fits, config, result)
         for table, some in described.items():

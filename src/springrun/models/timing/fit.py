@@ -58,11 +58,16 @@ def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
     return _job(fit_hyperparameters, data, name, config, None)
 
 
+def fitter_of(config: Config) -> Fitter:
+    fitter = Fitter.of(config)
+    shorter = {key: min(getattr(config.timing, key), getattr(fitter.settings, key)) for key in ("warmup", "max_depth")}
+    return replace(fitter, settings=fitter.settings.model_copy(update=shorter))
+
+
 def _job(
     function: Callable[..., T], data: SiteData, name: str, config: Config, without: int | None, **options: Any
 ) -> Job[T]:
-    fitter, model = Fitter.of(config), data.models[name]
-    shorter = {key: min(getattr(config.timing, key), getattr(fitter.settings, key)) for key in ("warmup", "max_depth")}
+    model = data.models[name]
     series = data.series(model)
     if without is not None:
         series = series.take(np.delete(np.arange(data.years.height), without))
@@ -73,7 +78,7 @@ def _job(
         data.axis,
         model,
         DEFINITION.program(config.timing),
-        replace(fitter, settings=fitter.settings.model_copy(update=shorter)),
+        fitter_of(config),
         seed,
         config.timing.sampler,
         **options,

@@ -2,4 +2,4 @@
 
 from springrun.inference.chooser import Shortcut
 
-GIBBS = Shortcut("gibbs", "abundance", "ca4f60cf2c70506fea49f560c6fd44e140a9da6b0bdbd3c8817fe6359db95e46")
+GIBBS = Shortcut("gibbs", "abundance", "b4b495860917ca3f0ddee6c87b54df98786d338e6e0bb11dbb3bfbeca9842202")

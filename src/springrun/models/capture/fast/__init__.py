@@ -3,11 +3,11 @@
 from springrun.inference.chooser import Shortcut
 
 UPDATES = {
-    "capture": Shortcut("update", "capture", "4d3a67dbd8efcad7190bdf404e8fbae9fadd43b3d81e0dffd262a0f88a7ac0e4"),
+    "capture": Shortcut("update", "capture", "ee4ed931bc5674232d21c927adf6408b3a47c2def571d42bfdac85f2e6ce512a"),
     "capture_year_effects": Shortcut(
-        "reweighting", "capture_year_effects", "144334a724a775808668368ba9c3c9e2a92a5d53397efcde5726bc37aed5c33e"
+        "reweighting", "capture_year_effects", "27d01f162281fe69a5d5dc37209df8097fa6f1323e3cfe9b5ad703c30adcbfff"
     ),
     "capture_drift": Shortcut(
-        "update", "capture_drift", "b7d29941ae11b0489f838d231bfdecbe5fac091e609e54233ed39b9e9dc7da0d"
+        "update", "capture_drift", "af591a14f805cc950d872c8ed66d3ca2f08abafe02bccee69272c6d6f36cc6d2"
     ),
 }

@@ -2,4 +2,4 @@
 
 from springrun.inference.chooser import Shortcut
 
-LAPLACE = Shortcut("laplace", "genetic_share", "91e71ff88155ca45ff7900cd9c29267be89dea15eefc52c75e6f0e90223dfce0")
+LAPLACE = Shortcut("laplace", "genetic_share", "309e54f71d03fa43fcbc7c7d47c5807c92f207a2630cf3330aafb024847778dc")

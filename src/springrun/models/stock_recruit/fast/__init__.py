@@ -2,4 +2,4 @@
 
 from springrun.inference.chooser import Shortcut
 
-EXACT = Shortcut("exact", "stock_recruit", "4eb2a2eba2d0c049e69163a968cc46d3ec4158f0fcce0ea82fb47177868fc28b")
+EXACT = Shortcut("exact", "stock_recruit", "3b99bae4914e2df3526cc4e693f463f2c2a80ca4e31b266691fa7a0219a8c426")

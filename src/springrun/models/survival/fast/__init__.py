@@ -2,5 +2,5 @@
 
 from springrun.inference.chooser import Shortcut
 
-LAPLACE = Shortcut("laplace", "survival", "7748c3147d4f9325d87d6dac892b69306564432e50ebe3e580a70c2f6ee04cc5")
-LINEAR_PACE = Shortcut("linear", "travel_time", "60984fd61b804f96a316e7d6ddaf3901cbfe3af1a4d5a713d1851f3ec4833820")
+LAPLACE = Shortcut("laplace", "survival", "4168d89df14af36b654b61cbe396860b315636d051cb4a5651d6da6c0beb40f8")
+LINEAR_PACE = Shortcut("linear", "travel_time", "67eb9f754fff991942544f0c3e698ef585d745a0c02aee8444600a5471168c58")

@@ -2,4 +2,4 @@
 
 from springrun.inference.chooser import Shortcut
 
-BATCHED = Shortcut("hmc", "timing", "fd7332011719d7b3734dd00c0485ff34b221a9bb1e74e13fd6fa5f75eefe69ea")
+BATCHED = Shortcut("hmc", "timing", "b394ccfd350835d09b6ca734b149cc3fdffe08eda6de8c080287eb6e734bbbe1")

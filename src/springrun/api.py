@@ -1,0 +1,237 @@
+"""The models as a library. Each takes polars frames and a config, and gives a Result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.data.schemas import PREPARED, Tables
+from springrun.jobs.runner import Runner
+from springrun.models.registry import all_stages
+from springrun.results.folder import StageFolder
+from springrun.results.result import Origin, Posterior, Result, Stored
+
+
+def estimate_capture(
+    tables: Tables,
+    config: Config,
+    runner: Runner | None = None,
+    sites: list[str] | None = None,
+    open_year: int | None = None,
+    only_year: int | None = None,
+) -> Result:
+    """Capture probability in every week of `catch`, from `trials`.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+        sites: Only these traps' weeks. By default, all.
+        open_year: A season under way, whose trials then inform that season alone.
+        only_year: Only this run year's weeks.
+
+    Example:
+        estimate_capture(tables, config).table("parameters")
+    """
+    from springrun.models.capture.estimate import estimate_capture as estimate
+
+    return _described(estimate(tables, config, runner, sites, open_year, only_year), "capture", tables, config)
+
+
+def estimate_spring_run(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
+    """Each week's spring-run share, from `genetics` and `lengths`, or as given in `spring_run`.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+
+    Example:
+        estimate_spring_run(tables, config).table("weekly")
+    """
+    from springrun.models.spring_run.estimate import estimate_spring_run as estimate
+
+    return _described(estimate(tables, config, runner), "spring_run", tables, config)
+
+
+def estimate_abundance(
+    tables: Tables,
+    capture: Tables,
+    capture_draws: Mapping[str, Posterior],
+    config: Config,
+    runner: Runner | None = None,
+    check_cap: bool = True,
+    shares: Stored | None = None,
+) -> Result:
+    """The fish that passed each trap, by week and by season.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        capture: The tables of `estimate_capture`.
+        capture_draws: Its draws.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+        check_cap: Whether to refit under a looser cap, to see how far the cap matters.
+        shares: The result of `estimate_spring_run`. Without it, only given shares are used.
+
+    Example:
+        estimate_abundance(tables, capture.tables, capture.draws, config).table("annual")
+    """
+    from springrun.models.abundance.estimate import estimate_abundance as estimate
+
+    return _described(
+        estimate(tables, capture, capture_draws, config, runner, check_cap, shares), "abundance", tables, config
+    )
+
+
+def estimate_survival(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
+    """Survival and travel time to the Delta, from `tags` and `river_flows`.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+
+    Example:
+        estimate_survival(tables, config).table("comparison")
+    """
+    from springrun.models.survival.estimate import estimate_survival as estimate
+
+    return _described(estimate(tables, config, runner), "survival", tables, config)
+
+
+def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, config: Config) -> Result:
+    """Past seasons' fish at the Delta, with their checks against eggs and returning adults.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        abundance: The result of `estimate_abundance`.
+        survival: That of `estimate_survival`, or None to use only the table `survival`.
+        config: From `load_config`.
+
+    Example:
+        estimate_jpe(tables, abundance, survival, config).plot("annual")
+    """
+    from springrun.models.jpe.estimate import estimate_jpe as estimate
+
+    return _described(estimate(tables, abundance, survival, config), "jpe", tables, config)
+
+
+def estimate_stock_recruit(
+    tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None, p2s: Tables | None = None
+) -> Result:
+    """Outmigrants against spawners, with each covariate ranked on held-out years.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        abundance: The tables of `estimate_abundance`, or {} where `tables` has `outmigrants`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+        p2s: The tables of `estimate_p2s`, for stock_recruit.filled_spawners.
+
+    Example:
+        estimate_stock_recruit(tables, abundance.tables, config).table("comparison")
+    """
+    from springrun.models.stock_recruit.estimate import estimate_stock_recruit as estimate
+
+    return _described(estimate(tables, abundance, config, runner, p2s), "stock_recruit", tables, config)
+
+
+def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None) -> Result:
+    """When the fish pass each trap, and how well that forecasts a held-out season.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        abundance: The tables of `estimate_abundance`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+
+    Example:
+        estimate_timing(tables, abundance.tables, config).table("accuracy")
+    """
+    from springrun.models.timing.estimate import estimate_timing as estimate
+
+    return _described(estimate(tables, abundance, config, runner), "timing", tables, config)
+
+
+def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
+    """The season under way on `config.forecast.as_of`, or the next one, from what was known that day.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+
+    Example:
+        forecast_season(tables, load_config("forecast.as_of=2024-02-01")).table("jpe")
+    """
+    from springrun.models.forecast.estimate import forecast_season as estimate
+
+    return _described(estimate(tables, config, runner), "forecast", tables, config)
+
+
+def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
+    """Spawners against passage in `adults`, with each covariate ranked on held-out years.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+
+    Example:
+        estimate_p2s(tables, config).table("selection")
+    """
+    from springrun.models.p2s.estimate import estimate_p2s as estimate
+
+    return _described(estimate(tables, config, runner), "p2s", tables, config)
+
+
+def estimate_egg_survival(
+    tables: Tables, config: Config, runner: Runner | None = None, abundance: Tables | None = None
+) -> Result:
+    """Egg-to-fry survival, from `redds`, `gauges` and `juvenile_passage`.
+
+    Args:
+        tables: The input tables, from `load_dataset(config).tables` or `complete`.
+        config: From `load_config`.
+        runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
+        abundance: The tables of `estimate_abundance`, for egg.passage=abundance.
+
+    Example:
+        estimate_egg_survival(tables, config).table("what_if")
+    """
+    from springrun.models.egg.estimate import estimate_egg_survival as estimate
+
+    return _described(estimate(tables, config, runner, abundance), "egg", tables, config)
+
+
+def open_result(folder: str | Path) -> Result:
+    """A result that was saved, or a stage's folder from `springrun run` or `dvc repro`.
+
+    Args:
+        folder: The one that holds its manifest.json.
+
+    Example:
+        open_result("results/abundance").plot("annual_all")
+    """
+    stored = StageFolder(Path(folder))
+    manifest, tables = stored.manifest, stored.tables
+    named = [frame.select("site", name="site_name") for frame in tables.values() if "site_name" in frame.columns]
+    sites = pl.concat([PREPARED["sites"].empty().select("site", "name"), *named]).drop_nulls().unique("site")
+    return Result(
+        tables,
+        dict(stored.draws),
+        stored.metrics,
+        list(manifest.notes),
+        list(manifest.cautions),
+        tables["diagnostics"].drop("site_name").to_dicts() if "diagnostics" in tables else [],
+        stan_fits=dict(stored.recipes),
+        origin=Origin(manifest.stage, manifest.dataset, manifest.config, sites, all_stages()[manifest.stage].figures),
+    )
+
+
+def _described(result: Result, name: str, tables: Tables, config: Config) -> Result:
+    stage = all_stages()[name]
+    result.origin = Origin(name, config.dataset.name, config.plain(stage.keys), tables["sites"], stage.figures)
+    return result

@@ -1,0 +1,127 @@
+"""The figures of a fit's page."""
+
+import warnings
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from springrun.report.diagnosis.checks import SENSITIVE, only, scalars
+from springrun.results import figures as fig
+from springrun.results.figures import Canvas
+
+MOST_PANELS, MOST_LABELLED, RANKED_DRAWS = 12, 40, 100
+
+
+def _arviz_plots() -> ModuleType:
+    import matplotlib
+    from cycler import cycler
+
+    matplotlib.use("agg")
+    matplotlib.rcParams["axes.prop_cycle"] = cycler(color=fig.COLOURS)  # it takes colours only by name
+    with warnings.catch_warnings(action="ignore"):
+        import matplotlib.style.core  # arviz-plots reads this, which Matplotlib 3.11 no longer imports by itself
+
+        # isort: split
+        import arviz_plots
+
+    module: ModuleType = arviz_plots
+    return module
+
+
+def _some_parameters(idata: Any, *groups: str) -> tuple[Any, dict[str, Any]]:
+    """The scalar parameters first, and then others evenly; with the options that lay them out."""
+    from arviz_base import from_dict
+
+    names = list(scalars(idata["posterior"]))
+    plain, indexed = ([name for name in names if ("[" in name) == is_indexed] for is_indexed in (False, True))
+    step = -(-len(indexed) // max(MOST_PANELS - len(plain), 1))
+    shown = [*plain, *indexed[:: max(step, 1)]][:MOST_PANELS]
+    tree = from_dict({group: {name: scalars(idata[group])[name] for name in shown} for group in groups})
+    size = 9, 0.5 + 1.8 * -(-len(shown) // 4)
+    return tree, {"backend": "matplotlib", "col_wrap": 4, "figure_kwargs": {"figsize": size, "layout": "constrained"}}
+
+
+def _canvas(collection: Any) -> Canvas:
+    from matplotlib import pyplot
+
+    canvas: Canvas = collection.viz["figure"].item()
+    canvas.supxlabel(" ")  # room for the mark on simulated data
+    pyplot.close(canvas)
+    return canvas
+
+
+def ranks(idata: Any) -> Canvas:
+    tree, options = _some_parameters(idata, "posterior")
+    apart = slice(
+        None, None, max(tree["posterior"].sizes["draw"] // RANKED_DRAWS, 1)
+    )  # the band is for independent ones
+    return _canvas(_arviz_plots().plot_rank(tree.isel(draw=apart), **options))
+
+
+def traces(idata: Any) -> Canvas:
+    tree, options = _some_parameters(idata, "posterior")
+    tree["sample_stats"] = idata["sample_stats"].to_dataset()
+    return _canvas(_arviz_plots().plot_trace(tree, visuals={"trace": {"linewidth": 0.3}}, **options))
+
+
+def prior_and_posterior(idata: Any) -> Canvas:
+    tree, options = _some_parameters(idata, "posterior", "prior")
+    return _canvas(_arviz_plots().plot_prior_posterior(tree, kind="ecdf", **options))
+
+
+def predictions(idata: Any, group: str) -> Canvas:
+    """A few observations stand in their own order, and many in the order of their predictions."""
+    observed, (low, middle, high) = (
+        only(idata, "observed_data"),
+        np.quantile(only(idata, group), [0.05, 0.5, 0.95], axis=0),
+    )
+    (values,) = idata["observed_data"].data_vars.values()
+    few, unit = len(observed) <= MOST_LABELLED, values.dims[0].replace("_", " ")
+    order = np.arange(len(observed)) if few else np.argsort(middle, kind="stable")
+    canvas, (ax,) = fig.panels(size=(8.5, 2.8), x=unit.capitalize() + ", in the order of their predictions" * (not few))
+    place = np.arange(len(order))
+    ax.vlines(place, low[order], high[order], color=fig.SKY, lw=4 if few else 1, label="Predicted, 90%")
+    ax.plot(place, observed[order], "o", color="black", ms=4 if few else 1.5, label="Observed")
+    ax.set_yscale("symlog", linthresh=1)
+    ax.set_ylim(bottom=0.8 * min(low.min(), observed.min()) - 0.2)
+    ax.set_title(idata.attrs["unit"].capitalize(), loc="left")
+    ax.yaxis.set_major_formatter(fig.short_number)
+    if few:
+        ax.set_xticks(place, map(str, values[values.dims[0]].to_numpy()), rotation=90, fontsize=7)
+    fig.legend(canvas)
+    return canvas
+
+
+def pit(values: np.ndarray) -> Canvas:
+    from scipy.stats import kstwo
+
+    canvas, (ax,) = fig.panels(
+        size=(8.5, 2.4), x="Place in its held-out prediction (PIT)", y="Share below, less the ideal"
+    )
+    grid, band = np.linspace(0, 1, 400), kstwo.ppf(0.99, len(values))
+    ax.axhspan(-band, band, color=fig.SKY, alpha=0.25, lw=0, label="Within chance, 99%")
+    ax.plot(grid, (values <= grid[:, None]).mean(axis=1) - grid, color="black", label="This fit")
+    fig.legend(canvas)
+    return canvas
+
+
+def gaps(rows: pl.DataFrame, model: str, rival: str) -> Canvas:
+    canvas, (ax,) = fig.panels(size=(8.5, 2.4), x="Held out", y="Gap in score")
+    ax.bar(range(rows.height), rows["gap"], color=np.where(rows["gap"] > 0, fig.BLUE, fig.ORANGE))
+    ax.set_xticks(range(rows.height), map(str, rows["unit"]), rotation=90, fontsize=7)
+    ax.set_title(f"Above zero, {model} predicted better; below, {rival}", loc="left")
+    return canvas
+
+
+def sensitivity(table: pl.DataFrame) -> Canvas:
+    rows = table.head(MOST_PANELS).reverse()
+    canvas, (ax,) = fig.panels(size=(8.5, 0.25 * rows.height), x="How far the posterior moves")
+    ax.plot(rows["prior"], range(rows.height), "s", color=fig.ORANGE, label="With the prior")
+    ax.plot(rows["likelihood"], range(rows.height), "o", color=fig.BLUE, label="With the data")
+    ax.axvline(SENSITIVE, color=fig.GREY, ls="--", lw=1, label="Matters beyond")
+    ax.set_yticks(range(rows.height), rows["parameter"])
+    ax.set_xlim(left=0)
+    fig.legend(canvas)
+    return canvas
