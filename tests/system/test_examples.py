@@ -90,12 +90,13 @@ def small(tmp_path_factory, demo):
 
 @pytest.fixture
 def command(small, monkeypatch):
+    import springrun.pipeline.schedule  # noqa: F401 - it must get the real LocalWorkers
     from springrun.pipeline.execute import Pipeline
 
     monkeypatch.chdir(small)
     monkeypatch.setattr(executors, "LocalWorkers", lambda _: executors.InProcess())
     monkeypatch.setattr(Pipeline, "_figures", lambda *_: {})  # the demo's run draws them
-    monkeypatch.setattr(runs, "_track", lambda *_: None)
+    monkeypatch.setattr(runs, "_track", lambda *_, **__: None)
 
     def invoke(*words):
         done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
