@@ -100,7 +100,7 @@ def test_a_result_is_saved_reopened_and_drawn(result, idata, tmp_path):
     assert folder.tables["selection"].equals(folder.tables()["selection"]) and "stock_recruit" in repr(reopened)
     assert folder.idata("creek", "x00", prior=False)["posterior"].equals(idata["posterior"])
     assert reopened.plot().axes and result.plot()._repr_png_().startswith(b"\x89PNG")
-    with pytest.raises(springrun.SpringrunError, match=r"No fit has the model 'x0'.*x00"):
+    with pytest.raises(springrun.SpringrunError, match=r"No fit has the model 'x0'. Did you mean"):
         folder.idata(model="x0")
 
 

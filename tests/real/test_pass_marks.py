@@ -218,7 +218,9 @@ def test_deer_creeks_covariates_are_rebuilt_from_its_gauges(tables, config):
 
 def test_latest_reaches_2026():
     catch = load_dataset(load_config("dataset=latest")).tables["catch"].drop_nulls("count")
-    assert catch["run_year"].max() == 2026 and catch.n_unique(["site", "run_year"]) == 224
+    assert (
+        catch["run_year"].max() == 2026 and catch.n_unique(["site", "run_year"]) == 224 + 3
+    )  # with the open season at Butte, Mill and Knights Landing
 
 
 def test_daily_records_give_every_published_weekly_count(tmp_path):
@@ -273,7 +275,10 @@ def test_spring_run_cvs(tables, capture, shares, config, runner):
         "precision"
     ]
     ours = dict(precision.filter(run="spring").select("site", "cv_mean").iter_rows())
-    assert [ours[site] for site in ("ubc", "deer creek", "lcc")] == pytest.approx([0.30, 0.39, 0.67], rel=0.2)
+    with_the_share_sampled_in_stan = {"ubc": 0.31, "deer creek": 0.41, "lcc": 0.81}
+    assert {site: ours[site] for site in ("ubc", "deer creek", "lcc")} == pytest.approx(
+        with_the_share_sampled_in_stan, rel=0.1
+    )
 
 
 def test_yubas_2024_is_only_a_lower_bound(abundance):

@@ -25,6 +25,7 @@ KEYS = (
     "covariate",
     "parameter",
     "scenario",
+    "seasons",
     "fit",
     "input",
     "change",
@@ -62,6 +63,8 @@ OF_THE_RUN = (
     "rank",
     "conditional_pareto_k",
     "conditional_max_pareto_k",
+    "years_unstable",
+    "verdicts_differ",
 )
 # An SD over a mean that may be near zero has no bounded error. Its inverse is as steady as the mean is.
 COMPARED_INVERTED = ("gamma_cv",)
@@ -72,7 +75,10 @@ DOUBTS_OF_THE_RUN = (
     cautions.MOSTLY_FILLED,
     cautions.OUTLYING_TRIAL,
     cautions.EXTREME_EFFORT,
+    cautions.UNSTABLE_MEAN,
+    *cautions.OF_THE_CHECKS,
 )
+EMPTY_IF_UNSTABLE = ("mean", "cv", "cumulative_mean", "cumulative_cv")  # so chance decides whether they are there
 CELLS_SHOWN = 10
 Rows = dict[tuple[Any, ...], dict[str, Any]]
 
@@ -159,6 +165,7 @@ def _changed_cells(column: pl.Series, old: Rows, runs: list[Rows], cells: int) -
     for at, (key, row) in enumerate(old.items()):
         was, found = row[column.name], [rows[key].get(column.name) for rows in runs if key in rows]
         by_chance = isinstance(was, str | None) and len(set(found)) > 1
+        by_chance |= len(runs) > 1 and column.name in EMPTY_IF_UNSTABLE and "run_year" in row and None in (was, *found)
         if was not in found and not by_chance and not abs(_number(was) - centres[at]) <= allowed[at]:
             leeway = f" (chance allows {allowed[at]:.2g})" if allowed[at] else ""
             place = f"row {row['_row']} ({_label(key)}), {column.name}"
