@@ -39,7 +39,7 @@ def test_renaming_a_site_keeps_the_rest_of_it(tmp_path, demo, stream):
 
 
 def test_a_misspelt_route_is_refused(tmp_path, demo):
-    site, route, km, _ = demo["routes"].row(0)
+    site, route, km, *_ = demo["routes"].row(0)
     with pytest.raises(SpringrunError, match=f"routes.csv, row 2.*Did you mean '{route}'"):
         overlaid(tmp_path, routes=f"site,route,distance_km\n{site},{route}x,{km}\n")
 

@@ -145,7 +145,8 @@ def test_no_recaptures_give_a_lower_bound_that_later_stages_leave_out(runner):
     tables = together(season(run_year=2019), season(efficiency=0), season(run_year=2021, tried=[]))
     result, notes = estimate(tables, runner), []
     annual = result.tables["annual"]
-    assert annual["cautions"].to_list() == [None, "at_least; no_recaptures", "no_trials"]
+    assert annual["cautions"].to_list() == [None, "at_least; no_recaptures; unstable_mean", "no_trials; unstable_mean"]
+    assert annual["cv"].is_null().to_list() == [False, True, True]
     assert annual["at_least"][1] == annual["q025"][1] > 100 * RUN.sum() and annual["q975"][1] > 5 * annual["q025"][1]
     assert "at least" in result.cautions[0] and "30,000 marked fish" in result.cautions[0]
     read = outmigrants(complete(tables), result.tables, "auto", notes)
@@ -185,7 +186,7 @@ def test_settings_stored_before_the_drift_model_keep_their_meaning():
     for group, keys in {"capture": ("drift", "log_flow"), "abundance": ("log_totals",)}.items():
         params[group] = {key: value for key, value in params[group].items() if key not in keys}
     stored = {group: values for group, values in params.items() if group not in ("spring_run", "survival", "jpe")}
-    assert validate(stored, "params.yaml") == load_config("experiment=improved")
+    assert validate(stored, "params.yaml") == load_config("experiment=improved", "survival.fry_survival=null")
 
 
 def test_no_weeks_loss_passes_its_limit(config):

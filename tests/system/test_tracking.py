@@ -118,8 +118,8 @@ def test_the_first_page_leads_to_each_comparison_best_first_and_on_to_a_run(swep
         assert best["model"][0] in first and f"{best['elpd_loo'][0]:g}"[:5] in first
         page.locator('.ag-row[row-index="0"] a[href*="/runs/"]').first.click()
         page.get_by_text("local/adults").first.wait_for(timeout=60_000)
-        page.locator("nav").get_by_role("link", name="springrun").first.click()
-        page.wait_for_url("**/experiments/*/runs*", timeout=60_000)
+        page.get_by_role("link", name="springrun", exact=True).last.click()  # the breadcrumb
+        page.get_by_text("matching runs").wait_for(timeout=60_000)
 
 
 def test_a_repeat_is_logged_once_unless_its_first_run_is_gone(swept, tmp_path):

@@ -41,9 +41,10 @@ def counted_seasons(abundance: Tables, run: str, notes: list[str], keep_bounds: 
     if run == "spring" and "spring" not in annual["run"]:
         raise SpringrunError("run=spring needs genetics.csv with lengths.csv, or the proportions in spring_run.csv.")
     wanted = col("run").max().over("site") if run == "auto" else pl.lit(run)  # "spring" sorts after "all"
-    estimated = col("median" if keep_bounds else "cv").is_not_null()
+    unstable = col("cautions").str.contains(cautions.UNSTABLE_MEAN).fill_null(False) & (not keep_bounds)
+    estimated = col("median").is_not_null() & ~unstable
     kept = annual.filter((col("run") == wanted) & col("finished") & estimated & ~bound)
-    lost = annual.with_columns(unstable=(~estimated & (col("run") == wanted)).any().over("site", "run_year"))
+    lost = annual.with_columns(unstable=(unstable & (col("run") == wanted)).any().over("site", "run_year"))
     lost = lost.filter(col("run") == "all").join(kept, on=["site", "run_year"], how="anti", maintain_order="left")
     reason = (
         pl.when(col("median").is_null())
