@@ -20,7 +20,7 @@ def test_diagnose_writes_and_logs_one_page(tmp_path):
     write_spawners(tmp_path / "inputs")
     said = springrun(tmp_path, "diagnose", "stock_recruit", *LOCAL, "--model", "x00", "--out", "page.html").text
     page = (tmp_path / "page.html").read_text()
-    assert page.count("<img") == 8 and "x00 leads no_covariate" in page and "Did the chains agree?" in said
+    assert page.count("<img") == 8 and "x00 trails no_covariate" in page and "Did the chains agree?" in said
     assert logged(tmp_path, "diagnosis") == ["diagnose stock_recruit, creek, x00, redd"]
     assert "Did you mean 'creek'" in springrun(tmp_path, "diagnose", "stock_recruit", "--site", "creak", code=1).text
     assert "no stage with a Stan model" in springrun(tmp_path, "diagnose", "egg", code=1).text

@@ -39,6 +39,8 @@ def _run(pipeline: Pipeline, stage: Stage) -> Finished:
 
 
 def _run_together(pipeline: Pipeline, stages: Sequence[Stage], workers: LocalWorkers) -> Iterator[Finished]:
+    import stanli  # noqa: F401 - it can sample only in the thread that loaded it, which must be the one that lasts
+
     turns, started = Turns(), dict[str, Future[Finished]]()
     with workers.shared(turns), ThreadPoolExecutor(len(stages)) as threads:
         try:
