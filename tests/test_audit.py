@@ -70,3 +70,13 @@ def test_a_caution_that_chance_decides_is_no_difference_but_one_that_the_data_de
 
     assert verdict("no_trials", "no_trials; poor_fit") == verdict(None, "poor_fit") == "within Monte Carlo error"
     assert verdict("poor_fit", "no_trials; poor_fit") == verdict(None, "poor_fit", reseeds=0) == "different"
+
+
+def test_gaps_to_a_leader_are_compared_only_while_it_leads():
+    def ranked(ranks, errors):
+        models = {"site": ["a", "a", "b", "b"], "covariate": ["none", "flow"] * 2}
+        return pl.DataFrame(models | {"rank": ranks, "elpd_diff_se": errors})
+
+    runs = [ranked([2, 1, 1, 2], [1.5 + noise, 0.0, 0.0, 0.8 + noise]) for noise in (0, 0.01, -0.01, 0.02, -0.02)]
+    assert compare_tables(ranked([1, 2, 1, 2], [0.0, 1.5, 0.0, 0.8]), runs[0], runs[1:])[0] == WITHIN_ERROR
+    assert compare_tables(ranked([1, 2, 1, 2], [0.0, 1.5, 0.0, 3.0]), runs[0], runs[1:])[0] == DIFFERENT

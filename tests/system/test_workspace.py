@@ -39,7 +39,7 @@ def test_the_tutorial(tmp_path):
     (plot,) = re.findall(r"`(first/\S+\.png)`", text)
     annual = pl.read_csv(here / "first/abundance/annual.csv")
     assert (here / plot).read_bytes().startswith(b"\x89PNG")
-    assert annual["q025"][0] < annual["petersen_pooled"][0] < annual["q975"][0]
+    assert annual["q025"][0] < annual["petersen_stratified"][0] < annual["q975"][0]
 
 
 def test_init_overwrites_nothing(tmp_path):

@@ -79,6 +79,7 @@ DOUBTS_OF_THE_RUN = (
     *cautions.OF_THE_CHECKS,
 )
 EMPTY_IF_UNSTABLE = ("mean", "cv", "cumulative_mean", "cumulative_cv")  # so chance decides whether they are there
+RANKED_WITHIN = ("site", "stream", "method", "run")
 CELLS_SHOWN = 10
 Rows = dict[tuple[Any, ...], dict[str, Any]]
 
@@ -110,9 +111,8 @@ def compare_tables(
     if stored.columns != fresh.columns:
         return DIFFERENT, (f"the columns differ: {sorted(set(stored.columns) ^ set(fresh.columns)) or 'in order'}",)
     if reseeded:
-        stored, fresh, *reseeded = (
-            _with_steady_cautions(_on_steady_scales(each)) for each in (stored, fresh, *reseeded)
-        )
+        steady = [_with_steady_cautions(_on_steady_scales(each)) for each in (stored, fresh, *reseeded)]
+        stored, fresh, *reseeded = _against_steady_leaders(steady)
     old, runs = _by_key(stored), [_by_key(frame) for frame in (fresh, *reseeded)]
     details = _missing_rows(old, runs)
     shared = [key for key in old if key in runs[0]]
@@ -135,6 +135,21 @@ def _with_steady_cautions(frame: pl.DataFrame) -> pl.DataFrame:
         return frame
     steady = [[code for code in cautions.codes(cell) if code not in DOUBTS_OF_THE_RUN] for cell in frame["cautions"]]
     return frame.with_columns(pl.Series("cautions", map(cautions.cell, steady), pl.String))
+
+
+def _against_steady_leaders(frames: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    """Empty `elpd_diff_se` in each ranking whose first model is not the same in every frame.
+
+    That SE is of a model's gap to the first, so it is another quantity when a near-equal model leads.
+    """
+    ranking = [name for name in RANKED_WITHIN if name in frames[0].columns]
+    if not ranking or not {"rank", "elpd_diff_se"} <= set(frames[0].columns):
+        return frames
+    models = [name for name in KEYS if name in frames[0].columns]
+    leaders = pl.concat([frame.filter(rank=1).select(models) for frame in frames]).unique()
+    contested = leaders.filter(pl.len().over(ranking) > 1).select(pl.struct(ranking)).to_series()
+    comparable = ~pl.struct(ranking).is_in(contested.implode())
+    return [frame.with_columns(pl.when(comparable).then("elpd_diff_se")) for frame in frames]
 
 
 def _label(key: tuple[Any, ...]) -> str:
