@@ -7,6 +7,7 @@ from springrun.models import records
 from springrun.models.stock_recruit.fast import EXACT
 
 SECONDS_A_FIT = 0.25
+WITH_OWN_YEARS = 1.5  # scoring each covariate on its own years adds about half on the real data
 
 
 def _workload(tables: Tables, config: Config) -> Workload:
@@ -18,7 +19,8 @@ def _workload(tables: Tables, config: Config) -> Workload:
         counted = counted.filter([pair in wanted for pair in counted.select("site", "method").rows()])
     chosen = config.stock_recruit.covariates
     models = 2 + (tables["covariates"]["covariate"].n_unique() if chosen is None else len(chosen))
-    return Workload(SECONDS_A_FIT * years["site"].n_unique(), SECONDS_A_FIT * models * counted.height)
+    refits = WITH_OWN_YEARS * models * counted.height
+    return Workload(SECONDS_A_FIT * years["site"].n_unique(), SECONDS_A_FIT * refits)
 
 
 DEFINITION = Definition("stock_recruit", lambda _: "stock_recruit", _workload, (EXACT,))
