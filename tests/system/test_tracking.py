@@ -67,6 +67,22 @@ def test_compare_takes_named_runs_and_writes_csv(swept, tmp_path):
     assert "No logged comparison is called 'swept'" in springrun(swept, "compare", "swept", code=1).text
 
 
+def test_a_covariates_recipe_is_shown_only_where_it_differs(swept, tmp_path):
+    shutil.copytree(swept / "mlruns", tmp_path / "mlruns")
+
+    def settings_after(statement):
+        with closing(sqlite3.connect(tmp_path / "mlruns/mlflow.db")) as db, db:
+            db.execute(statement)
+        return set(rank_runs(Workspace(tmp_path), "springrun", None, None, None)[0]["settings"])
+
+    of_one_model = "from tags where key = 'model' and value = 'no_covariate'"
+    added = f"insert into params (key, value, run_uuid) select 'covariates.heat', 'max', run_uuid {of_one_model}"
+    assert settings_after(added) == {"curve=ricker", "curve=beverton_holt"}
+    of_ricker = "select run_uuid from params where value = 'ricker'"
+    changed = f"update params set value = 'mean' where key = 'covariates.heat' and run_uuid in ({of_ricker})"
+    assert "covariates.heat=mean curve=ricker" in settings_after(changed)
+
+
 def test_a_model_that_did_not_converge_never_ranks_first(swept, tmp_path):
     shutil.copytree(swept / "mlruns", tmp_path / "mlruns")
     best = rank_runs(Workspace(tmp_path), "springrun", None, None, None)[0]["model"][0]

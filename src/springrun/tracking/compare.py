@@ -182,11 +182,16 @@ def _varied(candidates: list[Candidate]) -> list[str]:
     """The settings that tell the candidates apart."""
     settings = [candidate.settings for candidate in candidates]
     values = {key: {own.get(key) for own in settings} for key in set().union(*settings)}
-    # Runs of an earlier release logged no priors, and had the defaults.
-    varied = {key for key, found in values.items() if len(found - {None} if ".priors." in key else found) > 1}
+    varied = {key for key, found in values.items() if len(found - {None} if _may_be_absent(key) else found) > 1}
     named = {tuple(own.get(key) for key in varied - {HASH}) for own in settings}
     hash_adds = len({tuple(own.get(key) for key in varied) for own in settings}) > len(named)
     return sorted(varied if hash_adds else varied - {HASH})
+
+
+def _may_be_absent(key: str) -> bool:
+    """Runs of an earlier release logged no priors, and a model logs the recipes of its own covariates only."""
+    is_recipe = key.startswith("covariates.") and key.count(".") == 1
+    return is_recipe or ".priors." in key
 
 
 def _described(candidate: Candidate, varied: list[str]) -> dict[str, Any]:
