@@ -19,6 +19,7 @@ studies: install
 	for study in $(STUDIES); do \
 	  (cd studies/$$study && springrun sync && springrun cache --fill && SPRINGRUN_LOG_LATER=1 dvc repro --force && springrun tables) || exit; \
 	done
+	test ! -d studies/latest/full/hindcast || python -m springrun.models.hindcast.track_record studies/latest/full/hindcast
 
 test: install
 	pytest -n auto --dist loadgroup $(ARGS)

@@ -354,12 +354,19 @@ stages:
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/joint/definition.py
+    - src/springrun/models/joint/fit.py
+    - src/springrun/models/joint/inputs.py
+    - src/springrun/models/joint/recipe.py
+    - src/springrun/models/joint/summaries.py
+    - src/springrun/models/joint/validation.py
     - src/springrun/models/records.py
     - src/springrun/models/stock_recruit
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/functions/priors.stan
+    - stan/joint.stan
     - stan/stock_recruit.stan
     params:
     - dataset.name
@@ -368,6 +375,7 @@ stages:
     - sampler
     - diagnostics
     - stock_recruit
+    - joint
     - covariates
     - selection
     - run
@@ -436,6 +444,7 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
+    - data/prepared/gauges.csv
     - results/capture
     - results/spring_run
     - results/abundance
@@ -489,6 +498,9 @@ stages:
     - src/springrun/models/capture/update.py
     - src/springrun/models/capture/validation.py
     - src/springrun/models/forecast
+    - src/springrun/models/joint/definition.py
+    - src/springrun/models/joint/fit.py
+    - src/springrun/models/joint/inputs.py
     - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
     - src/springrun/models/jpe/flows.py
@@ -577,9 +589,11 @@ stages:
     - stan/functions/skewed_deviate.stan
     - stan/functions/timing_curve.stan
     - stan/genetic_share.stan
+    - stan/joint.stan
     - stan/stock_recruit.stan
     - stan/survival.stan
     - stan/timing.stan
+    - stan/to_come.stan
     - stan/travel_time.stan
     params:
     - dataset.name
@@ -592,6 +606,7 @@ stages:
     - capture
     - abundance
     - stock_recruit
+    - joint
     - timing
     - forecast
     - spring_run

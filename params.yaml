@@ -229,6 +229,10 @@ dataset:
   separate_sites: []
   route_scenarios: {}
   redds_are_adults: []
+  noisy_streams: []
+  early_broods: null
+  flow_stream: null
+  designed_until: null
   forecast_date: null
   brood_years: null
 spring_run:
@@ -302,6 +306,7 @@ stock_recruit:
   filled_spawners: false
   validation: leave_one_out
   folds: exact
+  joint: false
   min_years: 4
   max_sigma_p: 10.0
   collinear_above: 0.7
@@ -313,6 +318,29 @@ stock_recruit:
     beverton_holt_strength: {mean: 0.0, sd: 5.0}
     gamma: {mean: 0.0, sd: null, lower: -5.0, upper: 5.0}
     sigma_p: {mean: 0.0, sd: null, lower: 0.01, upper: null}
+joint:
+  covariates: [si_max_flow]
+  noisy_streams: []
+  early_broods: null
+  eggs_per_redd: 4895
+  eggs_per_adult: 2572
+  redds_are_adults: []
+  most_shared: 0.9
+  program: null
+  priors:
+    m: {mean: 5.5, sd: 3.0}
+    sigma_spawners: {median: 0.6, log_sd: 0.7}
+    logit_rho: {mean: 0.0, sd: 1.0}
+    tau: {median: 0.3, log_sd: 0.7}
+    method_offset: {sd: 2.0}
+    mu: {median: 0.15, log_sd: 1.0}
+    a: {sd: 1.0}
+    b: {mean: 0.8, sd: 0.3}
+    g0: {mean: 0.0, sd: 0.5}
+    sigma_g: {median: 0.2, log_sd: 0.7}
+    sigma_w: {median: 0.35, log_sd: 0.7}
+    sigma_e: {median: 0.6, log_sd: 0.5}
+    early: {sd: 0.57}
 p2s:
   streams: null
   surveys: [redd, holding, carcass]
@@ -360,9 +388,22 @@ forecast:
   timing_model: no_covariate
   spawners_known_by: 10-31
   draws: 4000
+  joint: true
+  genotypes_after_days: 14
+  flow_to_date: true
+  flow_stream: null
+  program: null
+  priors:
+    level: {sd: 2.0}
+    slopes: {mean: 0.0, sd: 0.5}
+    sigma_year: {sd: 0.5}
+    typical_sigma: {median: 1.0, log_sd: 0.5}
+    trap_spread: {log_sd: 0.3}
 hindcast:
   seasons: 10
   weeks: [52, 4, 8, 12]
+  steps: [joint, flow_to_date, genotypes]
+  designed_until: null
 egg:
   models: [A, B, C, D]
   focus: null

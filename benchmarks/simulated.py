@@ -66,3 +66,27 @@ def spawner_record(rng: np.random.Generator, years: int, covariates: int, gamma:
             ),
         }
     )
+
+
+def region_record(rng: np.random.Generator, streams: int, years: int) -> tuple[dict[str, pl.DataFrame], np.ndarray]:
+    """Streams whose redds swing together, with b 0.8, a flow effect of -0.5, and year and own SDs of 0.4 and 0.3.
+
+    Also gives the true ln(redds), shaped (year, stream).
+    """
+    log_redds = rng.normal(5, 0.5, streams) + rng.normal(0, 0.9, (years, 1)) + rng.normal(0, 0.3, (years, streams))
+    flow = stats.zscore(rng.standard_normal((years, streams)), ddof=1)
+    log_fish = np.log(0.1 * 4895) + log_redds.mean(axis=0) + 0.8 * (log_redds - log_redds.mean(axis=0)) - 0.5 * flow
+    log_fish += rng.normal(0, 0.4, (years, 1)) + rng.normal(0, np.hypot(0.3, 0.1), flow.shape)
+    year, stream = np.indices(flow.shape).reshape(2, -1)
+    place = {"stream": [f"creek {at}" for at in stream], "year": 2000 + year}
+    counts = [
+        pl.DataFrame(place | {"method": method, "count": (scale * rng.lognormal(log_redds, 0.25)).round().ravel()})
+        for method, scale in (("redd", 1), ("passage", 3))
+    ]
+    outmigrants = {"site": place["stream"], "brood_year": place["year"], "mean": np.exp(log_fish).ravel(), "cv": 0.1}
+    tables = {
+        "adults": pl.concat([counts[0], counts[1].filter(pl.col("year") > 2000)]),
+        "outmigrants": pl.DataFrame(outmigrants),
+        "covariates": pl.DataFrame(place | {"covariate": "si_max_flow", "value": 500 * np.exp(flow).ravel()}),
+    }
+    return complete(tables), log_redds

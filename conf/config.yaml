@@ -11,6 +11,7 @@ defaults:
   - survival: default
   - jpe: default
   - stock_recruit: published
+  - joint: default
   - p2s: published
   - timing: published
   - forecast: default

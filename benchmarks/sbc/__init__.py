@@ -40,7 +40,7 @@ def rank_truth(program: str, at: int, fitter: Fitter) -> dict[str, float]:
 
 def draw(ranks: dict[str, Ranks]) -> fig.Canvas:
     labels = {"x": "Rank of the truth", "y": "Share of data sets below, less the ideal"}
-    canvas, axes = fig.panels(len(ranks), columns=5, size=(2.2, 2.3), sharex=True, sharey=True, **labels)
+    canvas, axes = fig.panels(len(ranks), columns=4, size=(2.6, 2.3), sharex=True, sharey=True, **labels)
     grid, band = np.linspace(0, 1, 200), stats.kstwo.ppf(0.99, DATA_SETS)
     for ax, (program, own) in zip(axes, ranks.items(), strict=True):
         ax.axhspan(-band, band, color=fig.GREY, alpha=0.12, lw=0)

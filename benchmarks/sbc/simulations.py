@@ -10,6 +10,7 @@ import polars as pl
 from scipy import stats
 from scipy.special import expit
 
+from benchmarks.sbc import across_streams
 from springrun.config.compose import load_config
 from springrun.config.models import TimingModel
 from springrun.data.calendar import Season
@@ -35,6 +36,8 @@ from springrun.models.timing.curve import TIME, Axis
 Rng = np.random.Generator
 # The default would let a simulated catch pass what an integer holds.
 NARROW_ABUNDANCE = {"level": {"sd": 1.5}, "tau_spline": {"shape": 4, "rate": 0.2}, "tau_week": {"shape": 4, "rate": 1}}
+
+MANY_SPAWNERS = {"mean": 14.0, "sd": 1.0}  # so that counting error is nil
 
 
 @dataclass(frozen=True)
@@ -214,12 +217,23 @@ def travel_time(rng: Rng) -> Simulated:
     return Simulated(program, travel.stan_data(fish.with_columns(travel_days=days), ["flow"])[0], truth)
 
 
+def joint(rng: Rng) -> Simulated:
+    program = Program.named("joint")
+    program = replace(program, priors={**program.priors, "m": MANY_SPAWNERS})
+    return Simulated(program, *across_streams.joint(program.priors, rng))
+
+
+def to_come(rng: Rng) -> Simulated:
+    program = Program.named("to_come")
+    return Simulated(program, *across_streams.to_come(program.priors, rng))
+
+
 SIMULATIONS = {
     "capture": partial(capture, "published", "capture"),
     "capture_year_effects": partial(capture, "year_effects", "capture_year_effects"),
     "capture_drift": partial(capture, "drift", "capture_drift"),
     **{
         simulate.__name__: simulate
-        for simulate in (abundance, genetic_share, survival, travel_time, stock_recruit, p2s, timing)
+        for simulate in (abundance, genetic_share, survival, travel_time, stock_recruit, joint, p2s, timing, to_come)
     },
 }

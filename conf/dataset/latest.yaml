@@ -19,5 +19,9 @@ forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam]
 separate_sites: [eye riffle, hallwood]  # docs/survival.md says why the Feather and the Yuba stand apart
 route_scenarios: {butte: sacramento}
 redds_are_adults: [mill creek]
+noisy_streams: [clear creek]
+early_broods: {deer creek: 2009, mill creek: 2009, butte creek: 2009, yuba river: 2009}
+flow_stream: sacramento river
+designed_until: 2022
 forecast_date: '2026-02-01'
 brood_years: [2003, 2016]

@@ -27,5 +27,9 @@ forecast_sites: null
 separate_sites: []
 route_scenarios: {}
 redds_are_adults: []
+noisy_streams: []
+early_broods: null
+flow_stream: null
+designed_until: null
 forecast_date: null
 brood_years: null

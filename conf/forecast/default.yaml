@@ -4,3 +4,15 @@ stock_recruit_model: no_covariate
 timing_model: no_covariate
 spawners_known_by: '10-31'       # when a brood year's adult counts and water-year type are in
 draws: 4000
+joint: true                      # start from the model of all the tributaries; false takes each trap's own curve
+genotypes_after_days: 14         # from sampling until a result is in hand; null uses none of this season's
+flow_to_date: true               # let the river's flow so far inform the months that have not ended
+flow_stream: ${oc.select:dataset.flow_stream,null}  # whose gauge river_flows.csv is of
+
+program: null  # of the fish still to come; `springrun variant forecast NAME` makes one
+priors:        # {mean, sd} is normal, {sd} normal about 0, and {median, log_sd} lognormal
+  level: {sd: 2.0}
+  slopes: {mean: 0.0, sd: 0.5}  # each is of one logarithm on another
+  sigma_year: {sd: 0.5}
+  typical_sigma: {median: 1.0, log_sd: 0.5}
+  trap_spread: {log_sd: 0.3}    # of a trap's scatter about the typical one

@@ -6,6 +6,7 @@ spawner_error: false    # use the sd in adults.csv
 filled_spawners: false  # add the years that p2s fills in, with their uncertainty
 validation: leave_one_out  # or leave_future_out
 folds: exact            # held-out fits by quadrature where the model allows; stan samples them all
+joint: false            # also score the model of all the tributaries
 min_years: 4
 max_sigma_p: 10.0       # keeps the posterior proper when years are few
 collinear_above: 0.7

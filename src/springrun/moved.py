@@ -24,7 +24,7 @@ _TO_ANOTHER_PACKAGE = {
     ("models.stock_recruit", "models.stock_recruit.fast"): "exact",
     ("models.egg", "models.egg.fast"): "compiled",
     ("models.capture", "models.capture.fast"): "new_trials open_season",
-    ("models.forecast", "models.forecast.methods"): "blend combine patterns regression",
+    ("models.forecast", "models.forecast.methods"): "blend combine patterns",
 }
 _RENAMED = {
     "inference.mixing": "inference.diagnostics",

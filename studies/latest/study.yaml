@@ -1,5 +1,5 @@
 # `springrun sync` writes params.yaml and dvc.yaml from this.
-overrides: [dataset=latest, engine=embedded]
+overrides: [dataset=latest, engine=embedded, stock_recruit=joint]
 stages: [report, hindcast]
 readme:
   - title: The forecast at the Delta, with 80% intervals

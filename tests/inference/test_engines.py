@@ -1,12 +1,14 @@
 """Every Stan program on a real CmdStan, against the embedded engine."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cmdstanpy
 import numpy as np
 import pytest
 
+from benchmarks.sbc.simulations import SIMULATIONS
 from springrun.config.compose import load_config
 from springrun.config.models import TimingModel
 from springrun.data.calendar import Season
@@ -65,7 +67,14 @@ def share_chains(fitter, _):
     return {name: draws[None] for name, draws in fit.sds.items()}
 
 
+def simulated_chains(name, fitter, _):
+    simulated = SIMULATIONS[name](np.random.default_rng(1))
+    return fitter.sample(simulated.program, simulated.data, 1, list(simulated.truth), tuning=simulated.tuning).chains
+
+
 PROGRAMS = {
+    "joint": partial(simulated_chains, "joint"),
+    "to_come": partial(simulated_chains, "to_come"),
     "capture_new_trials": new_trials_chains,
     "capture_open_season": open_season_chains,
     "genetic_share": share_chains,

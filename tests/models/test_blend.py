@@ -1,4 +1,4 @@
-"""The pooled regression, the blend's parts and the hindcast's scores, against known answers."""
+"""The regression of the fish to come, the blend's parts and the hindcast's scores, against known answers."""
 
 from datetime import date
 
@@ -9,35 +9,50 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from springrun.config.compose import load_config
+from springrun.inference.programs import Program
 from springrun.inference.scores import crps
-from springrun.models.forecast.methods import blend, combine
-from springrun.models.forecast.methods.patterns import Patterns, Record
-from springrun.models.forecast.methods.regression import Sample, fit_regression
+from springrun.models.forecast.methods import blend, combine, shapes, to_come
+from springrun.models.forecast.methods.patterns import Record
 from springrun.models.hindcast import track_record
 from springrun.models.hindcast.scoring import score
+from springrun.models.hindcast.stage import STAGE as HINDCAST
 
 SLOPES = np.array([0.7, -0.3])
 
 
-def river(rng, years):
-    shared, x = rng.normal(0, 0.5, years), rng.normal(size=(4, years, 2))
-    y = np.arange(4)[:, None] + x @ SLOPES + shared + rng.normal(0, 0.5, (4, years))
-    return x, y, fit_regression({at: Sample(np.arange(years - 1), x[at, :-1], y[at, :-1]) for at in range(4)})
+@pytest.fixture(scope="module")
+def river(fitter):
+    """Four traps, whose year effect and own scatter both have an SD of 0.5."""
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(4, 150, 2))
+    y = np.arange(4)[:, None] + x @ SLOPES + rng.normal(0, 0.5, 150) + rng.normal(0, 0.5, (4, 150))
+    samples = {f"trap {at}": to_come.Sample(np.arange(150), x[at], y[at]) for at in range(4)}
+    return samples, to_come.fit_samples(samples, Program.named("to_come"), fitter, 1)
 
 
-def test_slopes_and_the_shared_year_effect_are_recovered():
-    *_, fit = river(np.random.default_rng(1), 300)
-    assert fit.slopes == pytest.approx(SLOPES, abs=0.06) and fit.shared == pytest.approx(0.5, abs=0.08)
+def test_slopes_and_the_shared_year_effect_are_recovered(river):
+    draws = river[1].flat()
+    assert draws["slopes"].mean(axis=0) == pytest.approx(SLOPES, abs=0.06)
+    assert (draws["sigma_year"].mean(), draws["sigma"].mean()) == pytest.approx((0.5, 0.5), abs=0.08)
 
 
-def test_simulated_forecasts_are_calibrated_for_each_trap_and_for_their_sum():
-    rng, places = np.random.default_rng(1), []
-    for _ in range(300):
-        x, y, fit = river(rng, 16)
-        year_effect = rng.standard_normal(500)
-        draws = np.array([fit.predict(at, x[at, -1:], year_effect, rng) for at in range(4)])
-        places.append([np.mean(draws[0] < y[0, -1]), np.mean(draws.sum(axis=0) < y[:, -1].sum())])
-    assert (np.abs(np.array(places) - 0.5) < 0.4).mean(axis=0) == pytest.approx([0.8, 0.8], abs=0.08)
+def test_traps_share_the_year_even_when_they_are_predicted_apart(river):
+    samples, fit = river
+    cases = [{"trap 0": np.ones(2)}, {"trap 1": np.ones(2), "trap 3": np.zeros(2)}]
+    first, second = (to_come.predict(fit, samples, own, 2000, 1) for own in cases)
+    assert (first["trap 0"].mean(), second["trap 3"].mean()) == pytest.approx((SLOPES.sum(), 3), abs=0.15)
+    assert (first["trap 0"] + second["trap 3"]).std() == pytest.approx(np.sqrt(4 * 0.25 + 2 * 0.25), rel=0.1)
+
+
+@given(st.integers(0, 1000), st.sampled_from([1, 2]))
+def test_week_53_takes_its_days_share(seed, length):
+    shares = np.random.default_rng(seed).dirichlet(np.ones(5), 3)
+    spread = shapes.over_days(shares, np.array([7, 7, length, 7, 7]))
+    assert spread.sum(axis=1) == pytest.approx(1) and spread[:, 0] / spread[:, 4] == pytest.approx(
+        shares[:, 0] / shares[:, 4]
+    )
+    assert spread[:, 2] / length == pytest.approx((spread[:, 1] + spread[:, 3]) / 14)
 
 
 def test_the_catch_prevails_over_spawners_that_are_far_out():
@@ -85,13 +100,24 @@ def test_the_sentence_is_of_the_nearest_replayed_week():
     assert "No past forecast" in track_record.in_words(scores, "jpe", date(2027, 7, 1))
 
 
-def test_a_forecast_from_estimated_seasons_is_calibrated_for_the_truth():
-    """Each season's estimate is Normal(10, 0.5) on the log scale, and its truth is Normal(estimate, 0.7)."""
-    rng, places = np.random.default_rng(1), []
-    for _ in range(300):
-        estimates = rng.normal(10, 0.5, 31)
-        draws = np.exp(rng.normal(estimates[:-1, None], 0.7, (50, 30, 1)))
-        record = Record(np.arange(30), np.exp(estimates[:-1]), None, None, {}, {}, draws)
-        forecast = Patterns({"alder": record}, 30, rng.standard_normal(400)).season("alder", rng)
-        places.append(np.mean(forecast < rng.normal(estimates[-1], 0.7)))
-    assert (np.abs(np.array(places) - 0.5) < 0.4).mean() == pytest.approx(0.8, abs=0.07)
+def test_the_record_is_quoted_with_its_discounts():
+    row = {"site": "jpe", "preferred": True, "n": 10, "forecast_week": 4, "median_error_rel": 35.0, "coverage80": 0.8}
+    scores = pl.DataFrame(row | {"in_hindsight": 7, "designed_on": 6, "outcome_error_rel": 45.0})
+    words = track_record.in_words(scores, "jpe", date(2027, 1, 28))
+    assert "7 of them used later genotypes" in words and "designed on 6" in words and "by about 45%" in words
+
+
+def test_a_record_is_of_a_method_whatever_the_date_seed_or_datasets_name():
+    def digest(*overrides, programs=("a",)):
+        return track_record.method_digest(load_config(*overrides).plain(HINDCAST.keys), programs)
+
+    assert digest() == digest("seed=2", "forecast.as_of='2020-01-01'", "dataset.name=local", "stock_recruit=joint")
+    others = [digest("capture=published"), digest("joint.priors.b.sd=1"), digest("forecast.sites=[alder]")]
+    assert digest() not in [*others, digest(programs=("b",))]
+
+
+def test_a_forecast_of_an_estimate_takes_on_the_estimates_error():
+    draws = np.exp(np.random.default_rng(1).normal(10, 0.7, (500, 30, 1)))
+    record = Record(np.arange(30), np.ones(30), np.ones((30, 1)), np.ones((30, 1)), {}, {}, draws)
+    errors = record.errors(lambda weekly: np.log(weekly.sum(axis=-1)), 4000, np.random.default_rng(2))
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 0.7), abs=0.04)

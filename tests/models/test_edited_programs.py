@@ -39,9 +39,10 @@ def test_a_program_that_is_not_stan_stops_its_stage_at_the_users_line(group, key
     name = DEFINITIONS[group, key].packaged(getattr(load_config(), group))
     path = write_variant(tmp_path, name, ("\nmodel {", "\nmodel {\nTHIS IS NOT STAN"))
     config, line = load_config(f"{group}.{key}='{path}'"), path.read_text().splitlines().index("THIS IS NOT STAN") + 1
+    stage = STAGES["stock_recruit" if group == "joint" else group]
     with pytest.raises(StanError, match=rf"{path.name}, line {line}: "):
-        check_programs(STAGES[group], config)
-    (notice,) = notices([STAGES[group]], config, demo)
+        check_programs(stage, config)
+    (notice,) = notices([stage], config, demo)
     assert f"{group} runs in Stan" in notice and not list(notices(list(STAGES.values()), load_config(), demo))
 
 

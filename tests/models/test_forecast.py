@@ -9,10 +9,12 @@ from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.errors import SpringrunError
 from springrun.models.abundance import estimate_abundance
+from springrun.models.abundance.seasons import SeasonEstimate
 from springrun.models.capture import estimate_capture
 from springrun.models.forecast.backtest import in_date_order
 from springrun.models.forecast.estimate import forecast_season
 from springrun.models.forecast.methods import combine
+from springrun.models.forecast.so_far import Progress
 from springrun.models.hindcast.estimate import replay_forecasts
 from springrun.models.spring_run import estimate_spring_run
 
@@ -37,7 +39,7 @@ def models(result, site="birch"):
     """Those that the blend is made from and set beside."""
     rows = result.tables["forecast"].filter(site=site)
     assert rows.filter("preferred")["model"].to_list() == ["blend"]
-    return [name for name in rows["model"] if name not in ("pooled", "robust", "to_come", "blend")]
+    return [name for name in rows["model"] if name not in ("joint", "pooled", "robust", "to_come", "blend")]
 
 
 def test_combining_matches_quadrature():
@@ -89,7 +91,7 @@ def test_nothing_after_the_date_leaks_in(demo, runner, choices):
         "trials": spoil("trials", LATER, "recaptured"),
         "spring_run": spoil("spring_run", LATER, "mean", "sd"),
         "lengths": spoil("lengths", LATER, "count"),
-        "genetics": spoil("genetics", col("date") > date(2023, 11, 1), "fork_length_mm"),
+        "genetics": spoil("genetics", col("date") > date(2024, 1, 18), "fork_length_mm"),
         "tags": pl.concat([demo["tags"], demo["tags"].head(50).with_columns(date=date(2024, 3, 10))]),
         "river_flows": spoil("river_flows", pl.date("year", "month", 1) >= date(2024, 2, 1), "peak_flow_cfs"),
         "adults": spoil("adults", col("year") > 2023, "count"),
@@ -167,6 +169,32 @@ def test_later_genotypes_are_labelled_as_hindsight(demo, runner):
     assert "hindsight" not in forecast(demo, runner).tables["jpe"]["cautions"][0]
 
 
+def test_this_seasons_genotypes_count_once_they_are_in_hand(demo, runner):
+    this_season = col("date").is_between(date(2023, 11, 1), date(2024, 1, 18))
+    all_fall = demo | {
+        "genetics": demo["genetics"].with_columns(run=pl.when(this_season).then(pl.lit("fall")).otherwise("run"))
+    }
+
+    def so_far(tables, *overrides):
+        return forecast(tables, runner, *overrides).tables["forecast"].filter("preferred", site="birch")["so_far"][0]
+
+    assert so_far(all_fall) < 0.7 * so_far(demo)
+    assert so_far(all_fall, "forecast.genotypes_after_days=120") == so_far(demo, "forecast.genotypes_after_days=null")
+
+
+def test_week_53_is_not_forecast_as_a_whole_week(demo, runner):
+    for day in ("2023-11-01", "2023-12-20"):
+        weekly = dict(forecast(demo, runner, day=day).tables["weekly"].filter(site="birch")["week", "median"].rows())
+        assert weekly[53] == pytest.approx((weekly[52] + weekly[1]) / 14, rel=0.4)
+
+
+def test_a_borrowed_capture_rate_takes_the_joint_models_error():
+    usual = np.random.default_rng(1).normal(-4, 0.8, 4000)
+    progress = Progress(SeasonEstimate(None, None, 1000 * np.exp(-usual)[:, None], None, 0.1, False), "all", usual)
+    after = np.log(progress.given(np.random.default_rng(2).normal(1.5, 0.5, 4000)).weekly)
+    assert (after.mean(), after.std()) == pytest.approx((np.log(1000) + 4 - 0.8 * 1.5, 0.8 * 0.5), abs=0.05)
+
+
 def test_a_trap_with_no_recaptures_stays_out_of_the_sums(demo, runner):
     lost = (col("site") == "alder") & (col("run_year") == 2024)
     trials = demo["trials"].with_columns(recaptured=pl.when(lost).then(0).otherwise("recaptured"))
@@ -200,13 +228,16 @@ def test_conflict_stale_catch_and_missing_spawners_are_said(demo, runner):
 
 
 def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(demo, runner):
-    config = load_config(*CHEAP, "hindcast.seasons=1", "hindcast.weeks=[4]")
+    config = load_config(*CHEAP, "hindcast.seasons=1", "hindcast.weeks=[4]", "hindcast.steps=[genotypes]")
     tables = demo | {"catch": demo["catch"].filter(col("run_year") <= 2024, col("site").is_in(["alder", "birch"]))}
     caught = estimate_capture(demo, config, runner, ["alder", "birch"])
     shares = estimate_spring_run(tables, config, runner)
     weekly = caught.tables | {"weekly": caught.tables["weekly"].filter(run_year=2024)}
     final = estimate_abundance(demo, weekly, caught.draws, config, runner, False, shares)
-    rows = replay_forecasts(demo, final, None, config, runner).tables["forecasts"].filter("preferred")
+    replayed = replay_forecasts(demo, final, None, config, runner).tables
+    rows, step = replayed["forecasts"].filter("preferred"), replayed["steps"].filter(site="all").row(0, named=True)
+    assert step["crps_log"] == pytest.approx(rows["crps_log"][:2].mean()) != step["crps_log_without"]
+    assert replayed["by_trials"]["earlier_trials"].all() and replayed["record"]["n"].to_list() == [1]
     live = forecast(demo, runner, day="2024-01-28").tables["forecast"].filter("preferred")
     outcomes = final.tables["annual"].filter(run="spring")["median"].to_list()
     assert rows["site"].to_list() == ["alder", "birch", "total"]

@@ -14,6 +14,7 @@ from tests.system.test_commands import logged
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("released")]
 DELETED_SPEED_UPS = ("config.remembered", "startup", "tracking.by_sqlite")
+REPLACED_BY_STAN = ("models.forecast.regression",)
 GONE_BY_THE_NEXT_RELEASE = ("models.abundance.spring_run",)  # never documented
 
 
@@ -61,4 +62,6 @@ def test_its_modules_still_import(released):
     source = released / "src"
     modules = [".".join(path.relative_to(source).with_suffix("").parts) for path in source.rglob("[a-z]*.py")]
     missing = {name for name in modules if not importlib.util.find_spec(name)}
-    assert missing <= {f"springrun.{name}" for name in (*DELETED_SPEED_UPS, *GONE_BY_THE_NEXT_RELEASE)}
+    assert missing <= {
+        f"springrun.{name}" for name in (*DELETED_SPEED_UPS, *REPLACED_BY_STAN, *GONE_BY_THE_NEXT_RELEASE)
+    }

@@ -29,7 +29,7 @@ def show_forecast(folder: StageFolder, workspace: Workspace) -> None:
     if yearlings := yearling_words(manifest.config):
         say(yearlings)
     replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
-    scores = track_record.scores_for(manifest.dataset, replays)
+    scores = track_record.record_for(manifest, replays)
     say(track_record.in_words(scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]))
     if scores is not None and "so_far" not in tables:
         say("Those had some of their season's catch to go on. This one has none, so expect it to be further off.")

@@ -68,6 +68,10 @@ class Dataset(Settings):
     separate_sites: list[Name] = Field(default=[])
     route_scenarios: dict[Name, Name] = Field(default={})
     redds_are_adults: list[Name] = Field(default=[])
+    noisy_streams: list[Name] = Field(default=[])
+    early_broods: dict[Name, int] | None = None
+    flow_stream: Name | None = None
+    designed_until: int | None = None
     forecast_date: date | None
     brood_years: tuple[int, int] | None
 
@@ -105,6 +109,10 @@ class GaugeWindow(Settings):
         if self.threshold is None and self.statistic.endswith(("excess", "above")):
             raise ValueError(f"the statistic {self.statistic} needs a threshold")
         return self
+
+    @property
+    def is_a_flow(self) -> bool:
+        return self.variable == "flow_cfs" and self.threshold is None
 
 
 class Covariate(GaugeWindow):

@@ -140,11 +140,25 @@ class StockRecruit(StanModel):
     collinear_above: Proportion
     eggs_per_spawner: Positive
     folds: Literal["exact", "stan"] = "exact"
+    joint: bool = False
 
     def prior_numbers(self) -> dict[str, dict[str, float]]:
         numbers = super().prior_numbers()
         numbers["sigma_p"]["upper"] = self.own_number("sigma_p", "upper", self.max_sigma_p)
         return numbers
+
+
+class Joint(StanModel):
+    DEFAULTS = "joint/default.yaml"
+    PROGRAMS = ("joint",)
+
+    covariates: list[Name]
+    noisy_streams: list[Name]
+    early_broods: dict[Name, int] | None
+    eggs_per_redd: Positive
+    eggs_per_adult: Positive
+    redds_are_adults: list[Name]
+    most_shared: Proportion
 
 
 class Selection(Settings):
@@ -192,18 +206,28 @@ class Timing(StanModel):
     min_years: int = Field(ge=4)
 
 
-class Forecast(Settings):
+class Forecast(StanModel):
+    DEFAULTS = "forecast/default.yaml"
+    PROGRAMS = ("to_come",)
+
     as_of: date | None
     sites: list[Name] | None
     stock_recruit_model: Name
     timing_model: Name
     spawners_known_by: MonthDay
     draws: int = Field(ge=500)
+    # An earlier release's settings lack these.
+    joint: bool = True
+    genotypes_after_days: int | None = Field(default=14, ge=0, le=365)
+    flow_to_date: bool = True
+    flow_stream: Name | None = None
 
 
 class Hindcast(Settings):
     seasons: int = Field(ge=1)
     weeks: list[Week] = Field(min_length=1)
+    steps: list[Literal["joint", "flow_to_date", "genotypes"]]
+    designed_until: int | None
 
 
 class Scenario(Settings):

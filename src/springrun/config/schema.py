@@ -13,6 +13,7 @@ from springrun.config.models import (
     Egg,
     Forecast,
     Hindcast,
+    Joint,
     Jpe,
     PassageToSpawner,
     Selection,
@@ -83,6 +84,7 @@ class Config(Settings):
     survival: Survival
     jpe: Jpe
     stock_recruit: StockRecruit
+    joint: Joint
     p2s: PassageToSpawner
     timing: Timing
     forecast: Forecast

@@ -6,7 +6,7 @@ import yaml
 
 from springrun.workspace import bundled
 
-GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe", "hindcast")
+GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe", "joint", "hindcast")
 MEANT_BY_ABSENCE = {"survival": {"fry_survival": None}}  # where today's default would change a stored result
 
 
@@ -19,7 +19,7 @@ def with_new_groups(params: Any) -> Any:
         defaults = yaml.safe_load((bundled("conf") / group / "default.yaml").read_text(encoding="utf-8"))
         own = params.get(group, {})
         if isinstance(own, dict) and set(defaults) - set(own):
-            filled[group] = _resolved(group, params) | MEANT_BY_ABSENCE.get(group, {}) | own
+            filled[group] = _resolved(group, filled) | MEANT_BY_ABSENCE.get(group, {}) | own
     return filled
 
 
@@ -27,11 +27,11 @@ def _resolved(group: str, params: dict[str, Any]) -> dict[str, Any]:
     from omegaconf import OmegaConf
 
     defaults = OmegaConf.load(bundled("conf") / group / "default.yaml")
-    context = OmegaConf.create({group: defaults} | {name: _plain(params.get(name)) for name in _REFERRED_TO})
+    context = OmegaConf.create({name: _plain(params.get(name)) for name in _REFERRED_TO} | {group: defaults})
     return dict(OmegaConf.to_object(context[group]))  # type: ignore[arg-type]
 
 
-_REFERRED_TO = ("capture", "forecast", "dataset")  # by the defaults' interpolations
+_REFERRED_TO = ("capture", "forecast", "dataset", "jpe")  # by the defaults' interpolations
 
 
 def _plain(settings: Any) -> dict[str, Any]:
@@ -43,5 +43,9 @@ def _plain(settings: Any) -> dict[str, Any]:
         "separate_sites": [],
         "route_scenarios": {},
         "redds_are_adults": [],
+        "noisy_streams": [],
+        "early_broods": None,
+        "designed_until": None,
+        "checks": None,
     }
     return {key: own.get(key, value) for key, value in unset.items()}

@@ -13,6 +13,7 @@ from springrun.workspace import Workspace, bundled
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,59}")
 NOT_TEXT_IN_YAML = {"null", "true", "false", "yes", "no", "on", "off", "nan", "inf"}
+SCORED_BY = {"joint": "stock_recruit stock_recruit=joint", "forecast": "hindcast"}  # the rest, by their own stages
 
 
 def make_variant(workspace: Workspace, model: str, name: str, base: str | None = None) -> list[str]:
@@ -38,7 +39,7 @@ def make_variant(workspace: Workspace, model: str, name: str, base: str | None =
     watch_programs(Workspace(root))
     return [
         f"Wrote {program_file} and {settings_file}. Edit the program, and then set it beside the original:",
-        f"    springrun sweep {group} {group}={base},{name}",
+        f"    springrun sweep {SCORED_BY.get(group, group)} {group}={base},{name}",
         "    springrun compare",
     ]
 

@@ -122,9 +122,8 @@ def _variance_by_source(forecast: Tables) -> list[tuple[str, float]]:
 def _track_record(folders: Mapping[str, StageFolder], forecasts: list[dict[str, Any]]) -> str | None:
     if not forecasts:
         return None
-    scores = track_record.scores_for(
-        folders["data"].manifest.dataset, [folders["hindcast"].path] if "hindcast" in folders else []
-    )
+    replays = [folders["hindcast"].path] if "hindcast" in folders else []
+    scores = track_record.record_for(folders["forecast"].manifest, replays)
     at_delta = any(row["model"] == "jpe" for row in forecasts)
     return track_record.in_words(scores, "jpe" if at_delta else "total", forecasts[0]["as_of"])
 

@@ -14,6 +14,7 @@ OUTMIGRANTS = {
     "run": pl.String,
     "mean": pl.Float64,
     "cv": pl.Float64,
+    "shared_log_sd": pl.Float64,  # of the error that it has in common with the trap's other seasons
     "cautions": pl.String,
     "convergence": pl.String,
 }
@@ -69,11 +70,14 @@ def outmigrants(
     given = (
         tables["outmigrants"]
         .with_columns(run=pl.lit("as given"), cautions=pl.lit(None, pl.String), convergence=pl.lit(OK))
+        .with_columns(shared_log_sd=pl.lit(None, pl.Float64))
         .select(*OUTMIGRANTS)
     )
     if "weekly" not in abundance:
         return given
     seasons = counted_seasons(abundance, run, notes)
+    if "shared_log_sd" not in seasons.columns:  # an earlier release's table
+        seasons = seasons.with_columns(shared_log_sd=pl.lit(None, pl.Float64))
     own = seasons.with_columns(brood_year=col("run_year") - years_since_spawning).select(*OUTMIGRANTS)
     return pl.concat([given, own.join(given, on="site", how="anti")]).sort("site", "brood_year")
 

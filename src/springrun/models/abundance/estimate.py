@@ -87,9 +87,18 @@ def estimate_abundance(
         if result.failures:
             return result
         raise MissingInputs("no season has enough sampled weeks. " + " ".join(result.notes))
-    result.tables["annual"] = result.tables["annual"].join(tables["sites"].select("site", "stream"), on="site")
+    annual = result.tables["annual"].join(tables["sites"].select("site", "stream"), on="site")
+    result.tables["annual"] = annual.with_columns(shared_log_sd=_shared_log_sd(annual, capture_draws))
     _finish(result, capture)
     return result
+
+
+def _shared_log_sd(annual: pl.DataFrame, capture_draws: Mapping[str, Posterior]) -> pl.Expr:
+    """A trap's seasons without trials all err by as much as its usual capture probability does."""
+    stored = {site: capture_draws[f"weekly {site}"].variables for site in annual["site"].unique()}
+    sds = {site: float(own["intercept"].std()) for site, own in stored.items() if "intercept" in own}
+    of_the_trap = col("site").replace_strict(sds, default=None, return_dtype=pl.Float64)
+    return pl.when(col("trials") == 0).then(of_the_trap).when(col("trials") > 0).then(0.0)
 
 
 def _given_shares(tables: Tables, weeks: pl.DataFrame, config: Config, result: Result) -> Result:

@@ -1,6 +1,6 @@
 """The forecast's one path: what is known, what earlier seasons teach, the season so far, each trap, the Delta."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from springrun.config.inputs import SpawnerSet
@@ -13,15 +13,18 @@ from springrun.models.forecast.checks import with_checks
 from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
-from springrun.models.forecast.methods.patterns import find_patterns
-from springrun.models.forecast.outlook import TrapForecast, forecast_trap
+from springrun.models.forecast.outlook import TrapForecast, forecast_traps
 from springrun.models.forecast.so_far import ThisSeason, this_season
-from springrun.models.jpe import Traps, choose_traps
+from springrun.models.jpe import TO_DATE, Traps, choose_traps
 from springrun.results.result import Result
+
+AFTER_THE_TRAPS = {TO_DATE, "returns"}  # the known tables that no estimate of abundance reads
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """What each step gave, in order. A step reads only those before it."""
+
     known: Known
     traps: Traps
     history: History
@@ -29,32 +32,51 @@ class Forecast:
     at_traps: dict[str, TrapForecast]
     delta: AtDelta
     spawner_sets: list[SpawnerSet] | None
+    methods: Result = field(default_factory=Result)  # the notes and fits of the methods that the traps share
+
+    @property
+    def reports(self) -> list[Result]:
+        return [self.history.report, self.now.report, self.methods]
 
 
 def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Forecast:
-    known = as_known(tables, day, config)
+    return forecast_as_known(as_known(tables, day, config), config, runner)
+
+
+def forecast_as_known(known: Known, config: Config, runner: Runner) -> Forecast:
     traps = choose_traps(known.tables, config.forecast.sites, config.jpe.separate_sites)
-    sites = [*traps.tributaries, *traps.mainstem]
-    history = learn(known, sites, config, runner)
+    history = learn(known, [*traps.tributaries, *traps.mainstem], config, runner)
     if all(trap.annual.is_empty() for trap in history.traps.values()):
         raise _too_few_seasons(known)  # which spares fitting the season so far
-    return forecast_from(known, traps, history, this_season(known, history, config, runner), config)
+    return forecast_from(known, traps, history, this_season(known, history, config, runner), config, runner)
+
+
+def revised(forecast: Forecast, known: Known, config: Config, runner: Runner) -> Forecast:
+    """The forecast from other knowledge, with the same settings for abundance. What that leaves alone is not redone."""
+    before = forecast.known
+    changed = {name for name in {*before.tables, *known.tables} if not _same(before.tables, known.tables, name)}
+    if known.weeks_over != before.weeks_over or not changed <= AFTER_THE_TRAPS:
+        return forecast_as_known(known, config, runner)
+    return forecast_from(known, forecast.traps, forecast.history, forecast.now, config, runner)
+
+
+def _same(first: Tables, second: Tables, name: str) -> bool:
+    return name in first and name in second and first[name].equals(second[name])
 
 
 def _too_few_seasons(known: Known) -> MissingInputs:
     return MissingInputs(f"no tributary has enough earlier seasons for a forecast as of {known.day}")
 
 
-def forecast_from(known: Known, traps: Traps, history: History, now: ThisSeason, config: Config) -> Forecast:
-    """The steps that fit nothing."""
-    patterns = find_patterns(known, history, config)
-    at_traps = {
-        site: found for site in history.traps if (found := forecast_trap(site, known, history, patterns, now, config))
-    }
+def forecast_from(
+    known: Known, traps: Traps, history: History, now: ThisSeason, config: Config, runner: Runner | None = None
+) -> Forecast:
+    """The steps that come after this season's abundance."""
+    at_traps, methods = forecast_traps(known, history, now, config, runner or Runner())
     if not at_traps:
         raise _too_few_seasons(known)
     delta = to_delta(at_traps, traps, known, history, config)
-    return Forecast(known, traps, history, now, at_traps, delta, config.stock_recruit.sets)
+    return Forecast(known, traps, history, now, at_traps, delta, config.stock_recruit.sets, methods)
 
 
 def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
@@ -64,8 +86,12 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
     """
     from springrun.models.forecast.summaries import summarise
 
-    if (day := config.forecast.as_of or Season.of(config.season).last_sampled_day(tables["catch"])) is None:
-        raise MissingInputs("there is no catch to date the forecast by; set forecast.as_of")
-    forecast = forecast_on(day, tables, config, runner or Runner())
+    forecast = forecast_on(forecast_day(tables, config), tables, config, runner or Runner())
     checked = with_checks(forecast.delta, forecast.traps, forecast.known, forecast.history, config)
     return summarise(replace(forecast, delta=checked))
+
+
+def forecast_day(tables: Tables, config: Config) -> date:
+    if (day := config.forecast.as_of or Season.of(config.season).last_sampled_day(tables["catch"])) is None:
+        raise MissingInputs("there is no catch to date the forecast by; set forecast.as_of")
+    return day

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
-from springrun.data.schemas import Tables
+from springrun.data.schemas import PREPARED, Tables
 from springrun.errors import MissingInputs
 from springrun.inference.engines import choose_engine
 from springrun.inference.sampling import Fit, rng_for
@@ -16,7 +16,7 @@ from springrun.inference.scores import naive_mixture
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run, stock_recruit, survival, timing
-from springrun.models.forecast.definition import DEFINITIONS
+from springrun.models.forecast.definition import DEFINITIONS, JOINT, TO_COME
 from springrun.models.forecast.known import Known, for_known_data
 from springrun.models.forecast.methods.combine import Prior
 from springrun.models.jpe import choose_traps
@@ -27,13 +27,15 @@ col = pl.col
 MIN_NAIVE_YEARS = 3
 DRAWS_KEPT = 200  # of each earlier season
 SETTINGS = "seed sampler diagnostics season run exclusions capture abundance spring_run stock_recruit timing covariates"
+OF_THE_FORECAST = ("stock_recruit_model", "timing_model", "draws")
 
 
 @dataclass(frozen=True)
 class PreSeason:
     model: str  # stock_recruit or naive
     prior: Prior
-    spawners: str | None = None
+    spawners: str | None = None  # in words
+    count: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,8 @@ def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> His
     tables = _earlier_seasons(known, config)
     config = for_known_data(config, tables)
     settings = [getattr(config, key) for key in SETTINGS.split()]
-    settings += [config.survival.covariates, config.forecast.model_copy(update={"as_of": None})]
-    programs = [model.program(getattr(config, model.group)) for model in DEFINITIONS]
+    settings += [config.survival.covariates, *(getattr(config.forecast, key) for key in OF_THE_FORECAST)]
+    programs = [model.program(getattr(config, model.group)) for model in DEFINITIONS if model not in (JOINT, TO_COME)]
     code = [_learn, choose_engine(config.engine.name), programs]
     return runner.remember(
         [code, tables, sites, known.run_year, settings],
@@ -80,7 +82,8 @@ def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> His
 
 def _earlier_seasons(known: Known, config: Config) -> dict[str, pl.DataFrame]:
     """Only what the chosen models read, so that nothing else that arrives during a season changes it."""
-    tables, earlier = dict(known.tables), col("run_year") < known.run_year
+    tables = {name: frame for name, frame in known.tables.items() if name in PREPARED}
+    earlier = col("run_year") < known.run_year
     model = config.timing.models.get(config.forecast.timing_model)
     used = [
         *stock_recruit.covariates_in(config.forecast.stock_recruit_model),
@@ -176,7 +179,9 @@ def _with_pre_season(
             plan, diagnostics = plans[site], fits[site].fit.diagnostics
             report.record_fit("stock-recruit", diagnostics, site)
             remarks = [f"{wanted} is not known for this year, so no_covariate is used"] * (plan.model != wanted)
-            forecast = PreSeason("stock_recruit", Prior(*plan.predict(fits[site], count, rng)), str(plan))
+            forecast = PreSeason(
+                "stock_recruit", Prior(*plan.predict(fits[site], count, rng)), str(plan), plan.spawners
+            )
             updated[site] = replace(
                 trap, pre_season=forecast, verdicts=(*trap.verdicts, diagnostics.verdict), remarks=(*remarks,)
             )

@@ -1,7 +1,7 @@
 """Step 1: the tables as they stood on a date. Everything in a forecast passes through here."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -10,10 +10,13 @@ from springrun.config.schema import Config
 from springrun.data.calendar import Season, on_day
 from springrun.data.prepare.covariates import known_on
 from springrun.data.schemas import PREPARED, Tables
+from springrun.models.forecast.flow_to_date import flow_to_date
+from springrun.models.jpe import TO_DATE
 from springrun.models.survival import water_year
 
 col = pl.col
 WEEKLY = ("catch", "trials", "lengths", "spring_run")
+NEW_GENOTYPES = "new_genotypes"  # this season's, apart from the rest since they must not change what those teach
 FEWEST_GENOTYPED = 2  # earlier seasons, for the season effect to have an SD
 
 
@@ -59,6 +62,8 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
     )
     river_flows = tables["river_flows"].filter(pl.date("year", "month", 1).dt.month_end() <= day)
     return weekly | {
+        **_genotypes(tables["genetics"], season, run_year, day, config.forecast.genotypes_after_days),
+        **_month_under_way(tables, season, day, config),
         "sites": tables["sites"],
         "routes": tables["routes"],
         "survival": tables["survival"],
@@ -67,7 +72,6 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
         "water_years": tables["water_years"].filter(col("year") <= last_counted),
         "covariates": _covariates(tables["covariates"], day, config),
         "outmigrants": tables["outmigrants"].filter(col("brood_year") < run_year - config.season.years_since_spawning),
-        "genetics": _genetics(tables["genetics"], season, run_year, day),
         "tags": tables["tags"].filter(water_year() < run_year, col("date") <= day),
         "river_flows": river_flows,
     }
@@ -79,13 +83,27 @@ def _covariates(covariates: pl.DataFrame, day: date, config: Config) -> pl.DataF
     return covariates.filter(pl.Series([in_hand[key] for key in keys], dtype=pl.Boolean))
 
 
-def _genetics(genetics: pl.DataFrame, season: Season, run_year: int, day: date) -> pl.DataFrame:
-    """Results come months after the catch, so only earlier seasons count. With too few, later ones must too."""
+def _genotypes(
+    genetics: pl.DataFrame, season: Season, run_year: int, day: date, after_days: int | None
+) -> dict[str, pl.DataFrame]:
+    """Earlier seasons', and this season's that are in hand. With too few earlier seasons, later ones must count too."""
     caught_in = season.run_year_column(col("date"))
     earlier, others = genetics.filter(caught_in < run_year), genetics.filter(caught_in != run_year)
-    if earlier.select(caught_in.n_unique()).item() >= FEWEST_GENOTYPED:
-        return earlier
-    return others if others.height else genetics.filter(col("date") <= day)
+    in_hand = genetics.filter(caught_in == run_year, col("date") <= day - timedelta(days=after_days or 0))
+    if others.is_empty():
+        return {"genetics": in_hand, NEW_GENOTYPES: genetics.clear()}
+    enough = earlier.select(caught_in.n_unique()).item() >= FEWEST_GENOTYPED
+    return {
+        "genetics": earlier if enough else others,
+        NEW_GENOTYPES: genetics.clear() if after_days is None else in_hand,
+    }
+
+
+def _month_under_way(tables: Tables, season: Season, day: date, config: Config) -> dict[str, pl.DataFrame]:
+    if not config.forecast.flow_to_date:
+        return {}
+    dated = {**tables, "catch": tables["catch"].with_columns(last=season.end_column())}
+    return {TO_DATE: flow_to_date(dated, config.forecast.flow_stream, day)}
 
 
 def for_known_data(config: Config, tables: Tables) -> Config:

@@ -1,22 +1,28 @@
-"""Step 4: one trap's forecast, from its history and its season so far."""
+"""Step 4: each method's forecast at each trap, and the preferred one by week."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from springrun.config.schema import Config
-from springrun.inference.diagnostics import worst
+from springrun.inference.diagnostics import OK, worst
 from springrun.inference.sampling import rng_for
+from springrun.inference.summaries import matching_normal
+from springrun.jobs.runner import Runner
 from springrun.models.forecast.history import History, PreSeason, TrapHistory
 from springrun.models.forecast.known import Known
-from springrun.models.forecast.methods import blend, combine
-from springrun.models.forecast.methods.patterns import Patterns
+from springrun.models.forecast.methods import blend, combine, shapes
+from springrun.models.forecast.methods.patterns import Record, find_records
+from springrun.models.forecast.methods.to_come import forecast_to_come
+from springrun.models.forecast.methods.tributaries import JointOutlook, forecast_tributaries
 from springrun.models.forecast.so_far import Progress, ThisSeason
 from springrun.models.jpe import Outmigrants
 from springrun.results import cautions
+from springrun.results.result import Result
 
 BLEND = "blend"
 VAGUE_SD = 100.0
+NOTABLE_SCALING = 1.2
 
 
 @dataclass(frozen=True)
@@ -38,12 +44,66 @@ class TrapForecast:
     spawners: str | None
     remarks: list[str]
     conflict: bool = False  # between spawners and catch
+    weeks_counted: int = 0  # the leading weeks of `fish` that are estimates from catch, and not forecasts
+    spawner_estimate: float | None = None  # the joint model's, or else the count
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that bears on one trap's season."""
+
+    history: TrapHistory
+    record: Record | None
+    shared: JointOutlook | None
+    as_fitted: Progress | None  # the season so far
+    counted: Progress | None  # the same, with what the joint model knows of a borrowed capture rate
+    log_to_come: np.ndarray | None
+    verdicts: list[str]
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def spawners(self) -> float | None:
+        if self.shared:
+            return self.shared.spawners
+        return self.history.pre_season.count if self.history.pre_season else None
+
+
+def forecast_traps(
+    known: Known, history: History, now: ThisSeason, config: Config, runner: Runner
+) -> tuple[dict[str, TrapForecast], Result]:
+    """The traps that can be forecast, and the notes and fits of the methods that they share."""
+    tributaries, report = forecast_tributaries(known, history, config, runner), Result()
+    records = find_records(known, history, tributaries, config)
+    counted = {
+        site: progress.given(shared.capture_error) if (shared := tributaries.traps.get(site)) else progress
+        for site, progress in now.progress.items()
+    }
+    so_far = {site: progress.repeated(config.forecast.draws) for site, progress in counted.items()}
+    to_come = forecast_to_come(records, so_far, known.run_year, config, runner)
+    report.include(tributaries.report)
+    report.include(to_come.report)
+    forecasts = {}
+    for site, trap in history.traps.items():
+        shared = tributaries.traps.get(site)
+        evidence = Evidence(
+            history=trap,
+            record=records.get(site),
+            shared=shared,
+            as_fitted=now.progress.get(site),
+            counted=counted.get(site),
+            log_to_come=to_come.log_fish.get(site),
+            verdicts=[*trap.verdicts, shared.convergence if shared else OK, to_come.convergence.get(site, OK)],
+            remarks=now.remarks.get(site, []),
+        )
+        if found := forecast_trap(evidence, known, history.shares.weak, config):
+            forecasts[site] = found
+    return forecasts, report
 
 
 def season_totals(
     pre_season: PreSeason | None, progress: Progress | None, log_passed: np.ndarray | None, rng: np.random.Generator
 ) -> Totals:
-    """`log_passed` is draws of ln(share passed) by the end of the weeks so far."""
+    """By the reports' methods. `log_passed` is draws of ln(share passed) by the end of the weeks so far."""
     log_fish = {pre_season.model: rng.normal(pre_season.prior.mean, pre_season.prior.sd)} if pre_season else {}
     if progress is None or log_passed is None:
         return Totals(log_fish, None)
@@ -54,38 +114,37 @@ def season_totals(
     return Totals(log_fish, chosen)
 
 
-def forecast_trap(
-    site: str, known: Known, history: History, patterns: Patterns, now: ThisSeason, config: Config
-) -> TrapForecast | None:
-    trap, progress, rng = history.traps[site], now.progress.get(site), rng_for(config.seed, "forecast", site)
-    curves, timing_remarks = _curves(trap, known, config)
-    log_passed = curves[:, progress.weeks.height - 1] if progress and curves is not None else None
-    log_fish = season_totals(trap.pre_season, progress, log_passed, rng).log_fish
-    shapes = _mixed_shapes(curves, patterns.shapes(site, config.forecast.draws, rng))
-    used = progress if shapes is not None else None
-    if used and shapes is not None:
-        others, weekly = _during_season(trap, used, shapes, patterns, rng)
-    elif trap.pre_season:
-        others, total = _before_season(site, log_fish[trap.pre_season.model], patterns, rng)
-        weekly = total[:, None] * _shapes(trap, shapes, len(known.season.weeks), len(total), rng)
+def forecast_trap(evidence: Evidence, known: Known, weak_shares: dict[str, str], config: Config) -> TrapForecast | None:
+    """None with neither a forecast from before the season, nor catch and the timing to expand it."""
+    trap, count = evidence.history, config.forecast.draws
+    curves, timing_remarks = shapes.timing_curves(trap, known, config)
+    log_fish = _reports_methods(evidence, curves, rng_for(config.seed, "forecast", trap.site))
+    log_fish |= _before_season(evidence.shared, log_fish.get(trap.pre_season.model) if trap.pre_season else None)
+    earlier = evidence.record.shapes(count, rng_for(config.seed, "shapes", trap.site)) if evidence.record else None
+    passed, rng = shapes.mixed(curves, earlier), rng_for(config.seed, BLEND, trap.site)
+    days, used = shapes.days_in_weeks(known.season, known.run_year), evidence.counted if passed is not None else None
+    if used and passed is not None:
+        others, weekly = _during_season(evidence, used, passed, days, rng)
+        log_fish |= others
+    elif "pooled" in log_fish:
+        shares = shapes.weekly_shares(trap, passed, len(days), count, rng)
+        weekly = _fish(log_fish["pooled"])[:, None] * shapes.over_days(shares, days)
     else:
         return None
-    totals = {name: _fish(draws) for name, draws in (log_fish | others).items()} | {BLEND: weekly.sum(axis=1)}
-    verdict = worst(inputs=[*trap.verdicts, *([used.estimate.verdict(used.run)] if used else [])])
-    remarks = [*now.remarks.get(site, []), *trap.remarks, *timing_remarks]
-    if doubtful := cautions.count_seasons(trap.annual["cautions"]):
-        remarks.append(f"of its history, {doubtful}")
+    verdict = worst(inputs=[*evidence.verdicts, *([used.estimate.verdict(used.run)] if used else [])])
     both = [log_fish[name] for name in ("stock_recruit", "in_season") if name in log_fish]
     return TrapForecast(
-        site=site,
-        totals=totals,
+        site=trap.site,
+        totals={name: _fish(draws) for name, draws in log_fish.items()} | {BLEND: weekly.sum(axis=1)},
         preferred=BLEND,
-        fish=Outmigrants(weekly, trap.run, _cautions(trap, used, known, history), verdict),
+        fish=Outmigrants(weekly, trap.run, _cautions(trap, used, known, weak_shares), verdict),
         timed=trap.weekly.height > 0,
-        progress=progress,
+        progress=evidence.counted,
         spawners=trap.pre_season.spawners if trap.pre_season else None,
-        remarks=remarks,
+        remarks=[*evidence.remarks, *trap.remarks, *timing_remarks, *_of_the_evidence(evidence)],
         conflict=len(both) == 2 and blend.in_conflict(*both),
+        weeks_counted=used.weeks.height if used else 0,
+        spawner_estimate=evidence.spawners,
     )
 
 
@@ -93,79 +152,65 @@ def _fish(log_fish: np.ndarray) -> np.ndarray:
     return np.asarray(np.exp(log_fish.clip(-50, 50)))
 
 
-def _curves(trap: TrapHistory, known: Known, config: Config) -> tuple[np.ndarray | None, list[str]]:
-    """The timing model's ln(share passed), shaped (draw, week), and remarks on it."""
-    if not (trap.timing_plan and trap.timing_fit):
-        return None, []
-    ahead = trap.timing_plan.curves(trap.timing_fit, known.tables, known.run_year, known.day, config)
-    return ahead.log_passed, [
-        f"{name} is not known yet, so timing averages over earlier years' values" for name in ahead.unknown
-    ]
+def _reports_methods(evidence: Evidence, curves: np.ndarray | None, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    progress = evidence.as_fitted
+    log_passed = curves[:, progress.weeks.height - 1] if progress and curves is not None else None
+    return season_totals(evidence.history.pre_season, progress, log_passed, rng).log_fish
 
 
-def _mixed_shapes(curves: np.ndarray | None, earlier: np.ndarray | None) -> np.ndarray | None:
-    """Half from the timing model, and half from earlier seasons, which may have late fish that its curve cannot."""
-    if curves is None or earlier is None:
-        return earlier if curves is None else curves
-    return np.where(np.arange(len(curves))[:, None] % 2, curves, earlier)
-
-
-def _before_season(
-    site: str, own: np.ndarray, patterns: Patterns, rng: np.random.Generator
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """ln N by the further models, and the blend's fish."""
-    pooled = patterns.season(site, rng)
-    return ({}, _fish(own)) if pooled is None else ({"pooled": pooled}, _fish(blend.mixture(pooled, own)))
+def _before_season(shared: JointOutlook | None, own: np.ndarray | None) -> dict[str, np.ndarray]:
+    """`pooled` is the one that the blend starts from: the joint model's, or failing that the trap's own."""
+    if shared:
+        return {"joint": shared.log_fish, "pooled": shared.log_fish}
+    return {} if own is None else {"pooled": own}
 
 
 def _during_season(
-    trap: TrapHistory, progress: Progress, shapes: np.ndarray, patterns: Patterns, rng: np.random.Generator
+    evidence: Evidence, progress: Progress, passed: np.ndarray, days: np.ndarray, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """ln N by the further models, and the blend's fish by draw and week. Those counted stay as they are."""
-    counted, weeks = progress.weekly[np.arange(len(shapes)) % len(progress.weekly)], progress.weeks.height
-    pooled = patterns.season(trap.site, rng)
-    log_fish = {} if pooled is None else {"pooled": pooled}
-    if weeks == shapes.shape[1]:
-        return log_fish, counted
+    counted, weeks, regressed = progress.repeated(len(passed)), progress.weeks.height, evidence.log_to_come
+    if weeks == len(days):
+        return {}, counted
     log_counted = np.log(counted.sum(axis=1).clip(blend.TINY))
-    regressed = patterns.to_come(trap.site, counted.cumsum(axis=1), rng)
-    joined = blend.robust_join(_prior(trap, pooled, progress), progress.so_far, shapes, weeks, rng)
+    joined = blend.robust_join(_prior(evidence, progress, len(passed)), progress.so_far, passed, weeks, rng)
     ahead = joined if regressed is None else blend.in_the_order_of(regressed, joined)
-    log_fish["robust"] = np.logaddexp(log_counted, ahead.log_fish)
-    to_come = ahead.log_fish
+    log_fish, to_come = {"robust": np.logaddexp(log_counted, ahead.log_fish)}, ahead.log_fish
     if regressed is not None:
         log_fish["to_come"] = np.logaddexp(log_counted, regressed)
         to_come = blend.mixture(regressed, ahead.log_fish)
-    return log_fish, np.hstack([counted, _fish(to_come)[:, None] * ahead.shares])
+    return log_fish, np.hstack([counted, _fish(to_come)[:, None] * shapes.over_days(ahead.shares, days[weeks:])])
 
 
-def _prior(trap: TrapHistory, pooled: np.ndarray | None, progress: Progress) -> combine.Prior:
-    """The trap's own pre-season forecast, moved halfway to the pooled one. With neither, a vague one."""
-    if trap.pre_season is None:
-        return combine.Prior(np.array([progress.so_far.log_fish]), np.array([VAGUE_SD]))
-    own = trap.pre_season.prior
-    shift = 0.0 if pooled is None else (np.median(pooled) - np.median(own.mean)) / 2
-    return combine.Prior(own.mean + shift, own.sd)
+def _prior(evidence: Evidence, progress: Progress, count: int) -> combine.Prior:
+    """The joint model's forecast, or else the trap's own, or else a vague one."""
+    if evidence.shared:
+        return combine.Prior(*(np.full(count, value) for value in matching_normal(evidence.shared.log_fish)))
+    if evidence.history.pre_season:
+        return evidence.history.pre_season.prior
+    return combine.Prior(np.array([progress.so_far.log_fish]), np.array([VAGUE_SD]))
 
 
-def _shapes(
-    trap: TrapHistory, curves: np.ndarray | None, weeks: int, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Each week's share of the season: from the timing model, or else earlier seasons, or else even."""
-    if curves is not None:
-        return np.diff(np.exp(curves - curves[:, -1:]), prepend=0, axis=1)
-    if trap.weekly.is_empty():
-        return np.full((count, weeks), 1 / weeks)
-    earlier = trap.weekly["median"].to_numpy().reshape(-1, weeks).clip(1e-30)
-    return np.asarray(rng.choice(earlier / earlier.sum(axis=1, keepdims=True), count))
+def _of_the_evidence(evidence: Evidence) -> list[str]:
+    remarks = []
+    if evidence.counted and evidence.as_fitted:
+        factor = np.exp(evidence.counted.so_far.log_fish - evidence.as_fitted.so_far.log_fish)
+        if max(factor, 1 / factor) > NOTABLE_SCALING:
+            remarks.append(
+                f"with no trials, its fish so far are scaled by {factor:.2g}, since its earlier seasons without "
+                f"trials were {'low' if factor > 1 else 'high'} for their spawners"
+            )
+    if doubtful := cautions.count_seasons(evidence.history.annual["cautions"]):
+        remarks.append(f"of its history, {doubtful}")
+    return remarks
 
 
-def _cautions(trap: TrapHistory, progress: Progress | None, known: Known, history: History) -> list[str]:
+def _cautions(trap: TrapHistory, progress: Progress | None, known: Known, weak_shares: dict[str, str]) -> list[str]:
     found = progress.estimate.cautions(progress.run) if progress else [cautions.NO_CATCH_YET]
     applies = {
         cautions.EARLIER_DOUBTS: trap.annual["cautions"].count() > 0,
         cautions.ALL_RUNS: trap.run == "all",
         cautions.HINDSIGHT: trap.run == "spring" and "genetics" in known.hindsight,
-        cautions.WEAK_SHARE: trap.run == "spring" and trap.site in history.shares.weak,
+        cautions.WEAK_SHARE: trap.run == "spring" and trap.site in weak_shares,
     }
     return cautions.codes(*found, *(code for code, holds in applies.items() if holds))

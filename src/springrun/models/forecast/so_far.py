@@ -1,6 +1,6 @@
 """Step 3: abundance so far, fitted to the weeks so far alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ from springrun.errors import MissingInputs
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run
 from springrun.models.forecast.history import History
-from springrun.models.forecast.known import Known, for_known_data
+from springrun.models.forecast.known import NEW_GENOTYPES, Known, for_known_data
 from springrun.models.forecast.methods.combine import SoFar
 from springrun.models.records import sampled_weeks
 from springrun.models.timing import MIN_LOG_SD
@@ -26,6 +26,24 @@ class Progress:
 
     estimate: "abundance.SeasonEstimate"
     run: str
+    usual_logit_p: np.ndarray | None = None  # the trap's, by draw; given only for a season with no trials
+
+    def repeated(self, count: int) -> np.ndarray:
+        """The weekly draws, cycled to this many."""
+        weekly = self.weekly
+        return weekly[np.arange(count) % len(weekly)]
+
+    def given(self, capture_error: np.ndarray) -> "Progress":
+        """With the error of a borrowed capture probability as the joint model has it, in place of Normal(0, 1).
+
+        A season with no trials errs as the trap's earlier such seasons did, and their spawners say which way.
+        """
+        if self.usual_logit_p is None:
+            return self
+        before = self.usual_logit_p - self.usual_logit_p.mean()
+        after = self.usual_logit_p.std() * capture_error.mean() + capture_error.std() * before
+        fish = self.estimate.all_runs * np.exp(before - after)[:, None]
+        return replace(self, estimate=replace(self.estimate, all_runs=fish), usual_logit_p=None)
 
     @property
     def weeks(self) -> pl.DataFrame:
@@ -65,18 +83,20 @@ def this_season(known: Known, history: History, config: Config, runner: Runner) 
     sampled = sampled_weeks(known.tables, config).filter(
         pl.col("site").is_in(list(history.traps)), run_year=known.run_year
     )
-    estimates, failed = _fit(known, history, sampled, config, runner, report) if sampled.height else ({}, {})
+    caught = _capture(known, history, sampled, config, runner, report)
+    estimates, failed = _abundance(known, history, sampled, caught, config, runner, report) if caught else ({}, {})
     progress, remarks = {}, {}
     for site, trap in history.traps.items():
         estimate = estimates.get(site)
-        if estimate is None:
+        if caught is None or estimate is None:
             waiting = (
                 f"fewer than {MIN_WEEKS} weeks of catch so far" if known.weeks_over else "the season has not begun"
             )
             remarks[site] = ["the fit of abundance so far failed" if site in failed else waiting]
             continue
         report.record_fit("abundance so far", estimate.fit.diagnostics, site)
-        progress[site] = Progress(estimate, trap.run if trap.run in estimate.runs else "all")
+        borrowed = None if estimate.weeks["released"].count() else caught.draws[f"weekly {site}"].pick("intercept")
+        progress[site] = Progress(estimate, trap.run if trap.run in estimate.runs else "all", borrowed)
         if idle := len(known.weeks_over) - estimate.weeks.height:
             remarks[site] = [
                 f"no catch for the last {idle} weeks, so the forecast is from week {estimate.weeks['week'][-1]}"
@@ -86,21 +106,38 @@ def this_season(known: Known, history: History, config: Config, runner: Runner) 
     return ThisSeason(progress, remarks, report)
 
 
-def _fit(
+def _capture(
     known: Known, history: History, sampled: pl.DataFrame, config: Config, runner: Runner, report: Result
-) -> tuple[dict[str, "abundance.SeasonEstimate"], dict[str, str]]:
+) -> Result | None:
+    if sampled.is_empty():
+        return None
     sites, year = sampled["site"].unique().sort().to_list(), known.run_year
     try:
         caught = capture.estimate_capture(known.tables, config, runner, sites, open_year=year, only_year=year)
     except MissingInputs:  # every sampled week is excluded
-        return {}, {}
+        return None
     report.cautions += caught.cautions
     report.fits += [fit for fit in caught.fits if fit not in history.report.fits]
-    if "weekly" not in caught.tables:
-        return {}, {}
+    return caught if "weekly" in caught.tables else None
+
+
+def _abundance(
+    known: Known,
+    history: History,
+    sampled: pl.DataFrame,
+    caught: Result,
+    config: Config,
+    runner: Runner,
+    report: Result,
+) -> tuple[dict[str, "abundance.SeasonEstimate"], dict[str, str]]:
     over = caught.tables["weekly"].filter(pl.col("week").is_in(known.weeks_over))
+    sites = sampled["site"].unique().sort()
     cases = {site: weeks for site in sites if (weeks := usable_weeks(over.filter(site=site))) is not None}
-    shares = spring_run.weekly_shares(known.tables, sampled, config, history.shares)
+    model = spring_run.with_genotypes(
+        history.shares, known.tables["genetics"], known.tables[NEW_GENOTYPES], config, runner
+    )
+    report.include(model.report)
+    shares = spring_run.weekly_shares(known.tables, sampled, config, model)
     return abundance.fit_seasons(
         "Abundance so far", cases, caught.draws, spring_run.Shares(shares.tables, shares.draws), config, runner
     )

@@ -60,6 +60,7 @@ STAGE = Stage(
         "routes",
         "river_flows",
         "returns",
+        "gauges",
     ),
     keys=(
         *FITTING,
@@ -68,6 +69,7 @@ STAGE = Stage(
         "capture",
         "abundance",
         "stock_recruit",
+        "joint",
         "timing",
         "forecast",
         "spring_run",

@@ -1,6 +1,7 @@
 """The hindcast stage: the live forecast's own path, called on past dates."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,16 +11,22 @@ from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
-from springrun.inference.diagnostics import OK, worst, worst_of
+from springrun.inference.diagnostics import OK, worst
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, forecast, jpe
+from springrun.models.hindcast import summaries
 from springrun.models.hindcast.scoring import SUMMARY, score
+from springrun.models.hindcast.summaries import ALL, SUMS
 from springrun.models.survival import TagModel
 from springrun.results import cautions
 from springrun.results.result import Result, Row, Stored, table
 
 col = pl.col
-ALL, SUMS, BASELINE = "all", ("total", "jpe"), "combined"
+WITHOUT: dict[str, Row] = {  # the forecast's settings that leave each step out
+    "joint": {"joint": False},
+    "flow_to_date": {"flow_to_date": False},
+    "genotypes": {"genotypes_after_days": None},
+}
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ def replay_forecasts(
     if not weeks:
         raise MissingInputs("none of hindcast.weeks is in the season window")
     years = sorted({year for _, year in outcomes.seasons})[-config.hindcast.seasons :]
-    dates, rows = [(year, week) for year in years for week in weeks], []
+    dates, rows, without = [(year, week) for year in years for week in weeks], [], []
     for done, (year, week) in enumerate(dates):
         if runner.progress:
             runner.progress(f"Hindcast, {year} week {week}", done, len(dates))
@@ -74,13 +81,31 @@ def replay_forecasts(
         else:
             rows += scored_rows(replayed, week, outcomes)
             result.fits += [fit | {"fit": f"{fit['fit']}, {year} week {week}"} for fit in _unsound_fits(replayed)]
+            for step, lesser in _without_each_step(replayed, tables, config, quiet):
+                without += [row | {"step": step} for row in scored_rows(lesser, week, outcomes)]
         runner.computed += quiet.computed
         runner.reused += quiet.reused
-    return summarise(rows, result)
+    return summarise(rows, result, without, config.hindcast.designed_until)
+
+
+def _without_each_step(
+    replayed: "forecast.Forecast", tables: Tables, config: Config, runner: Runner
+) -> Iterator[tuple[str, "forecast.Forecast"]]:
+    for step in config.hindcast.steps:
+        lesser = config.model_copy(update={"forecast": config.forecast.model_copy(update=WITHOUT[step])})
+        with suppress(MissingInputs):  # without it there is no forecast to compare with
+            yield (
+                step,
+                forecast.revised(replayed, forecast.as_known(tables, replayed.known.day, lesser), lesser, runner),
+            )
 
 
 def _unsound_fits(replayed: "forecast.Forecast") -> list[Row]:
-    return [fit for step in (replayed.history, replayed.now) for fit in step.report.fits if fit["convergence"] != OK]
+    return [fit for report in replayed.reports for fit in report.fits if fit["convergence"] != OK]
+
+
+def _has_had_trials(replayed: "forecast.Forecast", site: str) -> bool:
+    return site in replayed.known.tables["trials"]["site"]
 
 
 def scored_rows(replayed: "forecast.Forecast", week: int, outcomes: Outcomes) -> list[Row]:
@@ -97,6 +122,7 @@ def scored_rows(replayed: "forecast.Forecast", week: int, outcomes: Outcomes) ->
     for site, trap in traps.items():
         final = outcomes.seasons[site, year]
         about = {
+            "earlier_trials": _has_had_trials(replayed, site),
             "cautions": cautions.cell(trap.fish.cautions),
             "convergence": worst(inputs=[trap.fish.convergence, final.convergence]),
         }
@@ -126,49 +152,32 @@ def _sum_rows(replayed: "forecast.Forecast", sites: list[str], outcomes: Outcome
             | score(np.sum([*issued[name].values()], axis=0), np.sum([*final.values()], axis=0))
             | {
                 "traps": "; ".join(final),
+                "earlier_trials": all(_has_had_trials(replayed, site) for site in final),
                 "cautions": cautions.cell(code for trap in summed for code in trap.fish.cautions),
             }
             | {"convergence": worst(inputs=[trap.fish.convergence for trap in summed])}
         )
 
 
-def summarise(rows: list[Row], result: Result) -> Result:
+def summarise(
+    rows: list[Row], result: Result, without: list[Row] | None = None, designed_until: int | None = None
+) -> Result:
+    """`without` has the rows of the forecasts that left out a `step`."""
     if not rows:
         raise MissingInputs("no finished season has enough seasons before it")
     forecasts = table(rows).select("site", pl.exclude("site")).cast({"cautions": pl.String})
-    at_traps = forecasts.filter(~col("site").is_in(SUMS))
-    key = ["site", "forecast_week", "model", "preferred"]
-    pooled_too = pl.concat([at_traps.with_columns(site=pl.lit(ALL)), forecasts])
-    scores = pooled_too.group_by(key, maintain_order=True).agg(**SUMMARY, convergence=worst_of())
-    result.tables = {"forecasts": forecasts, "scores": scores}
-    if (gains := _against_baseline(at_traps)).height:
-        result.tables["gains"] = gains
-    for row in scores.filter("preferred", col("site").is_in([ALL, *SUMS])).iter_rows(named=True):
+    found = {
+        "forecasts": forecasts,
+        "scores": summaries.scores(forecasts),
+        "gains": summaries.against_baseline(forecasts),
+        "by_trials": summaries.by_trials(forecasts),
+        "record": summaries.record(forecasts, designed_until),
+        "steps": summaries.steps(forecasts, table(without), designed_until) if without else pl.DataFrame(),
+    }
+    result.tables = {name: frame for name, frame in found.items() if frame.height}
+    for row in found["scores"].filter("preferred", col("site").is_in([ALL, *SUMS])).iter_rows(named=True):
         result.metrics |= {f"{row['site']}/week {row['forecast_week']}/{name}": row[name] for name in SUMMARY}
-    if (
-        years := forecasts.filter(col("cautions").str.contains(cautions.HINDSIGHT))["run_year"]
-        .unique()
-        .sort()
-        .to_list()
-    ):
-        result.cautions.append(
-            f"The forecasts of {', '.join(map(str, years))} use later seasons' genotypes, in hindsight."
-        )
+    if (in_hindsight := forecasts.filter(col("cautions").str.contains(cautions.HINDSIGHT))).height:
+        years = ", ".join(map(str, in_hindsight["run_year"].unique().sort()))
+        result.cautions.append(f"The forecasts of {years} use later seasons' genotypes, in hindsight.")
     return result
-
-
-def _against_baseline(at_traps: pl.DataFrame) -> pl.DataFrame:
-    """Each model beside `combined`, on just the trap-seasons that have both."""
-    case = ["site", "run_year", "forecast_week"]
-    baseline = at_traps.filter(model=BASELINE).select(*case, baseline="crps_log")
-    change = col("crps_log") - col("baseline")
-    return (
-        at_traps.join(baseline, on=case, maintain_order="left")
-        .group_by("forecast_week", "model", "preferred", maintain_order=True)
-        .agg(
-            **SUMMARY,
-            change_rel=100 * change.mean() / col("baseline").mean(),
-            change_se=100 * change.std() / pl.len().sqrt() / col("baseline").mean(),
-            convergence=worst_of(),
-        )
-    )

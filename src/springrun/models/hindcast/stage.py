@@ -36,6 +36,15 @@ STAGE = Stage(
     needs=("abundance", "survival"),
     outputs={
         "gains": Output("Each model beside the combined one", "forecast_week model n crps_log change_rel coverage80"),
+        "steps": Output(
+            "What each step gains: the preferred forecast without it, and with it",
+            shown="step seasons site_name forecast_week n crps_log_without crps_log change_rel change_se",
+        ),
+        "by_trials": Output(
+            "Where the traps had had a trial by the forecast's date, and where not",
+            shown="site_name earlier_trials forecast_week n median_error_rel crps_log coverage80",
+        ),
+        "record": Output(None, "site forecast_week n median_error_rel coverage80"),
         "scores": Output(
             "Scores",
             "site forecast_week model preferred n crps_log median_error_rel coverage80",

@@ -4,6 +4,7 @@ from .arrival import arrival_dates as arrival_dates
 from .arrival import passage_dates as passage_dates
 from .arrival import week_edges as week_edges
 from .estimate import estimate_jpe as estimate_jpe
+from .flows import TO_DATE as TO_DATE
 from .past import past_seasons as past_seasons
 from .past import route_seasons as route_seasons
 from .river import FRY_SCENARIOS as FRY_SCENARIOS

@@ -1,15 +1,18 @@
 """The mainstem's peak flow in each week's month: as measured, or drawn from other water years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
+from scipy import stats
 
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.inference.sampling import rng_for
 
 Month = tuple[int, int]
+TO_DATE = "flow_to_date"  # a forecast's table of the month under way
+FEWEST_DONORS = 8  # for a slope on how wet the season has been
 
 
 def months_of(season: Season, run_year: int) -> list[Month]:
@@ -22,11 +25,21 @@ def months_of(season: Season, run_year: int) -> list[Month]:
 class Flows:
     peaks: dict[Month, float]
     types: dict[int, str]  # by water year
+    # These are of a forecast that uses the flow to date. Their months are the one under way, in each year.
+    to_date: bool = False
+    weekly_peaks: dict[Month, float] = field(default_factory=dict)
+    at_least: dict[Month, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, tables: Tables) -> "Flows":
-        peaks = tables["river_flows"].select("year", "month", "peak_flow_cfs").iter_rows()
-        return cls({(year, month): flow for year, month, flow in peaks}, dict(tables["water_years"].iter_rows()))
+        def by_month(table: str, column: str) -> dict[Month, float]:
+            rows = tables[table].select("year", "month", column).drop_nulls().rows()
+            return {(year, month): flow for year, month, flow in rows}
+
+        peaks, types = by_month("river_flows", "peak_flow_cfs"), dict(tables["water_years"].iter_rows())
+        if TO_DATE not in tables:
+            return cls(peaks, types)
+        return cls(peaks, types, True, by_month(TO_DATE, "weekly_peak_cfs"), by_month(TO_DATE, "at_least_cfs"))
 
     def unseen(self, months: list[Month]) -> list[Month]:
         return [month for month in dict.fromkeys(months) if month not in self.peaks]
@@ -43,8 +56,54 @@ class Flows:
         donors = self.donors(months, run_year, kind) if self.unseen(months) else [run_year]
         if not donors:
             return None
-        scenarios = [
-            [self.peaks.get((year, month)) or self.peaks[year - run_year + donor, month] for year, month in months]
-            for donor in donors
+        rng = rng_for(seed, "flow", run_year)
+        lender = np.array(donors)[rng.permutation(count) % len(donors)]
+        deviates = rng.standard_normal(count)  # the same for all months, whose errors go together
+        columns = {}
+        for month in dict.fromkeys(months):
+            if month in self.peaks:
+                columns[month] = np.full(count, self.peaks[month])
+                continue
+            flows = _at(lender, {year: self.peaks[_moved(month, year - run_year)] for year in donors})
+            if self.to_date and (kind is None or month in self.weekly_peaks):  # a kind of year sets the later months
+                flows = flows * np.exp(self._shift(month, months, run_year, lender, deviates))
+            columns[month] = np.maximum(flows, self.at_least.get(month, 0))
+        return np.column_stack([columns[month] for month in months])
+
+    def _shift(
+        self, month: Month, months: list[Month], run_year: int, lender: np.ndarray, deviates: np.ndarray
+    ) -> np.ndarray:
+        """Of ln(flow), for how much wetter this season has been than each draw's lender, with the line's own error."""
+        donors = self.donors(months, run_year, None)
+        for signs in self._signs_of(month, months):
+            wetness = {year: self._wetness(signs, year - run_year) for year in [*donors, run_year]}
+            years = [year for year in donors if np.isfinite(wetness[year])]
+            if len(years) >= FEWEST_DONORS and np.ptp(x := np.array([wetness[year] for year in years])) > 0:
+                line = stats.linregress(x, np.log([self.peaks[_moved(month, year - run_year)] for year in years]))
+                wetter = np.nan_to_num(wetness[run_year] - _at(lender, wetness), nan=wetness[run_year] - x.mean())
+                of_the_line = np.hypot(x.std(), wetness[run_year] - x.mean()) * line.stderr
+                return np.asarray(line.slope * wetter + of_the_line * deviates)
+        return np.zeros(len(lender))
+
+    def _signs_of(self, month: Month, months: list[Month]) -> list[list[Month]]:
+        """The months whose flow says most about this one's; then, should other years lack those, the finished ones."""
+        finished = [own for own in dict.fromkeys(months) if own in self.peaks]
+        under_way = [own for own in self.unseen(months) if own in self.weekly_peaks]
+        best = under_way if month in under_way else [*finished, *under_way]
+        return [signs for signs in (best, finished) if signs]
+
+    def _wetness(self, signs: list[Month], years_later: int) -> float:
+        """The mean ln peak of these months in another year, with the month under way only up to its date."""
+        flows = [
+            (self.peaks if own in self.peaks else self.weekly_peaks).get(_moved(own, years_later)) for own in signs
         ]
-        return np.array(scenarios)[rng_for(seed, "flow", run_year).permutation(count) % len(donors)]
+        return float(np.mean(np.log(np.array(flows, float))))
+
+
+def _moved(month: Month, years_later: int) -> Month:
+    return month[0] + years_later, month[1]
+
+
+def _at(years: np.ndarray, values: dict[int, float]) -> np.ndarray:
+    distinct, places = np.unique(years, return_inverse=True)
+    return np.array([values[year] for year in distinct])[places]

@@ -1,7 +1,7 @@
 """The spring_run stage: genotypes and catch lengths in, draws of each week's spring-run share out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -91,6 +91,23 @@ def fit_share_model(
     report.metrics |= {"genotypes": int(cells["fish"].sum()), "spring_run_genotypes": int(cells["spring"].sum())}
     held_out = validation.score_folds(cells, training, fits, config.seed)
     return ShareModel(fit, _add_scores(held_out, report), report)
+
+
+def with_genotypes(
+    model: ShareModel, earlier: pl.DataFrame, new: pl.DataFrame, config: Config, runner: Runner
+) -> ShareModel:
+    """Refitted with a season's new genotypes. Which stations it predicts badly stays as the earlier ones showed."""
+    season, report = Season.of(config.season), Result()
+    if model.fit is None or (added := count_cells(new, season)).is_empty():
+        return model
+    cells, name = count_cells(pl.concat([earlier, new]), season), "genetic share with this season"
+    fits, failed = runner.run("Genetic share", {name: fitting.job(cells, len(season.weeks), config)}, quick=True)
+    if failed:
+        report.record_failure(name, failed[name])
+        return replace(model, report=report)
+    report.record_fit(name, fits[name].diagnostics)
+    report.notes.append(f"The spring-run share uses {added['fish'].sum():,} of this season's genotypes.")
+    return ShareModel(fits[name], model.weak, report)
 
 
 def _add_scores(held_out: pl.DataFrame, report: Result) -> dict[str, str]:

@@ -19,6 +19,7 @@ from springrun.jobs.runner import Runner
 from springrun.models.abundance import outmigrants
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs, summaries
+from springrun.models.stock_recruit.against_joint import add_joint
 from springrun.models.stock_recruit.definition import DEFINITION
 from springrun.models.stock_recruit.own_years import score_on_own_years
 from springrun.models.stock_recruit.recipe import recipe
@@ -83,6 +84,8 @@ def estimate_stock_recruit(
     rows["selection"] = _with_chance_passes(rows["selection"], config.selection.standard_errors)
     rows["overlap"] = _overlap(tables, recruits, sets)
     result.add_rows(rows)
+    if settings.joint:
+        add_joint(prepared, tables, recruits, config, runner, result)
     seasons = pl.concat(
         data.years.select("site", "brood_year", "cautions", method=pl.lit(data.method)) for data in prepared
     )

@@ -7,6 +7,7 @@ import polars as pl
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.joint.definition import DEFINITION as JOINT
 from springrun.models.stock_recruit.definition import DEFINITION
 from springrun.results.figures import Figure
 from springrun.results.result import Result
@@ -37,9 +38,9 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="stock_recruit",
     run=_run,
-    definitions=(DEFINITION,),
+    definitions=(DEFINITION, JOINT),
     tables=("sites", "adults", "covariates", "water_years", "outmigrants"),
-    keys=(*FITTING, "stock_recruit", "covariates", "selection", "run", "season"),
+    keys=(*FITTING, "stock_recruit", "joint", "covariates", "selection", "run", "season"),
     needs=("abundance",),
     needs_if={"p2s": lambda config: config.stock_recruit.filled_spawners},
     outputs={
@@ -58,6 +59,11 @@ STAGE = Stage(
             "Each covariate against no covariate: on all its own years, and on those that every covariate has",
             shown="site_name method model n gain gain_se shared_n shared_gain shared_gain_se verdicts_differ",
         ),
+        "joint_scores": Output(
+            "The model of all the tributaries, beside each stream's own",
+            shown="held_out model n mae_rel crps_log coverage80",
+        ),
+        "joint_parameters": Output("Its parameters", shown="parameter site_name median q025 q975"),
         "overlap": Output("Table 2. Years of data"),
         "productivity": Output(
             "Table 4. Productivity and implied egg survival",

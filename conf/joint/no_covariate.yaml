@@ -1,0 +1,3 @@
+# Spawners alone.
+defaults: [default, _self_]
+covariates: []

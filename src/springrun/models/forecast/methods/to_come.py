@@ -1,0 +1,148 @@
+"""The fish still to come, by stan/to_come.stan: a regression on what is known of a season by the forecast's date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from springrun.config.schema import Config
+from springrun.inference.engines import Tuning
+from springrun.inference.programs import Program
+from springrun.inference.sampling import Fit, Fitter, rng_for, seed_for
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
+from springrun.models.forecast.definition import TO_COME
+from springrun.models.forecast.methods.blend import ranks
+from springrun.models.forecast.methods.patterns import Record
+from springrun.results.result import Result
+
+RECENT_WEEKS = 3
+FEW_FISH = 0.01  # of a usual season: it keeps the logarithm of a count near zero from having a say
+MONITORED = ("slopes", "sigma_year", "sigma")
+TUNING = Tuning(init_radius=0.5)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One trap's earlier seasons on one date. A predictor that is NaN counts as that trap's usual."""
+
+    run_years: np.ndarray
+    predictors: np.ndarray  # (season, predictor)
+    response: np.ndarray
+
+    def centred(self, predictors: np.ndarray) -> np.ndarray:
+        known = np.isfinite(self.predictors)
+        usual = np.where(known, self.predictors, 0).sum(axis=0) / known.sum(axis=0).clip(1)
+        return np.asarray(np.where(np.isfinite(predictors) & known.any(axis=0), predictors - usual, 0))
+
+
+@dataclass(frozen=True)
+class ToCome:
+    log_fish: dict[str, np.ndarray] = field(default_factory=dict)  # by site; draw i goes with draw i of its fish so far
+    convergence: dict[str, str] = field(default_factory=dict)
+    report: Result = field(default_factory=Result)
+
+
+def forecast_to_come(
+    records: Mapping[str, Record], counted: Mapping[str, np.ndarray], run_year: int, config: Config, runner: Runner
+) -> ToCome:
+    """`counted` has each trap's draws of the fish so far, shaped (draw, week). Traps on the same week share a fit."""
+    found, waiting = ToCome(), _by_weeks_so_far(records, counted)
+    program, fitter = TO_COME.program(config.forecast), Fitter.of(config)
+    samples = {weeks: {site: sample_on(record, weeks) for site, record in records.items()} for weeks in waiting}
+    seed = seed_for(config.seed, "to come")
+    jobs = {weeks: Job(fit_samples, own, program, fitter, seed) for weeks, own in samples.items()}
+    fits, failed = runner.run("Forecast, fish to come", jobs, quick=True)
+    for weeks, reason in failed.items():
+        found.report.record_failure(f"fish to come after {weeks} weeks", reason)
+    for weeks, fit in fits.items():
+        found.report.record_fit(f"fish to come after {weeks} weeks", fit.diagnostics)
+        cumulative = {site: counted[site].cumsum(axis=1) for site in waiting[weeks]}
+        now = {site: _predictors(records[site], np.median(own, axis=0), run_year) for site, own in cumulative.items()}
+        for site, estimate in predict(fit, samples[weeks], now, config.forecast.draws, seed).items():
+            rng = rng_for(config.seed, "to come", site)
+            found.log_fish[site] = estimate + _errors_of_estimates(records[site], cumulative[site], rng)
+            found.convergence[site] = fit.diagnostics.verdict
+    return found
+
+
+def _by_weeks_so_far(records: Mapping[str, Record], counted: Mapping[str, np.ndarray]) -> dict[int, list[str]]:
+    """The traps whose season has weeks to go."""
+    waiting: dict[int, list[str]] = {}
+    for site, fish in counted.items():
+        if site in records and fish.shape[1] < records[site].cumulative.shape[1]:
+            waiting.setdefault(fish.shape[1], []).append(site)
+    return waiting
+
+
+def _predictors(record: Record, cumulative: np.ndarray, run_year: int) -> np.ndarray:
+    """Fish so far, fish in the last weeks, spawners, peak flow so far and the season before, all as logarithms."""
+    weeks, floor = len(cumulative), FEW_FISH * np.median(record.totals)
+    recent = cumulative[-1] - (cumulative[-RECENT_WEEKS - 1] if weeks > RECENT_WEEKS else 0)
+    earlier = record.totals[record.run_years < run_year]
+    return np.array(
+        [
+            np.log(cumulative[-1] + floor),
+            np.log(max(recent, 0) + floor),
+            record.log_spawners.get(run_year, np.nan),
+            record.log_peak_flow[run_year][weeks - 1] if run_year in record.log_peak_flow else np.nan,
+            np.log(earlier[-1]) if len(earlier) else np.nan,
+        ]
+    )
+
+
+def sample_on(record: Record, weeks: int) -> Sample:
+    seasons = zip(record.cumulative[:, :weeks], record.run_years, strict=True)
+    predictors = np.array([_predictors(record, cumulative, year) for cumulative, year in seasons])
+    later = record.to_come[:, weeks - 1] + FEW_FISH**2 * np.median(record.totals)
+    return Sample(record.run_years, predictors, np.log(later))
+
+
+def stan_data(samples: Mapping[str, Sample], cases: Mapping[str, np.ndarray] | None = None) -> dict[str, Any]:
+    """`cases` has this season's predictors, by site."""
+    cases, sites = cases or {}, list(samples)
+    years, year = np.unique(np.concatenate([own.run_years for own in samples.values()]), return_inverse=True)
+    fitted_traps = [at for at, own in enumerate(samples.values()) for _ in own.run_years]
+    rows = [own.centred(own.predictors) for own in samples.values()]
+    rows += [samples[site].centred(predictors[None]) for site, predictors in cases.items()]
+    responses = [own.response - own.response.mean() for own in samples.values()]
+    return {
+        "n_traps": len(sites),
+        "n_years": len(years),
+        "n_predictors": rows[0].shape[1],
+        "n_seasons": len(year),
+        "n_cases": len(cases),
+        "trap": np.array([*fitted_traps, *map(sites.index, cases)]) + 1,
+        "year": year + 1,
+        "predictors": np.vstack(rows),
+        "log_to_come": np.concatenate([*responses, np.zeros(len(cases))]),
+    }
+
+
+def fit_samples(samples: Mapping[str, Sample], program: Program, fitter: Fitter, seed: int) -> Fit:
+    return fitter.sample(program, stan_data(samples), seed, MONITORED, (), TUNING, predicts=fitter.total_draws)
+
+
+def predict(
+    fit: Fit, samples: Mapping[str, Sample], cases: Mapping[str, np.ndarray], count: int, seed: int
+) -> dict[str, np.ndarray]:
+    """Draws of the response at each site. Their year effects fall in one order for a seed, whatever the fit."""
+    draws = fit.predict(stan_data(samples, cases), ("predicted", "year_effect"), seed, count)
+    order = np.argsort(draws["year_effect"])[ranks(rng_for(seed, "year effect").standard_normal(count))]
+    return {site: samples[site].response.mean() + draws["predicted"][order, at] for at, site in enumerate(cases)}
+
+
+def _errors_of_estimates(record: Record, cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The error of the fish so far, mostly of the season's efficiency, scales those to come. Their ratio errs too."""
+    usual = np.median(record.totals)
+    log_so_far = np.log(cumulative[:, -1] + FEW_FISH * usual)
+    of_ratio = record.errors(partial(_log_ratio, weeks=cumulative.shape[1], usual=usual), len(log_so_far), rng)
+    return np.asarray(log_so_far - np.median(log_so_far) + of_ratio)
+
+
+def _log_ratio(weekly: np.ndarray, weeks: int, usual: float) -> np.ndarray:
+    """ln(fish after these weeks / fish in them), each with the floor that it has in the regression."""
+    later, so_far = weekly[..., weeks:].sum(axis=-1), weekly[..., :weeks].sum(axis=-1)
+    return np.asarray(np.log((later + FEW_FISH**2 * usual) / (so_far + FEW_FISH * usual)))

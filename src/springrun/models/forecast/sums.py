@@ -1,0 +1,42 @@
+"""Step 6: the tributaries added up, at the traps and at the Delta."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from springrun.models import jpe
+from springrun.models.forecast.outlook import TrapForecast
+
+AT_TRAPS, AT_DELTA = "total at the traps", "JPE at the Delta"
+
+
+@dataclass(frozen=True)
+class Sum:
+    """A row of forecast.csv that adds tributaries."""
+
+    label: str
+    model: str
+    fish: np.ndarray
+    part: "jpe.Part"
+
+
+def add_up(
+    forecasts: Mapping[str, TrapForecast], at_delta: Mapping[str, "jpe.Part"], traps: "jpe.Traps"
+) -> dict[str, Sum]:
+    """By model: `total` and `jpe`, and each of those with the traps that stand apart."""
+    at_traps = jpe.totals({site: jpe.unrouted(site, trap.fish) for site, trap in forecasts.items()}, traps)
+    sums = [
+        *(_named(AT_TRAPS, "total", name, part.at_trap, part, traps) for name, part in at_traps.items()),
+        *(_named(AT_DELTA, "jpe", name, part.at_delta, part, traps) for name, part in at_delta.items()),
+    ]
+    return {own.model: own for own in sums}
+
+
+def _named(label: str, model: str, name: str, fish: np.ndarray, part: "jpe.Part", traps: "jpe.Traps") -> Sum:
+    if name == jpe.TOTAL:
+        return Sum(label, model, fish, part)
+    added = name.removeprefix(f"{jpe.TOTAL} ")
+    which = "with_separate" if added == traps.with_separate else re.sub(r"\W+", "_", added)
+    return Sum(f"{label}, {added}", f"{model}_{which}", fish, part)

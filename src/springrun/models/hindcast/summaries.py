@@ -1,0 +1,85 @@
+"""The replayed forecasts, summed up: by model, by the step that was left out, and as a track record."""
+
+from statistics import NormalDist
+
+import polars as pl
+
+from springrun.inference.diagnostics import worst_of
+from springrun.models.hindcast.scoring import SUMMARY
+from springrun.results import cautions
+
+col = pl.col
+ALL, SUMS, BASELINE = "all", ("total", "jpe"), "combined"
+CASE = ["site", "run_year", "forecast_week"]
+
+
+def _pooled(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """With every trap's rows under one site."""
+    return forecasts.with_columns(site=pl.when(col("site").is_in(SUMS)).then("site").otherwise(pl.lit(ALL)))
+
+
+def scores(forecasts: pl.DataFrame) -> pl.DataFrame:
+    pooled_too = pl.concat([_pooled(forecasts).filter(site=ALL), forecasts])
+    by_model = pooled_too.group_by("site", "forecast_week", "model", "preferred", maintain_order=True)
+    return by_model.agg(**SUMMARY, convergence=worst_of())
+
+
+def by_trials(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """The preferred forecast where its traps had had a trial by its date, and where some had not."""
+    kinds = _pooled(forecasts.filter("preferred")).group_by(
+        "site", "earlier_trials", "forecast_week", maintain_order=True
+    )
+    return kinds.agg(**SUMMARY, convergence=worst_of()).sort("site", "earlier_trials", maintain_order=True)
+
+
+def _change() -> dict[str, pl.Expr]:
+    """In `crps_log` from `baseline`, in per cent, and its standard error."""
+    change = 100 * (col("crps_log") - col("baseline")) / col("baseline").mean()
+    return {"change_rel": change.mean(), "change_se": change.std() / pl.len().sqrt()}
+
+
+def against_baseline(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """Each model beside `combined`, on just the trap-seasons that have both."""
+    at_traps = forecasts.filter(~col("site").is_in(SUMS))
+    both = at_traps.join(
+        at_traps.filter(model=BASELINE).select(*CASE, baseline="crps_log"), on=CASE, maintain_order="left"
+    )
+    by_model = both.group_by("forecast_week", "model", "preferred", maintain_order=True)
+    return by_model.agg(**SUMMARY, **_change(), convergence=worst_of())
+
+
+def steps(forecasts: pl.DataFrame, without: pl.DataFrame, designed_until: int | None) -> pl.DataFrame:
+    """The preferred forecast with and without each `step`: on all seasons, and on each side of `designed_until`."""
+    baseline = without.filter("preferred").select("step", *CASE, baseline="crps_log", covered_without="covered80")
+    both = _pooled(baseline.join(forecasts.filter("preferred"), on=CASE, maintain_order="left"))
+    periods = {"all": both}
+    if designed_until is not None:
+        periods[f"to {designed_until}"] = both.filter(col("run_year") <= designed_until)
+        periods[f"after {designed_until}"] = both.filter(col("run_year") > designed_until)
+    rows = pl.concat(own.with_columns(seasons=pl.lit(name)) for name, own in periods.items())
+    summed_up = rows.group_by("step", "seasons", "site", "forecast_week", maintain_order=True).agg(
+        n=pl.len(),
+        crps_log_without=col("baseline").mean(),
+        crps_log=col("crps_log").mean(),
+        **_change(),
+        coverage80_without=col("covered_without").mean(),
+        coverage80=col("covered80").mean(),
+        convergence=worst_of(),
+    )
+    return summed_up.sort("step", "seasons", "site", maintain_order=True)
+
+
+def record(forecasts: pl.DataFrame, designed_until: int | None) -> pl.DataFrame:
+    """What is quoted beside a live forecast, with the three reasons to discount it."""
+    outcome_log_sd = (col("outcome_q90") / col("outcome_q10")).log() / (2 * NormalDist().inv_cdf(0.9))
+    by_week = forecasts.filter("preferred", col("site").is_in(SUMS)).group_by(
+        "site", "forecast_week", maintain_order=True
+    )
+    return by_week.agg(
+        col("preferred").first(),
+        **{name: SUMMARY[name] for name in ("n", "median_error_rel", "coverage80")},
+        in_hindsight=col("cautions").str.contains(cautions.HINDSIGHT).sum(),
+        designed_on=(col("run_year") <= (designed_until or 0)).sum(),
+        outcome_error_rel=100 * outcome_log_sd.median(),
+        convergence=worst_of(),
+    )

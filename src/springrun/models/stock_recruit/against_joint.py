@@ -1,0 +1,166 @@
+"""The model of all the tributaries, scored beside each stream's own models on the same years."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from springrun.config.schema import Config
+from springrun.data.schemas import Tables
+from springrun.inference import comparison, crossval, scores
+from springrun.inference.comparison import BASELINE
+from springrun.inference.diagnostics import worst, worst_of
+from springrun.inference.recipe import FitName
+from springrun.inference.sampling import Fitter, rng_for
+from springrun.inference.summaries import log_sd
+from springrun.jobs.job import Job
+from springrun.jobs.runner import Runner
+from springrun.models import joint
+from springrun.models.stock_recruit import fit as fitting
+from springrun.models.stock_recruit.inputs import SpawnerData
+from springrun.results.result import Result, Row, table
+
+col = pl.col
+JOINT = "joint"
+SCHEMES = ("leave_one_out", "leave_future_out")
+FEWEST_OTHERS = 4  # of a trap's own seasons to learn from, for a year to be scored
+Predictions = dict[tuple[str, int], "joint.HeldOut"]  # by site and brood year
+
+
+def add_joint(
+    sets: list[SpawnerData], tables: Tables, recruits: pl.DataFrame, config: Config, runner: Runner, result: Result
+) -> None:
+    """Ranks `joint` in each set's comparison, and adds the tables whose names start with it."""
+    if not (region := joint.prepare(tables, recruits, config, result.notes)):
+        return
+    sets = [data for data in sets if data.site in region.sites]
+    _add_full_fit(region, sets, config, runner, result)
+    program = joint.DEFINITION.program(config.joint)
+    if not program.scores:
+        result.cautions.append(program.unscored)
+        return
+    defining = [_all_years(data) for data in sets if (data.site, data.method) in region.traps["site", "method"].rows()]
+    ranked = result.tables.get("held_out", pl.DataFrame(schema={"site": pl.String, "brood_year": pl.Int64}))
+    rows: list[Row] = []
+    for scheme in SCHEMES:
+        in_ranking = scheme == config.stock_recruit.validation
+        years = {data.years["brood_year"][held] for data in defining for held in _folds(data, scheme)}
+        years |= set(ranked.filter(col("site").is_in(region.sites), in_ranking)["brood_year"])
+        predictions = joint.hold_out_years(region, scheme, years, config, runner, result)
+        rows += _beside_the_streams_own(defining, scheme, predictions, config, runner, result)
+        if in_ranking and ranked.height:
+            _rank_with_the_others(sets, predictions, config, result)
+    if rows:
+        result.tables["joint_held_out"] = years_scored = table(rows)
+        result.tables["joint_scores"] = pooled = years_scored.group_by("held_out", "model", maintain_order=True).agg(
+            **scores.SUMMARY, convergence=worst_of()
+        )
+        result.metrics |= {
+            f"{name}/{how}/crps_log": crps for how, name, crps in pooled["held_out", "model", "crps_log"].rows()
+        }
+
+
+def _add_full_fit(
+    region: "joint.Region", sets: list[SpawnerData], config: Config, runner: Runner, result: Result
+) -> None:
+    done, failed = runner.run("Joint model", {JOINT: joint.fit_job(region, config)})
+    if failed:
+        result.record_failure(JOINT, failed[JOINT])
+        return
+    result.record_fit(JOINT, done[JOINT].fit.diagnostics)
+    result.tables["joint_parameters"] = table(joint.parameter_rows(region, done[JOINT]))
+    result.tables["joint_spawners"] = table(joint.spawner_rows(region, done[JOINT]))
+    result.stan_fits |= {FitName(data.site, JOINT, data.method): partial(joint.recipe, region, config) for data in sets}
+
+
+def _all_years(data: SpawnerData) -> SpawnerData:
+    """With the years that some covariate lacks."""
+    return replace(data, years=data.years if data.every_year is None else data.every_year, models={BASELINE: ()})
+
+
+def _folds(data: SpawnerData, scheme: str) -> dict[int, np.ndarray]:
+    every = crossval.folds(data.years.height, scheme, FEWEST_OTHERS)
+    return {held: training for held, training in every.items() if len(training) >= FEWEST_OTHERS}
+
+
+def _score(data: SpawnerData, brood_year: int, log_forecast: np.ndarray, config: Config) -> Row:
+    mean, cv = data.years.filter(brood_year=brood_year).select("mean", "cv").row(0)
+    rng = rng_for(config.seed, "score", data.site, data.method, brood_year)
+    return {"brood_year": brood_year} | scores.score(log_forecast, np.log(mean), float(log_sd(cv)), rng)
+
+
+def _beside_the_streams_own(
+    sets: list[SpawnerData], scheme: str, predictions: Predictions, config: Config, runner: Runner, result: Result
+) -> Iterator[Row]:
+    """Each year by the stream's past totals, by its own curve, and by the joint model."""
+    model, fitter, exact = fitting.model_of(BASELINE, config), Fitter.of(config), config.stock_recruit.folds == "exact"
+    jobs = {
+        at: Job(
+            fitting.fit_model,
+            model,
+            data.series(BASELINE),
+            folds,
+            fitter,
+            fitting.seed_of(data, BASELINE, config),
+            exact,
+        )
+        for at, data in enumerate(sets)
+        if (folds := _folds(data, scheme))
+    }
+    fits, failed = runner.run("Each stream's own curve", jobs)
+    for at, reason in failed.items():
+        result.record_failure(f"{sets[at].method} {BASELINE} beside joint", reason, sets[at].site)
+    for at, fit in fits.items():
+        data, log_recruits = sets[at], np.log(sets[at].years["mean"].to_numpy())
+        for held, training in _folds(data, scheme).items():
+            year, spawners = data.years.select("brood_year", "spawners").row(held)
+            if not (shared := predictions.get((data.site, year))):
+                continue
+            rng, fold = rng_for(config.seed, scheme, data.site, year), fit.folds[held]
+            forecasts = {
+                "naive": (scores.naive_forecast(log_recruits[training], fitting.FOLD_DRAWS, rng), "ok"),
+                BASELINE: (np.log(spawners) + fold.forecast(rng), fold.diagnostics.verdict),
+                JOINT: (shared.log_outmigrants, shared.diagnostics.verdict),
+            }
+            for name, (draws, verdict) in forecasts.items():
+                key = {"held_out": scheme, "site": data.site, "model": name}
+                yield (
+                    key
+                    | _score(data, year, draws, config)
+                    | {"convergence": worst(verdict, inputs=data.years["convergence"])}
+                )
+
+
+def _rank_with_the_others(sets: list[SpawnerData], predictions: Predictions, config: Config, result: Result) -> None:
+    """A set gains a row only if every one of its years has a joint fold."""
+    held_out, compared = result.tables["held_out"], result.tables["comparison"]
+    by_set = compared.partition_by("site", "method", as_dict=True, maintain_order=True)
+    for data in sets:
+        others = held_out.filter(site=data.site, method=data.method).drop_nulls("elpd")
+        years = others["brood_year"].unique().sort().to_list()
+        if not years or any((data.site, year) not in predictions for year in years):
+            continue
+        own = table(_joint_year(data, year, predictions[data.site, year], config) for year in years)
+        held_out = pl.concat([held_out, own], how="diagonal_relaxed")
+        by_set[data.site, data.method] = _reranked(by_set[data.site, data.method], others, own)
+    result.tables |= {"held_out": held_out, "comparison": pl.concat(by_set.values(), how="diagonal_relaxed")}
+
+
+def _joint_year(data: SpawnerData, year: int, held: "joint.HeldOut", config: Config) -> Row:
+    key = {"site": data.site, "method": data.method, "run": data.years["run"][0], "model": JOINT}
+    verdict = worst(held.diagnostics.verdict, inputs=data.years["convergence"])
+    scored = _score(data, year, held.log_outmigrants, config)
+    return key | scored | {"elpd": held.elpd, "elpd_refit": held.elpd, "convergence": verdict}
+
+
+def _reranked(compared: pl.DataFrame, others: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
+    """One set's comparison with the joint model in it. Rows with no elpd stay last."""
+    years = pl.concat([others, own], how="diagonal_relaxed").group_by("model", maintain_order=True)
+    ranks = comparison.rank({str(name): dict(rows["brood_year", "elpd"].rows()) for (name,), rows in years})
+    rows = {row["model"]: row for row in compared.to_dicts()}
+    errors = own.select(**scores.SUMMARY, convergence=worst_of()).rename({"n": "n_held_out"}).row(0, named=True)
+    shared = {name: rows[BASELINE][name] for name in ("site", "method", "run", "n", "scored_on")}
+    rows[JOINT] = shared | {"model": JOINT, "exact_refits": own.height} | errors
+    return table([*(rows.pop(name) | ranked for name, ranked in ranks.items()), *rows.values()])
