@@ -503,6 +503,7 @@ stages:
     - src/springrun/models/joint/inputs.py
     - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
+    - src/springrun/models/jpe/coverage.py
     - src/springrun/models/jpe/flows.py
     - src/springrun/models/jpe/fry.py
     - src/springrun/models/jpe/past.py

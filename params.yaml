@@ -285,6 +285,7 @@ jpe:
   separate_sites: []
   water_year_type: null
   fry_length_mm: 35
+  fry_rearing_days: 60
   route_scenarios: {}
   checks:
     eggs_per_redd: 4895
@@ -392,6 +393,10 @@ forecast:
   genotypes_after_days: 14
   flow_to_date: true
   flow_stream: null
+  thresholds:
+    fish: []
+    entered: []
+  field_work: {trial: 1000, genotypes: 100, tags: 300}
   program: null
   priors:
     level: {sd: 2.0}

@@ -14,6 +14,8 @@ NAMES = (
     "selection",
     "delta",
     "weekly",
+    "joint",
+    "field_work",
     "diagnose",
     "sbc",
     "thinning",

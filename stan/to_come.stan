@@ -58,12 +58,12 @@ model {
   }
 }
 generated quantities {
-  real year_effect = sigma_year * std_normal_rng();
+  real year_deviate = std_normal_rng();  // the new year's z_year
   vector[n_cases] predicted;
   vector[n_cases] log_lik;
   for (i in 1:n_cases) {
     int at = n_seasons + i;
-    real expected = level[trap[at]] + predictors[at] * slopes + year_effect;
+    real expected = level[trap[at]] + predictors[at] * slopes + sigma_year * year_deviate;
     predicted[i] = to_come_rng(expected, sigma[trap[at]]);
     log_lik[i] = to_come_lpdf([log_to_come[at]]' | [expected]', [sigma[trap[at]]]');
   }

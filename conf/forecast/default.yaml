@@ -8,6 +8,10 @@ joint: true                      # start from the model of all the tributaries; 
 genotypes_after_days: 14         # from sampling until a result is in hand; null uses none of this season's
 flow_to_date: true               # let the river's flow so far inform the months that have not ended
 flow_stream: ${oc.select:dataset.flow_stream,null}  # whose gauge river_flows.csv is of
+thresholds:                      # the forecast gives the chance of reaching each
+  fish: []                       # of the JPE, such as [200000]
+  entered: []                    # of the share in the Delta by a date, such as [{share: 0.5, by: '2027-03-01'}]
+field_work: {trial: 1000, genotypes: 100, tags: 300}  # the fish in each piece of work that is ranked
 
 program: null  # of the fish still to come; `springrun variant forecast NAME` makes one
 priors:        # {mean, sd} is normal, {sd} normal about 0, and {median, log_sd} lognormal

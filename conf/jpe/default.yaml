@@ -3,6 +3,7 @@ sites: ${forecast.sites}  # one trap per tributary, as in the forecast
 separate_sites: ${oc.select:dataset.separate_sites,[]}
 water_year_type: null     # C, D, BN, AN or W: draw the months not yet seen from such years alone
 fry_length_mm: 35         # for a week whose length was not measured in any season
+fry_rearing_days: 60      # a scenario of timing: about what a fry takes to grow to a smolt's 70 mm
 route_scenarios: ${dataset.route_scenarios}  # route: another whose survival it takes, as a what-if
 
 checks:                   # against eggs and returning adults. They add cautions, and never change an estimate.

@@ -257,4 +257,4 @@ def test_failed_checks_reach_the_forecast(demo, runner):
     totals = [result.tables["jpe"].filter(site="total").row(0, named=True) for result in (sound, failed)]
     assert ["fails_returns" in (total["cautions"] or "") for total in totals] == [False, True]
     assert totals[0]["median"] == totals[1]["median"] and "fails the check on returns" in " ".join(failed.cautions)
-    assert sound.tables["uncertainty"].filter(source="fry survival")["variance_share"].sum() > 0.02
+    assert sound.tables["uncertainty"].filter(source="fry_survival")["variance_share"].sum() > 0.02

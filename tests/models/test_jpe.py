@@ -161,11 +161,16 @@ def checked(demo, stages, *overrides, **changed):
 @pytest.mark.xdist_group("demo models")
 def test_the_demo_passes_both_checks(demo, stages):
     tables = checked(demo, stages).tables
-    assert set(tables["checks"]["egg_check"]) == set(tables["checks"]["return_check"]) == {"plausible"}
+    assert set(tables["life_cycle"]["egg_check"]) == set(tables["life_cycle"]["return_check"]) == {"plausible"}
     assert tables["return_rates"].filter(seasons="all")["return_rate"].to_list() == pytest.approx([0.01] * 2, rel=0.5)
-    row = tables["checks"].filter(site="alder", run_year=2020).row(0, named=True)
+    row = tables["life_cycle"].filter(site="alder", run_year=2020).row(0, named=True)
     counts = dict(demo["adults"].filter(stream="alder creek", year=2019)["method", "count"].rows())
     assert row["eggs"] == max(4895 * counts["redd"], 2572 * counts["passage"])
+    both = tables["checks"].filter(site="alder", run_year=2020).select("check", "ratio", "verdict").rows()
+    assert both == [
+        ("eggs", row["outmigrants"] / row["eggs"], "plausible"),
+        ("returns", row["return_rate"], "plausible"),
+    ]
     assert row["returns"] == demo["returns"].filter(stream="alder creek", year=2022)["count"].item()
 
 
@@ -189,7 +194,10 @@ def test_a_failed_check_travels_and_changes_no_estimate(demo, stages, table, fac
 @pytest.mark.xdist_group("demo models")
 def test_yearlings_are_paired_with_their_own_parents(demo, stages):
     row = (
-        checked(demo, stages, "season.years_since_spawning=2").tables["checks"].filter(run_year=2020).row(0, named=True)
+        checked(demo, stages, "season.years_since_spawning=2")
+        .tables["life_cycle"]
+        .filter(run_year=2020)
+        .row(0, named=True)
     )
     assert (row["brood_year"], row["return_year"]) == (2018, 2021)
     usual, later = (outmigrants(demo, stages[0].tables, "auto", [], years) for years in (1, 2))

@@ -167,6 +167,7 @@ def test_each_week(command, small):
             )
     assert "Change since the forecast as of 2025-12-16" in output and "new catch" in output and "revised" not in output
     (small / "weekly/catch.csv").write_text("\n".join([header, *rows]).replace(",120,", ",420,"))
-    assert "revised data" in command(*shlex.split(lines[-1], comments=True), *CHEAP, f"--as-of={day}")
+    output = command(*shlex.split(lines[-1], comments=True), *CHEAP, f"--as-of={day}")
+    assert "revised data" in output and "revisions" in output
     assert len(list(Workspace.find().root.glob("forecasts/local-2026/*.json"))) == 3
     assert (small / "forecasts/local-2026/week_by_week.png").read_bytes().startswith(b"\x89PNG")

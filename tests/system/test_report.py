@@ -11,7 +11,7 @@ import pytest
 from pypdf import PdfReader
 
 from springrun.report.doubts import largest_doubts
-from springrun.report.names import Names
+from springrun.report.names import Names, counted, sum_words
 from springrun.results import figures
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -57,15 +57,22 @@ def test_the_page_in_a_browser(demo_run, width):
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)") and not trouble
 
 
+def sheets(page):
+    return [sheet.extract_text() for sheet in PdfReader(io.BytesIO(page.pdf(format="Letter"))).pages]
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on PATH")
-def test_it_prints_as_a_brief_of_two_pages(demo_run):
+def test_it_prints_its_summary_and_says_so_or_else_the_chosen_site(demo_run):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(offline=True)
         page.goto((demo_run / "outputs/demo/report/report.html").as_uri())
-        first, second = (sheet.extract_text() for sheet in PdfReader(io.BytesIO(page.pdf(format="Letter"))).pages)
+        first, second = sheets(page)
+        page.select_option("#site", label="Cedar Creek (simulated)")
+        of_the_site = " ".join(sheets(page)[2:])
     assert "JPE at the Delta" in first and "Simulated data" in first and "Cautions" in second
+    assert "summary alone" in first and "Trap abundance" in of_the_site and "Cedar Creek" in of_the_site
 
 
 def test_every_link_leads_to_a_file(demo_run):
@@ -83,6 +90,15 @@ def test_codes_become_words_and_nothing_else_changes():
     )
 
 
+def test_settings_and_counts_of_doubts_become_words():
+    text = "It is an assumption (small_fish=hold, fry_multiplier=1). Doubts: at_least 5, no_trials 68."
+    assert Names({}).in_text(text) == (
+        "It is an assumption (as for the smallest tagged fish). Doubts: 5 only a lower bound, 68 with no trials."
+    )
+    assert sum_words("JPE at the Delta, with feather river and yuba river").endswith("Feather River and Yuba River")
+    assert (counted(1, "trial"), counted(2, "trial")) == ("1 trial", "2 trials")
+
+
 def test_the_largest_doubt_comes_first_with_its_size():
     traps = {"site": ["a", "b"], "site_name": ["Alder", "Birch"]}
     forecast = {
@@ -93,6 +109,7 @@ def test_the_largest_doubt_comes_first_with_its_size():
     }
     doubts = largest_doubts(forecast)
     assert [(doubt.title, doubt.size) for doubt in doubts[:2]] == [("Birch", 0.95), ("Fry survival is assumed", 0.5)]
+    assert doubts[1].text.endswith("Other assumptions give 50.")
     assert doubts[0].text == "95% of the forecast rests on trials with no recaptures."
 
 

@@ -108,7 +108,7 @@ def recompute(stored: StageFolder, pipeline: Pipeline, seeds: int = RESEEDED_RUN
         yield Finding("report/report.html and tables.xlsx", IDENTICAL if same else DIFFERENT)
 
     reseeded: list[StageFolder] = []
-    for name in sorted({*manifest.tables, *fresh.manifest.tables}):
+    for name in sorted({*manifest.tables, *fresh.manifest.tables} - set(stage.added_later)):
         subject, file = f"{stage.name}/{name}.csv", f"{name}.csv"
         if not (stored.path / file).is_file() or name not in manifest.tables or name not in fresh.manifest.tables:
             yield Finding(subject, DIFFERENT, ("only one of the two computations has this table",))

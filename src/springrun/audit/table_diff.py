@@ -26,6 +26,11 @@ KEYS = (
     "parameter",
     "scenario",
     "seasons",
+    "step",
+    "check",
+    "part",
+    "action",
+    "earlier_trials",
     "fit",
     "input",
     "change",
@@ -42,6 +47,8 @@ KEYS = (
     "forecast_week",
     "percent_passed",
     "date",
+    "week_start",
+    "season",
     "redd_id",
 )
 # These describe a run of the sampler, or which of two near-equal models came first in it.

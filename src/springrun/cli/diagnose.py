@@ -25,7 +25,7 @@ def diagnose(
     results: Annotated[
         Path | None, typer.Option(help="A folder of results. By default, the newest with this stage.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="The page's file, or a folder for it.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for diagnose.html, or the page's own file.")] = None,
 ) -> None:
     """Write one page of checks on one fit, each with a verdict and what to try next, and log it to MLflow.
 
@@ -49,7 +49,7 @@ def diagnose(
     err.print(f"Sampling {shown} and its prior in Stan.")
     html, checks = page.diagnose(folder, name, f"{stage.replace('_', ' ').capitalize()}: {shown}")
     if out is None or out.suffix != ".html":
-        out = (out or workspace.outputs / "diagnoses") / f"{stage}-{slug(str(name))}.html"
+        out = (out or workspace.outputs / "diagnoses" / f"{stage}-{slug(str(name))}") / "diagnose.html"
     write_atomically(out, html.encode())
     for check in checks:
         say(f"{check.verdict.status:<12}{check.title}")

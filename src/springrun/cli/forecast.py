@@ -1,7 +1,6 @@
 """The forecast command."""
 
 import json
-from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,96 +17,114 @@ if TYPE_CHECKING:
     from springrun.config.schema import Config
     from springrun.results.folder import StageFolder
 
+BRIEF = "brief.html"
+DAY = ["%Y-%m-%d"]
+AsOf = Annotated[
+    datetime | None, typer.Option(formats=DAY, help="Use only what was known on this date. For dataset=latest, today.")
+]
+
 
 def forecast(
     overrides: Overrides = None,
-    as_of: Annotated[
-        datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], help="Use only what was known on this date. For dataset=latest, today."),
-    ] = None,
+    as_of: AsOf = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every table as JSON.")] = False,
     out: Out = None,
+    threshold: Annotated[
+        list[float] | None,
+        typer.Option(help="Give the chance that the JPE reaches this many fish. It may be repeated."),
+    ] = None,
+    entered: Annotated[
+        float | None, typer.Option(help="Give the chance that this share, such as 0.5, is in the Delta by --by.")
+    ] = None,
+    by: Annotated[datetime | None, typer.Option(formats=DAY, help="The date for --entered.")] = None,
+    record: Annotated[
+        bool | None,
+        typer.Option(help="Keep it as the season's forecast, or not. By default, all but what-ifs are kept."),
+    ] = None,
 ) -> None:
-    """Forecast this season from what was known on a date."""
-    failed = _forecast(overrides or [], as_of.date() if as_of else None, as_json, out)
+    """Forecast this season from what was known on a date, and write brief.html, a page to send."""
+    from springrun.cli.runs import holding
+    from springrun.pipeline.session import output_folder
+
+    words, config = dated([*(overrides or []), *_thresholds(threshold or [], entered, by)], as_of)
+    workspace = Workspace.find()
+    with holding(folder := output_folder(workspace, out)):
+        failed = _issue(folder, words, config, workspace, record, as_json)
     raise typer.Exit(failed)
 
 
-def _forecast(overrides: list[str], as_of: date | None, as_json: bool, out: Path | None) -> bool:
-    from springrun.cli.forecast_output import show_change, show_forecast
-    from springrun.cli.output import err
-    from springrun.cli.runs import run_into
-    from springrun.pipeline.session import output_folder
-    from springrun.pipeline.stages import STAGES
-    from springrun.results.folder import StageFolder
-
-    workspace, (overrides, config) = Workspace.find(), _dated(overrides, as_of)
-    folder = output_folder(workspace, out)
-    stages = [STAGES["data"], replace(STAGES["forecast"], needs=())]
-    failed = run_into(folder, ["forecast"], overrides, config, workspace, stages)
-    stored = StageFolder(folder / "forecast")
-    if stored.manifest.skipped:
-        raise SpringrunError(f"There is no forecast: {stored.manifest.skipped}.")
-    change = _keep_on_record(folder, config, workspace)
-    if as_json:
-        typer.echo(_as_json(stored, change))
-    else:
-        show_forecast(stored, workspace)
-        show_change(change)
-    chart = stored.path / "figures" / "fan.png"
-    err.print(f"\nResults are in {stored.path}" + (f"; the fan chart is {chart}" if chart.exists() else ""))
-    return failed
+def _thresholds(fish: list[float], share: float | None, by: datetime | None) -> list[str]:
+    """As overrides, which also add the keys to an earlier release's conf/."""
+    if (share is None) != (by is None):
+        raise SpringrunError("--entered and --by go together, as in --entered 0.5 --by 2027-03-01.")
+    words = [f"++forecast.thresholds.fish={fish}".replace(" ", "")] if fish else []
+    return words + ([f"++forecast.thresholds.entered=[{{share:{share},by:'{by.date()}'}}]"] if by else [])
 
 
-def _dated(overrides: list[str], as_of: date | None) -> tuple[list[str], "Config"]:
+def dated(overrides: list[str], as_of: datetime | None) -> tuple[list[str], "Config"]:
     """The date in conf/dataset/latest.yaml keeps a whole run reproducible, but a forecaster wants today's."""
     from springrun.config.compose import load_config
 
-    config = load_config(*overrides)
     if as_of is None:
+        config = load_config(*overrides)
         chosen = any(word.lstrip("+").startswith(("forecast.as_of", "dataset.forecast_date")) for word in overrides)
         if chosen or config.dataset.name != "latest" or config.forecast.as_of != config.dataset.forecast_date:
             return overrides, config
-    day = as_of or date.today()
-    dated = config.model_copy(update={"forecast": config.forecast.model_copy(update={"as_of": day})})
-    return [*overrides, f"forecast.as_of='{day}'"], dated
+    words = [*overrides, f"forecast.as_of='{as_of.date() if as_of else date.today()}'"]
+    return words, load_config(*words)
 
 
-def _keep_on_record(folder: Path, config: "Config", workspace: Workspace) -> "pl.DataFrame | None":
-    """Returns the change since the previous forecast, if there was one."""
-    import polars as pl
+def run_forecast(folder: Path, overrides: list[str], config: "Config", workspace: Workspace) -> "StageFolder":
+    """The data and forecast stages alone."""
+    from dataclasses import replace
 
-    from springrun.cli.output import err
-    from springrun.files import write_atomically
-    from springrun.jobs.job import Job
-    from springrun.jobs.runner import Runner
-    from springrun.models.forecast.figures import record_chart
-    from springrun.pipeline import forecast_record as record
+    from springrun.cli.runs import run_into
     from springrun.pipeline.stages import STAGES
-    from springrun.results.figures import render
     from springrun.results.folder import StageFolder
 
-    data, kept_in = StageFolder(folder / "data"), workspace.root / record.FOLDER
-    tables = {name: data.table(name) for name in STAGES["forecast"].tables}
-    issued = record.Issued.of(data, StageFolder(folder / "forecast"), tables, config)
-    earlier = record.season_record(kept_in, issued)
-    chart = record.keep(kept_in, issued).with_name("week_by_week.png")
-    if not earlier:
-        return None
-    if earlier[0].as_of < issued.as_of:
-        weeks = record.week_by_week([*earlier, issued])
-        job = Job(render, Job(record_chart, weeks), data.manifest.simulated)
-        drawn, failed = Runner().run("Figures", {chart: job})
-        if drawn:
-            write_atomically(chart, drawn[chart])
-        err.print(f"Failed: {chart}: {failed[chart]}" if failed else f"The season's forecasts are drawn in {chart}")
-    return record.changes(earlier[-1], issued).with_columns(since=pl.lit(earlier[-1].as_of))
+    stages = [STAGES["data"], replace(STAGES["forecast"], needs=())]
+    run_into(folder, ["forecast"], overrides, config, workspace, stages)
+    stored = StageFolder(folder / "forecast")
+    if stored.manifest.skipped:
+        raise SpringrunError(f"There is no forecast: {stored.manifest.skipped}.")
+    return stored
 
 
-def _as_json(stored: "StageFolder", change: "pl.DataFrame | None") -> str:
+def _issue(
+    folder: Path, overrides: list[str], config: "Config", workspace: Workspace, record: bool | None, as_json: bool
+) -> bool:
+    """True if any fit failed."""
+    from springrun.cli.forecast_issue import issue
+    from springrun.cli.forecast_output import show_change, show_forecast
+    from springrun.cli.output import err
+    from springrun.files import write_atomically
+    from springrun.models.hindcast.track_record import record_for
+    from springrun.report.brief import build_brief
+    from springrun.results.folder import StageFolder
+
+    (folder / BRIEF).unlink(missing_ok=True)  # it is of an earlier forecast
+    run_forecast(folder, overrides, config, workspace)
+    standing = issue(folder, overrides, config, workspace, record)
+    stored = StageFolder(folder / "forecast")
+    replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
+    track_record = record_for(stored.manifest, replays)
+    write_atomically(folder / BRIEF, build_brief(stored, track_record, standing.what_if))
+    if as_json:
+        typer.echo(_as_json(stored, standing.by_site, standing.kept))
+    else:
+        show_forecast(stored, track_record)
+        show_change(standing.by_site, stored)
+    chart = stored.path / "figures" / "fan.png"
+    err.print(f"\nResults are in {stored.path}" + (f"; the fan chart is {chart}" if chart.exists() else ""))
+    err.print(f"The page to send is {folder / BRIEF}")
+    return bool(stored.manifest.failures)
+
+
+def _as_json(stored: "StageFolder", by_site: "pl.DataFrame | None", kept: bool) -> str:
     manifest, tables = stored.manifest, stored.tables()
     content = tables["forecast"].select("as_of", "run_year").row(0, named=True)
     content |= manifest.model_dump(include={"dataset", "notes", "cautions", "failures"})
-    content |= {"simulated": manifest.simulated, "change": [] if change is None else change.to_dicts()}
     content |= {name: frame.to_dicts() for name, frame in tables.items() if name != "diagnostics"}
+    content |= {"simulated": manifest.simulated, "on_record": kept, "change_by_cause": content.get("change", [])}
+    content["change"] = [] if by_site is None else by_site.to_dicts()
     return json.dumps(content, indent=2, default=str)

@@ -5,31 +5,31 @@ import polars as pl
 from springrun.cli.output import out, say, show, show_main_table
 from springrun.data.sources.pinned import GENETICS_CREDIT
 from springrun.models.hindcast import track_record
+from springrun.report.brief.parts import chances
 from springrun.report.headline import RUNS, about
-from springrun.report.names import fish_words, yearling_words
+from springrun.report.names import fish_words, fry_words, yearling_words
 from springrun.results import cautions
 from springrun.results.folder import StageFolder
-from springrun.workspace import Workspace
 
 col = pl.col
 
 
-def show_forecast(folder: StageFolder, workspace: Workspace) -> None:
+def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
     tables, manifest = folder.tables(), folder.manifest
     say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
     for row in tables["forecast"].filter(col("model").str.starts_with("jpe")).iter_rows(named=True):
         out.print(
             f"{row['site']}, {RUNS.get(row['run'], row['run'])}: {about(row['median'])} "
             f"{fish_words(row['fry_assumption'])} (80% interval {about(row['q10'])} to {about(row['q90'])}"
-            + (f"; fry survival: {row['fry_assumption']})" if row["model"] == "jpe" else ")")
+            + (f"; fry survival: {fry_words(row['fry_assumption'])})" if row["model"] == "jpe" else ")")
             + (f", without {row['lacks']}" if row["lacks"] else ""),
             style="bold" if row["model"] == "jpe" else None,
             soft_wrap=True,
         )
     if yearlings := yearling_words(manifest.config):
         say(yearlings)
-    replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
-    scores = track_record.record_for(manifest, replays)
+    for line in chances(tables):
+        say(line)
     say(track_record.in_words(scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]))
     if scores is not None and "so_far" not in tables:
         say("Those had some of their season's catch to go on. This one has none, so expect it to be further off.")
@@ -58,6 +58,8 @@ def show_forecast(folder: StageFolder, workspace: Workspace) -> None:
         say(f"The spring-run share is springrun's own genetic share. {GENETICS_CREDIT}")
 
 
-def show_change(change: pl.DataFrame | None) -> None:
-    if change is not None:
-        show(change.drop("since"), f"Change since the forecast as of {change['since'][0]}")
+def show_change(by_site: pl.DataFrame | None, folder: StageFolder) -> None:
+    if by_site is not None:
+        show(by_site.drop("since"), f"Change since the forecast as of {by_site['since'][0]}")
+    if "change" in folder.manifest.tables:
+        show(folder.table("change").filter("moved").select("cause", "change"), "The sum's change, by cause")

@@ -3,7 +3,8 @@
 import os
 import time
 import uuid
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
@@ -45,9 +46,10 @@ def run(
     config = load_config(*overrides)
     with_needs(names, config)  # a mistyped stage should leave no empty folder
     folder = output_folder(workspace, out)
-    failed = run_into(folder, names, overrides, config, workspace, brief=not (names or verbose))
-    err.print(f"\nResults are in {folder}")
-    _track(workspace, config, folder, skip_repeat=True)
+    with holding(folder):
+        failed = run_into(folder, names, overrides, config, workspace, brief=not (names or verbose))
+        err.print(f"\nResults are in {folder}")
+        _track(workspace, config, folder, skip_repeat=True)
     raise typer.Exit(failed)
 
 
@@ -130,6 +132,25 @@ def fill_cache(workspace: Workspace) -> None:
     ):
         for folder, computed, _ in results:
             err.print(f"{folder.manifest.stage}: {computed} jobs run")
+
+
+@contextmanager
+def holding(folder: Path) -> Iterator[None]:
+    """One command at a time writes to a folder, so that their files never mix."""
+    from filelock import FileLock, Timeout
+
+    from springrun.cli.output import err
+
+    lock = FileLock(folder / ".command.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        err.print(f"Another command is writing to {folder}. This one waits, and will then replace its results.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:

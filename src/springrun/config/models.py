@@ -119,6 +119,7 @@ class Jpe(Settings):
     separate_sites: list[Name]
     water_year_type: Literal["C", "D", "BN", "AN", "W"] | None
     fry_length_mm: Positive
+    fry_rearing_days: int = Field(ge=0, le=240)
     route_scenarios: dict[Name, Name]
     checks: JpeChecks
 
@@ -206,6 +207,24 @@ class Timing(StanModel):
     min_years: int = Field(ge=4)
 
 
+class ShareEntered(Settings):
+    share: float = Field(gt=0, le=1)
+    by: date
+
+
+class ForecastThresholds(Settings):
+    fish: list[Positive] = Field(default=[])
+    entered: list[ShareEntered] = Field(default=[])
+
+
+class FieldWork(Settings):
+    """The fish in each piece of work. An earlier release's settings lack these."""
+
+    trial: Count = 1000
+    genotypes: Count = 100
+    tags: Count = 300
+
+
 class Forecast(StanModel):
     DEFAULTS = "forecast/default.yaml"
     PROGRAMS = ("to_come",)
@@ -221,6 +240,8 @@ class Forecast(StanModel):
     genotypes_after_days: int | None = Field(default=14, ge=0, le=365)
     flow_to_date: bool = True
     flow_stream: Name | None = None
+    thresholds: ForecastThresholds = ForecastThresholds()
+    field_work: FieldWork = FieldWork()
 
 
 class Hindcast(Settings):

@@ -98,7 +98,7 @@ class Pipeline:
 
     def _cached(self, manifest: Manifest, compute: Callable[[], Files], inputs: list[str]) -> tuple[Manifest, Files]:
         """A stage whose inputs, settings and code are all unchanged comes whole from the cache."""
-        key = [manifest, self.draw, _all_code(), inputs]
+        key = [manifest, self.draw, all_code(), inputs]
         return self.runner.remember(key, lambda: (manifest, compute()), keep_if=lambda _: not manifest.failures)
 
     def _upstream(self, stage: Stage) -> dict[str, StageFolder]:
@@ -163,6 +163,6 @@ def _actual_hashes(upstream: Mapping[str, StageFolder]) -> list[str]:
     return [sha256(folder.path / f"{name}.csv") for folder in upstream.values() for name in folder.manifest.tables]
 
 
-def _all_code() -> list[bytes]:
+def all_code() -> list[bytes]:
     """The manifest has the hashes of the models' own programs."""
     return [path.read_bytes() for path in sorted([*PACKAGE.rglob("*.py"), *bundled("stan").glob("fast/*.stan")])]

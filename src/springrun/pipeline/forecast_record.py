@@ -1,6 +1,7 @@
 """forecasts/: every forecast that was issued, and what changed from one to the next."""
 
 import hashlib
+import io
 from collections.abc import Iterator
 from datetime import date, datetime
 from pathlib import Path
@@ -12,15 +13,23 @@ from pydantic import BaseModel, ValidationError
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError
-from springrun.files import json_bytes, write_atomically
+from springrun.files import json_bytes, sha256, slug, write_atomically
+from springrun.jobs.job import content_key
 from springrun.models.forecast.known import known_tables
+from springrun.pipeline.execute import all_code
 from springrun.results.folder import StageFolder
 
 col = pl.col
 FOLDER = "forecasts"
 WEEKLY = {"catch": "new catch", "trials": "new trials"}
 UNTRACKED = ("lengths", "returns")  # lengths come with the catch, and returns move no estimate
-SHARED = {"river_flows": "flow", "adults": "spawner counts"}  # any other table's change is "revised data"
+SHARED = {  # any other table's change is "revised data"
+    "river_flows": "flow",
+    "flow_to_date": "flow",
+    "covariates": "flow or temperature",
+    "adults": "spawner counts",
+    "new_genotypes": "genotypes",
+}
 
 
 class Estimate(BaseModel):
@@ -41,9 +50,16 @@ class Issued(BaseModel):
     settings: dict[str, Any]
     estimates: dict[str, Estimate]  # by site; the sum's key is "total"
     digests: dict[str, dict[str, str]]  # of what was known that day: by site, or "" for what all share
+    # An earlier release's records lack these.
+    code: str = ""  # a hash of springrun and of the Stan programs
+    tables: dict[str, str] = {}  # SHA-256 of each table as it was known, which names its file under inputs/
 
     @classmethod
     def of(cls, data: StageFolder, forecast: StageFolder, tables: Tables, config: Config) -> "Issued":
+        return cls.from_known(data, forecast, known_tables(tables, forecast.table("forecast")["as_of"][0], config))
+
+    @classmethod
+    def from_known(cls, data: StageFolder, forecast: StageFolder, known: Tables) -> "Issued":
         first = forecast.table("forecast").row(0, named=True)
         return cls(
             made=datetime.now(),
@@ -54,12 +70,14 @@ class Issued(BaseModel):
             inputs=data.manifest.inputs | forecast.manifest.inputs,
             settings=data.manifest.config | forecast.manifest.config,
             estimates=_estimates(forecast.tables()),
-            digests=_digests(known_tables(tables, first["as_of"], config), first["run_year"]),
+            digests=_digests(known, first["run_year"]),
+            code=content_key(all_code(), [program.sha256 for program in forecast.manifest.programs]),
         )
 
     @property
     def model_settings(self) -> dict[str, Any]:
-        return self.settings | {"dataset": None, "forecast": self.settings["forecast"] | {"as_of": None}}
+        shown_only = dict.fromkeys(("as_of", "thresholds", "field_work"))
+        return self.settings | {"dataset": None, "forecast": self.settings["forecast"] | shown_only}
 
 
 def _estimates(tables: Tables) -> dict[str, Estimate]:
@@ -151,10 +169,29 @@ def season_record(folder: Path, like: Issued) -> list[Issued]:
     return sorted((own for own in found if own.as_of <= like.as_of), key=lambda own: (own.as_of, own.made))
 
 
-def keep(folder: Path, issued: Issued) -> Path:
+def keep(folder: Path, issued: Issued, known: Tables | None = None) -> Path:
+    """With the `known` tables, a later forecast can make this one again. One that did not change is stored once."""
+    digests = {}
+    for name, frame in (known or {}).items():
+        frame.rechunk().write_parquet(content := io.BytesIO())
+        digests[name] = hashlib.sha256(content.getvalue()).hexdigest()
+        write_atomically(_table_file(folder, digests[name]), content.getvalue())
+    issued = issued.model_copy(update={"tables": digests})
     path = folder / f"{issued.dataset}-{issued.run_year}" / f"{issued.as_of}_made_{issued.made:%Y%m%dT%H%M%S%f}.json"
     write_atomically(path, json_bytes(issued.model_dump(mode="json")))
     return path
+
+
+def _table_file(folder: Path, digest: str) -> Path:
+    return folder / "inputs" / f"{slug(digest[:32])}.parquet"
+
+
+def stored_tables(folder: Path, issued: Issued) -> Tables | None:
+    """None unless every one is there, and whole."""
+    files = {name: _table_file(folder, digest) for name, digest in issued.tables.items()}
+    if not files or not all(path.is_file() and sha256(path) == issued.tables[name] for name, path in files.items()):
+        return None
+    return {name: pl.read_parquet(path.read_bytes()) for name, path in files.items()}
 
 
 def week_by_week(record: list[Issued]) -> pl.DataFrame:

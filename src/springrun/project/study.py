@@ -17,11 +17,14 @@ from springrun.workspace import STUDY_FILE
 IN_GIT = "results"
 KEPT_TABLES = frozenset(
     [
+        "accounting",
         "accuracy",
         "annual",
         "backtest",
         "by_trials",
+        "checks",
         "comparison",
+        "field_work",
         "forecast",
         "forecasts",
         "fry",
@@ -30,6 +33,7 @@ KEPT_TABLES = frozenset(
         "joint_scores",
         "jpe",
         "mainstem",
+        "mainstem_timing",
         "own_years",
         "parameters",
         "precision",

@@ -13,7 +13,7 @@ from springrun.jobs.job import Job
 from springrun.models.registry import all_stages
 from springrun.report.contents import GLOSSARY
 from springrun.report.headline import headline
-from springrun.report.names import RUNS, Names
+from springrun.report.names import RUNS, Names, counted
 from springrun.report.pages import templates
 from springrun.report.picture import against_past_years
 from springrun.report.tables import for_page
@@ -38,7 +38,7 @@ def build_report(folders: Folders) -> dict[str, bytes]:
         headline=headline(folders, tables),
         picture=_picture(tables, data.simulated),
         sections=_sections(folders, tables, names),
-        script={"places": _places(sites, tables), "seasons": _seasons(tables["abundance"])},
+        script={"places": _places(sites, tables), "seasons": _seasons(tables["abundance"], tables["capture"])},
         folders=folders,
         names=names.sites,
         credit=CREDIT if data.dataset not in ("demo", "local") else None,
@@ -128,17 +128,31 @@ def _health(fits: pl.DataFrame | None) -> dict[str, Any] | None:
     return {"text": text + (f"; {retried:,} needed more than one try." if retried else "."), "problems": problems}
 
 
-def _seasons(abundance: Mapping[str, pl.DataFrame]) -> dict[str, dict[str, Any]]:
+def _seasons(abundance: Tables, capture: Tables) -> dict[str, dict[str, Any]]:
     """Weekly abundance by site and run year, for the page to draw. The spring run comes last, and so stays."""
     if "weekly" not in abundance:
         return {}
-    weekly = abundance["weekly"].partition_by("site", "run_year", "run", as_dict=True)
+    key = ["site", "run_year", "week"]
+    caught = capture["weekly"].select(*key, "count", "released", "recaptured")
+    weekly = (
+        abundance["weekly"]
+        .join(caught, on=key, how="left", maintain_order="left")
+        .partition_by("site", "run_year", "run", as_dict=True)
+    )
     seasons: dict[str, dict[str, Any]] = {}
     for total in abundance["annual"].drop_nulls("median").iter_rows(named=True):
         weeks = weekly[total["site"], total["run_year"], total["run"]]
         seasons.setdefault(total["site"], {})[str(total["run_year"])] = {
             "summary": _season_in_words(total),
-            "weeks": weeks.select("week", col("median", "q025", "q975").round(1), col("unmarked").is_not_null()).rows(),
+            "weeks": weeks.select(
+                "week",
+                col("median", "q025", "q975").round(1),
+                col("unmarked").is_not_null(),
+                "count",
+                "released",
+                "recaptured",
+                (100 * col("capture_probability")).round_sig_figs(2),
+            ).rows(),
         }
     return seasons
 
@@ -149,7 +163,7 @@ def _season_in_words(total: Mapping[str, Any]) -> str:
         fish = f"at least {total['at_least']:,.0f} fish"
     sentences = [
         f"{total['site_name']}, run year {total['run_year']}, {RUNS[total['run']]}: {fish}; "
-        f"{total['weeks_sampled']} weeks sampled, {total['trials']} trials.",
+        f"{counted(total['weeks_sampled'], 'week')} sampled, {counted(total['trials'], 'trial')}.",
         *["The season is unfinished."] * (not total["finished"]),
         *[f"Caution: {total['convergence']}."] * (total["convergence"] != "ok"),
         *(MEANINGS[code] for code in codes(total.get("cautions"))),

@@ -15,9 +15,9 @@ GLOSSARY = {
     "Log loss, Brier": "Errors of a predicted chance. Lower is better.",
     "80% coverage": "The share of held-out years inside the 80% interval. It should be near 0.8.",
     "Fry survival": (
-        "No tagged fish was a fry, so their survival is assumed. small_fish=hold takes the smallest tagged fish's, "
-        "extrapolate lets it go on falling with length, and fry_multiplier scales either. fry_survival is the share "
-        "of fry that live to be smolts, borrowed from winter run; with it, the JPE is in smolt equivalents."
+        "No tagged fish was a fry, so their survival is assumed. It is the smallest tagged fish's, or "
+        "goes on falling with length. Before that comes the share of fry that live to be smolts, borrowed from "
+        "winter run; with it, the JPE is in smolt equivalents."
     ),
     "Parameters": "They keep the symbols of the reports, and the docs of each model explain them.",
     "Convergence": "Whether the fits behind a row passed their checks. A row that did not pass is shaded orange.",

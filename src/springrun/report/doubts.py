@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.report.names import WATER_YEARS, with_stream
+from springrun.report.names import WATER_YEARS, route_words, with_stream
 from springrun.report.numbers import about
 from springrun.results import cautions
 
@@ -15,7 +15,7 @@ MOST_SHOWN = 5
 LEAST_SHOWN = 0.05
 RESTS_ON = {
     cautions.NO_RECAPTURES: "rests on trials with no recaptures",
-    cautions.NO_TRIALS: "rests on traps with no efficiency trial yet this season",
+    cautions.NO_TRIALS: "rests on traps whose efficiency has not been tested this season",
     cautions.CAP: "is held down by a cap on weekly abundance",
     cautions.OUTLYING_TRIAL: "is from traps where one outlying trial moves the total",
     cautions.EXTREME_EFFORT: "is from traps where one week of unusual hours moves the total",
@@ -68,10 +68,14 @@ def _scenarios(scenarios: pl.DataFrame | None, median: float) -> Iterator[Doubt]
         low, high = (rows.sort("median").row(at, named=True) for at in (0, -1))
         size, span = (high["median"] - low["median"]) / median, f"{about(low['median'])} to {about(high['median'])}"
         if kind == "fry":
-            yield Doubt(size, "Fry survival is assumed", f"No tagged fish was a fry. Other assumptions give {span}.")
+            if (others := rows["median"][1:].sort()).len():  # the first is the headline's own
+                span = " to ".join(dict.fromkeys([about(others[0]), about(others[-1])]))
+                yield Doubt(
+                    size, "Fry survival is assumed", f"No tagged fish was a fry. Other assumptions give {span}."
+                )
         elif kind == "route":
             for row in rows.iter_rows(named=True):
-                text = f"With the {row['scenario']}, it is {about(row['median'])}."
+                text = f"If {route_words(row['scenario'])}, it is {about(row['median'])}."
                 yield Doubt(abs(row["median"] / median - 1), "A route's survival may be wrong", text)
         else:
             ends = " to ".join(WATER_YEARS[row["scenario"]] for row in (low, high))

@@ -11,7 +11,7 @@ from springrun.inference.comparison import BETTER, TOO_FEW
 from springrun.models.hindcast import track_record
 from springrun.report.doubts import largest_doubts
 from springrun.report.names import RUNS as RUNS
-from springrun.report.names import fish_words, fry_words, with_stream, yearling_words
+from springrun.report.names import fish_words, fry_words, sum_words, with_stream, yearling_words
 from springrun.report.numbers import about as about
 from springrun.results.folder import StageFolder
 
@@ -105,7 +105,7 @@ def _tributaries(ahead: Rows, finished: Rows, forecast: Tables) -> list[dict[str
 def _totals(sums: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The JPE first."""
     return [
-        {"name": row["site"], "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
+        {"name": sum_words(row["site"]), "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
         | {"fry": fry_words(row.get("fry_assumption") or ""), "lacks": row.get("lacks")}
         | {"unit": fish_words(row.get("fry_assumption"))}
         for row in sorted(sums, key=lambda row: not row["model"].startswith("jpe"))
@@ -116,6 +116,7 @@ def _variance_by_source(forecast: Tables) -> list[tuple[str, float]]:
     if "uncertainty" not in forecast:
         return []
     shares = forecast["uncertainty"].group_by("source", maintain_order=True).agg(col("variance_share").sum().round(2))
+    shares = shares.with_columns(col("source").str.replace("_", " "))
     return shares.sort("variance_share", descending=True, maintain_order=True).rows()
 
 

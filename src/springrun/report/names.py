@@ -12,7 +12,19 @@ from springrun.results.model_names import model_words
 RUNS = {"all": "all runs", "spring": "spring run"}
 WATER_YEARS = {"C": "critical", "D": "dry", "BN": "below normal", "AN": "above normal", "W": "wet"}
 MODEL_COLUMNS = ("model", "covariate", "winner")
+PLAIN_WORDS = ("source", "part", "step", "held_out", "quantity")  # columns whose codes read well without underscores
+DOUBTFUL_SEASONS = {
+    cautions.AT_LEAST: "only a lower bound",
+    cautions.CAP: "held down by the cap",
+    cautions.MOSTLY_FILLED: "mostly filled in",
+    cautions.POOR_FIT: "fitted poorly",
+}
+FRY_ASSUMPTION = re.compile(
+    r"small_fish=(\w+), fry_multiplier=([\d.e+-]*\d)(?:, fry_survival=([\d.e+-]*\d)( \(logit SD [^)]*\))?)?"
+)
 HEADINGS = {
+    "trials_in_season": "trials",
+    "narrowing_rel": "narrower by %",
     "site_name": "site",
     "q025": "2.5%",
     "q10": "10%",
@@ -41,12 +53,26 @@ def with_stream(name: str, stream: str) -> str:
 
 
 def fry_words(assumption: str) -> str:
-    found = re.fullmatch(r"small_fish=(\w+), fry_multiplier=([^,]+)(?:, fry_survival=(\S+)( \(.*)?)?", assumption)
+    found = FRY_ASSUMPTION.fullmatch(assumption)
     if not found:
         return assumption
     rule = "as for the smallest tagged fish" if found[1] == "hold" else "falling further with length"
     rule = rule if float(found[2]) == 1 else f"{rule}, times {found[2]}"
     return f"{'about ' * bool(found[4])}{float(found[3]):.0%} live to be smolts, then {rule}" if found[3] else rule
+
+
+def sum_words(label: str) -> str:
+    """A sum's streams are names: "with feather river" becomes "with Feather River"."""
+    return re.sub(r"(?<=\bwith ).*", lambda found: found[0].title().replace(" And ", " and "), label)
+
+
+def route_words(scenario: str) -> str:
+    route, _, other = scenario.partition(" route as the ")
+    return f"fish on the {route.title()} route survive as those on the {other.title()} do"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def fish_words(assumption: str | None) -> str:
@@ -58,6 +84,11 @@ def yearling_words(config: Mapping[str, Any]) -> str | None:
     """For the settings of a stage's manifest."""
     leave_young = config.get("season", {}).get("years_since_spawning", 1) <= 1
     return "It is of young of the year: yearlings are not counted." if leave_young else None
+
+
+def _doubt_count(found: re.Match[str]) -> str:
+    """From "no_trials 68" to "68 with no trials"."""
+    return f"{found[2]} {DOUBTFUL_SEASONS.get(found[1], 'with ' + found[1].replace('_', ' '))}"
 
 
 def heading(column: str) -> str:
@@ -76,11 +107,15 @@ class Names:
         return re.compile(rf"(?<![\w.=/])({either})(?![\w=/]|\.\w)")
 
     def in_text(self, text: str) -> str:
+        text = FRY_ASSUMPTION.sub(lambda found: fry_words(found[0]), text)
+        text = re.sub(rf"\b({'|'.join(cautions.MEANINGS)}) (\d+)\b", _doubt_count, text)
         return self._codes.sub(lambda found: self._explained(found[0]), text)
 
     def _explained(self, code: str) -> str:
         if code in self.sites:
             return self.sites[code]
+        if code in cautions.MEANINGS:
+            return code.replace("_", " ")
         words = model_words(code)
         return code if words is None else words if words == code.replace("_", " ") else f"{words} ({code})"
 
@@ -94,8 +129,14 @@ class Names:
             return WATER_YEARS.get(text, text), text
         if column == "scenario" and fry_words(text) != text:
             return fry_words(text), text
+        if column == "scenario" and row.get("kind") == "route":
+            return route_words(text), None
+        if column in PLAIN_WORDS:
+            return self.sites.get(text, text.replace("_", " ")), None
+        if column == "site_name" and text.startswith(("total", "JPE")):
+            return sum_words(text), None
         if column == "stream":
             return text.title(), None
         if column == "run":
             return RUNS.get(text, text), None
-        return (self.in_text(text) if column in ("remarks", "in_words", "source") else text), None
+        return (self.in_text(text) if column in ("remarks", "in_words") else text), None

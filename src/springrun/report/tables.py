@@ -1,5 +1,6 @@
 """A result table as the page shows it: the few columns that matter, in the reader's words."""
 
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -20,20 +21,29 @@ def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names) -> di
     return {
         "file": file,
         "title": output.title,
-        "columns": [
-            {"name": name, "heading": heading(name), "numeric": frame[name].dtype.is_numeric() or name == "median"}
-            for name in columns
-        ],
+        "columns": [{"name": name, "heading": heading(name), "numeric": _is_ordered(frame[name])} for name in columns],
         "rows": [
             {
                 "site": row.get("site") or row.get("stream"),
                 "flagged": row.get("convergence", "ok") != "ok",
+                "keys": [_sort_key(row[name]) for name in columns],
                 "cells": [names.cell(name, display(name, row[name]), row) for name in columns],
             }
             for row in frame.iter_rows(named=True)
         ],
         "key": {code.replace("_", " "): cautions.MEANINGS[code] for code in used},
     }
+
+
+def _is_ordered(column: pl.Series) -> bool:
+    return column.dtype.is_numeric() or column.dtype == pl.Date or column.name == "median"
+
+
+def _sort_key(value: object) -> str | None:
+    """For a cell whose text would not sort as its value does: a date, or a lower bound."""
+    if isinstance(value, date):
+        return str(value.toordinal())
+    return value.removeprefix("at least ") if isinstance(value, str) and value.startswith("at least ") else None
 
 
 def _columns(frame: pl.DataFrame, output: Output) -> list[str]:

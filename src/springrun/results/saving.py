@@ -16,7 +16,7 @@ from springrun.inference.diagnostics import FLAGGED
 from springrun.results import csv_tables, recipes
 from springrun.results.draws import to_netcdf
 from springrun.results.figures import STYLE
-from springrun.results.folder import Manifest, draws_file, write_folder
+from springrun.results.folder import Manifest, StageFolder, draws_file, write_folder
 from springrun.results.result import Origin, Result, table
 
 Files = dict[str, bytes]
@@ -75,6 +75,15 @@ def save(result: Result, folder: Path) -> None:
     manifest = Manifest(springrun_version=__version__, stage=origin.stage, dataset=origin.dataset, config=origin.config)
     files = contents(own, {}, manifest)
     write_folder(folder, manifest, files.items())
+
+
+def add_table(folder: StageFolder, name: str, frame: pl.DataFrame) -> None:
+    """Write the folder again with one more table, unrounded."""
+    frame, manifest = csv_tables.normalise(frame, rounded=False), folder.manifest
+    files = {file: (folder.path / file).read_bytes() for file in manifest.outputs}
+    tables = manifest.tables | {name: {column.name: str(column.dtype) for column in frame}}
+    files[f"{name}.csv"] = csv_tables.to_csv(frame)
+    write_folder(folder.path, manifest.model_copy(update={"tables": tables}), files.items())
 
 
 def plot(result: Result, name: str | None) -> Any:

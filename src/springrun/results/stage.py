@@ -113,6 +113,7 @@ class Stage:
     optional: bool = False  # a dvc.yaml of format 1 lacks it, so the stages that need it can go on without
     on_request: bool = False  # it runs only when named, and is no part of dvc.yaml
     definitions: tuple[Definition, ...] = ()  # of the Stan models that it fits
+    added_later: tuple[str, ...] = ()  # tables that a command adds to its folder, from what the stage does not see
 
     def upstream(self, config: Config) -> list[str]:
         return [*self.needs, *(name for name, wanted in self.needs_if.items() if wanted(config))]

@@ -37,7 +37,10 @@ STAGE = Stage(
     keys=(*FITTING, "season", "exclusions", "capture"),
     outputs={
         "efficiency": Output("Table 3. Trials by site"),
-        "seasons": Output("Tables 1 and 2. Weeks sampled and trials"),
+        "seasons": Output(
+            "Tables 1 and 2. Weeks sampled and trials",
+            shown="site_name run_year weeks_sampled trials_in_season trials_outside_season",
+        ),
         "parameters": Output(
             "Parameters",
             "parameter site mean sd q025 median q975 rhat ess_bulk",

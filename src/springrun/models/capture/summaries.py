@@ -72,7 +72,10 @@ def flow_curve(draws: Site, trials: pl.DataFrame, verdict: str) -> list[Row]:
 def describe(weeks: pl.DataFrame, trials: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """The report's Tables 1-3."""
     efficiency = col("recaptured") / col("released")
-    by_season = trials.group_by(SEASON_KEY).agg(trials=pl.len())
+    in_season = col("week").is_in(weeks["week"].unique().to_list())
+    by_season = trials.group_by(SEASON_KEY).agg(
+        trials=pl.len(), trials_in_season=in_season.sum(), trials_outside_season=(~in_season).sum()
+    )
     effort = weeks.group_by(SEASON_KEY).agg(weeks_sampled=col("count").count())
     columns = ["site", "run_year", "week", "released", "recaptured", "flow_z", "fork_length_mm", "origin"]
     described = {

@@ -16,7 +16,6 @@ from springrun.results import cautions
 from springrun.results.result import Row
 
 WATER_YEAR_TYPES = {"C": "critical", "D": "dry", "BN": "below normal", "AN": "above normal", "W": "wet"}
-ARRIVAL_DRAWS = 1000
 Forecasts = Mapping[str, TrapForecast]
 
 
@@ -71,19 +70,3 @@ def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
         *(row("fry", str(fry), delta.flows, fry) for fry in river.fry.scenarios()),
         *(row("route", label, delta.flows, river.fry, way) for label, way in river.on_other_routes().items()),
     ]
-
-
-def arrival(forecasts: Forecasts, delta: AtDelta) -> tuple[list[Row], list[str]]:
-    """The earliest dates by which the JPE's fish reach the Delta, and the traps that those leave out."""
-    river, travellers = delta.river, {}
-    sites = delta.total.sites if delta.total else []
-    some = slice(None, None, max(river.count // ARRIVAL_DRAWS, 1))
-    for site in sites:
-        days = river.travel_days(site, delta.run_year, delta.flows)
-        if days is not None and river.tags and river.tags.travel and forecasts[site].timed:
-            fish = forecasts[site].fish.weekly * delta.journeys[site].survival
-            travellers[site] = jpe.Travellers(fish[some], days[some], river.tags.travel.draws["sigma_fish"][some])
-    if not travellers:
-        return [], sites
-    dates = jpe.arrival_dates(list(travellers.values()), jpe.week_edges(river.season, delta.run_year))
-    return dates, [site for site in sites if site not in travellers]

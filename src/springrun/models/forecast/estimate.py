@@ -14,11 +14,12 @@ from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
 from springrun.models.forecast.outlook import TrapForecast, forecast_traps
+from springrun.models.forecast.past import past_seasons
 from springrun.models.forecast.so_far import ThisSeason, this_season
 from springrun.models.jpe import TO_DATE, Traps, choose_traps
 from springrun.results.result import Result
 
-AFTER_THE_TRAPS = {TO_DATE, "returns"}  # the known tables that no estimate of abundance reads
+AFTER_THE_TRAPS = {TO_DATE, "returns"}  # the known tables that nothing reads before the river
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,30 @@ def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Fo
     return forecast_as_known(as_known(tables, day, config), config, runner)
 
 
-def forecast_as_known(known: Known, config: Config, runner: Runner) -> Forecast:
+def forecast_as_known(known: Known, config: Config, runner: Runner, summed_only: bool = False) -> Forecast:
+    """With `summed_only`, it leaves out the traps that are not in the headline, which comes out the same."""
     traps = choose_traps(known.tables, config.forecast.sites, config.jpe.separate_sites)
     history = learn(known, [*traps.tributaries, *traps.mainstem], config, runner)
     if all(trap.annual.is_empty() for trap in history.traps.values()):
         raise _too_few_seasons(known)  # which spares fitting the season so far
-    return forecast_from(known, traps, history, this_season(known, history, config, runner), config, runner)
+    now = this_season(known, history, config, runner, traps.summed if summed_only else None)
+    return forecast_from(known, traps, history, now, config, runner)
 
 
-def revised(forecast: Forecast, known: Known, config: Config, runner: Runner) -> Forecast:
+def revised(forecast: Forecast, known: Known, config: Config, runner: Runner, summed_only: bool = False) -> Forecast:
     """The forecast from other knowledge, with the same settings for abundance. What that leaves alone is not redone."""
     before = forecast.known
     changed = {name for name in {*before.tables, *known.tables} if not _same(before.tables, known.tables, name)}
     if known.weeks_over != before.weeks_over or not changed <= AFTER_THE_TRAPS:
-        return forecast_as_known(known, config, runner)
+        return forecast_as_known(known, config, runner, summed_only)
+    if _but_for_the_river(config) == _but_for_the_river(forecast.delta.river.config):
+        delta = to_delta(forecast.at_traps, forecast.traps, known, forecast.history, config)
+        return replace(forecast, known=known, delta=delta)
     return forecast_from(known, forecast.traps, forecast.history, forecast.now, config, runner)
+
+
+def _but_for_the_river(config: Config) -> Config:
+    return config.model_copy(update={"forecast": config.forecast.model_copy(update={"flow_to_date": False})})
 
 
 def _same(first: Tables, second: Tables, name: str) -> bool:
@@ -72,7 +82,7 @@ def forecast_from(
     known: Known, traps: Traps, history: History, now: ThisSeason, config: Config, runner: Runner | None = None
 ) -> Forecast:
     """The steps that come after this season's abundance."""
-    at_traps, methods = forecast_traps(known, history, now, config, runner or Runner())
+    at_traps, methods = forecast_traps(list(now.remarks), known, history, now, config, runner or Runner())
     if not at_traps:
         raise _too_few_seasons(known)
     delta = to_delta(at_traps, traps, known, history, config)
@@ -82,13 +92,16 @@ def forecast_from(
 def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
     """Forecast the season under way on `config.forecast.as_of`, or the next one, from what was known that day.
 
-    Gives the tables `forecast`, `jpe`, `scenarios`, `uncertainty`, `dates`, `weekly`, `so_far` and `tributaries`.
+    Gives the tables `forecast`, `jpe`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`, `field_work`,
+    `thresholds`, `dates`, `weekly`, `so_far`, `past` and `tributaries`.
     """
     from springrun.models.forecast.summaries import summarise
 
-    forecast = forecast_on(forecast_day(tables, config), tables, config, runner or Runner())
-    checked = with_checks(forecast.delta, forecast.traps, forecast.known, forecast.history, config)
-    return summarise(replace(forecast, delta=checked))
+    runner = runner or Runner()
+    forecast = forecast_on(forecast_day(tables, config), tables, config, runner)
+    past = past_seasons(forecast.known, forecast.traps, forecast.history, config, runner)
+    checked = with_checks(forecast.delta, forecast.traps, forecast.known, past.return_rates, config)
+    return summarise(replace(forecast, delta=checked), past)
 
 
 def forecast_day(tables: Tables, config: Config) -> date:

@@ -13,7 +13,7 @@ from springrun.errors import MissingInputs
 from springrun.inference.engines import choose_engine
 from springrun.inference.sampling import Fit, rng_for
 from springrun.inference.scores import naive_mixture
-from springrun.jobs.job import Job
+from springrun.jobs.job import Job, content_key
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run, stock_recruit, survival, timing
 from springrun.models.forecast.definition import DEFINITIONS, JOINT, TO_COME
@@ -58,6 +58,7 @@ class History:
     shares: "spring_run.ShareModel"
     tags: Result  # the survival stage's, or empty
     report: Result  # notes, cautions and fits
+    key: str = ""  # names all that it was made from
 
 
 def choose_sites(known: Tables, chosen: list[str] | None) -> list[str]:
@@ -73,11 +74,11 @@ def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> His
     settings += [config.survival.covariates, *(getattr(config.forecast, key) for key in OF_THE_FORECAST)]
     programs = [model.program(getattr(config, model.group)) for model in DEFINITIONS if model not in (JOINT, TO_COME)]
     code = [_learn, choose_engine(config.engine.name), programs]
-    return runner.remember(
-        [code, tables, sites, known.run_year, settings],
-        lambda: _learn(tables, sites, known.run_year, config, runner),
-        keep_if=lambda history: not history.report.failures,
+    key = content_key(code, tables, sites, known.run_year, settings)
+    history = runner.remember(
+        key, lambda: _learn(tables, sites, known.run_year, config, runner), keep_if=lambda own: not own.report.failures
     )
+    return history if history.report.failures else replace(history, key=key)
 
 
 def _earlier_seasons(known: Known, config: Config) -> dict[str, pl.DataFrame]:

@@ -45,7 +45,12 @@ def season_ahead(season: Season, day: date) -> int:
 
 
 def as_known(tables: Tables, day: date, config: Config) -> Known:
-    season, known = Season.of(config.season), known_tables(tables, day, config)
+    return of_tables(known_tables(tables, day, config), day, config)
+
+
+def of_tables(known: Tables, day: date, config: Config) -> Known:
+    """From tables that already hold only what was known that day."""
+    season = Season.of(config.season)
     hindsight = [name for name in ("genetics", "tags") if (known[name]["date"] > day).any()]
     return Known(known, day, season, season_ahead(season, day), hindsight, config.season.years_since_spawning)
 

@@ -69,9 +69,9 @@ class Evidence:
 
 
 def forecast_traps(
-    known: Known, history: History, now: ThisSeason, config: Config, runner: Runner
+    sites: list[str], known: Known, history: History, now: ThisSeason, config: Config, runner: Runner
 ) -> tuple[dict[str, TrapForecast], Result]:
-    """The traps that can be forecast, and the notes and fits of the methods that they share."""
+    """Those of the `sites` that can be forecast, and the notes and fits of the methods that they share."""
     tributaries, report = forecast_tributaries(known, history, config, runner), Result()
     records = find_records(known, history, tributaries, config)
     counted = {
@@ -83,8 +83,8 @@ def forecast_traps(
     report.include(tributaries.report)
     report.include(to_come.report)
     forecasts = {}
-    for site, trap in history.traps.items():
-        shared = tributaries.traps.get(site)
+    for site in sites:
+        trap, shared = history.traps[site], tributaries.traps.get(site)
         evidence = Evidence(
             history=trap,
             record=records.get(site),

@@ -14,7 +14,7 @@ from springrun.models.forecast.known import NEW_GENOTYPES, Known, for_known_data
 from springrun.models.forecast.methods.combine import SoFar
 from springrun.models.records import sampled_weeks
 from springrun.models.timing import MIN_LOG_SD
-from springrun.results.result import Result
+from springrun.results.result import Posterior, Result
 
 MIN_WEEKS = 3
 FEWEST_FISH = 1e-30  # keeps the log finite
@@ -27,6 +27,8 @@ class Progress:
     estimate: "abundance.SeasonEstimate"
     run: str
     usual_logit_p: np.ndarray | None = None  # the trap's, by draw; given only for a season with no trials
+    next_logit_p: np.ndarray | None = None  # of the week after the forecast's date
+    next_share: np.ndarray | None = None  # of spring run, in that week
 
     def repeated(self, count: int) -> np.ndarray:
         """The weekly draws, cycled to this many."""
@@ -43,7 +45,8 @@ class Progress:
         before = self.usual_logit_p - self.usual_logit_p.mean()
         after = self.usual_logit_p.std() * capture_error.mean() + capture_error.std() * before
         fish = self.estimate.all_runs * np.exp(before - after)[:, None]
-        return replace(self, estimate=replace(self.estimate, all_runs=fish), usual_logit_p=None)
+        ahead = None if self.next_logit_p is None else self.next_logit_p - before + after
+        return replace(self, estimate=replace(self.estimate, all_runs=fish), usual_logit_p=None, next_logit_p=ahead)
 
     @property
     def weeks(self) -> pl.DataFrame:
@@ -68,7 +71,7 @@ class Progress:
 @dataclass(frozen=True)
 class ThisSeason:
     progress: dict[str, Progress]
-    remarks: dict[str, list[str]]  # by site
+    remarks: dict[str, list[str]]  # for each site that was looked at
     report: Result
 
 
@@ -78,66 +81,66 @@ def usable_weeks(weeks: pl.DataFrame) -> pl.DataFrame | None:
     return weeks.head(int(sampled[-1]) + 1) if len(sampled) >= MIN_WEEKS else None
 
 
-def this_season(known: Known, history: History, config: Config, runner: Runner) -> ThisSeason:
-    config, report = for_known_data(config, known.tables), Result()
-    sampled = sampled_weeks(known.tables, config).filter(
-        pl.col("site").is_in(list(history.traps)), run_year=known.run_year
-    )
-    caught = _capture(known, history, sampled, config, runner, report)
-    estimates, failed = _abundance(known, history, sampled, caught, config, runner, report) if caught else ({}, {})
-    progress, remarks = {}, {}
-    for site, trap in history.traps.items():
-        estimate = estimates.get(site)
-        if caught is None or estimate is None:
-            waiting = (
-                f"fewer than {MIN_WEEKS} weeks of catch so far" if known.weeks_over else "the season has not begun"
-            )
-            remarks[site] = ["the fit of abundance so far failed" if site in failed else waiting]
-            continue
-        report.record_fit("abundance so far", estimate.fit.diagnostics, site)
-        borrowed = None if estimate.weeks["released"].count() else caught.draws[f"weekly {site}"].pick("intercept")
-        progress[site] = Progress(estimate, trap.run if trap.run in estimate.runs else "all", borrowed)
-        if idle := len(known.weeks_over) - estimate.weeks.height:
-            remarks[site] = [
-                f"no catch for the last {idle} weeks, so the forecast is from week {estimate.weeks['week'][-1]}"
-            ]
+def this_season(
+    known: Known, history: History, config: Config, runner: Runner, sites: list[str] | None = None
+) -> ThisSeason:
+    """At these `sites`, or at every trap of the history."""
+    config, report, sites = for_known_data(config, known.tables), Result(), sites or list(history.traps)
+    sampled = sampled_weeks(known.tables, config).filter(pl.col("site").is_in(sites), run_year=known.run_year)
+    progress, failed = _fit(known, history, sampled, config, runner, report) if sampled.height else ({}, {})
+    waiting = f"fewer than {MIN_WEEKS} weeks of catch so far" if known.weeks_over else "the season has not begun"
+    remarks = {site: ["the fit of abundance so far failed" if site in failed else waiting] for site in sites}
+    for site, own in progress.items():
+        report.record_fit("abundance so far", own.estimate.fit.diagnostics, site)
+        idle = len(known.weeks_over) - own.weeks.height
+        remark = f"no catch for the last {idle} weeks, so the forecast is from week {own.weeks['week'][-1]}"
+        remarks[site] = [remark] * bool(idle)
     for site, reason in failed.items():
         report.record_failure("abundance so far", reason, site)
     return ThisSeason(progress, remarks, report)
 
 
-def _capture(
+def _fit(
     known: Known, history: History, sampled: pl.DataFrame, config: Config, runner: Runner, report: Result
-) -> Result | None:
-    if sampled.is_empty():
-        return None
+) -> tuple[dict[str, Progress], dict[str, str]]:
     sites, year = sampled["site"].unique().sort().to_list(), known.run_year
     try:
         caught = capture.estimate_capture(known.tables, config, runner, sites, open_year=year, only_year=year)
     except MissingInputs:  # every sampled week is excluded
-        return None
+        return {}, {}
     report.cautions += caught.cautions
     report.fits += [fit for fit in caught.fits if fit not in history.report.fits]
-    return caught if "weekly" in caught.tables else None
-
-
-def _abundance(
-    known: Known,
-    history: History,
-    sampled: pl.DataFrame,
-    caught: Result,
-    config: Config,
-    runner: Runner,
-    report: Result,
-) -> tuple[dict[str, "abundance.SeasonEstimate"], dict[str, str]]:
+    if "weekly" not in caught.tables:
+        return {}, {}
     over = caught.tables["weekly"].filter(pl.col("week").is_in(known.weeks_over))
-    sites = sampled["site"].unique().sort()
     cases = {site: weeks for site in sites if (weeks := usable_weeks(over.filter(site=site))) is not None}
-    model = spring_run.with_genotypes(
-        history.shares, known.tables["genetics"], known.tables[NEW_GENOTYPES], config, runner
-    )
+    shares = _shares(known, history, sampled, config, runner, report)
+    estimates, failed = abundance.fit_seasons("Abundance so far", cases, caught.draws, shares, config, runner)
+    progress = {
+        site: _progress(estimates[site], trap.run, caught.draws[f"weekly {site}"], shares, known)
+        for site, trap in history.traps.items()
+        if site in estimates
+    }
+    return progress, failed
+
+
+def _shares(
+    known: Known, history: History, sampled: pl.DataFrame, config: Config, runner: Runner, report: Result
+) -> "spring_run.Shares":
+    earlier, new = known.tables["genetics"], known.tables[NEW_GENOTYPES]
+    model = spring_run.with_genotypes(history.shares, earlier, new, config, runner)
     report.include(model.report)
     shares = spring_run.weekly_shares(known.tables, sampled, config, model)
-    return abundance.fit_seasons(
-        "Abundance so far", cases, caught.draws, spring_run.Shares(shares.tables, shares.draws), config, runner
-    )
+    return spring_run.Shares(shares.tables, shares.draws)
+
+
+def _progress(
+    estimate: "abundance.SeasonEstimate", run: str, captured: Posterior, shares: "spring_run.Shares", known: Known
+) -> Progress:
+    run, coming = run if run in estimate.runs else "all", len(known.weeks_over)
+    usual = None if estimate.weeks["released"].count() else captured.pick("intercept")
+    if coming == len(known.season.weeks):
+        return Progress(estimate, run, usual)
+    share = shares.of(estimate.weeks["site"][0], known.run_year, coming + 1, len(estimate.all_runs))
+    next_share = share.draws[:, -1] if share and run == "spring" else None
+    return Progress(estimate, run, usual, captured.pick("logit_p", run_year=known.run_year)[:, coming], next_share)

@@ -86,6 +86,17 @@ STAGE = Stage(
             "site at_trap survival median q10 q90 cautions",
             shown="site_name median q10 q90 at_trap survival",
         ),
+        "accounting": Output(
+            "The JPE in parts that add up",
+            "site part at_trap at_delta",
+            shown="site_name part spawners at_trap at_delta",
+        ),
+        "thresholds": Output("The chance of reaching each threshold", shown="quantity scenario threshold by chance"),
+        "field_work": Output(
+            "How far field work in the coming week would narrow the interval",
+            shown="action site_name fish narrowing_rel",
+        ),
+        "delta_entry": Output(None, "scenario site week_start median q10 q90 share_entered share_q10 share_q90"),
         "scenarios": Output(
             "The JPE by water-year type, and by assumptions of fry and route",
             "scenario median q10 q90",
@@ -128,4 +139,5 @@ STAGE = Stage(
         place=10,
     ),
     support=_support,
+    added_later=("change",),
 )

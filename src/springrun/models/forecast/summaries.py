@@ -4,16 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from springrun.inference.diagnostics import OK
 from springrun.inference.summaries import quantiles
-from springrun.models.forecast import delta, freshness, tables, words
+from springrun.models import jpe
+from springrun.models.forecast import delta, entry, freshness, tables, words
+from springrun.models.forecast.accounting import accounting
 from springrun.models.forecast.delta import Forecasts
 from springrun.models.forecast.estimate import Forecast
-from springrun.models.forecast.sums import AT_DELTA, Sum, add_up
+from springrun.models.forecast.field_work import field_work
+from springrun.models.forecast.past import PastSeasons, on_this_seasons_days
+from springrun.models.forecast.sums import AT_DELTA, Sum, add_up, headline
+from springrun.models.forecast.thresholds import chances
 from springrun.models.forecast.uncertainty import uncertainty
 from springrun.results.result import Posterior, Result, Row
 
 
-def summarise(forecast: Forecast) -> Result:
+def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
     known, traps, at_traps, at_delta = forecast.known, forecast.traps, forecast.at_traps, forecast.delta
     result, sums = Result(), add_up(at_traps, at_delta.totals, traps)
     for report in forecast.reports:
@@ -26,19 +32,26 @@ def summarise(forecast: Forecast) -> Result:
     }
     result.notes += [f"{site}: {'; '.join(lines)}." for site, lines in remarks.items() if lines]
 
+    config, top, past = at_delta.river.config, headline(sums), past or PastSeasons()
+    entries = entry.entries(at_traps, at_delta, config.jpe.fry_rearing_days)
     timed = [trap for trap in at_traps.values() if trap.timed]
     rows = {
         "forecast": [row for trap in at_traps.values() for row in tables.model_rows(trap)],
         "jpe": [{"site": site} | part.row() for site, part in (at_delta.parts | at_delta.totals).items()],
         "scenarios": delta.scenarios(at_traps, at_delta),
         "uncertainty": uncertainty(at_traps, at_delta),
+        "accounting": accounting(at_traps, at_delta, top),
+        "delta_entry": [*entry.entry_rows(entries, at_delta), *_past_entry_rows(past, entries)],
+        "thresholds": list(chances(config.forecast.thresholds, top, entries, result.notes)),
+        "field_work": field_work(at_traps, at_delta, top, known, config),
+        "past": past.totals,
         "so_far": [row for trap in at_traps.values() for row in tables.so_far_rows(trap, known)],
         "weekly": [row for trap in timed for row in tables.weekly_rows(trap, known)],
         "dates": [row for trap in timed for row in tables.date_rows(trap, known)],
         "tributaries": list(tables.tributary_rows(known, at_traps, remarks, sums)),
     }
     rows["forecast"] += map(tables.sum_row, sums.values())
-    rows["dates"] += _arrival_rows(at_traps, at_delta, result.notes)
+    rows["dates"] += _arrival_rows(entries.get(entry.EXPECTED), at_delta.total, result.notes)
     dated = {"as_of": known.day, "run_year": known.run_year}
     result.add_rows({name: [dated | row for row in some] for name, some in rows.items()})
 
@@ -56,14 +69,23 @@ def summarise(forecast: Forecast) -> Result:
     return result
 
 
-def _arrival_rows(forecasts: Forecasts, at_delta: delta.AtDelta, notes: list[str]) -> list[Row]:
-    arrivals, untimed = delta.arrival(forecasts, at_delta)
-    if untimed:
-        notes.append(f"Arrival at the Delta leaves out {', '.join(untimed)}, for want of timing or of travel times.")
-    if (total := at_delta.total) is None:
+def _arrival_rows(expected: entry.Entry | None, total: "jpe.Part | None", notes: list[str]) -> list[Row]:
+    if total is None:
         return []
+    if untimed := [site for site in total.sites if not (expected and site in expected.daily)]:
+        notes.append(f"Arrival at the Delta leaves out {', '.join(untimed)}, for want of timing or of travel times.")
     about = {"site": AT_DELTA, "run": total.run, "model": "jpe"}
-    return [about | row | {"convergence": total.convergence} for row in arrivals]
+    return [about | row | {"convergence": total.convergence} for row in expected.dates()] if expected else []
+
+
+def _past_entry_rows(past: PastSeasons, entries: Mapping[str, entry.Entry]) -> list[Row]:
+    """The spread is among the earlier seasons."""
+    if not (entries and past.daily):
+        return []
+    expected = entries[entry.EXPECTED]
+    daily = on_this_seasons_days(past, expected.daily[jpe.TOTAL].shape[1])
+    about = {"scenario": entry.PAST, "site": jpe.TOTAL}
+    return [about | row | {"convergence": OK} for row in entry.weekly_rows(*entry.in_weeks(daily, expected.first_day))]
 
 
 def _draws(forecasts: Forecasts, sums: Mapping[str, Sum]) -> Posterior:

@@ -34,6 +34,11 @@ def add_up(
     return {own.model: own for own in sums}
 
 
+def headline(sums: Mapping[str, Sum]) -> Sum | None:
+    """The JPE, or without survival the total at the traps."""
+    return sums.get("jpe") or sums.get("total")
+
+
 def _named(label: str, model: str, name: str, fish: np.ndarray, part: "jpe.Part", traps: "jpe.Traps") -> Sum:
     if name == jpe.TOTAL:
         return Sum(label, model, fish, part)

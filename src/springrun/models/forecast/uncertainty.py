@@ -9,7 +9,7 @@ from springrun.models.forecast.delta import AtDelta, Forecasts
 from springrun.models.forecast.outlook import TrapForecast
 from springrun.results.result import Row
 
-SOURCES = ("trap efficiency", "spring-run share", "fish still to come", "survival", "fry survival", "flow")
+SOURCES = ("trap efficiency", "spring-run share", "fish still to come", "survival", "fry_survival", "flow")
 TINY = 1e-30
 
 

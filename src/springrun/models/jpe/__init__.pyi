@@ -1,8 +1,11 @@
 from . import checks as checks
 from .arrival import Travellers as Travellers
 from .arrival import arrival_dates as arrival_dates
+from .arrival import daily_arrivals as daily_arrivals
 from .arrival import passage_dates as passage_dates
+from .arrival import travellers as travellers
 from .arrival import week_edges as week_edges
+from .coverage import covered as covered
 from .estimate import estimate_jpe as estimate_jpe
 from .flows import TO_DATE as TO_DATE
 from .past import past_seasons as past_seasons

@@ -9,6 +9,8 @@ from scipy.special import ndtri
 
 from springrun.data.calendar import Season
 from springrun.inference.summaries import quantiles
+from springrun.models.jpe.river import River
+from springrun.models.survival import Reach
 from springrun.results.result import Row
 
 PERCENTS = (10, 50, 90)
@@ -23,6 +25,29 @@ class Travellers:
     fish: np.ndarray  # (draw, week)
     days: np.ndarray  # of the median fish, (draw, week)
     log_sd: np.ndarray  # among fish, (draw,)
+    fry: np.ndarray | float = 0.0  # the share of each week's that left the trap as fry, (draw, week)
+
+
+def travellers(
+    site: str,
+    run_year: int,
+    weekly: np.ndarray,
+    flows: np.ndarray | None,
+    river: River,
+    some: slice = slice(None),
+    reach: Reach | None = None,
+) -> Travellers | None:
+    """`some` of the draws of a trap's fish, over a `reach` or else to the Delta. None with no travel times."""
+    days = river.travel_days(site, run_year, flows, reach)
+    journey = river.along(reach, site, run_year, flows) if reach else river.journey(site, run_year, flows)
+    if days is None or journey is None or not (river.tags and river.tags.travel):
+        return None
+    at_trap = river.fry_shares(site, run_year)
+    surviving = np.outer(river.fry.survival_to_smolt(river.count, river.config.seed)[some], at_trap)
+    fry = surviving / (1 - at_trap + surviving).clip(1e-300)
+    return Travellers(
+        weekly[some] * journey.survival[some], days[some], river.tags.travel.draws["sigma_fish"][some], fry
+    )
 
 
 def week_edges(season: Season, run_year: int) -> np.ndarray:
@@ -45,14 +70,24 @@ def passage_dates(fish: np.ndarray, edges: np.ndarray) -> list[Row]:
     return rows
 
 
-def arrival_dates(travellers: Sequence[Travellers], edges: np.ndarray) -> list[Row]:
-    """Each week's fish leave evenly through it, and take lognormal times."""
-    count, span = len(travellers[0].fish), int(edges[-1] - edges[0]) + LONGEST_JOURNEY + 1
+def daily_arrivals(trap: Travellers, edges: np.ndarray, rearing_days: int = 0, room: int = 0) -> np.ndarray:
+    """Shaped (draw, day), from the season's first day until `room` days after the slowest fish.
+
+    Each week's fish leave evenly through it and take lognormal times. The fry take `rearing_days` longer.
+    """
+    count, span = len(trap.fish), int(edges[-1] - edges[0]) + LONGEST_JOURNEY + 1 + max(room, rearing_days)
     parts = (np.arange(SLICES) + 0.5) / SLICES
     leaving = edges[:-1, None] - edges[0] + np.diff(edges)[:, None] * parts[[3, 0, 2, 4, 1]]  # uncorrelated with speed
-    arrivals = np.zeros(count * span)
-    for trap in travellers:
-        days = trap.days[..., None] * np.exp(trap.log_sd[:, None, None] * ndtri(parts))
-        cell = (leaving + days.clip(max=LONGEST_JOURNEY)).astype(int) + span * np.arange(count)[:, None, None]
-        arrivals += np.bincount(cell.ravel(), np.repeat(trap.fish.ravel() / SLICES, SLICES), len(arrivals))
-    return passage_dates(arrivals.reshape(count, span), edges[0] + np.arange(span + 1))
+    days = trap.days[..., None] * np.exp(trap.log_sd[:, None, None] * ndtri(parts))
+    cell = ((leaving + days.clip(max=LONGEST_JOURNEY)).astype(int) + span * np.arange(count)[:, None, None]).ravel()
+    groups = {0: trap.fish * (1 - trap.fry), rearing_days: trap.fish * trap.fry} if rearing_days else {0: trap.fish}
+    arrivals = [
+        np.bincount(cell + delay, np.repeat(fish.ravel() / SLICES, SLICES), count * span)
+        for delay, fish in groups.items()
+    ]
+    return np.asarray(np.sum(arrivals, axis=0).reshape(count, span))
+
+
+def arrival_dates(travellers: Sequence[Travellers], edges: np.ndarray, rearing_days: int = 0) -> list[Row]:
+    daily = np.sum([daily_arrivals(trap, edges, rearing_days) for trap in travellers], axis=0)
+    return passage_dates(daily, edges[0] + np.arange(daily.shape[1] + 1))

@@ -130,6 +130,24 @@ class LifeCycle:
         )
 
 
+def by_check(years: pl.DataFrame) -> pl.DataFrame:
+    """From `LifeCycle.check`, a row for each check that a tributary-year can be put to."""
+    columns = {"eggs": ("share_of_eggs", "egg_check"), "returns": ("return_rate", "return_check")}
+    checked = [
+        years.filter(col("egg_check" if check == "eggs" else ratio).is_not_null()).select(
+            "site",
+            "run_year",
+            check=pl.lit(check),
+            ratio=ratio,
+            verdict=verdict,
+            cautions="cautions",
+            convergence="convergence",
+        )
+        for check, (ratio, verdict) in columns.items()
+    ]
+    return pl.concat(checked).sort("site", "run_year", "check")
+
+
 def codes(row: Mapping[str, object]) -> list[str]:
     """The cautions for one row of checks."""
     of_eggs = [code for verdict, code in EGG_CAUTIONS.items() if row.get("egg_check") == verdict]

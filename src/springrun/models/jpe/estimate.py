@@ -26,7 +26,7 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
     """Fish at the Delta = the sum over weeks of outmigrants x survival, draw by draw.
 
     `abundance` and `survival` are those stages' results; with no `survival`, only survival.csv is used. Gives the
-    tables `annual`, `checks`, `return_rates`, `fry` and `mainstem`, and the draws "total".
+    tables `annual`, `checks`, `life_cycle`, `return_rates`, `fry` and `mainstem`, and the draws "total".
     """
     if "weekly" not in abundance.tables:
         raise MissingInputs("it needs weekly abundance, from catch.csv")
@@ -68,7 +68,9 @@ def _add_checks(
     years = life_cycle.check(by_year)
     failed = {(row["site"], row["run_year"]): checks.codes(row) for row in years.iter_rows(named=True)}
     cells = [cautions.cell([cell, *codes]) for cell, codes in zip(years["cautions"], failed.values(), strict=True)]
-    result.tables["checks"] = years.with_columns(cautions=pl.Series(cells, dtype=pl.String))
+    result.tables["life_cycle"] = years.with_columns(cautions=pl.Series(cells, dtype=pl.String))
+    if (checked := checks.by_check(result.tables["life_cycle"])).height:
+        result.tables["checks"] = checked
     overall = life_cycle.return_rates(years, checks.ALL_YEARS)
     if overall.height:
         splits = [overall, *_split_returns(years, seasons, river, life_cycle)]
@@ -160,14 +162,22 @@ def _add_mainstem_checks(abundance: Stored, traps: Traps, river: River, result: 
     finished = as_read(abundance.tables["annual"]).filter(
         "finished", col("site").is_in([*traps.tributaries, *on_mainstem])
     )
-    rows = [
-        row
-        for annual in finished.drop_nulls("median")
-        .filter(~col("cautions").str.contains(AT_LEAST).fill_null(False))
-        .sort("run", "site", "run_year")
-        .partition_by("run", maintain_order=True)
-        for row in mainstem.check_mainstem(past_seasons(annual, abundance.draws), traps.tributaries, on_mainstem, river)
-    ]
+    estimated = finished.drop_nulls("median").filter(~col("cautions").str.contains(AT_LEAST).fill_null(False))
+    rows: list[Row] = []
+    dates: list[Row] = []
+    for annual in estimated.sort("run", "site", "run_year").partition_by("run", maintain_order=True):
+        seasons = past_seasons(annual, abundance.draws)
+        rows += mainstem.check_mainstem(seasons, traps.tributaries, on_mainstem, river)
+        dates += mainstem.check_timing(
+            seasons, traps.tributaries, on_mainstem, river, river.config.jpe.fry_rearing_days
+        )
+    if dates:
+        result.tables["mainstem_dates"], early = table(dates), col("days_early")
+        result.tables["mainstem_timing"] = (
+            table(dates)
+            .group_by("site", "run", "scenario", maintain_order=True)
+            .agg(n=pl.len(), days_early=early.median(), days_off=early.abs().median(), convergence=worst_of())
+        )
     if not rows:
         return
     result.tables["mainstem_years"] = years = table(rows).cast({"lacks": pl.String, "cautions": pl.String})

@@ -28,7 +28,7 @@ def figures(result: Result) -> Iterator[Figure]:
             caption,
             Job(annual, result.tables["annual"].filter(~col("site").str.starts_with(f"{TOTAL} with "))),
         )
-    years = result.tables.get("checks")
+    years = result.tables.get("life_cycle")
     if years is not None and (years["share_of_eggs"].count() or years["return_rate"].count()):
         caption = (
             "Each dot is one year, and the black mark is the tributary's median. Left: outmigrants cannot exceed "

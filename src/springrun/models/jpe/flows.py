@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
-from scipy import stats
 
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
@@ -79,10 +78,10 @@ class Flows:
             wetness = {year: self._wetness(signs, year - run_year) for year in [*donors, run_year]}
             years = [year for year in donors if np.isfinite(wetness[year])]
             if len(years) >= FEWEST_DONORS and np.ptp(x := np.array([wetness[year] for year in years])) > 0:
-                line = stats.linregress(x, np.log([self.peaks[_moved(month, year - run_year)] for year in years]))
+                peaks = np.log([self.peaks[_moved(month, year - run_year)] for year in years])
+                (slope, _), covariance = np.polyfit(x - wetness[run_year], peaks, 1, cov=True)
                 wetter = np.nan_to_num(wetness[run_year] - _at(lender, wetness), nan=wetness[run_year] - x.mean())
-                of_the_line = np.hypot(x.std(), wetness[run_year] - x.mean()) * line.stderr
-                return np.asarray(line.slope * wetter + of_the_line * deviates)
+                return np.asarray(slope * wetter + np.sqrt(covariance[1, 1]) * deviates)
         return np.zeros(len(lender))
 
     def _signs_of(self, month: Month, months: list[Month]) -> list[list[Month]]:

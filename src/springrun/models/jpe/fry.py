@@ -43,6 +43,10 @@ class Fry:
     def as_smolts(self) -> "Fry":
         return replace(self, to_smolt=None)
 
+    def of_tagged_fish(self) -> "Fry":
+        """Whatever the week's own fish are, those that are tagged are smolts."""
+        return Fry("hold", 1)
+
     def scenarios(self) -> list["Fry"]:
         """This assumption first."""
         return list(dict.fromkeys([self, replace(self, to_smolt=POOR_FRY_SURVIVAL), self.as_smolts(), *FRY_SCENARIOS]))

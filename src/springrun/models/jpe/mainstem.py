@@ -1,11 +1,13 @@
 """Checks against the mainstem traps: the tributaries' fish routed to each, and each one's routed to the next."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 
 from springrun.inference.diagnostics import worst
 from springrun.inference.summaries import quantiles
+from springrun.models.jpe.arrival import arrival_dates, passage_dates, travellers, week_edges
 from springrun.models.jpe.past import Seasons
 from springrun.models.jpe.river import River
 from springrun.models.survival import Reach
@@ -13,6 +15,7 @@ from springrun.results import cautions
 from springrun.results.result import Row
 
 TRIBUTARIES = "tributaries"
+TIMING_DRAWS = slice(200)
 
 
 def check_mainstem(seasons: Seasons, tributaries: list[str], mainstem: list[str], river: River) -> Iterator[Row]:
@@ -22,6 +25,34 @@ def check_mainstem(seasons: Seasons, tributaries: list[str], mainstem: list[str]
             above = {trap: reach for trap in traps if (reach := _reach_between(trap, site, river))}
             if row := _compare(seasons, above, site, run_year, river):
                 yield {"site": site, "source": source, "run_year": run_year} | row
+
+
+def check_timing(
+    seasons: Seasons, tributaries: list[str], mainstem: list[str], river: River, rearing_days: int
+) -> Iterator[Row]:
+    """The day by which half of the tributaries' fish would pass a mainstem trap, and that by which half its own did."""
+    for site, run_year in [key for key in seasons if key[0] in mainstem]:
+        flows, edges, below = river.season_flows(run_year), week_edges(river.season, run_year), seasons[site, run_year]
+        above = {trap: _reach_between(trap, site, river) for trap in tributaries if (trap, run_year) in seasons}
+        found = {
+            trap: travellers(trap, run_year, seasons[trap, run_year].weekly, flows, river, TIMING_DRAWS, reach)
+            for trap, reach in above.items()
+            if reach
+        }
+        if not (routed := {trap: own for trap, own in found.items() if own}):
+            continue
+        observed = _halfway(passage_dates(below.weekly, edges))
+        verdict = worst(inputs=[below.convergence, *(seasons[trap, run_year].convergence for trap in routed)])
+        for scenario, delay in (("expected", 0), ("fry_rear", rearing_days)):
+            expected = _halfway(arrival_dates(list(routed.values()), edges, delay))
+            key = {"site": site, "run": below.run, "run_year": run_year, "scenario": scenario}
+            dates = {"observed": observed, "routed": expected, "days_early": (observed - expected).days}
+            yield key | dates | {"convergence": verdict}
+
+
+def _halfway(dates: list[Row]) -> date:
+    day: date = next(row["median"] for row in dates if row["percent_passed"] == 50)
+    return day
 
 
 def _reach_between(upper: str, lower: str, river: River) -> Reach | None:

@@ -115,9 +115,11 @@ class River:
         lost_as_fry = np.outer(1 - fry.survival_to_smolt(self.count, self.config.seed), self.fry_shares(site, run_year))
         return Journey(scaled * (1 - lost_as_fry), small, tagged=True, convergence=self.tags.convergence)
 
-    def travel_days(self, site: str, run_year: int, flows: np.ndarray | None) -> np.ndarray | None:
+    def travel_days(
+        self, site: str, run_year: int, flows: np.ndarray | None, reach: Reach | None = None
+    ) -> np.ndarray | None:
         """Of each week's median fish, shaped (draw, week). Fry rear on the way, so for them it is the least."""
-        if not (self.tags and self.tags.travel and (reach := self.reach(site))) or flows is None:
+        if not (self.tags and self.tags.travel and (reach := reach or self.reach(site))) or flows is None:
             return None
         lengths, _ = self._sizes(site, run_year, self.tags, self.fry)
         groups = self._by_month("travel group", reach, run_year, self.tags.travel)

@@ -64,13 +64,15 @@ STAGE = Stage(
             "site seasons years return_rate return_check",
             shown="site_name seasons years return_rate return_check",
         ),
-        "checks": Output(
+        "checks": Output(None, "site run_year check ratio verdict"),
+        "life_cycle": Output(
             "Each tributary-year against its eggs and its returning adults",
             "site run_year outmigrants eggs share_of_eggs egg_check jpe returns return_rate return_check cautions",
             shown="site_name run_year outmigrants share_of_eggs egg_check jpe returns return_rate",
         ),
         "fry": Output("How much the fry assumption matters"),
         "mainstem": Output("Routed fish over the mainstem traps' own estimates"),
+        "mainstem_timing": Output("How many days before a mainstem trap's own fish the routed ones would pass it"),
         "mainstem_years": Output(
             "The same, year by year", shown="site_name source run_year routed estimated ratio_median lacks"
         ),

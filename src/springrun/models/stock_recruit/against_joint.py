@@ -11,7 +11,7 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.inference import comparison, crossval, scores
 from springrun.inference.comparison import BASELINE
-from springrun.inference.diagnostics import worst, worst_of
+from springrun.inference.diagnostics import OK, worst, worst_of
 from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fitter, rng_for
 from springrun.inference.summaries import log_sd
@@ -27,6 +27,7 @@ JOINT = "joint"
 SCHEMES = ("leave_one_out", "leave_future_out")
 FEWEST_OTHERS = 4  # of a trap's own seasons to learn from, for a year to be scored
 Predictions = dict[tuple[str, int], "joint.HeldOut"]  # by site and brood year
+Curves = dict[tuple[str, int], tuple[np.ndarray, str]]  # likewise: draws of ln(outmigrants), and their verdict
 
 
 def add_joint(
@@ -41,15 +42,20 @@ def add_joint(
     if not program.scores:
         result.cautions.append(program.unscored)
         return
-    defining = [_all_years(data) for data in sets if (data.site, data.method) in region.traps["site", "method"].rows()]
+    defining = {
+        data.site: _all_years(data)
+        for data in sets
+        if (data.site, data.method) in region.traps["site", "method"].rows()
+    }
     ranked = result.tables.get("held_out", pl.DataFrame(schema={"site": pl.String, "brood_year": pl.Int64}))
     rows: list[Row] = []
     for scheme in SCHEMES:
         in_ranking = scheme == config.stock_recruit.validation
-        years = {data.years["brood_year"][held] for data in defining for held in _folds(data, scheme)}
+        years = {own["brood_year"][held] for own in region.seasons.partition_by("site") for held in _folds(own, scheme)}
         years |= set(ranked.filter(col("site").is_in(region.sites), in_ranking)["brood_year"])
         predictions = joint.hold_out_years(region, scheme, years, config, runner, result)
-        rows += _beside_the_streams_own(defining, scheme, predictions, config, runner, result)
+        curves = _own_curves(list(defining.values()), scheme, config, runner, result)
+        rows += _side_by_side(region.seasons, scheme, curves, predictions, config)
         if in_ranking and ranked.height:
             _rank_with_the_others(sets, predictions, config, result)
     if rows:
@@ -80,56 +86,54 @@ def _all_years(data: SpawnerData) -> SpawnerData:
     return replace(data, years=data.years if data.every_year is None else data.every_year, models={BASELINE: ()})
 
 
-def _folds(data: SpawnerData, scheme: str) -> dict[int, np.ndarray]:
-    every = crossval.folds(data.years.height, scheme, FEWEST_OTHERS)
+def _folds(seasons: pl.DataFrame, scheme: str) -> dict[int, np.ndarray]:
+    every = crossval.folds(seasons.height, scheme, FEWEST_OTHERS)
     return {held: training for held, training in every.items() if len(training) >= FEWEST_OTHERS}
 
 
-def _score(data: SpawnerData, brood_year: int, log_forecast: np.ndarray, config: Config) -> Row:
-    mean, cv = data.years.filter(brood_year=brood_year).select("mean", "cv").row(0)
-    rng = rng_for(config.seed, "score", data.site, data.method, brood_year)
+def _score(seasons: pl.DataFrame, brood_year: int, log_forecast: np.ndarray, config: Config, *method: str) -> Row:
+    site, mean, cv = seasons.filter(brood_year=brood_year).select("site", "mean", "cv").row(0)
+    rng = rng_for(config.seed, "score", site, *method, brood_year)
     return {"brood_year": brood_year} | scores.score(log_forecast, np.log(mean), float(log_sd(cv)), rng)
 
 
-def _beside_the_streams_own(
-    sets: list[SpawnerData], scheme: str, predictions: Predictions, config: Config, runner: Runner, result: Result
-) -> Iterator[Row]:
-    """Each year by the stream's past totals, by its own curve, and by the joint model."""
+def _own_curves(sets: list[SpawnerData], scheme: str, config: Config, runner: Runner, result: Result) -> Curves:
     model, fitter, exact = fitting.model_of(BASELINE, config), Fitter.of(config), config.stock_recruit.folds == "exact"
-    jobs = {
-        at: Job(
-            fitting.fit_model,
-            model,
-            data.series(BASELINE),
-            folds,
-            fitter,
-            fitting.seed_of(data, BASELINE, config),
-            exact,
-        )
-        for at, data in enumerate(sets)
-        if (folds := _folds(data, scheme))
-    }
+    jobs = {}
+    for at, data in enumerate(sets):
+        if folds := _folds(data.years, scheme):
+            seed = fitting.seed_of(data, BASELINE, config)
+            jobs[at] = Job(fitting.fit_model, model, data.series(BASELINE), folds, fitter, seed, exact)
     fits, failed = runner.run("Each stream's own curve", jobs)
     for at, reason in failed.items():
         result.record_failure(f"{sets[at].method} {BASELINE} beside joint", reason, sets[at].site)
+    curves = {}
     for at, fit in fits.items():
-        data, log_recruits = sets[at], np.log(sets[at].years["mean"].to_numpy())
-        for held, training in _folds(data, scheme).items():
-            year, spawners = data.years.select("brood_year", "spawners").row(held)
-            if not (shared := predictions.get((data.site, year))):
+        for held, fold in fit.folds.items():
+            site, year, spawners = sets[at].years.select("site", "brood_year", "spawners").row(held)
+            draws = np.log(spawners) + fold.forecast(rng_for(config.seed, scheme, site, year))
+            curves[site, year] = draws, fold.diagnostics.verdict
+    return curves
+
+
+def _side_by_side(
+    seasons: pl.DataFrame, scheme: str, curves: Curves, predictions: Predictions, config: Config
+) -> Iterator[Row]:
+    """As in a forecast, a year that the stream's own curve cannot reach takes its past totals, and says so."""
+    for (site,), own in seasons.group_by("site", maintain_order=True):
+        for held, training in _folds(own, scheme).items():
+            key = site, (year := own["brood_year"][held])
+            if key not in predictions:
                 continue
-            rng, fold = rng_for(config.seed, scheme, data.site, year), fit.folds[held]
-            forecasts = {
-                "naive": (scores.naive_forecast(log_recruits[training], fitting.FOLD_DRAWS, rng), "ok"),
-                BASELINE: (np.log(spawners) + fold.forecast(rng), fold.diagnostics.verdict),
-                JOINT: (shared.log_outmigrants, shared.diagnostics.verdict),
-            }
-            for name, (draws, verdict) in forecasts.items():
-                key = {"held_out": scheme, "site": data.site, "model": name}
+            rng = rng_for(config.seed, "naive", scheme, *key)
+            naive = scores.naive_forecast(np.log(own["mean"].to_numpy()[training]), fitting.FOLD_DRAWS, rng), OK
+            shared = predictions[key].log_outmigrants, predictions[key].diagnostics.verdict
+            for name, (draws, verdict) in {"naive": naive, BASELINE: curves.get(key, naive), JOINT: shared}.items():
+                about = {"held_out": scheme, "site": site, "model": name, "has_own_curve": key in curves}
                 yield (
-                    key
-                    | _score(data, year, draws, config)
-                    | {"convergence": worst(verdict, inputs=data.years["convergence"])}
+                    about
+                    | _score(own, year, draws, config)
+                    | {"convergence": worst(verdict, inputs=own["convergence"])}
                 )
 
 
@@ -151,7 +155,7 @@ def _rank_with_the_others(sets: list[SpawnerData], predictions: Predictions, con
 def _joint_year(data: SpawnerData, year: int, held: "joint.HeldOut", config: Config) -> Row:
     key = {"site": data.site, "method": data.method, "run": data.years["run"][0], "model": JOINT}
     verdict = worst(held.diagnostics.verdict, inputs=data.years["convergence"])
-    scored = _score(data, year, held.log_outmigrants, config)
+    scored = _score(data.years, year, held.log_outmigrants, config, data.method)
     return key | scored | {"elpd": held.elpd, "elpd_refit": held.elpd, "convergence": verdict}
 
 

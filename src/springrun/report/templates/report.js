@@ -1,11 +1,12 @@
 const { places, seasons } = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const withSeasons = places.filter((place) => Object.hasOwn(seasons, place.keys[0]));
+const summaryAlone = byId("printed").textContent;
 
 function sortTable(header) {
   const ascending = header.getAttribute("aria-sort") !== "ascending";
   const body = header.closest("table").tBodies[0];
-  const text = (row) => row.cells[header.cellIndex].textContent;
+  const text = (row) => row.cells[header.cellIndex].dataset.key ?? row.cells[header.cellIndex].textContent;
   const number = (cell) => Number(cell.replaceAll(",", ""));
   const compare = header.classList.contains("n") ? (a, b) => number(a) - number(b) : (a, b) => a.localeCompare(b);
   const emptyLast = (a, b) => !text(a) - !text(b);
@@ -20,19 +21,63 @@ function showSite() {
     item.hidden = Boolean(place) && !place.keys.includes(item.dataset.site);
     if (item.classList.contains("site-figures")) item.open = Boolean(place);
   }
-  if (withSeasons.includes(place)) {
-    byId("season-site").value = place.keys[0];
+  for (const note of document.querySelectorAll(".no-rows")) {
+    const table = note.previousElementSibling;
+    table.hidden = !table.querySelector("tbody tr:not([hidden])");
+    note.hidden = !table.hidden;
+    note.textContent = place ? `This table has no rows for ${place.name}.` : "";
+  }
+  document.body.classList.toggle("one-site", Boolean(place));
+  byId("printed").textContent = place ? `The summary, and then each section for ${place.name} alone.` : summaryAlone;
+  if (withSeasons.length && place) {
+    byId("season-site").value = withSeasons.includes(place) ? place.keys[0] : "";
+    listYears(place);
+  } else if (withSeasons.length && !byId("season-site").value) {
+    byId("season-site").selectedIndex = 0;
     listYears();
   }
 }
 
-function listYears() {
-  const years = Object.keys(seasons[byId("season-site").value]).reverse();
+// The choice is kept in the address, so that it survives Back, a reload and being sent as a link.
+function chooseSite() {
+  const place = places[byId("site").value];
+  const address = new URL(location.href);
+  address.search = place ? new URLSearchParams({ site: place.keys[0] }) : "";
+  try {
+    history.replaceState(null, "", address);
+  } catch {
+    // A mail program's preview may forbid it.
+  }
+  showSite();
+}
+
+function restoreSite() {
+  const at = places.findIndex((place) => place.keys[0] === new URLSearchParams(location.search).get("site"));
+  byId("site").value = at < 0 ? "" : at;
+  if (at >= 0 || document.body.classList.contains("one-site")) showSite();
+}
+
+function listYears(place) {
+  const years = Object.keys(seasons[byId("season-site").value] ?? {}).reverse();
   byId("season-year").replaceChildren(...years.map((year) => new Option(year)));
-  drawSeason();
+  byId("explorer").classList.toggle("empty", !years.length);
+  if (years.length) drawSeason();
+  else byId("season-summary").textContent = `${place.name} has no season with enough catch for an estimate.`;
+}
+
+function listWeeks(weeks) {
+  const rows = weeks.map(([week, median, low, high, , caught, released, recaptured, percent]) => {
+    const row = document.createElement("tr");
+    for (const value of [week, caught, released, recaptured, percent, ...[median, low, high].map(Math.round)]) {
+      Object.assign(row.insertCell(), { className: "n", textContent: value?.toLocaleString("en") ?? "" });
+    }
+    return row;
+  });
+  byId("season-numbers").querySelector("tbody").replaceChildren(...rows);
 }
 
 function drawSeason() {
+  if (!byId("season-year").value) return;
   const { summary, weeks } = seasons[byId("season-site").value][byId("season-year").value];
   const chart = byId("season-chart");
   const add = (tag, attributes, text = "") => {
@@ -41,7 +86,9 @@ function drawSeason() {
     shape.textContent = text;
   };
   byId("season-summary").textContent = summary;
+  listWeeks(weeks);
   chart.replaceChildren();
+  chart.setAttribute("viewBox", `0 0 ${chart.clientWidth} 260`); // so that it fits a sheet of paper too
   const left = 62, bottom = 220, step = (chart.clientWidth - left) / weeks.length;
   const top = Math.max(1, ...weeks.map((week) => week[3]));
   const y = (fish) => bottom * (1 - (0.96 * fish) / top);
@@ -64,11 +111,21 @@ function drawSeason() {
 
 for (const header of document.querySelectorAll(".sortable th")) header.onclick = () => sortTable(header);
 byId("site").append(...places.map((place, at) => new Option(place.name, at)));
-byId("site").onchange = showSite;
+byId("site").onchange = chooseSite;
 if (withSeasons.length) {
   byId("season-site").append(...withSeasons.map((place) => new Option(place.name, place.keys[0])));
   byId("season-site").onchange = listYears;
   byId("season-year").onchange = window.onresize = drawSeason;
   listYears();
 }
-byId("contents").lastElementChild.onclick = () => (byId("contents").open = false);
+byId("contents").lastElementChild.addEventListener("click", () => byId("contents").removeAttribute("open"));
+restoreSite();
+window.addEventListener("pageshow", restoreSite);
+
+// Paper cannot be unfolded, so a chosen site's tables are opened for it.
+let folded = [];
+window.addEventListener("beforeprint", () => {
+  folded = [...document.querySelectorAll(".one-site main details:not([open])")];
+  for (const item of folded) item.open = true;
+});
+window.addEventListener("afterprint", () => folded.forEach((item) => (item.open = false)));

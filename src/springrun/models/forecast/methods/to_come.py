@@ -1,6 +1,6 @@
 """The fish still to come, by stan/to_come.stan: a regression on what is known of a season by the forecast's date."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -21,7 +21,8 @@ from springrun.results.result import Result
 RECENT_WEEKS = 3
 FEW_FISH = 0.01  # of a usual season: it keeps the logarithm of a count near zero from having a say
 MONITORED = ("slopes", "sigma_year", "sigma")
-TUNING = Tuning(init_radius=0.5)
+TUNING = Tuning(init_radius=0.5, parallel_chains=2)
+REPEATS = 4  # predictions from each posterior draw, which costs far more to load than to predict from
 
 
 @dataclass(frozen=True)
@@ -100,13 +101,13 @@ def sample_on(record: Record, weeks: int) -> Sample:
     return Sample(record.run_years, predictors, np.log(later))
 
 
-def stan_data(samples: Mapping[str, Sample], cases: Mapping[str, np.ndarray] | None = None) -> dict[str, Any]:
-    """`cases` has this season's predictors, by site."""
-    cases, sites = cases or {}, list(samples)
+def stan_data(samples: Mapping[str, Sample], cases: Sequence[tuple[str, np.ndarray]] = ()) -> dict[str, Any]:
+    """Each case is a site, and this season's predictors there."""
+    sites = list(samples)
     years, year = np.unique(np.concatenate([own.run_years for own in samples.values()]), return_inverse=True)
     fitted_traps = [at for at, own in enumerate(samples.values()) for _ in own.run_years]
     rows = [own.centred(own.predictors) for own in samples.values()]
-    rows += [samples[site].centred(predictors[None]) for site, predictors in cases.items()]
+    rows += [samples[site].centred(predictors[None]) for site, predictors in cases]
     responses = [own.response - own.response.mean() for own in samples.values()]
     return {
         "n_traps": len(sites),
@@ -114,7 +115,7 @@ def stan_data(samples: Mapping[str, Sample], cases: Mapping[str, np.ndarray] | N
         "n_predictors": rows[0].shape[1],
         "n_seasons": len(year),
         "n_cases": len(cases),
-        "trap": np.array([*fitted_traps, *map(sites.index, cases)]) + 1,
+        "trap": np.array([*fitted_traps, *(sites.index(site) for site, _ in cases)]) + 1,
         "year": year + 1,
         "predictors": np.vstack(rows),
         "log_to_come": np.concatenate([*responses, np.zeros(len(cases))]),
@@ -129,9 +130,15 @@ def predict(
     fit: Fit, samples: Mapping[str, Sample], cases: Mapping[str, np.ndarray], count: int, seed: int
 ) -> dict[str, np.ndarray]:
     """Draws of the response at each site. Their year effects fall in one order for a seed, whatever the fit."""
-    draws = fit.predict(stan_data(samples, cases), ("predicted", "year_effect"), seed, count)
-    order = np.argsort(draws["year_effect"])[ranks(rng_for(seed, "year effect").standard_normal(count))]
-    return {site: samples[site].response.mean() + draws["predicted"][order, at] for at, site in enumerate(cases)}
+    # Every trap is a case, so that one's random numbers do not depend on which others are wanted.
+    every = [(site, cases.get(site, np.full(own.predictors.shape[1], np.nan))) for site, own in samples.items()]
+    draws = fit.predict(stan_data(samples, every * REPEATS), ("predicted", "year_deviate"), seed, -(-count // REPEATS))
+    predicted, year_deviate = draws["predicted"].reshape(-1, len(every)), draws["year_deviate"].repeat(REPEATS)
+    wanted_ranks = ranks(rng_for(seed, "year effect").standard_normal(count))
+    in_order = predicted[np.argsort(year_deviate[:count], kind="stable")[wanted_ranks]]
+    return {
+        site: own.response.mean() + in_order[:, at] for at, (site, own) in enumerate(samples.items()) if site in cases
+    }
 
 
 def _errors_of_estimates(record: Record, cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
