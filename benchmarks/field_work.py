@@ -51,9 +51,7 @@ def main() -> None:
             old, new = (add_up(own.at_traps, own.delta.totals, own.traps)["jpe"] for own in (before, after))
             for row in field_work(before.at_traps, before.delta, old, known, sized):
                 if (row["action"], row["site"]) == ("trial", site):
-                    results.append((row["narrowing_rel"], 100 * (1 - width(new.fish) / width(old.fish))))
-                    print(
-                        f"{site} {year} week {week}, {released} fish: predicted {results[-1][0]:.1f}%, gave {results[-1][1]:.1f}%",
-                        flush=True,
-                    )
+                    predicted, gave = row["narrowing_rel"], 100 * (1 - width(new.fish) / width(old.fish))
+                    results.append((predicted, gave))
+                    print(f"{site} {year} week {week}, {released} fish: predicted {predicted:.1f}%, gave {gave:.1f}%")
     print("Mean of {}: predicted {:.1f}%, gave {:.1f}%".format(len(results), *np.mean(results, axis=0)))

@@ -47,7 +47,7 @@ def test_the_page_in_a_browser(demo_run, width):
         page.select_option("#season-year", "2020")
         assert page.inner_text("#season-summary").startswith("Cedar Creek (simulated), run year 2020")
         assert page.locator("#season-chart rect").count() == 31
-        table = page.locator("#abundance table").first
+        table = page.locator("#abundance table.sortable").first
         assert set(table.locator("tbody tr:visible td:first-child").all_inner_texts()) == {"Cedar Creek (simulated)"}
         table.get_by_role("button", name="median", exact=True).click()
         cells = table.locator("tbody tr:visible td:nth-child(4)").all_inner_texts()

@@ -145,7 +145,8 @@ def prepare(
     """
     counts = tables["adults"].drop_nulls("count").select("stream", "year", "method", col("count").cast(pl.Float64))
     seasons = outmigrants.filter(col("mean") > 0)
-    traps = _traps(tables["sites"].join(seasons, on="site", how="semi"), counts, config.stock_recruit.sets)
+    recorded = tables["sites"].join(seasons.group_by("site").agg(seasons=pl.len()), on="site")
+    traps = _traps(recorded, counts, config.stock_recruit.sets)
     seasons = seasons.join(traps, on="site", how="semi").sort("site", "brood_year")
     if traps["stream"].n_unique() < FEWEST_STREAMS or seasons.height < FEWEST_SEASONS:
         notes.append(
@@ -163,14 +164,17 @@ def prepare(
 
 
 def _traps(sites: pl.DataFrame, counts: pl.DataFrame, chosen: list[SpawnerSet] | None) -> pl.DataFrame:
-    """A stream's spawners are defined by its first set in `chosen`, or else by the method with most years."""
+    """One trap and method for each stream: its first set in `chosen`, or else those with the most years.
+
+    A second trap would count the same fish again.
+    """
     named = [(item.site, item.method) for item in chosen or [] if not item.streams]
-    methods = counts.group_by("stream", "method").len()
-    options = sites.filter(~col("mainstem")).join(methods, on="stream")
+    options = sites.filter(~col("mainstem")).join(counts.group_by("stream", "method").agg(years=pl.len()), on="stream")
     order = [named.index(own) if own in named else len(named) for own in options.select("site", "method").rows()]
-    ranked = options.with_columns(order=pl.Series(order, dtype=pl.Int64)).sort("order", -col("len").cast(int), "method")
-    defining = ranked.unique("stream", keep="first").select("stream", "method")
-    return options.select("site", "stream").unique().join(defining, on="stream").sort("site")
+    ranked = options.with_columns(order=pl.Series(order, dtype=pl.Int64)).sort(
+        "order", "seasons", "years", "site", "method", descending=[False, True, True, False, False]
+    )
+    return ranked.unique("stream", keep="first").select("site", "stream", "method").sort("site")
 
 
 def _covariates(own: pl.DataFrame, tables: Tables, config: Config) -> pl.DataFrame:
