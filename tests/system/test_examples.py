@@ -41,6 +41,7 @@ CHEAP = [
 STAGE_OF = {  # the cheapest stage that an option acts on, where that is not its group's name
     "covariates": "data",
     "dataset": "data",
+    "joint": "stock_recruit",
     "engine": "p2s",
     "executor": "p2s",
     "sampler": "p2s",
