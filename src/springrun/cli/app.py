@@ -7,7 +7,7 @@ import sys
 import typer
 
 from springrun import __version__
-from springrun.cli import analyses, audit, diagnose, forecast, runs, tools, update
+from springrun.cli import analyses, audit, diagnose, export, forecast, runs, tools, update
 from springrun.errors import SpringrunError
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     update.update,
     runs.compare,
     diagnose.diagnose,
+    export.export,
     tools.check,
     analyses.design,
     audit.audit,

@@ -26,9 +26,9 @@ def workbook(tables: Mapping[str, Tables], data: Manifest) -> bytes:
         index.set_column(0, 1, 34)
         sheets = [(stage, name, frame) for stage, own in tables.items() for name, frame in own.items()]
         for line, (stage, name, frame) in enumerate(sheets, 2):
-            sheet = book.add_worksheet(f"{SHORT.get(stage, stage)} {name}"[:31])
+            sheet = book.add_worksheet(f"{SHORT.get(stage, stage)} {name}".strip()[:31])
             index.write_url(line, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
-            index.write_string(line, 1, f"{stage}/{name}.csv")
+            index.write_string(line, 1, f"{stage}/{name}.csv".lstrip("/"))
             sheet.write_row(0, 0, frame.columns, bold)
             sheet.add_write_handler(
                 str, lambda target, row, column, text, *style: target.write_string(row, column, text, *style)

@@ -3,7 +3,8 @@
 import io
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ else:
 BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY)
 LEAST_DRAWN = 1.0  # fish, on a log scale
+PRINT_DPI = 200
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -65,9 +67,24 @@ def model_key(row: Mapping[str, Any]) -> str:
 
 
 def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
+    with _drawn(draw, simulated) as canvas:
+        return _png(canvas, dpi)
+
+
+def render_both(draw: Job[Canvas], simulated: bool, vector: str) -> tuple[bytes, bytes]:
+    """As a PNG fit for print, and as a PDF or an SVG whose text can be edited. Neither holds a date."""
     import matplotlib
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
+
+    editable: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "springrun"}
+    with _drawn(draw, simulated) as canvas, matplotlib.rc_context(editable):
+        undated = {"CreationDate" if vector == "pdf" else "Date": None}
+        canvas.savefig(drawing := io.BytesIO(), format=vector, metadata=undated)
+        return _png(canvas, PRINT_DPI), drawing.getvalue()
+
+
+@contextmanager
+def _drawn(draw: Job[Canvas], simulated: bool) -> Iterator[Canvas]:
+    import matplotlib
 
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Data has no positive")
@@ -75,8 +92,15 @@ def render(draw: Job[Canvas], simulated: bool, dpi: int = 100) -> bytes:
         if simulated:
             canvas.text(0.998, 0.002, "Simulated data", color=RED, ha="right", va="bottom", fontsize=8, weight="bold")
         _fix_empty_labels(canvas)
-        canvas.set_dpi(dpi)
-        pixels, size = FigureCanvasAgg(canvas).print_to_buffer()  # savefig would go over the figure twice
+        yield canvas
+
+
+def _png(canvas: Canvas, dpi: int) -> bytes:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    canvas.set_dpi(dpi)
+    pixels, size = FigureCanvasAgg(canvas).print_to_buffer()  # savefig would go over the figure twice
     image, png = Image.frombytes("RGBA", size, pixels).convert("RGB"), io.BytesIO()
     image.quantize(255, Image.Quantize.MAXCOVERAGE).save(png, "png")  # a third of the size
     return png.getvalue()

@@ -38,15 +38,19 @@ def figures(result: Result) -> Iterator[Figure]:
         yield Figure(
             f"ranking_{slug(site)}", "Variants ranked on held-out weeks.", Job(ranking, rows, "model", name), site
         )
-    counted = annual.filter(col("run") == col("run").max().over("site"))
-    pairs = counted.join(counted, on=["stream", "run_year", "run"]).filter(col("site") < col("site_right"))
-    pairs = pairs.filter(pl.len().over("site", "site_right") >= 5).sort("site", "site_right", "run_year")
-    if pairs.height:
+    if (pairs := trap_pairs(annual)).height:
         yield Figure(
             "paired_traps",
             "Figure 12. Two traps on one stream, by run year. Dashed lines are the means.",
             Job(paired_traps, pairs),
         )
+
+
+def trap_pairs(annual: pl.DataFrame) -> pl.DataFrame:
+    """The seasons of each two traps on one stream that have five in common."""
+    counted = annual.filter(col("run") == col("run").max().over("site"))
+    pairs = counted.join(counted, on=["stream", "run_year", "run"]).filter(col("site") < col("site_right"))
+    return pairs.filter(pl.len().over("site", "site_right") >= 5).sort("site", "site_right", "run_year")
 
 
 def _bars(ax: Any, at: Any, rows: pl.DataFrame, height: str, colour: str, label: str | None = None) -> None:

@@ -1,6 +1,7 @@
 """The egg report's Figures 8-31."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -71,37 +72,71 @@ def ranking(rows: pl.DataFrame, bootstrap: pl.DataFrame) -> Canvas:
     errors.bar(at + 0.2, rows["loo_rmse"], 0.4, color=fig.ORANGE, label="Held out")
     errors.set_xticks(at, [f"{model}\nk = {k}" for model, k in rows.select("model", "k").iter_rows()])
     errors.set_ylabel("RMSE (logit survival)")
-    spread = bootstrap.filter(col("parameter") == "r2")
-    r2.vlines(spread["model"], spread["q025"], spread["q975"], color=fig.BLUE)
-    r2.vlines(spread["model"], spread["q25"], spread["q75"], color=fig.BLUE, lw=7)
-    r2.set(ylabel="R2 of the fit", ylim=(0, 1), xlabel="Model", xmargin=0.15)
+    _r2(r2, bootstrap)
     fig.legend(canvas)
     return canvas
+
+
+def _r2(ax: Any, bootstrap: pl.DataFrame) -> None:
+    spread = bootstrap.filter(col("parameter") == "r2")
+    ax.vlines(spread["model"], spread["q025"], spread["q975"], color=fig.BLUE)
+    ax.vlines(spread["model"], spread["q25"], spread["q75"], color=fig.BLUE, lw=7)
+    ax.set(ylabel="R2 of the fit", ylim=(0, 1), xlabel="Model", xmargin=0.15)
+
+
+def r2_spread(bootstrap: pl.DataFrame) -> Canvas:
+    canvas, (ax,) = fig.panels(title=bootstrap["stream"][0].title())
+    _r2(ax, bootstrap)
+    return canvas
+
+
+def _fit(ax: Any, rows: pl.DataFrame, panel: str) -> None:
+    if panel == "by_year":
+        ax.plot(rows["brood_year"], rows["observed"], "o", color="black", label="Observed")
+        ax.plot(rows["brood_year"], rows["predicted"], color=fig.BLUE, label="Predicted")
+        ax.set(ylabel=f"Survival, model {rows['model'][0]}", xlabel="Brood year")
+        fig.whole_ticks(ax)
+        return
+    scale, label = (rows["passage"] / rows["observed"], "passage (fish)") if panel == "passage" else (1, "survival")
+    ax.plot(rows["predicted"] * scale, rows["observed"] * scale, "o", color=fig.BLUE)
+    ax.axline((0, 0), slope=1, color=fig.GREY, ls="--", lw=0.8)
+    ax.set(xlabel=f"Predicted {label}", ylabel="Observed")
+    fig.number_axis(ax, "x")
+    fig.number_axis(ax, "y")
 
 
 def fits(fitted: pl.DataFrame) -> Canvas:
     models = fitted.partition_by("model", maintain_order=True)
     canvas, axes = fig.panels(3 * len(models), columns=3, size=(3.1, 2), title=fitted["stream"][0].title())
-    for rows, (series, survival, passage) in zip(models, np.reshape(axes, (-1, 3)), strict=True):
-        series.plot(rows["brood_year"], rows["observed"], "o", color="black", label="Observed")
-        series.plot(rows["brood_year"], rows["predicted"], color=fig.BLUE, label="Predicted")
-        series.set(ylabel=f"Survival, model {rows['model'][0]}", xlabel="Brood year")
-        fig.whole_ticks(series)
-        for ax, scale, label in (
-            (survival, 1, "survival"),
-            (passage, rows["passage"] / rows["observed"], "passage (fish)"),
-        ):
-            ax.plot(rows["predicted"] * scale, rows["observed"] * scale, "o", color=fig.BLUE)
-            ax.axline((0, 0), slope=1, color=fig.GREY, ls="--", lw=0.8)
-            ax.set(xlabel=f"Predicted {label}", ylabel="Observed")
-            fig.number_axis(ax, "x")
-            fig.number_axis(ax, "y")
+    for rows, row_of_axes in zip(models, np.reshape(axes, (-1, 3)), strict=True):
+        for ax, panel in zip(row_of_axes, ("by_year", "survival", "passage"), strict=True):
+            _fit(ax, rows, panel)
     fig.legend(canvas)
     return canvas
 
 
-def _by_parameter(rows: pl.DataFrame, x: str) -> tuple[Canvas, list]:
-    names = ["r2", *MODELS[rows["model"][0]]]
+def one_fit(rows: pl.DataFrame, panel: str) -> Canvas:
+    """One model's `by_year`, `survival` or `passage`."""
+    canvas, (ax,) = fig.panels(title=f"{rows['stream'][0].title()}, model {rows['model'][0]}")
+    _fit(ax, rows, panel)
+    if panel == "by_year":
+        fig.legend(canvas)
+    return canvas
+
+
+def input_changes(rows: pl.DataFrame) -> Canvas:
+    """From one input's rows of yearly_error.csv."""
+    label = f"Change in {rows['input'][0]} (%)"
+    canvas, (ax,) = fig.panels(title=rows["stream"][0].title(), x="Brood year", y=label)
+    for colour, own in zip(fig.COLOURS, rows.partition_by("change", maintain_order=True), strict=False):
+        ax.plot(own["brood_year"], 100 * own["relative_change"], "o", color=colour, label=own["change"][0])
+    fig.whole_ticks(ax)
+    fig.legend(canvas)
+    return canvas
+
+
+def _by_parameter(rows: pl.DataFrame, x: str, names: list[str] | None) -> tuple[Canvas, list]:
+    names = names or ["r2", *MODELS[rows["model"][0]]]
     canvas, axes = fig.panels(
         len(names), columns=3, size=(3, 1.8), title=f"{rows['stream'][0].title()}, model {rows['model'][0]}", x=x
     )
@@ -111,16 +146,16 @@ def _by_parameter(rows: pl.DataFrame, x: str) -> tuple[Canvas, list]:
     return canvas, list(zip(axes, names, strict=True))
 
 
-def eggs(rows: pl.DataFrame) -> Canvas:
-    canvas, panels = _by_parameter(rows, "Eggs per redd")
+def eggs(rows: pl.DataFrame, names: list[str] | None = None) -> Canvas:
+    canvas, panels = _by_parameter(rows, "Eggs per redd", names)
     fixed = rows.filter(col("eggs_per_redd") != "by year")
     for ax, name in panels:
         ax.plot(fixed["eggs_per_redd"].cast(float), fixed[name], "o-", color=fig.BLUE)
     return canvas
 
 
-def yearly_error(rows: pl.DataFrame) -> Canvas:
-    canvas, panels = _by_parameter(rows, "Brood year whose input was changed")
+def yearly_error(rows: pl.DataFrame, names: list[str] | None = None) -> Canvas:
+    canvas, panels = _by_parameter(rows, "Brood year whose input was changed", names)
     for ax, name in panels:
         for source, shift, colour in (("passage", -0.18, fig.BLUE), ("redds", 0.18, fig.ORANGE)):
             ranges = (

@@ -16,6 +16,10 @@ from springrun.results.model_names import model_label
 from springrun.results.result import Result
 
 col = pl.col
+AGAINST = {  # each kind of curve: the years' column for x, the point on the curve there, and the axis's label
+    "spawners": ("spawners", "at_mean_covariate", "Spawners (count)"),
+    "covariate": ("covariate_z", "at_mean_spawners", "Covariate (SDs from its mean)"),
+}
 
 
 def figures(result: Result) -> Iterator[Figure]:
@@ -61,7 +65,9 @@ def figures(result: Result) -> Iterator[Figure]:
             )
 
 
-def _curve(ax: Any, curve: pl.DataFrame, years: pl.DataFrame, x: str, base: str) -> None:
+def _curve(ax: Any, curve: pl.DataFrame, years: pl.DataFrame) -> None:
+    x, base, label = AGAINST[curve["against"][0]]
+    ax.set_xlabel(label)
     ax.fill_between(
         curve["x"], curve["process_q025"].to_numpy(), curve["process_q975"].to_numpy(), color="#eeeeee", lw=0
     )
@@ -80,14 +86,28 @@ def _curve(ax: Any, curve: pl.DataFrame, years: pl.DataFrame, x: str, base: str)
 def fit(years: pl.DataFrame, curves: pl.DataFrame, errors: pl.DataFrame, title: str) -> Canvas:
     by_covariate = curves.filter(col("against") == "covariate")
     canvas, axes = fig.panels(3 if by_covariate.height else 2, size=(3.6, 3.2), title=title)
-    _curve(axes[0], curves.filter(col("against") == "spawners"), years, "spawners", "at_mean_covariate")
-    axes[0].set_xlabel("Spawners (count)")
+    _curve(axes[0], curves.filter(col("against") == "spawners"), years)
     if by_covariate.height:
-        _curve(axes[1], by_covariate, years, "covariate_z", "at_mean_spawners")
-        axes[1].set_xlabel("Covariate (SDs from its mean)")
-    fig.yearly_errors(axes[-1], errors, "brood_year")
-    axes[-1].set_xlabel("Held-out brood year")
-    axes[-1].legend(loc="lower center", bbox_to_anchor=(0.5, 1))
+        _curve(axes[1], by_covariate, years)
+    _errors(axes[-1], errors)
+    return canvas
+
+
+def _errors(ax: Any, errors: pl.DataFrame) -> None:
+    fig.yearly_errors(ax, errors, "brood_year")
+    ax.set_xlabel("Held-out brood year")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
+
+
+def one_curve(curve: pl.DataFrame, years: pl.DataFrame, title: str) -> Canvas:
+    canvas, (ax,) = fig.panels(size=(6, 3.4), title=title)
+    _curve(ax, curve, years)
+    return canvas
+
+
+def held_out_errors(errors: pl.DataFrame, title: str) -> Canvas:
+    canvas, (ax,) = fig.panels(size=(6, 3.2), title=title)
+    _errors(ax, errors)
     return canvas
 
 

@@ -172,6 +172,21 @@ def fitted(curves: pl.DataFrame) -> Canvas:
     return canvas
 
 
+def cumulative(fish: dict[int, np.ndarray], weeks: list[int], title: str) -> Canvas:
+    """`fish` has each run year's draws of the fish so far, shaped (draw, week)."""
+    labels: dict[str, Any] = {"title": title, "x": "Week starting", "y": "Outmigrants so far (fish)"}
+    canvas, axes = fig.panels(len(fish), columns=6, size=(1.7, 1.3), **labels)
+    for ax, (run_year, draws) in zip(axes, fish.items(), strict=True):
+        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+        ax.fill_between(range(len(weeks)), low, high, color="#cccccc", lw=0)
+        ax.plot(median, ".", color="black", ms=3)
+        ax.set_title(str(run_year))
+        ax.tick_params(labelsize=7)
+        fig.week_ticks(ax, weeks, 13, run_year)
+        fig.number_axis(ax)
+    return canvas
+
+
 def yearly_errors(errors: pl.DataFrame) -> Canvas:
     labelled = errors.with_columns(panel=pl.format("From week {}", "forecast_week"))
     canvas, panels = fig.facets(
