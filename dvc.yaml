@@ -31,11 +31,19 @@ stages:
     - data/prepared/catch.csv
     - data/prepared/trials.csv
     - data/prepared/sites.csv
+    - data/prepared/catch_days.csv
+    - data/prepared/marked_fish.csv
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/filters.py
+    - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/marked_fish.py
+    - src/springrun/data/prepare/species.py
     - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
@@ -49,6 +57,7 @@ stages:
     - src/springrun/results
     - src/springrun/workspace.py
     - stan/capture.stan
+    - stan/capture_delayed.stan
     - stan/capture_drift.stan
     - stan/capture_year_effects.stan
     - stan/fast/capture_new_trials.stan
@@ -454,10 +463,15 @@ stages:
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/marked_fish.py
+    - src/springrun/data/prepare/species.py
     - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
@@ -479,9 +493,14 @@ stages:
     - src/springrun/models/abundance/season.py
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/spline.py
+    - src/springrun/models/abundance/strata.py
     - src/springrun/models/abundance/validation.py
     - src/springrun/models/capture/__init__.py
     - src/springrun/models/capture/definition.py
+    - src/springrun/models/capture/delayed/cells.py
+    - src/springrun/models/capture/delayed/estimate.py
+    - src/springrun/models/capture/delayed/fit.py
+    - src/springrun/models/capture/delayed/strata.py
     - src/springrun/models/capture/drift.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/estimate.py
@@ -567,6 +586,7 @@ stages:
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan
+    - stan/capture_delayed.stan
     - stan/capture_drift.stan
     - stan/capture_year_effects.stan
     - stan/fast/capture_new_trials.stan
@@ -636,8 +656,12 @@ stages:
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/marked_fish.py
+    - src/springrun/data/prepare/species.py
     - src/springrun/data/problems.py
     - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/grid.py
@@ -649,6 +673,7 @@ stages:
     - src/springrun/data/sources/__init__.py
     - src/springrun/data/sources/download.py
     - src/springrun/data/sources/pinned.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/data/sources/web.py
     - src/springrun/errors.py
     - src/springrun/files.py

@@ -1,6 +1,6 @@
 # Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.
 seed: 1
-season: {first_week: 45, last_week: 22, years_since_spawning: 1}
+season: {first_week: 45, last_week: 22, years_since_spawning: 1, stratum_days: 7}
 run: auto
 exclusions: []
 covariate_source: given
@@ -153,6 +153,8 @@ capture:
   year_effects: true
   drift: true
   log_flow: true
+  delayed: false
+  max_travel_days: 21
   cap_multiple: null
   prior_efficiency: 0.03
   prior_sd: 2.5
@@ -179,6 +181,11 @@ capture:
     tail: {lower: 0.1, upper: 0.92}
     week_loss: {upper: 4.6}
     season_level: {df: 5.0}
+    sigma_stratum: {shape: 2.0, rate: 8.0}
+    travel_days: {median: 2.0, log_sd: 1.0}
+    travel_spread: {median: 0.6, log_sd: 0.5}
+    travel_days_sigma: {sd: 0.5}
+    travel_spread_sigma: {sd: 0.3}
 abundance:
   sampler: gibbs
   sweeps: 80

@@ -24,6 +24,7 @@ season:        # week = (day of year - 1) // 7 + 1; the window may cross New Yea
   first_week: 45
   last_week: 22
   years_since_spawning: 1  # run year less brood year: 2 for a stock that leaves as yearlings
+  stratum_days: 7         # 1 to 7; under 7 needs daily records and capture=delayed
 run: auto      # what later stages count: all, spring, or auto (spring where a site has spring-run shares)
 exclusions: [] # each {what: week | trial | season, site, run_year, week, reason}
 covariate_source: given  # which wins when covariates.csv and the gauges both give a covariate: given or gauges

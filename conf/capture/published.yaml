@@ -4,6 +4,8 @@ independent_sites: []   # left out of the hierarchy
 year_effects: false     # site-year effects, SDs per site, and effort as an offset
 drift: false            # with year_effects: a trend and drift through each season, and skewed weekly deviates
 log_flow: false         # standardise ln(flow), so that a flood is not an extreme extrapolation
+delayed: false          # marked fish take days to reach the trap; see capture=delayed
+max_travel_days: 21     # with delayed: by when all have passed, for a release that gives no test_days
 cap_multiple: null      # if set, the cap's p_min is this times the site's smallest non-zero r/R
 prior_efficiency: 0.03  # centre and logit SD of the prior on mean capture probability
 prior_sd: 2.5
@@ -33,3 +35,9 @@ priors:        # on the logit scale. {mean, sd} is normal, {sd} half-normal, {sh
   tail: {lower: 0.1, upper: 0.92}  # uniform
   week_loss: {upper: 4.6}          # in a week with no trial, the odds of capture fall at most 100-fold
   season_level: {df: 5.0}          # Student-t
+  # With delayed, which also reads mu_site, mu_flow, typical_sigma_p and typical_sigma_year:
+  sigma_stratum: {shape: 2.0, rate: 8.0}         # of a stratum shorter than a week, about its week
+  travel_days: {median: 2.0, log_sd: 1.0}        # of the typical release's median travel time
+  travel_spread: {median: 0.6, log_sd: 0.5}      # of the typical release's SD of ln(travel time)
+  travel_days_sigma: {sd: 0.5}                   # among releases, of ln(median)
+  travel_spread_sigma: {sd: 0.3}                 # and of ln(SD)

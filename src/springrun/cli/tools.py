@@ -20,8 +20,10 @@ def check(
     from springrun.config.compose import load_config
     from springrun.data.calendar import Season
     from springrun.data.datasets import load_dataset
+    from springrun.data.prepare.marked_fish import advice_on_delays
     from springrun.data.prepare.overlay import with_extra
     from springrun.data.reading.folder import read_folder, read_given
+    from springrun.data.schemas import BY_DAY
     from springrun.pipeline.support import supported_stages
 
     config = load_config("dataset=local", *overrides or [], "++dataset.extra=.")
@@ -35,10 +37,11 @@ def check(
         inputs.notes += counts
     for problem in inputs.problems:
         say(f"{'Warning' if problem.warning else 'Error'}: {problem}")
-    for note in inputs.notes:
+    for note in inputs.notes + ([] if config.capture.delayed else advice_on_delays(inputs.tables)):
         say(note)
     errors = sum(not problem.warning for problem in inputs.problems)
-    rows = ", ".join(f"{name} {frame.height:,}" for name, frame in inputs.tables.items() if frame.height)
+    read = {name: frame.height for name, frame in inputs.tables.items() if name not in BY_DAY}
+    rows = ", ".join(f"{name} {count:,}" for name, count in read.items() if count)
     say(f"Rows read: {rows or 'none'}. Errors: {errors}. Warnings: {len(inputs.problems) - errors}.")
     show(supported_stages(inputs.tables, config), "Stages, once the errors are mended" if errors else "Stages")
     raise typer.Exit(bool(errors or not rows))

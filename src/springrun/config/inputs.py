@@ -12,6 +12,7 @@ class SeasonWindow(Settings):
     first_week: Week
     last_week: Week
     years_since_spawning: int = Field(default=1, ge=0, le=5)  # as earlier releases' settings, which lack it, meant
+    stratum_days: int = Field(default=7, ge=1, le=7)
 
 
 class SpawnerSet(Settings):

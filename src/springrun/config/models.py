@@ -17,7 +17,14 @@ TagCovariates = Annotated[list[Literal["flow", "length"]], AfterValidator(lambda
 
 class Capture(StanModel):
     DEFAULTS = "capture/published.yaml"
-    PROGRAMS = ("capture", "capture_year_effects", "capture_drift", "capture_new_trials", "capture_open_season")
+    PROGRAMS = (
+        "capture",
+        "capture_year_effects",
+        "capture_drift",
+        "capture_delayed",
+        "capture_new_trials",
+        "capture_open_season",
+    )
     RANGES: ClassVar = {"tail": (0.0, 1.0), "week_loss": ABOVE_ZERO}
 
     flow: bool
@@ -34,6 +41,17 @@ class Capture(StanModel):
     # Settings of format 1 lack these, and meant the following.
     drift: bool = False
     log_flow: bool = False
+    delayed: bool = False
+    max_travel_days: int = Field(default=21, ge=1, le=120)
+
+    @model_validator(mode="after")
+    def delayed_stands_alone(self) -> "Capture":
+        others = ["trial_covariates", "independent_sites", "year_effects", "cap_multiple", "compare"]
+        if self.delayed and (unread := [name for name in others if getattr(self, name)]):
+            raise ValueError(f"delayed does not use {' or '.join(unread)}; start from capture=delayed")
+        if any(variant.delayed for variant in self.compare.values()):
+            raise ValueError("compare cannot hold a delayed variant, whose data are single releases")
+        return self
 
     @property
     def drifts(self) -> bool:

@@ -11,6 +11,7 @@ from springrun.data.prepare.overlay import with_extra
 from springrun.data.prepare.plausible import yearlings_as_young
 from springrun.data.problems import raise_errors
 from springrun.data.reading.folder import Inputs, read_folder, read_given
+from springrun.data.schemas import BY_DAY
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
@@ -36,6 +37,7 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
         raise SpringrunError(
             f"{config.dataset.path} holds no input table with any rows. Start with catch.csv and trials.csv.{unread}"
         )
+    inputs.tables |= {name: schema.empty() for name, schema in BY_DAY.items() if name not in inputs.tables}
     inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source)
     inputs.notes += [*map(str, inputs.problems), *notes]
     inputs.notes += yearlings_as_young(inputs.tables["lengths"], config.season.years_since_spawning)

@@ -401,6 +401,24 @@ DAILY = _tables(
         ),
     ),
 )
+# What the data stage keeps of the daily records, for capture=delayed. No user gives these.
+BY_DAY = _tables(
+    Schema("catch_days", ("site", "date"), (TRAP, DATE, _amount("count"), _amount("hours_fished"))),
+    Schema(
+        "marked_fish",
+        ("site", "release_id", "caught_on"),
+        (
+            TRAP,
+            RELEASE_ID,
+            DATE,
+            _fish("released"),
+            _optional(_amount("test_days")),
+            Column("caught_on", "date", blank=True),
+            _fish("recaptured"),
+        ),
+    ),
+)
+STORED = PREPARED | BY_DAY
 SCHEMAS = PREPARED | DAILY
 # A weekly file may split its catch by kind of fish too. The prepared table has only those that count.
 AS_READ = SCHEMAS | _tables(replace(PREPARED["catch"], columns=(*PREPARED["catch"].columns, *WHICH_FISH, STATUS)))
@@ -423,4 +441,5 @@ def complete(tables: Tables) -> dict[str, pl.DataFrame]:
     whole["sites"] = pl.concat([whole["sites"], PREPARED["sites"].conform(unlisted)]).with_columns(
         pl.col("name").fill_null(pl.col("site")), pl.col("mainstem").fill_null(False)
     )
-    return {name: frame.sort(PREPARED[name].key or frame.columns) for name, frame in whole.items()}
+    whole |= {name: schema.conform(tables[name]) for name, schema in BY_DAY.items() if name in tables}
+    return {name: frame.sort(STORED[name].key or frame.columns) for name, frame in whole.items()}

@@ -36,7 +36,7 @@ class Definition:
 
     def is_edited(self, settings: StanModel) -> bool:
         program = self.program(settings)
-        if self.shortcuts:
+        if any(shortcut.program == self.packaged(settings) for shortcut in self.shortcuts):
             return not self.has_shortcut(program)
         return program.sha256 != Program.named(self.packaged(settings)).sha256
 

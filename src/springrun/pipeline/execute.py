@@ -10,7 +10,7 @@ from springrun import __version__
 from springrun.config.schema import Config
 from springrun.config.site_names import codes_by_name, with_site_codes
 from springrun.data.datasets import load_dataset
-from springrun.data.schemas import PREPARED
+from springrun.data.schemas import STORED
 from springrun.errors import MissingInputs
 from springrun.files import sha256
 from springrun.inference.engines import choose_engine
@@ -71,7 +71,7 @@ class Pipeline:
         if not programs.edited_programs(stages, self.config):
             return []
         data = self._folder("data")
-        return list(programs.notices(stages, self.config, {name: _input_table(data, name) for name in PREPARED}))
+        return list(programs.notices(stages, self.config, {name: _input_table(data, name) for name in STORED}))
 
     def _model(
         self, stage: Stage, config: Config, upstream: Mapping[str, StageFolder], manifest: Manifest
@@ -151,7 +151,7 @@ class Pipeline:
 
 def _input_table(data: StageFolder, name: str) -> pl.DataFrame:
     """An earlier release's folder lacks the newer tables and optional columns, which count as empty."""
-    empty = PREPARED[name].empty()
+    empty = STORED[name].empty()
     if name not in data.manifest.tables:
         return empty
     frame = data.table(name)

@@ -59,23 +59,35 @@ def _yearling_notes(fish: pl.DataFrame, filters: DailyFilters) -> list[str]:
 def weeks_of(
     fish: pl.DataFrame, tables: Tables, filters: DailyFilters, season: Season, earlier: pl.DataFrame | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
-    """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing.
+    """Weekly catch, and notes. `earlier` is the weekly catch that these weeks will be laid over."""
+    days, notes = days_of(fish, tables, filters, season, earlier)
+    return summed_by_week(days, tables, season, earlier, notes), notes
 
-    `earlier` is the weekly catch that these weeks will be laid over.
-    """
+
+def days_of(
+    fish: pl.DataFrame, tables: Tables, filters: DailyFilters, season: Season, earlier: pl.DataFrame | None
+) -> tuple[pl.DataFrame, list[str]]:
+    """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing."""
     notes = [*describe(fish, "Daily catch"), *_yearling_notes(fish, filters)]
     days = fish.drop_nulls("count").group_by("site", "date").agg(count=col("kept").sum().round(6))
     if "trap_hours" in tables:
         days = _with_hours(days, tables["trap_hours"], season, earlier, notes)
     else:
         days = days.with_columns(hours_fished=pl.lit(None, pl.Float64))
+    days = _with_usual_hours(days, earlier, notes).sort("site", "date")
+    return days.with_columns(col("count").fill_null(0)), notes
+
+
+def summed_by_week(
+    days: pl.DataFrame, tables: Tables, season: Season, earlier: pl.DataFrame | None, notes: list[str]
+) -> pl.DataFrame:
     weeks = (
-        by_week(_with_usual_hours(days, earlier, notes).sort("site", "date"), season)
+        by_week(days, season)
         .group_by(WEEK_KEY, maintain_order=True)
         .agg(col("count").sum().round().cast(pl.Int64), col("hours_fished").sum().round(2))
     )
     hours_given = "trap_hours" in tables and "from_visits" not in tables["trap_hours"].columns
-    return weeks if earlier is None or hours_given else _keeping_same_samples(weeks, earlier, notes), notes
+    return weeks if earlier is None or hours_given else _keeping_same_samples(weeks, earlier, notes)
 
 
 def _with_hours(

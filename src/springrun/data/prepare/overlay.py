@@ -8,7 +8,7 @@ import polars as pl
 from springrun.data.calendar import Season
 from springrun.data.prepare.daily import add_gauge_flow
 from springrun.data.prepare.plausible import beyond_record
-from springrun.data.schemas import PREPARED, Tables, complete
+from springrun.data.schemas import BY_DAY, PREPARED, Tables, complete
 from springrun.data.sources.stations import WILKINS_SLOUGH, as_gauges
 
 col = pl.col
@@ -64,11 +64,19 @@ def with_extra(
             overlaid = lay_over(name, tables[name], given)
             merged[name] = overlaid.rows
             counts.append(f"{name}, {overlaid.added:,} added and {overlaid.replaced:,} replaced")
+    merged |= {name: _with_days(name, tables, extra[name]) for name in BY_DAY if name in extra}
     notes = [f"Rows from dataset.extra: {'; '.join(counts) or 'none'}."]
     if "catch" in extra:
         merged["catch"] = with_missing_flows(merged, extra["catch"], season, notes)
     merged["sites"] = complete({name: merged[name] for name in ("sites", "catch", "trials", "outmigrants")})["sites"]
     return merged, notes + (_beyond_records(extra["gauges"], tables) if "gauges" in extra else [])
+
+
+def _with_days(table: str, tables: Tables, new: pl.DataFrame) -> pl.DataFrame:
+    """The rows of a newer day of catch, or of releases, replace all of that day's."""
+    schema = BY_DAY[table]
+    kept = tables.get(table, schema.empty()).join(new, on=["site", "date"], how="anti")
+    return pl.concat([kept, schema.conform(new)]).sort(schema.key)
 
 
 def _beyond_records(days: pl.DataFrame, tables: Tables) -> list[str]:

@@ -18,6 +18,15 @@ def weekly_trials(
     tables: Tables, season: Season, species: list[str] | None = None, problems: list[Problem] | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
     """Recaptures count towards the week of their release. Warnings are added to `problems`."""
+    releases, _, notes = counted_releases(tables, species, problems)
+    weeks = releases_by_week(releases, season)
+    return weeks, notes + barren_seasons(weeks)
+
+
+def counted_releases(
+    tables: Tables, species: list[str] | None, problems: list[Problem] | None
+) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
+    """The releases whose recaptures are known, the recapture rows that count, and notes."""
     notes: list[str] = []
     own_catch = tables.get("daily_catch", tables.get("catch"))
     traps = set() if own_catch is None else set(own_catch["site"].unique())
@@ -42,8 +51,7 @@ def weekly_trials(
         "{recaptured} were recaptured of {released} released",
         remedy,
     )
-    weeks = releases_by_week(_finished(placed, tables.get("daily_catch"), notes), season)
-    return weeks, notes + barren_seasons(weeks)
+    return _finished(placed, tables.get("daily_catch"), notes), recaptures, notes
 
 
 def barren_seasons(trials: pl.DataFrame) -> list[str]:

@@ -9,6 +9,7 @@ from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season
 from springrun.data.prepare import daily, filters, plausible, status, trials, visits
 from springrun.data.prepare.lengths import weekly_lengths, without_yearlings
+from springrun.data.prepare.marked_fish import marked_fish
 from springrun.data.problems import BadInput, Problem
 from springrun.data.schemas import SCHEMAS, WHICH_FISH, Tables
 
@@ -102,15 +103,17 @@ class WeeklyTables:
             self.problems += plausible.regular_gaps(known["daily_catch"])
         fish = daily.sorted_catch(known, self.filters)
         self.problems += filters.doubts(fish, self.filters)
-        weeks, notes = daily.weeks_of(fish, known, self.filters, self.season, self.beneath.get("catch"))
+        earlier = self.beneath.get("catch")
+        days, notes = daily.days_of(fish, known, self.filters, self.season, earlier)
+        weeks = daily.summed_by_week(days, known, self.season, earlier, notes)
         self.notes += notes
         if "gauges" in known:
             weeks = daily.add_gauge_flow(weeks, known["sites"], known["gauges"], self.season)
-        self.tables |= {"catch": weeks, "sites": known["sites"]}
+        self.tables |= {"catch": weeks, "catch_days": days, "sites": known["sites"]}
         self.tables.setdefault("lengths", weekly_lengths(daily.kept_by_length(fish), self.season))
 
     def _trials(self) -> None:
-        self.tables["trials"], notes = trials.weekly_trials(
-            self._context(), self.season, self.filters.species, self.problems
-        )
-        self.notes += notes
+        releases, recaptures, notes = trials.counted_releases(self._context(), self.filters.species, self.problems)
+        self.tables["trials"] = trials.releases_by_week(releases, self.season)
+        self.tables["marked_fish"] = marked_fish(releases, recaptures)
+        self.notes += notes + trials.barren_seasons(self.tables["trials"])

@@ -11,12 +11,12 @@ import polars as pl
 from springrun.data.prepare.checks import check_tables
 from springrun.data.reading.folder import Inputs
 from springrun.data.reading.table import KM_PER_MILE
-from springrun.data.schemas import METHODS, WATER_YEARS, WEEK_KEY, complete
+from springrun.data.schemas import BY_DAY, METHODS, WATER_YEARS, WEEK_KEY, complete
 from springrun.data.sources.large_rda import as_parquet
 from springrun.data.sources.published_returns import read_returns
 from springrun.data.sources.published_shares import read_cutoffs, read_share_tables
 from springrun.data.sources.published_tags import read_tag_tables
-from springrun.data.sources.published_trials import read_trials
+from springrun.data.sources.published_trials import read_marked_fish, read_trials
 from springrun.data.sources.r_files import read_r
 from springrun.workspace import Workspace
 
@@ -59,7 +59,7 @@ def read_published(files: Files, store: Path | None = None) -> Inputs:
     numbered = {
         name: frame.with_row_index("_row", 2).with_columns(_file=pl.lit(f"{name}.csv"))
         for name, frame in tables.items()
-        if name not in ("genetics", "lengths")  # they cover stations that have no weekly catch
+        if name not in ("genetics", "lengths", *BY_DAY)  # they cover stations that have no weekly catch
     }
     cutoffs = read_cutoffs(files) if "yearling_cutoffs" in files else None
     return Inputs(tables, list(files.values()), notes, check_tables(numbered), yearling_cutoffs=cutoffs)
@@ -85,6 +85,7 @@ def _report_tables(files: Files, notes: list[str]) -> dict[str, pl.DataFrame]:
     if "catch" in files:
         tables["catch"], tables["sites"] = _catch(files, notes)
         tables["trials"] = read_trials(files, notes).join(tables["sites"], on="site", how="semi")
+        tables["marked_fish"] = read_marked_fish(files).join(tables["sites"], on="site", how="semi")
         tables["gauges"] = pl.concat([_gauge(files, "clear", IGO_KM), _gauge(files, "deer", None)], how="diagonal")
         tables["redds"] = _redds(files["redds"])
         tables["juvenile_passage"] = _juvenile_passage(files["juvenile_passage"])

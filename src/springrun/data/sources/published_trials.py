@@ -7,6 +7,7 @@ import polars as pl
 
 from springrun.data.calendar import Season
 from springrun.data.prepare.daily import by_week
+from springrun.data.prepare.marked_fish import marked_fish
 from springrun.data.prepare.trials import barren_seasons, releases_by_week
 from springrun.data.problems import listed
 from springrun.data.schemas import ORIGINS, WEEK_KEY
@@ -22,14 +23,7 @@ def read_trials(files: Mapping[str, Path], notes: list[str]) -> pl.DataFrame:
 
     Those are set aside; but the reports' data, which have no list of seasons, stay as they were published.
     """
-    releases = read_r(files["releases"]).select(
-        *RELEASE,
-        date=pl.from_epoch(col("date_released").cast(pl.Int64)).dt.date(),
-        released="number_released",
-        recaptured=pl.lit(0),
-        fork_length_mm="median_fork_length_released",
-        origin=col("origin").replace_strict(ORIGINS),
-    )
+    releases = _releases(files)
     trials = read_r(files["trials"]).rename({"number_released": "released", "number_recaptured": "recaptured"})
     trials = trials.cast(dict.fromkeys(("run_year", "week", "released", "recaptured"), pl.Int64))
     uncounted = (
@@ -48,6 +42,28 @@ def read_trials(files: Mapping[str, Path], notes: list[str]) -> pl.DataFrame:
         )
     notes += barren_seasons(trials)
     return trials.join(releases_by_week(releases, SEASON).drop("released", "recaptured"), on=WEEK_KEY, how="left")
+
+
+def read_marked_fish(files: Mapping[str, Path]) -> pl.DataFrame:
+    """The day of each recapture, for the releases that have a count of them."""
+    recaptures = read_r(files["recaptures"]).select(*RELEASE, "count", col("date").cast(pl.Int32).cast(pl.Date))
+    releases = _releases(files).drop("recaptured").drop_nulls([*RELEASE, "date", "released"])
+    totals = recaptures.group_by(RELEASE).agg(recaptured=col("count").sum())
+    counted = releases.join(_uncounted(releases, files["recaptures"]), on=RELEASE, how="anti").join(
+        totals, on=RELEASE, how="left"
+    )
+    return marked_fish(counted.with_columns(col("recaptured").fill_null(0)), recaptures)
+
+
+def _releases(files: Mapping[str, Path]) -> pl.DataFrame:
+    return read_r(files["releases"]).select(
+        *RELEASE,
+        date=pl.from_epoch(col("date_released").cast(pl.Int64)).dt.date(),
+        released="number_released",
+        recaptured=pl.lit(0),
+        fork_length_mm="median_fork_length_released",
+        origin=col("origin").replace_strict(ORIGINS),
+    )
 
 
 def _uncounted(releases: pl.DataFrame, recaptures: Path) -> pl.DataFrame:

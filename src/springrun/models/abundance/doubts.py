@@ -88,7 +88,8 @@ class Season:
 
     def _outlying_trials(self) -> list[Doubt]:
         tried = self.weeks.with_row_index("at").drop_nulls("released")
-        if not tried["recaptured"].sum():
+        # With capture=delayed, a trial does not measure its own week, and there is no `expected` to hold it to.
+        if "expected" not in tried.columns or not tried["recaptured"].sum():
             return []
         released, recaptured, expected = (tried[name].to_numpy() for name in ("released", "recaptured", "expected"))
         gaps, found = logit((recaptured + 0.5) / (released + 1)) - logit(expected), []

@@ -24,6 +24,7 @@ from springrun.models.abundance.definition import DEFINITION
 from springrun.models.abundance.moments import Moments, stable_moments
 from springrun.models.abundance.recipe import recipe
 from springrun.models.abundance.seasons import SeasonEstimate, fit_seasons
+from springrun.models.abundance.strata import fit_strata
 from springrun.results import cautions
 from springrun.results.result import Posterior, Result, Row, Stored, spread, table
 
@@ -64,9 +65,13 @@ def estimate_abundance(
         rows: dict[str, list[Row]] = defaultdict(list)
         seasons = _usable_seasons(site_weeks, min(settings.min_weeks_sampled, len(window)), result, rows)
         stored = spring_run.Shares(shares.tables, shares.draws)
-        estimates, failed = fit_seasons(
-            f"Abundance, {site}", seasons, capture_draws, stored, config, runner, check_cap, whole=True
-        )
+        if "strata" in capture:
+            by_strata = fit_strata(seasons, capture["strata"], capture_draws, stored, config, runner, check_cap)
+            estimates, failed, rows["strata"] = by_strata
+        else:
+            estimates, failed = fit_seasons(
+                f"Abundance, {site}", seasons, capture_draws, stored, config, runner, check_cap, whole=True
+            )
         for year, reason in failed.items():
             result.record_failure(str(year), reason, site)
             rows["annual"].append({"site": site, "run_year": year, "run": "all", "convergence": FAILED})

@@ -80,6 +80,12 @@ def fit_seasons(
         for case, weeks in cases.items()
     }
     fits, failed = runner.run(label, jobs, quick=fitting.Method.of(config.abundance, fitter).stan is None)
+    return with_shares(fits, cases, shares, config, whole), failed
+
+
+def with_shares(
+    fits: Mapping[K, fitting.SeasonFit], cases: Mapping[K, pl.DataFrame], shares: Shares, config: Config, whole: bool
+) -> dict[K, SeasonEstimate]:
     estimates = {}
     for case, fit in fits.items():
         weeks, count = cases[case], len(fit.weekly)
@@ -87,4 +93,4 @@ def fit_seasons(
         in_capture_order = fit.weekly[np.argsort(fitting.shuffled_order(config.seed, site, run_year, count)[0])]
         share = shares.of(site, run_year, weeks.height, count)
         estimates[case] = SeasonEstimate(weeks, fit, in_capture_order, share, config.abundance.cap_warning, whole)
-    return estimates, failed
+    return estimates

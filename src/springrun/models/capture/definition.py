@@ -1,4 +1,4 @@
-"""The capture model is one of three programs in stan/, with the priors in conf/capture/."""
+"""The capture model is one of four programs in stan/, with the priors in conf/capture/."""
 
 from springrun.config.models import Capture
 from springrun.config.schema import Config
@@ -12,6 +12,8 @@ SECONDS_A_TRIAL, SECONDS_A_SEASON = 0.05, 0.2  # to fit, and to predict
 
 
 def packaged_program(settings: Capture) -> str:
+    if settings.delayed:
+        return "capture_delayed"
     if settings.drifts:
         return "capture_drift"
     return "capture_year_effects" if settings.year_effects else "capture"

@@ -9,8 +9,9 @@ from scipy.special import expit
 
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
+from springrun.data.prepare.marked_fish import late_recaptures
 from springrun.data.schemas import Tables
-from springrun.errors import MissingInputs
+from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import FAILED, OK
 from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fitter, seed_for
@@ -18,6 +19,7 @@ from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
 from springrun.models.capture import inputs, summaries, validation
 from springrun.models.capture.definition import choice_for
+from springrun.models.capture.delayed.estimate import estimate_delayed
 from springrun.models.capture.predict import predict_seasons
 from springrun.models.capture.recipe import recipe
 from springrun.models.capture.update import add_season
@@ -42,6 +44,15 @@ def estimate_capture(
     that season alone, so that a new week of data leaves every earlier season, and all that rests on it, unchanged.
     Gives the tables `parameters` and `weekly`, and the draws "weekly SITE", at `sites` and in `only_year`, or all.
     """
+    if config.capture.delayed:
+        if open_year is not None:
+            raise MissingInputs("a season under way is not estimated with capture=delayed")
+        return estimate_delayed(tables, config, runner or Runner(), sites, only_year)
+    if config.season.stratum_days < 7:
+        raise SpringrunError(
+            f"season.stratum_days={config.season.stratum_days} needs capture=delayed, since marked fish do not all "
+            "pass within so short a stratum."
+        )
     season = Season.of(config.season)
     data = inputs.prepare(tables, season, config.capture, config.exclusions, open_year)
     group = pl.when("mainstem").then("site").otherwise(pl.lit(TRIBUTARIES)).alias("group")
@@ -59,6 +70,8 @@ def estimate_capture(
     weekly = [work.predict_site(site_weeks, fits[site_weeks["group"][0]]) for site_weeks in fitted]
     result.add_rows(work.rows)
     result.tables |= ({"weekly": pl.concat(weekly)} if weekly else {}) | summaries.describe(weeks, trials)
+    if (late := late_recaptures(tables)).height:
+        result.tables["late_recaptures"] = late
     if data.exclusions.height:
         result.tables["exclusions"] = data.exclusions
     if config.capture.compare and trials.filter(~col("mainstem")).height > config.capture.folds:

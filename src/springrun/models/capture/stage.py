@@ -33,7 +33,7 @@ STAGE = Stage(
     name="capture",
     run=_run,
     definitions=(DEFINITION,),
-    tables=("catch", "trials", "sites"),
+    tables=("catch", "trials", "sites", "catch_days", "marked_fish"),
     keys=(*FITTING, "season", "exclusions", "capture"),
     outputs={
         "efficiency": Output("Table 3. Trials by site"),
@@ -45,6 +45,12 @@ STAGE = Stage(
             "Parameters",
             "parameter site mean sd q025 median q975 rhat ess_bulk",
             shown="parameter site_name median q025 q975",
+        ),
+        "late_recaptures": Output(
+            "Recaptures after their week of release", shown="site_name recaptured late share_late"
+        ),
+        "travel": Output(
+            "Each release's travel time, with capture=delayed", "site release_id date released median_days"
         ),
         "comparison": Output(
             "Variants on held-out trials and seasons", shown="held_out model n elpd_diff elpd_diff_se"

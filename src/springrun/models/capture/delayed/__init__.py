@@ -1,0 +1,1 @@
+"""Capture probability when marked fish pass over several strata: stan/capture_delayed.stan."""

@@ -1,0 +1,157 @@
+"""Releases, and the strata in which their fish may arrive, as the program's data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.special import logit
+
+from springrun.data.calendar import Season
+from springrun.data.prepare.daily import by_week
+from springrun.data.schemas import WEEK_KEY
+
+col = pl.col
+RELEASE = ["site", "release_id"]
+VARIANCE_OF_WEEKS, VARIANCE_OF_STRATA = 0.2, 0.05  # rough, on the logit scale, for the sampler's coordinates only
+NO_CASES: dict[str, Any] = {
+    "scored": 0,
+    "n_cases": 0,
+    "n_case_weeks": 0,
+    "case_week": np.zeros(0, int),
+    "fitted_season": 0,
+    "fitted_week": np.zeros(0, int),
+    "fitted_stratum": np.zeros(0, int),
+    "case_flow": np.zeros(0),
+    "case_log_effort": np.zeros(0),
+}
+
+
+def usable_fish(fish: pl.DataFrame, weeks: pl.DataFrame, season: Season, notes: list[str]) -> pl.DataFrame:
+    """The marked fish of the trials in `weeks`, where the dated releases add up to the week's trial.
+
+    So whatever was excluded or corrected by the week is not taken back in by the day.
+    """
+    fish, trials = by_week(fish, season), weeks.drop_nulls("released")
+    totals = fish.group_by(WEEK_KEY).agg(
+        col("recaptured").sum(), col("released").filter(col("release_id").is_first_distinct()).sum()
+    )
+    whole = totals.join(trials, on=[*WEEK_KEY, "released", "recaptured"], how="semi")
+    if lacking := trials.height - whole.height:
+        notes.append(f"{lacking} of {trials.height} weekly trials lack their recaptures' dates, and are set aside.")
+    return fish.join(whole, on=WEEK_KEY, how="semi", maintain_order="left")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One site's releases, laid out for the program."""
+
+    releases: pl.DataFrame
+    reached: pl.DataFrame  # the strata that they inform: run_year, week and first_day, with the program's numbers
+    data: dict[str, Any]
+    not_counted: int  # fish caught after the season's window, or later than max_travel_days
+
+    def cases(self, strata: pl.DataFrame) -> dict[str, Any]:
+        """All the strata of one season."""
+        own = self.reached.filter(run_year=strata["run_year"][0])
+        weeks = strata.unique("week", keep="first", maintain_order=True)
+        return {
+            "n_cases": strata.height,
+            "n_case_weeks": weeks.height,
+            "case_week": strata["week"].rle_id().to_numpy().astype(int) + 1,
+            "fitted_season": own["season"][0] if own.height else 0,
+            "fitted_week": _numbers(weeks, own, "week", "week_number"),
+            "fitted_stratum": _numbers(strata, own, "first_day", "stratum"),
+            "case_flow": weeks["flow_z"].to_numpy(),
+            "case_log_effort": strata["log_effort"].to_numpy(),
+        }
+
+
+def _numbers(cases: pl.DataFrame, reached: pl.DataFrame, key: str, number: str) -> np.ndarray:
+    known = dict(reached.select(key, number).rows())
+    return np.array([known.get(value, 0) for value in cases[key]], int)
+
+
+def lay_out(fish: pl.DataFrame, strata: pl.DataFrame, max_travel_days: int) -> Layout | None:
+    """None if the trap never fished while marked fish could arrive."""
+    releases = fish.unique("release_id").sort("date", "release_id").with_row_index("release", 1)
+    cells = _cells(releases, fish, strata, max_travel_days)
+    # A recapture shows that the trap fished, even where its catch is not on record.
+    fished = col("unmarked").is_not_null() | (col("recaptured") > 0)
+    reached = cells.drop_nulls("first_day").group_by("first_day").agg(col("recaptured", "arrivals").sum())
+    reached = strata.drop("recaptured", strict=False).join(reached, on="first_day").filter(fished)
+    if reached.is_empty():
+        return None
+    reached = reached.sort("first_day").with_row_index("stratum", 1)
+    reached = reached.with_columns(
+        season=col("run_year").rle_id() + 1, week_number=pl.struct("run_year", "week").rle_id() + 1
+    )
+    cells = cells.join(reached.select("first_day", "stratum"), on="first_day", how="left", maintain_order="left")
+    cells = cells.with_columns(recaptured=pl.when(col("stratum").is_not_null()).then("recaptured").otherwise(0))
+    data = _strata_data(reached) | {
+        "short_strata": int(strata.select(WEEK_KEY).is_duplicated().any()),
+        "n_releases": releases.height,
+        "n_cells": cells.height,
+        "released": releases["released"].to_numpy(),
+        "release": cells["release"].to_numpy().astype(int),
+        "stratum": cells["stratum"].fill_null(reached.height + 1).to_numpy().astype(int),
+        "end_days": cells["end_days"].to_numpy(),
+        "recaptured": cells["recaptured"].to_numpy().astype(float),
+    }
+    counted = cells.group_by("release").agg(col("recaptured").sum())
+    releases = releases.drop("recaptured", "caught_on").join(counted, on="release", maintain_order="left")
+    not_counted = int(fish["recaptured"].sum()) - int(cells["recaptured"].sum())
+    return Layout(releases, reached, data | NO_CASES, not_counted)
+
+
+def _cells(releases: pl.DataFrame, fish: pl.DataFrame, strata: pl.DataFrame, max_travel_days: int) -> pl.DataFrame:
+    """first_day names a cell's stratum, and is empty beyond the season. `arrivals` is a rough count of marked fish."""
+    horizon = pl.when(col("test_days") > 0).then(col("test_days").floor()).otherwise(max_travel_days).cast(pl.Int64)
+    days = releases.select("release", "release_id", "released", "date", lag=pl.int_ranges(horizon + 1)).explode("lag")
+    calendar = strata.select("first_day", day=pl.int_ranges("days")).explode("day")
+    calendar = calendar.select("first_day", caught_on=col("first_day") + pl.duration(days="day"))
+    days = (
+        days.with_columns(caught_on=col("date") + pl.duration(days="lag"))
+        .join(calendar, on="caught_on", how="left")
+        .join(fish.select("release_id", "caught_on", "recaptured"), on=["release_id", "caught_on"], how="left")
+        .with_columns(col("recaptured").fill_null(0))
+        .sort("release", "lag")
+    )
+    pooled_share = col("recaptured").sum().over("lag") / col("recaptured").sum().clip(1)
+    cells = days.with_columns(arrivals=col("released") * pooled_share, cell=col("first_day").rle_id())
+    # Crews empty the trap in the morning, so a fish counted a day after its release took about that long.
+    return cells.group_by("release", "cell", maintain_order=True).agg(
+        col("first_day").first(), col("recaptured", "arrivals").sum(), end_days=col("lag").max() + 0.5
+    )
+
+
+def _strata_data(reached: pl.DataFrame) -> dict[str, Any]:
+    counts = [col("recaptured", "arrivals").sum(), (col("recaptured") > 0).sum().alias("parts")]
+    reached = reached.with_columns(col("arrivals") * col("log_effort").exp())
+    weeks = reached.group_by("week_number", maintain_order=True).agg(col("season", "flow_z").first(), *counts)
+    seasons = weeks.group_by("season", maintain_order=True).agg(counts)
+    return {
+        "n_seasons": seasons.height,
+        "n_weeks": weeks.height,
+        "n_strata": reached.height,
+        "season": weeks["season"].to_numpy().astype(int),
+        "week": reached["week_number"].to_numpy().astype(int),
+        "flow": weeks["flow_z"].to_numpy(),
+        "log_effort": reached["log_effort"].to_numpy(),
+        "season_guess": _rough_logit(seasons),
+        "season_precision": _rough_precision(seasons, VARIANCE_OF_WEEKS),
+        "week_guess": _rough_logit(weeks),
+        "week_precision": _rough_precision(weeks, VARIANCE_OF_STRATA * (weeks.height < reached.height)),
+        "stratum_guess": _rough_logit(reached),
+        "stratum_precision": reached["recaptured"].to_numpy().astype(float),
+    }
+
+
+def _rough_logit(counts: pl.DataFrame) -> np.ndarray:
+    recaptured, arrivals = counts["recaptured"].to_numpy(), counts["arrivals"].to_numpy()
+    return np.asarray(logit((recaptured + 0.5) / (np.maximum(arrivals, recaptured) + 1))).round(6)
+
+
+def _rough_precision(counts: pl.DataFrame, variance_of_parts: float) -> np.ndarray:
+    sampling_variance = 1 / (counts["recaptured"].to_numpy() + 0.1)
+    return np.asarray(1 / (sampling_variance + variance_of_parts / (counts["parts"].to_numpy() + 1)))
