@@ -17,6 +17,8 @@ NAMES = (
     "joint",
     "field_work",
     "diagnose",
+    "reports",
+    "delays",
     "sbc",
     "thinning",
     "pipeline",

@@ -10,7 +10,7 @@ import polars as pl
 from scipy import stats
 from scipy.special import expit
 
-from benchmarks.sbc import across_streams
+from benchmarks.sbc import across_streams, delays
 from springrun.config.compose import load_config
 from springrun.config.models import TimingModel
 from springrun.data.calendar import Season
@@ -22,6 +22,7 @@ from springrun.models.abundance.season import SeasonData
 from springrun.models.abundance.spline import Curve, spline_basis
 from springrun.models.capture import drift
 from springrun.models.capture import fit as capture_fit
+from springrun.models.capture.definition import DEFINITION as CAPTURE
 from springrun.models.p2s import fit as p2s_fit
 from springrun.models.p2s.inputs import Counts
 from springrun.models.spring_run.design import GROUPS, TERMS, Design
@@ -228,10 +229,16 @@ def to_come(rng: Rng) -> Simulated:
     return Simulated(program, *across_streams.to_come(program.priors, rng))
 
 
+def capture_delayed(rng: Rng) -> Simulated:
+    program = CAPTURE.program(load_config("capture=delayed", "capture.prior_sd=1").capture)
+    return Simulated(program, *delays.capture_delayed(program.priors, rng))
+
+
 SIMULATIONS = {
     "capture": partial(capture, "published", "capture"),
     "capture_year_effects": partial(capture, "year_effects", "capture_year_effects"),
     "capture_drift": partial(capture, "drift", "capture_drift"),
+    "capture_delayed": capture_delayed,
     **{
         simulate.__name__: simulate
         for simulate in (abundance, genetic_share, survival, travel_time, stock_recruit, joint, p2s, timing, to_come)

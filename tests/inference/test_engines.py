@@ -74,6 +74,7 @@ def simulated_chains(name, fitter, _):
 
 PROGRAMS = {
     "joint": partial(simulated_chains, "joint"),
+    "capture_delayed": partial(simulated_chains, "capture_delayed"),
     "to_come": partial(simulated_chains, "to_come"),
     "capture_new_trials": new_trials_chains,
     "capture_open_season": open_season_chains,

@@ -39,10 +39,12 @@ class Excuse(NamedTuple):
 
 EXCUSES = {
     "deer_1995": Excuse(1, "The data also hold Deer Creek 1995, which the report's Table 1 omits and Table 4 counts."),
+    "yuba_shares": Excuse(3, "The report had no spring-run shares for three of the Yuba's years, as its caption says."),
     "zero": Excuse(-1, "One of the report's years has zero passage, and so no conversion rate. We drop it."),
 }
 SUSPECTS = {  # none of these has been shown to account for a gap, so none excuses one
     "spring": "The report's spring-run shares are not public, and ours may differ.",
+    "extremes": "One season decides a site's least or greatest CV, and a few draws may decide that season's.",
     "adults": "The public adult counts may not be the series that the report counted.",
     "early": "The report's early-week errors do not follow from the recipe in its text.",
     "peak_flow": "The report may take the whole season's peak flow, and we take the peak before February.",
@@ -51,8 +53,14 @@ SUSPECTS = {  # none of these has been shown to account for a gap, so none excus
     "years": "The report may have used other years than its Table 1 says.",
     "mill": "With four years the posterior is mostly tail, and our bound of 10 on sigma_p may matter.",
 }
+CAUSES = {  # causes.py changes this one thing, and a row's `tried` is the figure that then results
+    "no_process_error": "Ours agrees once the held-out forecast leaves out process error, which we keep.",
+    "known_shares": "Ours agrees once the spring-run shares are taken as known. We carry their uncertainty.",
+    "all_runs": "Ours agrees once every fish counts as spring run, so the gap is in the shares.",
+    "wider_sigma": "Ours agrees once sigma_p may reach 100. We bound it at 10.",
+    **{f"passage_until_{year}": f"Ours agrees when fitted to the years until {year}." for year in range(2017, 2021)},
+}
 OBSTACLES = {
-    "plad": "It needs the report's own spring-run proportions, which are not public.",
     "yuba": "The public data hold no Yuba carcass series.",
     "optima": "The published parameters do not fit under the report's own Eq. 2, so only fit and ranking compare.",
     "r2": "The report's R2 of fixed effects never uses the covariate, so it is another quantity than ours.",
@@ -74,6 +82,8 @@ def judge(row: Mapping[str, Any], ours: float) -> Judgement:
     if reason in EXCUSES and abs(gap - EXCUSES[reason].gap) <= ROUNDING:
         return Judgement(ours, EXPLAINED, REASONS[reason])
     if reason in SUSPECTS and _within_record(gap, row["gap"] or 0.0, row["tolerance"]):
+        if row.get("cause") and abs(row["tried"] - row["published"]) <= row["tolerance"] + ROUNDING:
+            return Judgement(ours, EXPLAINED, CAUSES[row["cause"]])
         return Judgement(ours, UNEXPLAINED, REASONS[reason])
     return Judgement(ours, MOVED, "The gaps on record are those of the default settings." if reason else None)
 
@@ -111,13 +121,13 @@ class _Results:
             needs = "dataset=p2s_report" + " p2s.last_year=2017" * (row["table"] == "Table 3")
         if self.settings(stage) != needs:
             return Judgement(None, UNCHECKED, f"It needs results of `springrun run {stage} {needs}`.")
-        ours = _cell(self.table(stage, name), row["where"], row["column"])
+        ours = cell(self.table(stage, name), row["where"], row["column"])
         return (
             Judgement(None, UNCHECKED, "These results do not include that model.") if ours is None else judge(row, ours)
         )
 
 
-def _cell(frame: pl.DataFrame, conditions: str, column: str) -> float | None:
+def cell(frame: pl.DataFrame, conditions: str, column: str) -> float | None:
     where = dict(condition.split("=") for condition in conditions.split(";"))
     if not {*where, column} <= set(frame.columns):
         return None
@@ -125,18 +135,20 @@ def _cell(frame: pl.DataFrame, conditions: str, column: str) -> float | None:
     return float(found[0]) if found.len() else None
 
 
-def _quoted() -> pl.DataFrame:
+def quoted() -> pl.DataFrame:
     return pl.read_csv(
-        QUOTED.read_bytes(), schema_overrides=dict.fromkeys(("published", "tolerance", "gap"), pl.Float64)
+        QUOTED.read_bytes(),
+        infer_schema=False,
+        schema_overrides=dict.fromkeys(("published", "tolerance", "gap", "tried"), pl.Float64),
     )
 
 
 def compare_with_reports(folders: Mapping[str, StageFolder]) -> pl.DataFrame:
-    quoted, results = _quoted(), _Results(folders)
+    figures, results = quoted(), _Results(folders)
     schema = {"ours": pl.Float64, "verdict": pl.String, "reason": pl.String}
-    judged = pl.DataFrame([tuple(results.check(row)) for row in quoted.to_dicts()], schema, orient="row")
+    judged = pl.DataFrame([tuple(results.check(row)) for row in figures.to_dicts()], schema, orient="row")
     item = pl.format("{}: {}", col("where").str.replace_all(r"\w+=", "").str.replace_all(";", ", "), "column")
-    rows = quoted.select("report", "table", "published", "tolerance", item=item, recorded_gap="gap").hstack(judged)
+    rows = figures.select("report", "table", "published", "tolerance", item=item, recorded_gap="gap").hstack(judged)
     return rows.with_columns(gap=col("ours") - col("published"))
 
 

@@ -76,7 +76,9 @@ def describe(weeks: pl.DataFrame, trials: pl.DataFrame) -> dict[str, pl.DataFram
     by_season = trials.group_by(SEASON_KEY).agg(
         trials=pl.len(), trials_in_season=in_season.sum(), trials_outside_season=(~in_season).sum()
     )
-    effort = weeks.group_by(SEASON_KEY).agg(weeks_sampled=col("count").count())
+    effort = weeks.group_by(SEASON_KEY).agg(
+        weeks_sampled=col("count").count(), weeks_on_record=col("reference").count()
+    )
     columns = ["site", "run_year", "week", "released", "recaptured", "flow_z", "fork_length_mm", "origin"]
     described = {
         "seasons": effort.join(by_season, on=SEASON_KEY, how="full", coalesce=True).fill_null(0).sort(SEASON_KEY),
