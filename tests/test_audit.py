@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from springrun.audit import published
+from springrun.audit import causes, published
 from springrun.audit.allowance import allowance
 from springrun.audit.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
 
@@ -46,12 +46,29 @@ ROW = {"published": 1.0, "tolerance": 0.1, "gap": 0.4, "reason": "spring"}
         ({}, 1.7, published.MOVED),
         ({}, 0.7, published.MOVED),
         ({"reason": None, "gap": None}, 1.15, published.MOVED),
+        ({"cause": "known_shares", "tried": 1.05}, 1.45, published.EXPLAINED),
+        ({"cause": "known_shares", "tried": 1.2}, 1.45, published.UNEXPLAINED),
+        ({"cause": "known_shares", "tried": 1.05}, 1.7, published.MOVED),
         ({"reason": "deer_1995"}, 2.0, published.EXPLAINED),
         ({"reason": "deer_1995"}, 3.0, published.MOVED),
     ],
 )
 def test_a_reason_excuses_only_its_own_gap(change, ours, verdict):
     assert published.judge(ROW | change, ours).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("found", "closed"),
+    [([1, 1, 1, 1, 1], 3), ([1, 1, 1, 1, 2], 2), ([1, 1, 1, 2, 2], 0), ([2, 2, 1, 1, 1], 0)],
+)
+def test_a_trial_explains_a_gap_only_if_its_family_then_agrees(found, closed):
+    models = list("abcde")
+    quoted = pl.DataFrame(
+        {"where": [f"site=x;model={name}" for name in models], "gap": [0, 0, 0.5, 0.5, 0.5]}, strict=False
+    )
+    quoted = quoted.with_columns(file=pl.lit("a/b"), column=pl.lit("r2"), published=1.0, tolerance=0.1)
+    trial = {"a/b": pl.DataFrame({"site": "x", "model": models, "r2": found})}
+    assert causes.judged(quoted, trial)["closes"].sum() == closed
 
 
 def test_no_figure_survives_being_multiplied_by_minus_a_thousand():

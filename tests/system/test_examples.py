@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from springrun.cli import runs
 from springrun.cli.app import app
 from springrun.data.schemas import PREPARED
+from springrun.data.simulate.delays import WINDOW, simulate_delays
 from springrun.jobs import executors
 from springrun.models.registry import all_stages
 from springrun.workspace import Workspace
@@ -89,6 +90,11 @@ def small(tmp_path_factory, demo):
     return root
 
 
+@pytest.fixture(scope="module")
+def dated_recaptures(tmp_path_factory):
+    return [f"dataset.path={simulate_delays(1).write(tmp_path_factory.mktemp('delays'))}", *WINDOW]
+
+
 @pytest.fixture
 def command(small, monkeypatch):
     import springrun.pipeline.schedule  # noqa: F401 - it must get the real LocalWorkers
@@ -108,21 +114,22 @@ def command(small, monkeypatch):
 
 
 @pytest.mark.parametrize("option", [option for option in OPTIONS if option not in NEED_MORE])
-def test_every_conf_file_runs(command, option):
+def test_every_conf_file_runs(command, option, dated_recaptures):
     group, name = option.split("=")
     stage = STAGE_OF.get(option) or STAGE_OF.get(group, group)
     settings = [word for word in CHEAP if word.split("=")[0] != group]
     one_season = [f"dataset.path={FAULTS / 'exclusions-crash'}", "season.first_week=10", "season.last_week=17"]
-    settings += one_season * (option == "abundance=stan")
+    settings += one_season * (option == "abundance=stan") + dated_recaptures * (option == "capture=delayed")
     assert f"{stage}: done" in command(
         "run", stage, "dataset=local", *settings, f"covariates=[{name}]" if group == "covariates" else option
     )
 
 
 @pytest.mark.parametrize("line", COMMANDS)
-def test_every_documented_command_runs(command, line):
+def test_every_documented_command_runs(command, line, dated_recaptures):
     words = [re.sub(r"^dataset=\w+$", "dataset=local", word) for word in shlex.split(line, comments=True)[1:]]
     words = [word.replace("2026-02-01", "2025-02-01") for word in words]
+    words += dated_recaptures * ("capture=delayed" in words)
     output = command(*words, "dataset=local", *CHEAP, *["--seasons=2", "--trials=5"] * (words[0] == "design"))
     assert all(f"{stage}: done" in output for stage in words if stage in all_stages())
 

@@ -15,13 +15,15 @@ import polars as pl
 from springrun.audit import published
 from springrun.config.compose import load_config
 from springrun.data.datasets import load_dataset
-from springrun.data.schemas import PREPARED
+from springrun.data.schemas import PREPARED, Tables
+from springrun.inference.comparison import BASELINE
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import cv, log_sd
 from springrun.jobs.runner import Runner
 from springrun.models.p2s.estimate import estimate_p2s
 from springrun.models.registry import stage_folders
 from springrun.models.stock_recruit.estimate import estimate_stock_recruit
+from springrun.models.timing.estimate import estimate_timing
 from springrun.pipeline.session import open_runner
 from springrun.results.folder import StageFolder
 from springrun.workspace import Workspace
@@ -30,6 +32,8 @@ col = pl.col
 Figures = dict[str, pl.DataFrame]  # by "stage/table", as published.csv names them
 FAMILY = ["file", "column", "place"]
 MOST = 0.8  # of a family's figures must agree, so that a lucky few explain nothing
+SEASON = ["site", "run_year"]
+WEEKS_BEFORE_TRAPPING = 9  # the timing year starts at week 36, and trapping at week 45
 REPORTS = ("dataset=reports", "engine=embedded")
 
 
@@ -49,8 +53,7 @@ class Bench:
         config = load_config(*REPORTS, *overrides)
         given = totals.drop_nulls("cv").with_columns(brood_year=col("run_year") - 1)
         tables = load_dataset(config).tables | {"outmigrants": PREPARED["outmigrants"].conform(given)}
-        found = estimate_stock_recruit(tables, {}, config, self.runner).tables
-        return {f"stock_recruit/{name}": frame for name, frame in found.items()}
+        return _named("stock_recruit", estimate_stock_recruit(tables, {}, config, self.runner).tables)
 
 
 def no_process_error(bench: Bench) -> Figures:
@@ -64,25 +67,66 @@ def no_process_error(bench: Bench) -> Figures:
             for year in draws.coords["brood_year"]:
                 expected = draws.pick("log_outmigrants", model=model, brood_year=year).astype(float)
                 mean, own_cv = totals.filter(site=site, run_year=year + 1).select("mean", "cv").row(0)
-                observed = rng.normal(np.log(mean), log_sd(own_cv), len(expected))
-                errors.append(np.median(np.abs(np.expm1((expected - observed).clip(-50, 50)))))
-            rows.append({"site": site, "method": method, "model": model, "mae_rel": 100 * np.median(errors)})
+                errors.append(_typical_error(expected, _log_draws(mean, own_cv, len(expected), rng)))
+            rows.append({"site": site, "method": method, "model": model, "mae_rel": np.median(errors)})
     return {"stock_recruit/comparison": pl.DataFrame(rows)}
 
 
 def known_shares(bench: Bench) -> Figures:
     """Each week's spring-run share is its mean, with no uncertainty."""
-    folder, rows = bench.folders["abundance"], []
-    for (site, year), weeks in folder.table("weekly").filter(run="spring").group_by("site", "run_year"):
+    folder, seasons = bench.folders["abundance"], []
+    for (site, year), weeks in folder.table("weekly").filter(run="spring").group_by(SEASON, maintain_order=True):
         all_runs = folder.draws[f"all {site}"].pick("weekly", run_year=year).astype(float)
-        total = all_runs @ weeks.sort("position")["spring_proportion"].to_numpy()
-        rows.append({"site": site, "run_year": year, "mean": total.mean(), "cv": float(cv(total))})
-    totals = pl.DataFrame(rows).sort("site", "run_year")
-    precision = totals.group_by("site").agg(cv_min=col("cv").min(), cv_mean=col("cv").mean(), cv_max=col("cv").max())
-    return bench.stock_recruit(totals) | {
-        "abundance/precision": precision.with_columns(run=pl.lit("spring")),
-        "timing/precision": precision,
+        so_far = (all_runs * weeks["spring_proportion"].to_numpy()).cumsum(axis=1)
+        seasons.append(weeks.with_columns(cumulative_mean=so_far.mean(axis=0), cumulative_cv=cv(so_far)))
+    weekly = pl.concat(seasons)
+    totals = weekly.group_by(SEASON, maintain_order=True).agg(
+        mean=col("cumulative_mean").last(), cv=col("cumulative_cv").last()
+    )
+    annual = bench.annual.filter(run="spring").update(totals, on=SEASON)
+    spread = annual.group_by("site", "run").agg(
+        cv_min=col("cv").min(), cv_mean=col("cv").mean(), cv_max=col("cv").max()
+    )
+    abundance = {
+        "annual": annual,
+        "weekly": weekly,
+        "precision": folder.table("precision").update(spread, ["site", "run"]),
     }
+    config = load_config(*REPORTS, "~timing.models.lag1")
+    timing = estimate_timing(load_dataset(config).tables, abundance, config, bench.runner)
+    return bench.stock_recruit(totals) | _named("timing", timing.tables) | _named("abundance", abundance)
+
+
+def later_catch(bench: Bench) -> Figures:
+    """The fish so far are those of nine weeks later, as if the year's week numbers were used for the trap season's."""
+    weekly, rng, rows = bench.folders["abundance"].table("weekly").filter(run="spring"), rng_for(1, "later"), []
+    folder = bench.folders["timing"]
+    for site, week in folder.table("accuracy").filter(model=BASELINE).select("site", "forecast_week").rows():
+        draws, errors = folder.draws[f"{site} held out"], []
+        for year in draws.coords["run_year"]:
+            season = weekly.filter(site=site, run_year=year)
+            passed = draws.pick("log_passed", model=BASELINE, run_year=year, forecast_week=week).astype(float)
+            later = min(season["week"].to_list().index(week) + WEEKS_BEFORE_TRAPPING, season.height - 1)
+            so_far, total = (
+                _log_draws(*season.select("cumulative_mean", "cumulative_cv").row(at), len(passed), rng)
+                for at in (later, -1)
+            )
+            errors.append(_typical_error(so_far - passed, total))
+        rows.append({"site": site, "model": BASELINE, "forecast_week": week, "mae_rel": np.median(errors)})
+    return {"timing/accuracy": pl.DataFrame(rows)}
+
+
+def _log_draws(mean: float, own_cv: float, count: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(np.log(mean), log_sd(np.asarray(own_cv)), count)
+
+
+def _typical_error(log_forecast: np.ndarray, log_observed: np.ndarray) -> float:
+    """In percent."""
+    return 100 * float(np.median(np.abs(np.expm1((log_forecast - log_observed).clip(-50, 50)))))
+
+
+def _named(stage: str, tables: Tables) -> Figures:
+    return {f"{stage}/{name}": frame for name, frame in tables.items()}
 
 
 def all_runs(bench: Bench) -> Figures:
@@ -98,12 +142,11 @@ def wider_sigma(bench: Bench) -> Figures:
 
 def passage_until(year: int, bench: Bench) -> Figures:
     config = load_config("dataset=p2s_report", "engine=embedded", f"p2s.last_year={year}")
-    found = estimate_p2s(load_dataset(config).tables, config, bench.runner).tables
-    return {f"p2s/{name}": frame for name, frame in found.items()}
+    return _named("p2s", estimate_p2s(load_dataset(config).tables, config, bench.runner).tables)
 
 
 TRIALS: dict[str, Callable[[Bench], Figures]] = {
-    **{trial.__name__: trial for trial in (no_process_error, known_shares, all_runs, wider_sigma)},
+    **{trial.__name__: trial for trial in (no_process_error, known_shares, all_runs, wider_sigma, later_catch)},
     **{f"passage_until_{year}": partial(passage_until, year) for year in (2017, 2018, 2019, 2020)},
 }
 

@@ -42,22 +42,23 @@ EXCUSES = {
     "yuba_shares": Excuse(3, "The report had no spring-run shares for three of the Yuba's years, as its caption says."),
     "zero": Excuse(-1, "One of the report's years has zero passage, and so no conversion rate. We drop it."),
 }
-SUSPECTS = {  # none of these has been shown to account for a gap, so none excuses one
+SUSPECTS = {  # a suspicion excuses nothing; only a row's `cause` does
     "spring": "The report's spring-run shares are not public, and ours may differ.",
     "extremes": "One season decides a site's least or greatest CV, and a few draws may decide that season's.",
     "adults": "The public adult counts may not be the series that the report counted.",
-    "early": "The report's early-week errors do not follow from the recipe in its text.",
+    "early": "Ours grow to about the report's size if the fish so far are taken from nine weeks later.",
     "peak_flow": "The report may take the whole season's peak flow, and we take the peak before February.",
     "loggers": "Only one gauge's temperatures are public, and our search may find other optima.",
     "conditional": "The report's LOO keeps each year's own effect, which is unstable from run to run.",
     "years": "The report may have used other years than its Table 1 says.",
-    "mill": "With four years the posterior is mostly tail, and our bound of 10 on sigma_p may matter.",
+    "mill": "With four years the posterior is mostly tail, and raising our bound on sigma_p to 100 closes no gap.",
 }
 CAUSES = {  # causes.py changes this one thing, and a row's `tried` is the figure that then results
     "no_process_error": "Ours agrees once the held-out forecast leaves out process error, which we keep.",
     "known_shares": "Ours agrees once the spring-run shares are taken as known. We carry their uncertainty.",
     "all_runs": "Ours agrees once every fish counts as spring run, so the gap is in the shares.",
     "wider_sigma": "Ours agrees once sigma_p may reach 100. We bound it at 10.",
+    "later_catch": "Ours agrees once the fish so far are taken from nine weeks later.",
     **{f"passage_until_{year}": f"Ours agrees when fitted to the years until {year}." for year in range(2017, 2021)},
 }
 OBSTACLES = {

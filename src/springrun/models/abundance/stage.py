@@ -47,7 +47,6 @@ STAGE = Stage(
     needs=("capture", "spring_run"),
     outputs={
         "weekly": Output(None, "site run_year run week median q025 q975 capture_probability petersen"),
-        "strata": Output(None, "site run_year run week first_day days median q025 q975 capture_probability unmarked"),
         "annual": Output(
             "Annual abundance, run timing and Petersen baselines",
             "site run_year run mean median cv q025 q975 weeks_sampled trials cautions",

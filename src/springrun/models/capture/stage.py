@@ -50,7 +50,7 @@ STAGE = Stage(
             "Recaptures after their week of release", shown="site_name recaptured late share_late"
         ),
         "travel": Output(
-            "Each release's travel time, with capture=delayed", "site release_id date released median_days"
+            "Each release's travel time", shown="site_name release_id date released recaptured median_days"
         ),
         "comparison": Output(
             "Variants on held-out trials and seasons", shown="held_out model n elpd_diff elpd_diff_se"
