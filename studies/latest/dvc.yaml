@@ -18,6 +18,8 @@ stages:
     - data/prepared/catch.csv
     - data/prepared/trials.csv
     - data/prepared/sites.csv
+    - data/prepared/catch_days.csv
+    - data/prepared/marked_fish.csv
     params:
     - dataset.name
     - seed
@@ -144,6 +146,7 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
+    - data/prepared/gauges.csv
     - full/abundance
     - full/survival
     params:
@@ -157,6 +160,7 @@ stages:
     - capture
     - abundance
     - stock_recruit
+    - joint
     - timing
     - forecast
     - spring_run
@@ -212,6 +216,7 @@ stages:
     - sampler
     - diagnostics
     - stock_recruit
+    - joint
     - covariates
     - selection
     - run
@@ -258,6 +263,7 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
+    - data/prepared/gauges.csv
     - full/capture
     - full/spring_run
     - full/abundance
@@ -274,6 +280,7 @@ stages:
     - capture
     - abundance
     - stock_recruit
+    - joint
     - timing
     - forecast
     - spring_run

@@ -1,6 +1,6 @@
 # Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.
 seed: 1
-season: {first_week: 45, last_week: 22, years_since_spawning: 1}
+season: {first_week: 45, last_week: 22, years_since_spawning: 1, stratum_days: 7}
 run: auto
 exclusions: []
 covariate_source: given
@@ -153,6 +153,8 @@ capture:
   year_effects: true
   drift: true
   log_flow: true
+  delayed: false
+  max_travel_days: 21
   cap_multiple: null
   prior_efficiency: 0.03
   prior_sd: 2.5
@@ -179,6 +181,11 @@ capture:
     tail: {lower: 0.1, upper: 0.92}
     week_loss: {upper: 4.6}
     season_level: {df: 5.0}
+    sigma_stratum: {shape: 2.0, rate: 8.0}
+    travel_days: {median: 2.0, log_sd: 1.0}
+    travel_spread: {median: 0.6, log_sd: 0.5}
+    travel_days_sigma: {sd: 0.5}
+    travel_spread_sigma: {sd: 0.3}
 abundance:
   sampler: gibbs
   sweeps: 80
@@ -238,6 +245,10 @@ dataset:
   separate_sites: [eye riffle, hallwood]
   route_scenarios: {butte: sacramento}
   redds_are_adults: [mill creek]
+  noisy_streams: [clear creek]
+  early_broods: {deer creek: 2009, mill creek: 2009, butte creek: 2009, yuba river: 2009}
+  flow_stream: sacramento river
+  designed_until: 2022
   forecast_date: '2026-02-01'
   brood_years: [2003, 2016]
 spring_run:
@@ -290,6 +301,7 @@ jpe:
   separate_sites: [eye riffle, hallwood]
   water_year_type: null
   fry_length_mm: 35
+  fry_rearing_days: 60
   route_scenarios: {butte: sacramento}
   checks:
     eggs_per_redd: 4895
@@ -320,6 +332,7 @@ stock_recruit:
   filled_spawners: false
   validation: leave_one_out
   folds: exact
+  joint: true
   min_years: 4
   max_sigma_p: 10.0
   collinear_above: 0.7
@@ -331,6 +344,29 @@ stock_recruit:
     beverton_holt_strength: {mean: 0.0, sd: 5.0}
     gamma: {mean: 0.0, sd: null, lower: -5.0, upper: 5.0}
     sigma_p: {mean: 0.0, sd: null, lower: 0.01, upper: null}
+joint:
+  covariates: [si_max_flow]
+  noisy_streams: [clear creek]
+  early_broods: {deer creek: 2009, mill creek: 2009, butte creek: 2009, yuba river: 2009}
+  eggs_per_redd: 4895
+  eggs_per_adult: 2572
+  redds_are_adults: [mill creek]
+  most_shared: 0.9
+  program: null
+  priors:
+    m: {mean: 5.5, sd: 3.0}
+    sigma_spawners: {median: 0.6, log_sd: 0.7}
+    logit_rho: {mean: 0.0, sd: 1.0}
+    tau: {median: 0.3, log_sd: 0.7}
+    method_offset: {sd: 2.0}
+    mu: {median: 0.15, log_sd: 1.0}
+    a: {sd: 1.0}
+    b: {mean: 0.8, sd: 0.3}
+    g0: {mean: 0.0, sd: 0.5}
+    sigma_g: {median: 0.2, log_sd: 0.7}
+    sigma_w: {median: 0.35, log_sd: 0.7}
+    sigma_e: {median: 0.6, log_sd: 0.5}
+    early: {sd: 0.57}
 p2s:
   streams: null
   surveys: [redd, holding, carcass]
@@ -378,9 +414,26 @@ forecast:
   timing_model: no_covariate
   spawners_known_by: 10-31
   draws: 4000
+  joint: true
+  genotypes_after_days: 14
+  flow_to_date: true
+  flow_stream: sacramento river
+  thresholds:
+    fish: []
+    entered: []
+  field_work: {trial: 1000, genotypes: 100, tags: 300}
+  program: null
+  priors:
+    level: {sd: 2.0}
+    slopes: {mean: 0.0, sd: 0.5}
+    sigma_year: {sd: 0.5}
+    typical_sigma: {median: 1.0, log_sd: 0.5}
+    trap_spread: {log_sd: 0.3}
 hindcast:
   seasons: 10
   weeks: [52, 4, 8, 12]
+  steps: [joint, flow_to_date, genotypes]
+  designed_until: 2022
 egg:
   models: [A, B, C, D]
   focus: null

@@ -1,6 +1,6 @@
 # Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.
 seed: 1
-season: {first_week: 45, last_week: 22, years_since_spawning: 1}
+season: {first_week: 45, last_week: 22, years_since_spawning: 1, stratum_days: 7}
 run: auto
 exclusions: []
 covariate_source: given
@@ -153,6 +153,8 @@ capture:
   year_effects: false
   drift: false
   log_flow: false
+  delayed: false
+  max_travel_days: 21
   cap_multiple: null
   prior_efficiency: 0.03
   prior_sd: 2.5
@@ -179,6 +181,11 @@ capture:
     tail: {lower: 0.1, upper: 0.92}
     week_loss: {upper: 4.6}
     season_level: {df: 5.0}
+    sigma_stratum: {shape: 2.0, rate: 8.0}
+    travel_days: {median: 2.0, log_sd: 1.0}
+    travel_spread: {median: 0.6, log_sd: 0.5}
+    travel_days_sigma: {sd: 0.5}
+    travel_spread_sigma: {sd: 0.3}
 abundance:
   sampler: gibbs
   sweeps: 80
@@ -227,6 +234,10 @@ dataset:
   separate_sites: []
   route_scenarios: {}
   redds_are_adults: []
+  noisy_streams: []
+  early_broods: null
+  flow_stream: null
+  designed_until: null
   forecast_date: null
   brood_years: null
 spring_run:
@@ -279,6 +290,7 @@ jpe:
   separate_sites: []
   water_year_type: null
   fry_length_mm: 35
+  fry_rearing_days: 60
   route_scenarios: {}
   checks:
     eggs_per_redd: 4895
@@ -298,6 +310,7 @@ stock_recruit:
   filled_spawners: false
   validation: leave_one_out
   folds: exact
+  joint: false
   min_years: 4
   max_sigma_p: 10.0
   collinear_above: 0.7
@@ -309,6 +322,29 @@ stock_recruit:
     beverton_holt_strength: {mean: 0.0, sd: 5.0}
     gamma: {mean: 0.0, sd: null, lower: -5.0, upper: 5.0}
     sigma_p: {mean: 0.0, sd: null, lower: 0.01, upper: null}
+joint:
+  covariates: [si_max_flow]
+  noisy_streams: []
+  early_broods: null
+  eggs_per_redd: 4895
+  eggs_per_adult: 2572
+  redds_are_adults: []
+  most_shared: 0.9
+  program: null
+  priors:
+    m: {mean: 5.5, sd: 3.0}
+    sigma_spawners: {median: 0.6, log_sd: 0.7}
+    logit_rho: {mean: 0.0, sd: 1.0}
+    tau: {median: 0.3, log_sd: 0.7}
+    method_offset: {sd: 2.0}
+    mu: {median: 0.15, log_sd: 1.0}
+    a: {sd: 1.0}
+    b: {mean: 0.8, sd: 0.3}
+    g0: {mean: 0.0, sd: 0.5}
+    sigma_g: {median: 0.2, log_sd: 0.7}
+    sigma_w: {median: 0.35, log_sd: 0.7}
+    sigma_e: {median: 0.6, log_sd: 0.5}
+    early: {sd: 0.57}
 p2s:
   streams: null
   surveys: [redd, holding, carcass]
@@ -349,11 +385,33 @@ timing:
     beta_phi: {mean: 0.0, sd: null, lower: -2.0, upper: 2.0}
     beta_lambda: {mean: 0.0, sd: null, lower: -2.0, upper: 2.0}
     rho_p: {a: 10.0, b: 10.0}
-forecast: {as_of: null, sites: null, stock_recruit_model: no_covariate, timing_model: no_covariate, spawners_known_by: 10-31,
-  draws: 4000}
+forecast:
+  as_of: null
+  sites: null
+  stock_recruit_model: no_covariate
+  timing_model: no_covariate
+  spawners_known_by: 10-31
+  draws: 4000
+  joint: true
+  genotypes_after_days: 14
+  flow_to_date: true
+  flow_stream: null
+  thresholds:
+    fish: []
+    entered: []
+  field_work: {trial: 1000, genotypes: 100, tags: 300}
+  program: null
+  priors:
+    level: {sd: 2.0}
+    slopes: {mean: 0.0, sd: 0.5}
+    sigma_year: {sd: 0.5}
+    typical_sigma: {median: 1.0, log_sd: 0.5}
+    trap_spread: {log_sd: 0.3}
 hindcast:
   seasons: 10
   weeks: [52, 4, 8, 12]
+  steps: [joint, flow_to_date, genotypes]
+  designed_until: null
 egg:
   models: [A, B, C, D]
   focus: null

@@ -18,6 +18,8 @@ stages:
     - data/prepared/catch.csv
     - data/prepared/trials.csv
     - data/prepared/sites.csv
+    - data/prepared/catch_days.csv
+    - data/prepared/marked_fish.csv
     params:
     - dataset.name
     - seed
@@ -168,6 +170,7 @@ stages:
     - sampler
     - diagnostics
     - stock_recruit
+    - joint
     - covariates
     - selection
     - run
@@ -214,6 +217,7 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
+    - data/prepared/gauges.csv
     - full/capture
     - full/spring_run
     - full/abundance
@@ -230,6 +234,7 @@ stages:
     - capture
     - abundance
     - stock_recruit
+    - joint
     - timing
     - forecast
     - spring_run

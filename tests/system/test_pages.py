@@ -96,9 +96,9 @@ def test_a_seasons_weeks_and_trials_can_be_read(report, demo_run):
 
 
 def test_a_site_with_no_seasons_says_so(report):
-    report.execute_script(
-        "delete seasons.cedar; withSeasons.splice(withSeasons.findIndex(p => p.keys[0] == 'cedar'), 1)"
-    )
+    removal = "delete seasons.cedar; withSeasons.splice(withSeasons.findIndex(p => p.keys[0] == 'cedar'), 1)"
+    # As a script of the page's own, since Firefox keeps the driver's apart from the page's variables.
+    report.execute_script("document.body.appendChild(document.createElement('script')).text = arguments[0]", removal)
     Select(find(report, "#site")).select_by_visible_text("Cedar Creek (simulated)")
     assert "has no season" in find(report, "#season-summary").text and not find(report, "#season-chart").is_displayed()
 
