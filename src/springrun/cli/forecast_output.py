@@ -61,5 +61,5 @@ def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
 def show_change(by_site: pl.DataFrame | None, folder: StageFolder) -> None:
     if by_site is not None:
         show(by_site.drop("since"), f"Change since the forecast as of {by_site['since'][0]}")
-    if "change" in folder.manifest.tables:
-        show(folder.table("change").filter("moved").select("cause", "change"), "The sum's change, by cause")
+    if "change" in folder.manifest.tables and (moved := folder.table("change").filter("moved")).height:
+        show(moved.select("cause", "change"), "The sum's change, by cause")
