@@ -25,7 +25,8 @@ col = pl.col
 LOCAL = ("dataset=local", "engine=embedded")
 DAILY = ("capture=delayed", "season.stratum_days=1")
 MODELS = {"default": (), "delayed, weekly": ("capture=delayed",), "delayed, daily": DAILY}
-SEASONS = 10
+SHORTER = ("sampler.warmup=200", "sampler.draws=300", "sampler.max_depth=7", "sampler.retries=0", "capture.draws=400")
+SEASONS = 5
 
 
 def totals(tables: Tables, config: Config, runner: Runner) -> pl.DataFrame:
@@ -47,7 +48,9 @@ def simulation(runner: Runner) -> None:
         for seed in range(SEASONS):
             season = simulate_delays(seed)
             with tempfile.TemporaryDirectory() as scratch:
-                config = load_config(*LOCAL, *WINDOW, *overrides, f"dataset.path='{season.write(Path(scratch))}'")
+                config = load_config(
+                    *LOCAL, *WINDOW, *SHORTER, *overrides, f"dataset.path='{season.write(Path(scratch))}'"
+                )
                 row = totals(load_dataset(config).tables, config, runner).row(0, named=True)
             errors.append(row["median"] / season.fish.sum() - 1)
             covered.append(row["q025"] <= season.fish.sum() <= row["q975"])
@@ -58,14 +61,15 @@ def simulation(runner: Runner) -> None:
 
 def export(folder: Path, runner: Runner) -> None:
     """The same program with its recaptures put in their week of release shows the effect of the delays alone."""
-    config = load_config(*LOCAL, "capture=delayed", f"dataset.path='{folder}'")
+    words = (*LOCAL, *SHORTER, "capture=delayed", f"dataset.path='{folder}'")
+    config, no_travel = load_config(*words), load_config(*words, "capture.priors.travel_days.median=0.1")
     tables = load_dataset(config).tables
     at_once = (
         tables["marked_fish"]
         .group_by("site", "release_id", "date", "released")
         .agg(col("recaptured").sum(), test_days=0.5, caught_on=col("date").first())
     )
-    delayed, undelayed = totals(tables, config, runner), totals(tables | {"marked_fish": at_once}, config, runner)
+    delayed, undelayed = totals(tables, config, runner), totals(tables | {"marked_fish": at_once}, no_travel, runner)
     both = delayed.filter(col("trials") > 0).join(undelayed, on=["site", "run_year"], suffix="_at_once")
     change = col("median") / col("median_at_once") - 1
     by_site = both.group_by("site").agg(

@@ -1,13 +1,15 @@
 // Capture probability at one trap when marked fish take days to reach it, after Bonner and Schwarz (2011).
-// A cell is the part of one stratum in which one release's fish may arrive. A release's cells are consecutive.
+// A cell is one day on which one release's fish may arrive, and has its stratum's capture probability.
+// A release's cells are consecutive.
 functions {
   #include functions/partial_centring.stan
 
   // The share of its release that arrives in each cell. Travel time is log-normal, and all arrive by the last cell.
   vector arrival_shares(vector log_end, vector log_median, vector log_sd, array[] int previous, array[] int last) {
-    vector[rows(log_end)] arrived = Phi((log_end - log_median) ./ log_sd);
-    vector[rows(log_end)] within = arrived - append_row(arrived, 0)[previous];
-    return (within + 1e-9) ./ (arrived[last] + 1e-7);  // a straggler's chance must not round to zero
+    // Far in the tail, only the share still to come keeps its digits. A floor there would make a second mode.
+    vector[rows(log_end)] to_come = 0.5 * erfc((log_end - log_median) ./ log_sd / sqrt2());
+    vector[rows(log_end)] within = append_row(to_come, 1)[previous] - to_come;
+    return (within + 1e-200) ./ (1 - to_come[last] + 1e-12);
   }
 
   vector sum_by_release(vector values, array[] int first_cell, array[] int last_cell) {
@@ -62,6 +64,7 @@ data {
   real prior_typical_sigma_p_median, prior_typical_sigma_p_log_sd;
   real prior_typical_sigma_year_shape, prior_typical_sigma_year_rate;
   real prior_sigma_stratum_shape, prior_sigma_stratum_rate;
+  real prior_least_travel_spread_sd;
   real prior_travel_days_median, prior_travel_days_log_sd;
   real prior_travel_spread_median, prior_travel_spread_log_sd;
   real prior_travel_days_sigma_sd, prior_travel_spread_sigma_sd;
@@ -108,7 +111,7 @@ transformed parameters {
   vector[n_strata] stratum_level = week_level[week];
   if (short_strata) stratum_level = effect_value(z_stratum, week_level[week], scale, stratum_guess, stratum_precision);
   vector[n_releases] log_median = log(travel_days) + travel_days_sigma * z_days;
-  vector[n_releases] log_sd = travel_spread * exp(travel_spread_sigma * z_spread);
+  vector[n_releases] log_sd = prior_least_travel_spread_sd + travel_spread * exp(travel_spread_sigma * z_spread);
   vector[n_cells] chance = arrival_shares(log_end, log_median[release], log_sd[release], previous, last)
                            .* append_row(inv_logit(stratum_level + log_effort), 0)[stratum];
 }

@@ -33,7 +33,8 @@ def capture_delayed(priors: Priors, rng: Rng) -> tuple[dict[str, Any], dict[str,
     days, rows = [FIRST_DAY + timedelta(day) for day in range(7 * WEEKS)], []
     for start in range(0, len(days) - LONGEST, 3):
         median = truth["travel_days"] * rng.lognormal(0, truth["travel_days_sigma"])
-        arrival = start + _travel_days(median, truth["travel_spread"] * rng.lognormal(0, spread_sigma), rng)
+        log_sd = priors["least_travel_spread"]["sd"] + truth["travel_spread"] * rng.lognormal(0, spread_sigma)
+        arrival = start + _travel_days(median, log_sd, rng)
         caught = np.bincount(arrival[rng.random(RELEASED) < chance[arrival]], minlength=len(days))
         rows += [(f"R{start}", days[start], days[at], int(caught[at])) for at in range(start, start + LONGEST + 1)]
     fish = pl.DataFrame(rows, ["release_id", "date", "caught_on", "recaptured"], orient="row")

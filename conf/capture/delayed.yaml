@@ -2,3 +2,5 @@
 defaults: [published, _self_]
 delayed: true
 log_flow: true
+priors:
+  least_travel_spread: {sd: 0.2}  # added to every release's SD of ln(travel time), since dates hide the hour

@@ -56,7 +56,7 @@ def test_daily_strata_recover_each_day_and_add_up_to_weeks(folder, tables, runne
     capture = estimate_capture(tables, config, runner)
     found = estimate_abundance(tables, capture.tables, capture.draws, config, runner).tables
     days, weeks = found["strata"], found["weekly"]
-    assert ((days["q025"] <= SEASON.fish) & (SEASON.fish <= days["q975"].to_numpy())).mean() > 0.85
+    assert pl.Series(SEASON.fish).is_between(days["q025"], days["q975"]).mean() > 0.85
     assert found["annual"]["median"][0] == pytest.approx(SEASON.fish.sum(), rel=0.07)
     by_week = days.group_by("week", maintain_order=True).agg(col("median").sum())
     np.testing.assert_allclose(by_week["median"][1:-1], weeks["median"][1:-1], rtol=0.06)
@@ -142,13 +142,8 @@ def test_fish_cannot_be_caught_in_a_week_that_was_not_fished_or_after_the_window
     fish = marked_fish(releases(6), recaptures(("a", 7, 5), ("a", 23, 1)))
     weeks = pl.DataFrame({"site": "a", "run_year": 2021, "week": [1, 2, 3], "unmarked": [4, None, 4]})
     layout = lay_out(fish, weekly_strata(weeks.with_columns(flow_z=0.0, log_effort=0.0), Season(1, 3)), 21)
-    assert layout.data["stratum"].tolist() == [1, 3, 2, 3] and layout.data["end_days"].tolist() == [
-        1.5,
-        8.5,
-        15.5,
-        21.5,
-    ]
-    assert layout.data["recaptured"].tolist() == [5, 0, 0, 0] and layout.not_counted == 1
+    assert layout.data["stratum"].tolist() == [1] * 2 + [3] * 7 + [2] * 7 + [3] * 6
+    assert layout.data["recaptured"].tolist() == [0, 5] + [0] * 20 and layout.not_counted == 1
 
 
 def test_what_it_cannot_do_is_explained(folder, tables, demo):
@@ -175,4 +170,4 @@ def test_every_stage_and_its_diagnosis_run_with_it(folder, tmp_path):
     assert pl.read_csv(tmp_path / "out/abundance/strata.csv")["days"].to_list() == [3, 3, 1] * 9
     assert "travel time" in (tmp_path / "out/report/report.html").read_text()
     springrun(tmp_path, "diagnose", "capture", "--results", "out", "--out", "page")
-    assert "travel_days" in (tmp_path / "page/diagnose.html").read_text()
+    assert "fish recaptured" in (tmp_path / "page/diagnose.html").read_text()

@@ -105,7 +105,7 @@ def lay_out(fish: pl.DataFrame, strata: pl.DataFrame, max_travel_days: int) -> L
 
 
 def _cells(releases: pl.DataFrame, fish: pl.DataFrame, strata: pl.DataFrame, max_travel_days: int) -> pl.DataFrame:
-    """first_day names a cell's stratum, and is empty beyond the season. `arrivals` is a rough count of marked fish."""
+    """A row for each release and day. first_day names its stratum, and is empty beyond the season."""
     horizon = pl.when(col("test_days") > 0).then(col("test_days").floor()).otherwise(max_travel_days).cast(pl.Int64)
     days = releases.select("release", "release_id", "released", "date", lag=pl.int_ranges(horizon + 1)).explode("lag")
     calendar = strata.select("first_day", day=pl.int_ranges("days")).explode("day")
@@ -118,11 +118,8 @@ def _cells(releases: pl.DataFrame, fish: pl.DataFrame, strata: pl.DataFrame, max
         .sort("release", "lag")
     )
     pooled_share = col("recaptured").sum().over("lag") / col("recaptured").sum().clip(1)
-    cells = days.with_columns(arrivals=col("released") * pooled_share, cell=col("first_day").rle_id())
     # Crews empty the trap in the morning, so a fish counted a day after its release took about that long.
-    return cells.group_by("release", "cell", maintain_order=True).agg(
-        col("first_day").first(), col("recaptured", "arrivals").sum(), end_days=col("lag").max() + 0.5
-    )
+    return days.with_columns(arrivals=col("released") * pooled_share, end_days=col("lag") + 0.5)
 
 
 def _strata_data(reached: pl.DataFrame) -> dict[str, Any]:
