@@ -28,6 +28,8 @@ AGREES, EXPLAINED, UNEXPLAINED, MOVED, UNCHECKED = VERDICTS = (
 )
 GAP_LEEWAY = 1.25  # times the recorded gap, and then the tolerance, for another machine's Monte Carlo error
 ROUNDING = 1e-9
+# A figure that seeds alone move by more than its tolerance may stray this much further before it counts as moved.
+RANGE_OVER_SEEDS = {"conditional": 6.5}  # the widest of Battle Creek's models, over five seeds
 
 
 class Excuse(NamedTuple):
@@ -82,7 +84,8 @@ def judge(row: Mapping[str, Any], ours: float) -> Judgement:
         return Judgement(ours, AGREES, None)
     if reason in EXCUSES and abs(gap - EXCUSES[reason].gap) <= ROUNDING:
         return Judgement(ours, EXPLAINED, REASONS[reason])
-    if reason in SUSPECTS and _within_record(gap, row["gap"] or 0.0, row["tolerance"]):
+    leeway = row["tolerance"] + RANGE_OVER_SEEDS.get(reason, 0.0)
+    if reason in SUSPECTS and _within_record(gap, row["gap"] or 0.0, leeway):
         if row.get("cause") and abs(row["tried"] - row["published"]) <= row["tolerance"] + ROUNDING:
             return Judgement(ours, EXPLAINED, CAUSES[row["cause"]])
         return Judgement(ours, UNEXPLAINED, REASONS[reason])

@@ -27,6 +27,7 @@ class Definition:
     shortcuts: tuple[Shortcut, ...] = ()
     key: str = "program"
     priors_of_data: tuple[str, ...] = ()  # priors that shape the data, and that the program does not read
+    is_fitted: Callable[[Config], bool] = lambda _: True  # for a model that its stage fits only on request
 
     def program(self, settings: StanModel) -> Program:
         return Program.chosen(self.packaged(settings), getattr(settings, self.key), settings.prior_numbers())

@@ -28,6 +28,7 @@ def chosen_programs(stage: Stage, config: Config) -> list[Chosen]:
     return [
         Chosen(definition, settings, definition.program(settings))
         for definition in stage.definitions
+        if definition.is_fitted(config)
         for settings in getattr(config, definition.group).compared
     ]
 
@@ -56,7 +57,7 @@ def record_methods(manifest: Manifest, fits: Sequence[Row]) -> None:
 
 
 def edited_programs(stages: Sequence[Stage], config: Config) -> list[Definition]:
-    definitions = dict.fromkeys(definition for stage in stages for definition in stage.definitions)
+    definitions = dict.fromkeys(own for stage in stages for own in stage.definitions if own.is_fitted(config))
     return [own for own in definitions if any(map(own.is_edited, getattr(config, own.group).compared))]
 
 

@@ -1,6 +1,7 @@
 """The stock_recruit stage. Its model is imported only when it runs."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
@@ -38,7 +39,7 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE = Stage(
     name="stock_recruit",
     run=_run,
-    definitions=(DEFINITION, JOINT),
+    definitions=(DEFINITION, replace(JOINT, is_fitted=lambda config: config.stock_recruit.joint)),
     tables=("sites", "adults", "covariates", "water_years", "outmigrants"),
     keys=(*FITTING, "stock_recruit", "joint", "covariates", "selection", "run", "season"),
     needs=("abundance",),
