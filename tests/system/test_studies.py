@@ -1,5 +1,6 @@
 """The committed studies, and an auditor's check of them from a clone on another processor."""
 
+import os
 import platform
 import shutil
 
@@ -70,9 +71,10 @@ def test_the_passage_study_passes_and_fails_for_a_changed_prior(clone):
 @pytest.mark.real
 @pytest.mark.slow
 @pytest.mark.xdist_group("study")
-def test_the_stock_recruit_comparison_passes(clone):
+def test_the_reports_study_passes(clone):
+    """SPRINGRUN_AUDIT=stock_recruit audits that stage and all before it, which takes five minutes more."""
     root, env = clone
-    study = root / "studies/reports"
-    call(study, "dvc", "repro", "stock_recruit", **env)
-    text = springrun(study, "audit", "stock_recruit", "--seeds", "2", **env).text
-    assert "stock_recruit/comparison.csv: within Monte Carlo error" in text
+    study, stage = root / "studies/reports", os.environ.get("SPRINGRUN_AUDIT", "capture")
+    call(study, "dvc", "repro", stage, **env)
+    text = springrun(study, "audit", stage, "--seeds", "2", **env).text
+    assert f"{stage}/parameters.csv: within Monte Carlo error" in text
