@@ -107,10 +107,8 @@ def later_catch(bench: Bench) -> Figures:
             season = weekly.filter(site=site, run_year=year)
             passed = draws.pick("log_passed", model=BASELINE, run_year=year, forecast_week=week).astype(float)
             later = min(season["week"].to_list().index(week) + WEEKS_BEFORE_TRAPPING, season.height - 1)
-            so_far, total = (
-                _log_draws(*season.select("cumulative_mean", "cumulative_cv").row(at), len(passed), rng)
-                for at in (later, -1)
-            )
+            moments = season.select("cumulative_mean", "cumulative_cv").rows()
+            so_far, total = (_log_draws(mean, own, len(passed), rng) for mean, own in (moments[later], moments[-1]))
             errors.append(_typical_error(so_far - passed, total))
         rows.append({"site": site, "model": BASELINE, "forecast_week": week, "mae_rel": np.median(errors)})
     return {"timing/accuracy": pl.DataFrame(rows)}
