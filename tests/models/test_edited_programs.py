@@ -38,7 +38,8 @@ def with_variant(folder, group, name, *edits, overrides=QUICK):
 def test_a_program_that_is_not_stan_stops_its_stage_at_the_users_line(group, key, tmp_path, demo):
     name = DEFINITIONS[group, key].packaged(getattr(load_config(), group))
     path = write_variant(tmp_path, name, ("\nmodel {", "\nmodel {\nTHIS IS NOT STAN"))
-    config, line = load_config(f"{group}.{key}='{path}'"), path.read_text().splitlines().index("THIS IS NOT STAN") + 1
+    config = load_config(f"{group}.{key}='{path}'", *["stock_recruit=joint"] * (group == "joint"))
+    line = path.read_text().splitlines().index("THIS IS NOT STAN") + 1
     stage = STAGES["stock_recruit" if group == "joint" else group]
     with pytest.raises(StanError, match=rf"{path.name}, line {line}: "):
         check_programs(stage, config)
