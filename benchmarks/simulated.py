@@ -46,6 +46,22 @@ def trap_programme(
     )
 
 
+def plain_programme(rng: np.random.Generator, sites: int, seasons: int) -> dict[str, pl.DataFrame]:
+    """Traps that never vary: no year effect, drift, flow or weekly noise. A quarter of the weeks have a trial."""
+    catch, tried = [], []
+    run = stats.beta.pdf((np.arange(31) + 1) / 32, 5, 5)
+    for site in (f"trap {number}" for number in range(sites)):
+        capture = expit(rng.normal(-3.0, 0.6))
+        for year in range(2001, 2001 + seasons):
+            passing = rng.poisson(rng.lognormal(12, 0.7) * run / run.sum())
+            for week, fish in zip(WEEKS, passing, strict=True):
+                key = {"site": site, "run_year": year, "week": week}
+                catch.append(key | {"count": int(rng.binomial(fish, capture)), "hours_fished": 168})
+                if rng.random() < 0.25:
+                    tried.append(key | {"released": 400, "recaptured": int(rng.binomial(400, capture))})
+    return complete({"catch": pl.DataFrame(catch), "trials": pl.DataFrame(tried)})
+
+
 def spawner_record(rng: np.random.Generator, years: int, covariates: int, gamma: float) -> dict[str, pl.DataFrame]:
     """A Ricker stock with process error 0.6, where only the covariate x00 may matter."""
     year, spawners, x = (

@@ -33,12 +33,13 @@ transformed parameters {
   vector[n_trials] expected = expected_logit(beta_site[site], beta_flow[site], flow);
   if (n_traits > 0) expected += traits * beta_trait;
   vector[n_trials] scale = effect_scale(rep_vector(sigma_p, n_trials), guess_precision);
-  vector[n_trials] logit_p = effect_value(z_trial, expected, scale, logit_guess, guess_precision);
+  vector[n_trials] trial_deviate = effect_offset(z_trial, expected, scale, logit_guess, guess_precision);
+  vector[n_trials] logit_p = expected + trial_deviate;
 }
 model {
   #include functions/capture_priors.stan
   target += normal_lupdf(sigma_p | 0, prior_sigma_p_sd) + log_sigma_p;
-  target += deviate_lupdf(logit_p - expected | rep_vector(sigma_p, n_trials), shape) + sum(log(scale));
+  target += deviate_lupdf(trial_deviate | rep_vector(sigma_p, n_trials), shape) + sum(log(scale));
   if (!prior_only) target += recaptures_lupmf(recaptured | released, logit_p);
 }
 generated quantities {

@@ -7,6 +7,7 @@ functions {
   #include functions/integration.stan
   #include functions/recaptures.stan
   #include functions/skewed_deviate.stan
+  #include functions/skewed_centring.stan
   #include functions/season_effects.stan
 
   // A week's logit p without its own deviate, for trials and cases alike.
@@ -23,7 +24,9 @@ data {
   vector[n_seasons] season_time;  // means over a season's trials, for partial centring only
   vector[n_seasons] season_effort;
   matrix[n_seasons, n_modes] season_modes;
-  vector<lower=0>[n_sites] site_trials;
+  vector<lower=0>[n_sites] site_trials;  // these three are for partial centring too
+  vector<lower=0>[n_sites] trend_precision;
+  real<lower=0> sigma_p_guess;
   vector[n_cases] case_time;
   matrix[n_cases, n_modes] case_modes;
 
@@ -40,6 +43,7 @@ data {
 transformed data {
   vector[n_sites] spread_precision = site_trials;
   vector[n_sites] spread_scale = effect_scale(rep_vector(prior_site_spread_log_sd, n_sites), spread_precision);
+  vector[n_sites] trend_scale = effect_scale(rep_vector(prior_beta_trend_sd, n_sites), trend_precision);
 }
 parameters {
   real<offset=prior_mu_site_mean, multiplier=0.4> mu_site;
@@ -47,7 +51,7 @@ parameters {
   real<multiplier=0.2> mu_trend;
   real<lower=0> sigma_site;
   real<lower=0> sigma_flow;
-  real<offset=-0.5, multiplier=0.15> log_typical_sigma_p;
+  real<offset=log(sigma_p_guess), multiplier=0.15> log_typical_sigma_p;
   real<lower=0> typical_sigma_year;
   real<lower=0> drift_ratio;  // the drift's scale over sigma_p
   real<lower=prior_tail_lower, upper=prior_tail_upper> tail;
@@ -64,13 +68,14 @@ parameters {
 }
 transformed parameters {
   vector[n_sites] log_sigma_p = effect_value(z_sigma_p, rep_vector(log_typical_sigma_p, n_sites), spread_scale,
-                                             rep_vector(-0.5, n_sites), spread_precision);
+                                             rep_vector(log(sigma_p_guess), n_sites), spread_precision);
   vector[n_sites] sigma_p = exp(log_sigma_p);
   vector[n_sites] sigma_year = typical_sigma_year * exp(prior_site_spread_log_sd * z_sigma_year);
-  vector[n_sites] beta_trend = mu_trend + prior_beta_trend_sd * z_trend;
+  vector[n_sites] beta_trend = effect_value(z_trend, rep_vector(mu_trend, n_sites), trend_scale, rep_vector(0, n_sites),
+                                            trend_precision);
   vector[n_sites] site_precision = inv(inv(level_precision) + square(sigma_year) ./ site_seasons);
   #include functions/capture_sites.stan
-  matrix[n_seasons, n_modes] drift = diag_pre_multiply(drift_ratio * sigma_p[season_site], z_drift);
+  matrix[n_seasons, n_modes] drift = rep_matrix(drift_ratio * sigma_p[season_site], n_modes) .* z_drift;
   vector[n_seasons] season_level;
   vector[n_trials] logit_p;
   vector[2] shape = [tail, prior_week_loss_upper]';
@@ -80,16 +85,21 @@ transformed parameters {
                                   + (effort_in_trial - 1) * season_effort + drift_at(season_modes, drift);
     vector[n_seasons] precision = season_trials ./ (square(sigma_p[season_site]) + season_noise);
     vector[n_seasons] season_scale = effect_scale(sigma_year[season_site], precision);
-    season_level = effect_value(z_season, beta_site[season_site], season_scale, season_guess - explained, precision);
+    vector[n_seasons] season_offset = effect_offset(z_season, beta_site[season_site], season_scale,
+                                                    season_guess - explained, precision);
+    season_level = beta_site[season_site] + season_offset;
 
     vector[n_trials] expected = expected_logit(season_level[season], beta_flow[site], flow, beta_trend[site], time,
                                                effort_in_trial * log_effort, drift_at(modes, drift[season]));
     if (n_traits > 0) expected += traits * beta_trait;
-    vector[n_trials] scale = effect_scale(sigma_p[site], guess_precision);
-    logit_p = effect_value(z_trial, expected, scale, logit_guess, guess_precision);
-    log_prior = season_lpdf(season_level | beta_site[season_site], sigma_year[season_site], prior_season_level_df)
-                + deviate_lpdf(logit_p - expected | sigma_p[site], shape)
-                + sum(log(season_scale)) + sum(log(scale));
+    vector[n_trials] sd = sigma_p[site];
+    vector[n_trials] scale = effect_scale(sd, guess_precision);
+    matrix[n_trials, 2] bent = bend(z_trial, tail * scale ./ sd);
+    vector[n_trials] trial_deviate = effect_offset(bent[, 1], expected, scale, logit_guess, guess_precision);
+    logit_p = expected + trial_deviate;
+    log_prior = season_lpdf(season_offset | rep_vector(0, n_seasons), sigma_year[season_site], prior_season_level_df)
+                + deviate_lpdf(trial_deviate | sd, shape)
+                + sum(log(season_scale)) + sum(log(scale .* bent[, 2]));
   }
 }
 model {
@@ -99,7 +109,7 @@ model {
   log_sigma_p ~ normal(log_typical_sigma_p, prior_site_spread_log_sd);
   typical_sigma_year ~ gamma(prior_typical_sigma_year_shape, prior_typical_sigma_year_rate);
   drift_ratio ~ gamma(prior_drift_ratio_shape, prior_drift_ratio_rate);
-  z_trend ~ std_normal();
+  beta_trend ~ normal(mu_trend, prior_beta_trend_sd);
   z_sigma_year ~ std_normal();
   to_vector(z_drift) ~ std_normal();
   target += log_prior;

@@ -43,20 +43,22 @@ transformed parameters {
   #include functions/capture_sites.stan
   vector[n_seasons] season_precision = season_trials ./ (square(sigma_p[season_site]) + season_noise);
   vector[n_seasons] season_scale = effect_scale(sigma_year[season_site], season_precision);
-  vector[n_seasons] season_level = effect_value(z_season, beta_site[season_site], season_scale,
-                                                season_guess - beta_flow[season_site] .* season_flow, season_precision);
+  vector[n_seasons] season_offset = effect_offset(z_season, beta_site[season_site], season_scale,
+                                                  season_guess - beta_flow[season_site] .* season_flow, season_precision);
+  vector[n_seasons] season_level = beta_site[season_site] + season_offset;
   vector[0] shape;
   vector[n_trials] expected = expected_logit(season_level[season], beta_flow[site], flow, log_effort);
   if (n_traits > 0) expected += traits * beta_trait;
   vector[n_trials] scale = effect_scale(sigma_p[site], guess_precision);
-  vector[n_trials] logit_p = effect_value(z_trial, expected, scale, logit_guess, guess_precision);
+  vector[n_trials] trial_deviate = effect_offset(z_trial, expected, scale, logit_guess, guess_precision);
+  vector[n_trials] logit_p = expected + trial_deviate;
 }
 model {
   #include functions/capture_priors.stan
   sigma_p ~ student_t(prior_sigma_p_by_site_df, 0, prior_sigma_p_by_site_scale);
   sigma_year ~ student_t(prior_sigma_year_by_site_df, 0, prior_sigma_year_by_site_scale);
-  target += season_lupdf(season_level | beta_site[season_site], sigma_year[season_site]) + sum(log(season_scale));
-  target += deviate_lupdf(logit_p - expected | sigma_p[site], shape) + sum(log(scale));
+  target += season_lupdf(season_offset | rep_vector(0, n_seasons), sigma_year[season_site]) + sum(log(season_scale));
+  target += deviate_lupdf(trial_deviate | sigma_p[site], shape) + sum(log(scale));
   if (!prior_only) target += recaptures_lupmf(recaptured | released, logit_p);
 }
 generated quantities {

@@ -45,7 +45,8 @@ _MOVED_OUT = {
     "data.prepare.daily": {"data.prepare.trials": "weekly_trials releases_by_week"},
     "data.prepare.recaptures": {"data.prepare.release_sites": "with_sites"},
     "models.capture.fit": {
-        "models.capture.fast.predictions": "SiteDraws site_draws expected_logit trait_effect trial_offset"
+        "models.capture.fast.predictions": "SiteDraws site_draws expected_logit trait_effect trial_offset",
+        "models.capture.hints": "trial_guesses TYPICAL_SIGMA_P TUNING",
     },
     "models.capture.update": {"models.capture.fast.reweight": "trial_logits"},
     "models.capture.validation": {"models.capture.fast.reweight": "trial_log_lik"},

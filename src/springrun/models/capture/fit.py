@@ -5,24 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.special import logit
 
 from springrun.config.models import Capture
 from springrun.inference.diagnostics import Diagnostics
-from springrun.inference.engines import Tuning
 from springrun.inference.predictor import Predictor
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Draws, Fitter
 from springrun.inference.summaries import summarise_chains
 from springrun.jobs.job import Job
-from springrun.models.capture import drift
+from springrun.models.capture import drift, hints
 from springrun.models.capture.definition import choice_for
 from springrun.moved import keep_old_names
 
 MIN_POOLED_SITES = 3
-TYPICAL_SIGMA_P = 0.7
 HYPERPARAMETERS = ("mu_site", "sigma_site", "mu_flow", "sigma_flow")
-TUNING = Tuning(init_radius=1, parallel_chains=2)
 OWN_TRIALS, OTHER_SITES, PRIOR = "own trials", "other sites", "prior"
 
 
@@ -62,79 +58,30 @@ def traits_of(trials: pl.DataFrame, settings: Capture) -> np.ndarray:
     return np.array(traits, float).reshape(len(traits), trials.height).T
 
 
-def _rough_site_lines(
-    site: np.ndarray, flow: np.ndarray, logit_p: np.ndarray, precision: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Weighted least squares by site. It shapes the sampler's coordinates, and has no effect on the posterior."""
-    weight = 1 / (TYPICAL_SIGMA_P**2 + 1 / precision)
-    total = np.bincount(site, weight)
-    site_flow = np.bincount(site, weight * flow) / total
-    centred = flow - site_flow[site]
-    contrast = np.bincount(site, weight * centred**2)
-    return {
-        "site_flow": site_flow,
-        "level_guess": np.bincount(site, weight * logit_p) / total,
-        "level_precision": total,
-        "slope_guess": np.bincount(site, weight * centred * logit_p) / (contrast + 1e-6),
-        "slope_precision": contrast,
-    }
-
-
-def trial_guesses(trials: pl.DataFrame) -> dict[str, np.ndarray]:
-    """What each trial alone says of its logit p, for partial centring."""
-    released, recaptured = trials["released"].to_numpy(), trials["recaptured"].to_numpy()
-    rough = (recaptured + 0.5) / (released + 1)
-    return {"logit_guess": logit(rough), "guess_precision": released * rough * (1 - rough)}
-
-
 def _site_data(trials: pl.DataFrame, site: np.ndarray, pooled: np.ndarray, settings: Capture) -> dict[str, Any]:
-    flow, guesses = trials["flow_z"].to_numpy() * settings.flow, trial_guesses(trials)
-    at_usual_effort = guesses["logit_guess"] - trials["log_effort"].to_numpy()
-    data = {
+    return {
         "n_trials": trials.height,
         "n_sites": len(pooled),
         "n_traits": len(settings.trial_covariates),
         "site": site + 1,
         "released": trials["released"].to_numpy(),
         "recaptured": trials["recaptured"].to_numpy(),
-        "flow": flow,
+        "flow": trials["flow_z"].to_numpy() * settings.flow,
         "traits": traits_of(trials, settings),
         "pooled": pooled.astype(float),
     }
-    return data | guesses | _rough_site_lines(site, flow, at_usual_effort, guesses["guess_precision"])
 
 
-def _season_data(
-    trials: pl.DataFrame, data: dict[str, Any], season: np.ndarray, season_site: np.ndarray
-) -> dict[str, Any]:
-    count, log_effort = np.bincount(season), trials["log_effort"].to_numpy()
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(season, values) / count
-
+def _season_data(trials: pl.DataFrame, season: np.ndarray, season_site: np.ndarray) -> dict[str, Any]:
     seasons = {
-        "log_effort": log_effort,
-        "n_seasons": len(count),
+        "log_effort": trials["log_effort"].to_numpy(),
+        "n_seasons": len(season_site),
         "season": season + 1,
         "season_site": season_site + 1,
-        "season_guess": mean(data["logit_guess"] - log_effort),
-        "season_trials": count,
-        "site_seasons": np.bincount(season_site),
-        "season_flow": mean(data["flow"]),
-        "season_noise": mean(1 / data["guess_precision"]),
     }
     if "time" not in trials.columns:
         return seasons
-    time, modes = trials["time"].to_numpy(), drift.modes_at(trials)
-    return seasons | {
-        "time": time,
-        "n_modes": drift.MODES,
-        "modes": modes,
-        "season_time": mean(time),
-        "season_effort": mean(log_effort),
-        "season_modes": np.column_stack([mean(mode) for mode in modes.T]),
-        "site_trials": 0.5 * (np.bincount(season_site, count - 1)),
-    }
+    return seasons | {"time": trials["time"].to_numpy(), "n_modes": drift.MODES, "modes": drift.modes_at(trials)}
 
 
 def _reported(settings: Capture, pooled: bool) -> list[str]:
@@ -182,7 +129,8 @@ def lay_out(trials: pl.DataFrame, settings: Capture) -> Layout:
     pairs, season = np.unique(np.column_stack([site, trials["run_year"]]), axis=0, return_inverse=True)
     data = _site_data(trials, site, pooled, settings) | _no_cases(trials, settings)
     if settings.year_effects:
-        data |= _season_data(trials, data, season, pairs[:, 0])
+        data |= _season_data(trials, season, pairs[:, 0])
+    data |= hints.for_trials(trials, data)
     seasons = [(str(sites[at]), int(year)) for at, year in pairs]
     return Layout(data, sites.tolist(), seasons, bool(pooled.any()), _reported(settings, bool(pooled.any())))
 
@@ -192,7 +140,7 @@ def fit_trials(
 ) -> CaptureFit:
     data, sites, seasons, pooled, monitor = lay_out(trials, settings)
     effects = ["logit_p", *["season_level"] * settings.year_effects, *["drift"] * settings.drifts]
-    fit = fitter.sample(program, data, seed, monitor, effects, TUNING, predicts=settings.draws * predicts)
+    fit = fitter.sample(program, data, seed, monitor, effects, hints.tuning(data), predicts=settings.draws * predicts)
     chains = {name: fit.chains[name] for name in monitor} | fit.added
     return CaptureFit(
         sites=sites,

@@ -7,6 +7,7 @@ from springrun.config.schema import Config
 from springrun.inference.recipe import NO_INFORMATION, Observations, Recipe, sampled_by, without_hints
 from springrun.inference.sampling import Fitter, seed_for
 from springrun.models.capture import fit as fitting
+from springrun.models.capture import hints
 from springrun.models.capture.definition import choice_for
 
 BY_SITE = ("beta_site", "beta_flow", "beta_trend", "sigma_year")
@@ -29,7 +30,7 @@ def recipe(trials: pl.DataFrame, group: str, config: Config) -> Recipe:
         coords={"site": layout.sites, "trait": settings.trial_covariates, "trial": labels},
         observations=Observations("recaptured", "fish recaptured", "trial", trials["recaptured"].to_numpy(), batches),
         group="capture",
-        tuning=fitting.TUNING,
+        tuning=hints.tuning(layout.data),
         for_the_prior=without_hints(layout.data, "site_trials")
         | {"season_noise": np.full(len(layout.seasons), 1 / NO_INFORMATION)},
         **sampled_by(Fitter.of(config)),

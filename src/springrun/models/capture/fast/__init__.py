@@ -3,11 +3,11 @@
 from springrun.inference.chooser import Shortcut
 
 UPDATES = {
-    "capture": Shortcut("update", "capture", "ee4ed931bc5674232d21c927adf6408b3a47c2def571d42bfdac85f2e6ce512a"),
+    "capture": Shortcut("update", "capture", "5fea29e17e3e1aa7d0f8e8aecf521722556d8c7cc524368a7c6fccf621a099d0"),
     "capture_year_effects": Shortcut(
-        "reweighting", "capture_year_effects", "27d01f162281fe69a5d5dc37209df8097fa6f1323e3cfe9b5ad703c30adcbfff"
+        "reweighting", "capture_year_effects", "bdbb6a7110d14ee1e48837f021c175e8b3ee5e4e65e235dc95a19670cd8f1a42"
     ),
     "capture_drift": Shortcut(
-        "update", "capture_drift", "af591a14f805cc950d872c8ed66d3ca2f08abafe02bccee69272c6d6f36cc6d2"
+        "update", "capture_drift", "035e0335cb700e3c314e1c86fe923eb2dda439fe8b461416fe1f690dfba79706"
     ),
 }

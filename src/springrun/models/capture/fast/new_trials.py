@@ -9,7 +9,8 @@ from springrun.inference.engines import Tuning
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
 from springrun.models.capture.fast.predictions import SiteDraws
-from springrun.models.capture.fit import CaptureFit, trial_guesses
+from springrun.models.capture.fit import CaptureFit
+from springrun.models.capture.hints import trial_guesses
 
 BY_SITE = ("beta_site", "beta_flow", "sigma_p")
 

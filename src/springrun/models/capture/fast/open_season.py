@@ -11,7 +11,8 @@ from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
 from springrun.models.capture import drift
 from springrun.models.capture.fast.predictions import SiteDraws
-from springrun.models.capture.fit import CaptureFit, trial_guesses
+from springrun.models.capture.fit import CaptureFit
+from springrun.models.capture.hints import trial_guesses
 
 BY_SITE = ("beta_site", "beta_flow", "beta_trend", "sigma_p", "sigma_year")
 

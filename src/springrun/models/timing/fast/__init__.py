@@ -2,4 +2,4 @@
 
 from springrun.inference.chooser import Shortcut
 
-BATCHED = Shortcut("hmc", "timing", "b394ccfd350835d09b6ca734b149cc3fdffe08eda6de8c080287eb6e734bbbe1")
+BATCHED = Shortcut("hmc", "timing", "def2d3d7961125102fbc17fcc8e70e760782d15e0b182e5689848b32b97398a8")
