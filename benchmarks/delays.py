@@ -25,7 +25,6 @@ col = pl.col
 LOCAL = ("dataset=local", "engine=embedded")
 DAILY = ("capture=delayed", "season.stratum_days=1")
 MODELS = {"default": (), "delayed, weekly": ("capture=delayed",), "delayed, daily": DAILY}
-SHORTER = ("sampler.warmup=200", "sampler.draws=300", "sampler.max_depth=7", "sampler.retries=0", "capture.draws=400")
 SEASONS = 5
 
 
@@ -49,7 +48,7 @@ def simulation(runner: Runner) -> None:
             season = simulate_delays(seed)
             with tempfile.TemporaryDirectory() as scratch:
                 config = load_config(
-                    *LOCAL, *WINDOW, *SHORTER, *overrides, f"dataset.path='{season.write(Path(scratch))}'"
+                    *LOCAL, *WINDOW, *overrides, f"dataset.path='{season.write(Path(scratch))}'"
                 )
                 row = totals(load_dataset(config).tables, config, runner).row(0, named=True)
             errors.append(row["median"] / season.fish.sum() - 1)
@@ -61,7 +60,7 @@ def simulation(runner: Runner) -> None:
 
 def export(folder: Path, runner: Runner) -> None:
     """The same program with its recaptures put in their week of release shows the effect of the delays alone."""
-    words = (*LOCAL, *SHORTER, "capture=delayed", f"dataset.path='{folder}'")
+    words = (*LOCAL, "capture=delayed", f"dataset.path='{folder}'")
     config, no_travel = load_config(*words), load_config(*words, "capture.priors.travel_days.median=0.1")
     tables = load_dataset(config).tables
     at_once = (

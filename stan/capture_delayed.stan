@@ -47,6 +47,8 @@ data {
   array[n_cells] int<lower=1, upper=n_strata + 1> stratum;  // the last stands for any that was not fished
   vector<lower=0>[n_cells] end_days;                        // from the release to the cell's end
   vector<lower=0>[n_cells] recaptured;
+  vector[n_releases] days_guess;                            // of log_median, for the sampler's coordinates only
+  vector<lower=0>[n_releases] days_precision;
 
   int<lower=0, upper=1> scored;                   // 1 gives each release's log_lik and predicted recaptures
   int<lower=0> n_cases;                           // all the strata of one season, and its weeks
@@ -102,15 +104,21 @@ parameters {
 }
 transformed parameters {
   vector[n_seasons] season_scale = effect_scale(rep_vector(sigma_year, n_seasons), season_precision);
-  vector[n_seasons] level = effect_value(z_season, rep_vector(beta_site, n_seasons), season_scale, season_guess,
-                                         season_precision);
+  vector[n_seasons] season_offset = effect_offset(z_season, rep_vector(beta_site, n_seasons), season_scale,
+                                                  season_guess, season_precision);
+  vector[n_seasons] level = beta_site + season_offset;
   vector[n_weeks] expected = level[season] + beta_flow * flow;
   vector[n_weeks] week_scale = effect_scale(rep_vector(sigma_p, n_weeks), week_precision);
-  vector[n_weeks] week_level = effect_value(z_week, expected, week_scale, week_guess, week_precision);
+  vector[n_weeks] week_offset = effect_offset(z_week, expected, week_scale, week_guess, week_precision);
+  vector[n_weeks] week_level = expected + week_offset;
   vector[n_strata] scale = effect_scale(rep_vector(sigma_stratum, n_strata), stratum_precision);
-  vector[n_strata] stratum_level = week_level[week];
-  if (short_strata) stratum_level = effect_value(z_stratum, week_level[week], scale, stratum_guess, stratum_precision);
-  vector[n_releases] log_median = log(travel_days) + travel_days_sigma * z_days;
+  vector[n_strata] stratum_offset = rep_vector(0, n_strata);
+  if (short_strata) stratum_offset = effect_offset(z_stratum, week_level[week], scale, stratum_guess, stratum_precision);
+  vector[n_strata] stratum_level = week_level[week] + stratum_offset;
+  vector[n_releases] days_scale = effect_scale(rep_vector(travel_days_sigma, n_releases), days_precision);
+  vector[n_releases] days_offset = effect_offset(z_days, rep_vector(log(travel_days), n_releases), days_scale,
+                                                 days_guess, days_precision);
+  vector[n_releases] log_median = log(travel_days) + days_offset;
   vector[n_releases] log_sd = prior_least_travel_spread_sd + travel_spread * exp(travel_spread_sigma * z_spread);
   vector[n_cells] chance = arrival_shares(log_end, log_median[release], log_sd[release], previous, last)
                            .* append_row(inv_logit(stratum_level + log_effort), 0)[stratum];
@@ -125,11 +133,11 @@ model {
   travel_spread ~ lognormal(log(prior_travel_spread_median), prior_travel_spread_log_sd);
   travel_days_sigma ~ normal(0, prior_travel_days_sigma_sd);
   travel_spread_sigma ~ normal(0, prior_travel_spread_sigma_sd);
-  z_days ~ std_normal();
   z_spread ~ std_normal();
-  target += normal_lupdf(level | beta_site, sigma_year) + sum(log(season_scale));
-  target += normal_lupdf(week_level | expected, sigma_p) + sum(log(week_scale));
-  if (short_strata) target += normal_lupdf(stratum_level | week_level[week], sigma_stratum) + sum(log(scale));
+  target += normal_lupdf(days_offset | 0, travel_days_sigma) + sum(log(days_scale));
+  target += normal_lupdf(season_offset | 0, sigma_year) + sum(log(season_scale));
+  target += normal_lupdf(week_offset | 0, sigma_p) + sum(log(week_scale));
+  if (short_strata) target += normal_lupdf(stratum_offset | 0, sigma_stratum) + sum(log(scale));
   if (!prior_only) target += sum(log_chance_of_recaptures(recaptured, never_seen, chance, first_cell, last_cell));
 }
 generated quantities {

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
@@ -12,6 +11,7 @@ from springrun.inference.summaries import quantiles
 from springrun.jobs.runner import Runner
 from springrun.models.abundance import fit as fitting
 from springrun.models.abundance.seasons import SeasonEstimate, with_shares
+from springrun.models.capture.delayed.strata import mean_by_week, sum_by_week
 from springrun.models.spring_run import Shares
 from springrun.results.result import Posterior, Row, spread
 
@@ -40,13 +40,8 @@ def fit_strata(
 
 
 def _by_week(fit: fitting.SeasonFit, strata: pl.DataFrame) -> fitting.SeasonFit:
-    firsts = np.flatnonzero(strata["week"].is_first_distinct())
-    counts = np.diff([*firsts, strata.height])
-    return replace(
-        fit,
-        weekly=np.add.reduceat(fit.weekly, firsts, axis=1),
-        capture_probability=np.add.reduceat(fit.capture_probability, firsts) / counts,
-    )
+    capture_probability = mean_by_week(fit.capture_probability, strata)
+    return replace(fit, weekly=sum_by_week(fit.weekly, strata), capture_probability=capture_probability)
 
 
 def _rows(strata: pl.DataFrame, fit: fitting.SeasonFit, verdict: str) -> list[Row]:

@@ -14,6 +14,7 @@ from springrun.data.schemas import WEEK_KEY
 col = pl.col
 RELEASE = ["site", "release_id"]
 VARIANCE_OF_WEEKS, VARIANCE_OF_STRATA = 0.2, 0.05  # rough, on the logit scale, for the sampler's coordinates only
+VARIANCE_OF_A_FISH, FIRST_DAY = 0.3, 0.35  # as rough, for ln(travel time), and the time of one caught that day
 NO_CASES: dict[str, Any] = {
     "scored": 0,
     "n_cases": 0,
@@ -88,7 +89,8 @@ def lay_out(fish: pl.DataFrame, strata: pl.DataFrame, max_travel_days: int) -> L
     )
     cells = cells.join(reached.select("first_day", "stratum"), on="first_day", how="left", maintain_order="left")
     cells = cells.with_columns(recaptured=pl.when(col("stratum").is_not_null()).then("recaptured").otherwise(0))
-    data = _strata_data(reached) | {
+    data = _strata_data(reached) | _rough_travel(cells)
+    data |= {
         "short_strata": int(strata.select(WEEK_KEY).is_duplicated().any()),
         "n_releases": releases.height,
         "n_cells": cells.height,
@@ -142,6 +144,15 @@ def _strata_data(reached: pl.DataFrame) -> dict[str, Any]:
         "stratum_guess": _rough_logit(reached),
         "stratum_precision": reached["recaptured"].to_numpy().astype(float),
     }
+
+
+def _rough_travel(cells: pl.DataFrame) -> dict[str, np.ndarray]:
+    log_days = col("lag").cast(pl.Float64).clip(FIRST_DAY).log()
+    releases = cells.group_by("release", maintain_order=True).agg(
+        days_guess=((log_days * col("recaptured")).sum() / col("recaptured").sum().clip(1)).round(6),
+        days_precision=col("recaptured").sum() / VARIANCE_OF_A_FISH,
+    )
+    return {name: releases[name].to_numpy() for name in ("days_guess", "days_precision")}
 
 
 def _rough_logit(counts: pl.DataFrame) -> np.ndarray:

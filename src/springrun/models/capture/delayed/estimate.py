@@ -24,7 +24,7 @@ from springrun.models.capture import inputs, summaries
 from springrun.models.capture.definition import DEFINITION
 from springrun.models.capture.delayed.cells import Layout, lay_out, usable_fish
 from springrun.models.capture.delayed.fit import DelayedFit, fit_site, recipe
-from springrun.models.capture.delayed.strata import short_strata, weekly_strata, with_daily_catch
+from springrun.models.capture.delayed.strata import mean_by_week, short_strata, weekly_strata, with_daily_catch
 from springrun.results.result import Posterior, Result, table
 
 col = pl.col
@@ -134,7 +134,7 @@ class _Output:
         weekly = {}
         for year, draws in fit.seasons.items():
             own = strata.filter(run_year=year)
-            weekly[year] = {name: _mean_by_week(values, own) for name, values in draws.items()}
+            weekly[year] = {name: mean_by_week(values, own) for name, values in draws.items()}
             self.parts["weekly"].append(self._weekly_rows(weeks.filter(run_year=year), weekly[year], verdict))
             if self.config.season.stratum_days < 7:
                 self.parts["strata"].append(own.with_columns(**_probability(draws["logit_p"], verdict)))
@@ -154,11 +154,6 @@ class _Output:
 
 def _probability(logit_p: np.ndarray, verdict: str) -> dict[str, np.ndarray | pl.Expr]:
     return {**quantiles(expit(logit_p)), "convergence": pl.lit(verdict), "min_capture": pl.lit(None, pl.Float64)}
-
-
-def _mean_by_week(draws: np.ndarray, strata: pl.DataFrame) -> np.ndarray:
-    firsts = np.flatnonzero(strata["week"].is_first_distinct())
-    return np.asarray(np.add.reduceat(draws, firsts, axis=1) / np.diff([*firsts, strata.height]))
 
 
 def _posterior(seasons: dict[int, Draws], fit: DelayedFit, labels: list[int]) -> Posterior:

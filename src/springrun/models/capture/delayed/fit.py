@@ -15,7 +15,8 @@ from springrun.models.capture.delayed.cells import Layout
 
 OF_CAPTURE = ("beta_site", "beta_flow", "sigma_p", "sigma_year")
 OF_TRAVEL = ("travel_days", "travel_spread", "travel_days_sigma", "travel_spread_sigma")
-TUNING = Tuning(init_radius=0.5, parallel_chains=2)
+SCALES = {"travel_days": 0.05, "beta_site": 0.3, "beta_flow": 0.3} | dict.fromkeys(("sigma_p", *OF_TRAVEL[1:]), 0.15)
+TUNING = Tuning(init_radius=0.5, parallel_chains=2, scales=SCALES)
 
 
 @dataclass(frozen=True)

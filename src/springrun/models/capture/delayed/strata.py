@@ -1,5 +1,6 @@
 """A season's strata. They never cross a week's end, so that they add up to weeks."""
 
+import numpy as np
 import polars as pl
 
 from springrun.data.calendar import Season
@@ -36,6 +37,15 @@ def short_strata(weeks: pl.DataFrame, catch_days: pl.DataFrame, season: Season, 
         log_effort=pl.when(is_sampled).then((col("day_effort").sum() / pl.len()).log().round(6)).otherwise(0.0),
     )
     return strata.drop("part").with_columns(length=col("days") / stratum_days)
+
+
+def sum_by_week(values: np.ndarray, strata: pl.DataFrame) -> np.ndarray:
+    """The last axis of `values` runs over one season's strata."""
+    return np.asarray(np.add.reduceat(values, np.flatnonzero(strata["week"].is_first_distinct()), axis=-1))
+
+
+def mean_by_week(values: np.ndarray, strata: pl.DataFrame) -> np.ndarray:
+    return np.asarray(sum_by_week(values, strata) / sum_by_week(np.ones(strata.height), strata))
 
 
 def with_daily_catch(weeks: pl.DataFrame, catch_days: pl.DataFrame, season: Season, notes: list[str]) -> pl.DataFrame:
