@@ -8,6 +8,7 @@ NAMES = (
     "samplers",
     "startup",
     "scaling",
+    "stages",
     "daily",
     "exports",
     "calibration",

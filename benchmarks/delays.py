@@ -47,9 +47,7 @@ def simulation(runner: Runner) -> None:
         for seed in range(SEASONS):
             season = simulate_delays(seed)
             with tempfile.TemporaryDirectory() as scratch:
-                config = load_config(
-                    *LOCAL, *WINDOW, *overrides, f"dataset.path='{season.write(Path(scratch))}'"
-                )
+                config = load_config(*LOCAL, *WINDOW, *overrides, f"dataset.path='{season.write(Path(scratch))}'")
                 row = totals(load_dataset(config).tables, config, runner).row(0, named=True)
             errors.append(row["median"] / season.fish.sum() - 1)
             covered.append(row["q025"] <= season.fish.sum() <= row["q975"])

@@ -2,13 +2,17 @@
 
 import errno
 import os
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
 import typer
 
 from springrun import __version__
 from springrun.cli import analyses, audit, diagnose, export, forecast, runs, tools, update
 from springrun.errors import SpringrunError
+from springrun.workspace import Workspace
 
 app = typer.Typer(
     help="Reproducible forecasts of juvenile spring-run Chinook salmon.",
@@ -59,10 +63,18 @@ def main() -> None:
     except SpringrunError as error:
         sys.exit(f"Error: {error}")
     except OSError as error:
-        advice = {errno.ENOSPC: " Free some space (`springrun cache --prune` helps) and run again."}.get(
-            error.errno or 0, ""
-        )
-        sys.exit(
-            f"Error: cannot use {error.filename or 'the disk'}: {error.strerror or error}.{advice} Earlier "
-            "results are unharmed."
-        )
+        sys.exit(f"Error: {_explain(error)} Earlier results are unharmed.")
+
+
+def _explain(error: OSError) -> str:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    place = error.filename or (_fullest_folder() if is_full else "the disk")
+    advice = " Free some space (`springrun cache --prune` helps) and run again." if is_full else ""
+    return f"cannot use {place}: {error.strerror or error}.{advice}"
+
+
+def _fullest_folder() -> Path:
+    """Of those that springrun writes to, for a library's error that names no file."""
+    workspace = Workspace.find()
+    folders = [folder for folder in (workspace.root, workspace.cache, Path(tempfile.gettempdir())) if folder.exists()]
+    return min(folders, key=lambda folder: shutil.disk_usage(folder).free)

@@ -1,13 +1,11 @@
 """Commands that run stages."""
 
 import os
-import time
-import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -58,6 +56,7 @@ def sweep(words: Words = None, out: Out = None) -> None:
     from springrun.cli.output import err
     from springrun.config.compose import expand_sweep, load_config
     from springrun.files import slug
+    from springrun.pipeline.labelling import new_record
     from springrun.pipeline.session import output_folder
 
     names, overrides = split_words(words)
@@ -66,11 +65,14 @@ def sweep(words: Words = None, out: Out = None) -> None:
     folder, failed = output_folder(workspace, out), False
     varied = [" ".join(item for item in combination if item not in overrides) for combination in combinations]
     members = [f"{at:02d}-{slug(label).split('.')[0]}" for at, label in enumerate(varied)]
-    _record(folder, workspace, name=" ".join(["sweep", *names, *overrides]), overrides=overrides, members=members)
+    record = new_record(workspace, name=" ".join(["sweep", *names, *overrides]), overrides=overrides, members=members)
+    if not (folder / "run.json").exists():  # an earlier command's stays until this one has results
+        record.write(folder)
     for member, combination, config in zip(members, combinations, configs, strict=True):
         err.print(f"\n{' '.join(combination)}", style="bold")
         try:
             failed |= run_into(folder / member, names, combination, config, workspace)
+            record.write(folder)
         except SpringrunError as error:  # the other combinations may be sound
             err.print(f"Error: {error}", style="red")
             failed = True
@@ -153,15 +155,6 @@ def holding(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _record(folder: Path, workspace: Workspace, **fields: Any) -> None:
-    from springrun.pipeline.session import git_commit
-    from springrun.results.record import RunRecord
-
-    RunRecord(
-        id=uuid.uuid4().hex, started_ms=int(1000 * time.time()), git_commit=git_commit(workspace.root), **fields
-    ).write(folder)
-
-
 def run_into(
     folder: Path,
     names: list[str],
@@ -174,6 +167,7 @@ def run_into(
     """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
     from springrun.pipeline.execute import Pipeline
+    from springrun.pipeline.labelling import labelling, new_record
     from springrun.pipeline.session import open_runner
     from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, with_needs
 
@@ -181,14 +175,23 @@ def run_into(
     inputs = str(Path(config.dataset.path).expanduser().resolve()) if config.dataset.name == "local" else None
     extra = str(Path(config.dataset.extra).expanduser().resolve()) if config.dataset.extra else None
     title, ran = " ".join(["run", *names, *overrides]), [item.name for item in stages]
-    _record(folder, workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
-    with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
-        return _run_stages(
-            Pipeline(config, folder, runner, workspace), stages, [] if only else names or list(STAGES), brief
-        )
+    record = new_record(workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
+    shown = [] if only else names or list(STAGES)
+    with (
+        labelling(folder, record) as finished,
+        progress_bar() as progress,
+        open_runner(config, workspace, progress) as runner,
+    ):
+        return _run_stages(Pipeline(config, folder, runner, workspace), stages, shown, brief, finished)
 
 
-def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], brief: bool = False) -> bool:
+def _run_stages(
+    pipeline: "Pipeline",
+    stages: list["Stage"],
+    shown: list[str],
+    brief: bool = False,
+    finished: Callable[[str], None] | None = None,
+) -> bool:
     """True if any fit failed."""
     from springrun.cli.output import err, show_main_table, show_status
     from springrun.inference.engines import choose_engine
@@ -211,6 +214,8 @@ def _run_stages(pipeline: "Pipeline", stages: list["Stage"], shown: list[str], b
                 err.print(f"\nStopped in {item.name}. Finished fits are kept: run the same command again to resume.")
                 raise
             folders.append(folder)
+            if finished:
+                finished(item.name)
             show_status(folder, computed, reused, brief and item.name != "data")
     if brief:
         ran = [folder.manifest.stage for folder in folders if not folder.manifest.skipped]

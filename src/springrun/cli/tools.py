@@ -109,6 +109,7 @@ def cache(
 ) -> None:
     """Measure, prune or fill the fit cache."""
     from springrun.cli.runs import fill_cache
+    from springrun.data.sources.large_rda import CONVERTED
     from springrun.jobs.cache import FitCache
 
     if fill:
@@ -118,6 +119,8 @@ def cache(
         everything = max_mb is None and max_days is None
         size = 0 if everything else math.inf if max_mb is None else 1e6 * max_mb
         count, freed = fits.prune(size, math.inf if max_days is None else max_days)
+        for converted in Workspace.find().cache.glob(f"downloads/{CONVERTED}*") if everything else []:
+            converted.unlink(missing_ok=True)
         typer.echo(f"Removed {count:,} entries, {freed / 1e6:,.1f} MB.")
     entries = fits.entries()
     typer.echo(f"{fits.folder} holds {len(entries):,} entries, {sum(size for _, size, _ in entries) / 1e6:,.1f} MB.")

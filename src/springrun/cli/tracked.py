@@ -52,7 +52,7 @@ def log(
         bool, typer.Option("--rebuild", help="Start mlruns/ afresh. The old one is kept aside.")
     ] = False,
 ) -> None:
-    """Log result folders that MLflow lacks."""
+    """Log result folders that MLflow lacks. A damaged one is named, and skipped."""
     from springrun.pipeline.session import git_commit
     from springrun.tracking.log import known_folders, log_folders, set_aside
     from springrun.tracking.store import team_server
@@ -63,8 +63,17 @@ def log(
             raise SpringrunError(f"{folder} is not a result folder.")
     if rebuild and not team_server() and (old := set_aside(workspace)):
         typer.echo(f"The old mlruns/ is in {old}")
-    added = log_folders(workspace, _experiment(), folders or known_folders(workspace), git_commit(workspace.root))
+    skipped = []
+
+    def skip(folder: Path, error: SpringrunError) -> None:
+        skipped.append(folder)
+        typer.echo(f"Skipped {folder}: {error}", err=True)
+
+    outs = folders or known_folders(workspace)
+    added = log_folders(workspace, _experiment(), outs, git_commit(workspace.root), on_damage=skip)
     typer.echo(f"Logged {added} new runs.")
+    if skipped and folders:
+        raise typer.Exit(1)
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:

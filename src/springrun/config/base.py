@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+FIRST_YEAR, LAST_YEAR = 1850, 2200
+
 
 class Settings(BaseModel):
     """Defaults live in conf/, so that there is one place to read them."""
@@ -19,11 +21,18 @@ def _month_day(text: str) -> str:
         raise ValueError("write a day of the year as MM-DD, such as 08-01") from None
 
 
+def _plausible(day: date) -> date:
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise ValueError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    return day
+
+
 def fold_name(text: object) -> str:
     """Sites, streams and covariates match whatever their letter case and spacing."""
     return " ".join(str(text).split()).lower()
 
 
+Day = Annotated[date, AfterValidator(_plausible)]
 MonthDay = Annotated[str, AfterValidator(_month_day)]
 Name = Annotated[str, BeforeValidator(fold_name)]
 Week = Annotated[int, Field(ge=1, le=53)]

@@ -1,11 +1,10 @@
 """Settings for datasets, seasons and derived covariates. conf/ explains each key."""
 
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from springrun.config.base import Method, MonthDay, Name, Settings, Week
+from springrun.config.base import Day, Method, MonthDay, Name, Settings, Week
 
 
 class SeasonWindow(Settings):
@@ -73,7 +72,7 @@ class Dataset(Settings):
     early_broods: dict[Name, int] | None = None
     flow_stream: Name | None = None
     designed_until: int | None = None
-    forecast_date: date | None
+    forecast_date: Day | None
     brood_years: tuple[int, int] | None
 
 

@@ -1,12 +1,11 @@
 """Settings for each model. conf/ explains each key."""
 
 import math
-from datetime import date
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from springrun.config.base import Count, Method, MonthDay, Name, Positive, Proportion, Settings, Week
+from springrun.config.base import Count, Day, Method, MonthDay, Name, Positive, Proportion, Settings, Week
 from springrun.config.inputs import SpawnerSet
 from springrun.config.priors import StanModel
 
@@ -227,7 +226,7 @@ class Timing(StanModel):
 
 class ShareEntered(Settings):
     share: float = Field(gt=0, le=1)
-    by: date
+    by: Day
 
 
 class ForecastThresholds(Settings):
@@ -247,7 +246,7 @@ class Forecast(StanModel):
     DEFAULTS = "forecast/default.yaml"
     PROGRAMS = ("to_come",)
 
-    as_of: date | None
+    as_of: Day | None
     sites: list[Name] | None
     stock_recruit_model: Name
     timing_model: Name

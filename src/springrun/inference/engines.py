@@ -20,9 +20,12 @@ from platformdirs import user_cache_path
 
 from springrun.config.schema import Sampler
 from springrun.errors import SpringrunError
+from springrun.files import is_sealed, seal, write_atomically
 from springrun.inference.programs import Program
+from springrun.inference.progress import REFRESH, OnProgress, following_sampler
 
 STANC_OPTIONS = {"O1": True}  # differentiates whole matrices where it can, and not each cell apart
+OLDEST_CMDSTAN = (2, 37)
 NO_CMDSTAN = (
     "engine=cmdstan needs CmdStan, and none was found. Install it with `micromamba create -n stan -c conda-forge "
     "cmdstan` and activate that environment, or set CMDSTAN to a CmdStan's folder, or use engine=embedded."
@@ -47,6 +50,7 @@ class Request:
     seed: int
     keep: tuple[str, ...]
     tuning: Tuning = field(default_factory=Tuning)
+    on_progress: OnProgress | None = field(default=None, compare=False)
 
     @property
     def statistics(self) -> list[str]:
@@ -79,18 +83,20 @@ class Embedded:
 
     def sample(self, request: Request) -> dict[str, np.ndarray]:
         settings = request.settings
-        fit = _embedded_model(request.program, request.data).sample(
-            chains=settings.chains,
-            parallel_chains=request.tuning.parallel_chains,
-            seed=request.seed,
-            warmup=settings.warmup,
-            samples=settings.draws,
-            delta=settings.adapt_delta,
-            max_depth=settings.max_depth,
-            init_radius=request.tuning.init_radius,
-            inv_metric=request.inv_metric(),
-            refresh=0,
-        )
+        model, inv_metric = _embedded_model(request.program, request.data), request.inv_metric()
+        with following_sampler(settings.chains, request.on_progress) as followed:
+            fit = model.sample(
+                chains=settings.chains,
+                parallel_chains=request.tuning.parallel_chains,
+                seed=request.seed,
+                warmup=settings.warmup,
+                samples=settings.draws,
+                delta=settings.adapt_delta,
+                max_depth=settings.max_depth,
+                init_radius=request.tuning.init_radius,
+                inv_metric=inv_metric,
+                refresh=REFRESH * followed,
+            )
         shape = (settings.chains, settings.draws)
         names = [*(name for name in request.keep if name in fit.variables), *request.statistics]
         return {name: (values := fit[name]).reshape(*shape, *values.shape[1:]) for name in names}
@@ -138,13 +144,13 @@ class CmdStan:
         store = Path(os.environ.get("SPRINGRUN_STAN_CACHE") or user_cache_path("springrun") / "stan")
         folder = store / f"{program.name}-{digest}"
         folder.mkdir(parents=True, exist_ok=True)
-        stan_file, built = folder / f"{program.name}.stan", folder / "built"
+        stan_file = folder / f"{program.name}.stan"
         executable = stan_file.with_suffix(".exe" if os.name == "nt" else "")
         with FileLock(folder / "lock"):
-            if not (built.exists() and executable.exists()):  # the marker guards against a half-linked program
-                stan_file.write_text(program.source, encoding="utf-8")
+            if not is_sealed(executable):  # it may be half linked, or damaged
+                write_atomically(stan_file, program.source.encode())
                 cmdstanpy.compile_stan_file(stan_file, force=True, stanc_options=STANC_OPTIONS)
-                built.touch()
+                seal(executable)
         return executable
 
     def sample(self, request: Request) -> dict[str, np.ndarray]:
@@ -153,7 +159,10 @@ class CmdStan:
         logging.getLogger("cmdstanpy").disabled = True  # our own diagnostics report on the fit
         settings = request.settings
         model = cmdstanpy.CmdStanModel(exe_file=self.executable(request.program))
-        with tempfile.TemporaryDirectory() as scratch:
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            following_sampler(settings.chains, request.on_progress) as followed,
+        ):
             fit = model.sample(
                 request.program.with_priors(request.data),
                 chains=settings.chains,
@@ -168,6 +177,8 @@ class CmdStan:
                 force_one_process_per_chain=True,  # cmdstanpy cannot read some threaded builds' shared output
                 sig_figs=9,
                 show_progress=False,
+                show_console=followed,
+                refresh=REFRESH,
                 output_dir=scratch,
             )
             draws = {name: fit.stan_variable(name) for name in request.keep if name in fit.metadata.stan_vars}
@@ -191,7 +202,14 @@ def find_cmdstan() -> CmdStan | None:
 
 @cache
 def compile_fault(engine: CmdStan) -> str | None:
-    """Why this CmdStan cannot build the smallest program, if it cannot. A success is kept on disk."""
+    """Why this CmdStan cannot build our programs, if it cannot. A success with the smallest one is kept on disk."""
+    numbers = tuple(map(int, re.findall(r"\d+", engine.version)))
+    if numbers and numbers < OLDEST_CMDSTAN:
+        oldest = ".".join(map(str, OLDEST_CMDSTAN))
+        return (
+            f"CmdStan {engine.version} is too old: springrun's programs need {oldest} or later. "
+            f'Install one with `micromamba create -n stan -c conda-forge "cmdstan>={oldest}"`.'
+        )
     logging.getLogger("cmdstanpy").disabled = True
     try:
         engine.executable(Program("probe", "parameters { real x; } model { x ~ std_normal(); }"))

@@ -14,6 +14,7 @@ from springrun.inference.diagnostics import Diagnostics, diagnose
 from springrun.inference.engines import Engine, Request, Tuning, choose_engine
 from springrun.inference.predictor import Predictor, missing_variable
 from springrun.inference.programs import Program
+from springrun.inference.progress import Reporter
 
 Draws = dict[str, np.ndarray]
 ESS_MARGIN = 1.35  # ESS is itself a noisy estimate
@@ -121,6 +122,8 @@ class Fitter:
     ) -> tuple[Draws, Diagnostics]:
         """Sound chains that only lack effective draws are kept, and more are added for as long as that helps."""
         settings = self.settings
+        reporter = Reporter(request.program.file)
+        request = replace(request, on_progress=reporter.progress)
         kept: Draws = {}
         shortfall = 1.0  # effective draws needed, over those in hand
         for attempt in range(1, settings.retries + 2):
@@ -138,6 +141,9 @@ class Fitter:
             else:
                 slow = shortfall > 1 or not checks.rhat <= self.limits.max_rhat
                 kept, settings = {}, self._restart(settings, slow, rough=bool(checks.divergences or kept))
+            if attempt <= settings.retries:
+                chains = f"{settings.chains} {'more' if kept else 'new'} chains"
+                reporter.retry(attempt, checks.problems, f"{chains} of {settings.draws} draws")
         return raw, replace(checks, attempts=attempt)
 
     def _restart(self, settings: Sampler, slow: bool, rough: bool) -> Sampler:

@@ -14,7 +14,7 @@ from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
 from springrun.errors import SpringrunError
-from springrun.files import json_bytes, sha256, slug
+from springrun.files import json_bytes, sha256, slug, writing_to
 from springrun.results import csv_tables
 from springrun.results.draws import read_netcdf
 from springrun.results.reading import HasFits, NamedTables, check_table
@@ -76,7 +76,7 @@ def write_folder(path: Path, manifest: Manifest, files: Iterable[tuple[str, byte
     partial, old = path.with_name(f".{path.name}.partial"), path.with_name(f".{path.name}.old")
     if path.exists() and any(path.iterdir()) and not (path / "manifest.json").exists():
         raise SpringrunError(f"{path} holds files that springrun did not write. Move them, or choose another --out.")
-    with FileLock(path.parent / ".springrun.lock"):
+    with FileLock(path.parent / ".springrun.lock"), writing_to(path):
         try:
             shutil.rmtree(partial, ignore_errors=True)  # left by a killed run
             partial.mkdir()
@@ -128,6 +128,13 @@ class StageFolder(HasFits):
         """The manifest's hash, which covers every file in the folder."""
         _ = self.manifest  # for its clear error, if there is none
         return sha256(self.path / "manifest.json")
+
+    def check_whole(self) -> None:
+        """Raises if a file is missing, or is not the one that the manifest lists. Draws are large, and are not read."""
+        for name, digest in self.manifest.outputs.items():
+            file = self.path / name
+            if not name.startswith("draws/") and not (file.is_file() and sha256(file) == digest):
+                raise SpringrunError(f"{file} is damaged or missing. Run that stage again, or `dvc checkout`.")
 
     @property
     def metrics(self) -> dict[str, float]:

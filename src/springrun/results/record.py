@@ -19,6 +19,11 @@ class RunRecord(BaseModel):
     inputs: str | None = None  # the folder of a local dataset
     members: list[str] = []  # of a sweep: its subfolders
     repeat: bool = False  # MLflow had these very results already
+    left_over: list[str] = []  # of `stages`, those that it did not finish, whose folders are an earlier command's
+
+    @property
+    def own_stages(self) -> list[str]:
+        return [stage for stage in self.stages if stage not in self.left_over]
 
     def write(self, out: Path) -> None:
         write_atomically(out / "run.json", json_bytes(self.model_dump()))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from springrun.config.compose import flatten
+from springrun.files import write_atomically
 from springrun.models.registry import stage_folders
 from springrun.results.csv_tables import to_csv
 from springrun.results.figures import model_key
@@ -55,7 +56,7 @@ class Entry:
 
 
 def folders_of(out: Path, record: RunRecord) -> Folders:
-    return {name: folder for name, folder in stage_folders(out).items() if name in record.stages}
+    return {name: folder for name, folder in stage_folders(out).items() if name in record.own_stages}
 
 
 def shared_tags(out: Path, record: RunRecord, result_id: str) -> dict[str, str]:
@@ -227,5 +228,4 @@ def _key(name: str) -> str:
 
 def write_artifacts(entry: Entry, folder: Path) -> None:
     for name, content in entry.artifacts.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.read_bytes())
+        write_atomically(folder / name, content if isinstance(content, bytes) else content.read_bytes())

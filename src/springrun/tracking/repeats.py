@@ -13,7 +13,7 @@ TAG = "contents_id"
 
 def contents_id(out: Path, record: RunRecord) -> str:
     """Equal for two runs of one command, at one commit, that wrote the same bytes."""
-    prints = [folder.fingerprint for name, folder in stage_folders(out).items() if name in record.stages]
+    prints = [folder.fingerprint for name, folder in stage_folders(out).items() if name in record.own_stages]
     return hashlib.sha256(" ".join([record.name, record.git_commit or "", *prints]).encode()).hexdigest()
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 DATABASE = "mlflow.db"
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+SERVERS = ("http", "https", "databricks", "postgresql", "mysql", "mssql")
+DRIVERS = {"psycopg2": "psycopg2-binary", "psycopg": '"psycopg[binary]"', "MySQLdb": "mysqlclient"}  # by module
 MOVED = "This workspace has moved since mlruns/ was made. `springrun log --rebuild` makes it anew."
 
 
@@ -46,9 +49,33 @@ def local_artifacts(workspace: Workspace) -> Path:
 
 
 def unavailable(cause: object) -> TrackingError:
-    remedy = "Run `springrun log` when it is back." if team_server() else "`springrun log --rebuild` makes it anew."
-    first_line = str(cause).splitlines()[0][:160]
-    return TrackingError(f"MLflow is not available ({first_line}). The result folders are whole. {remedy}")
+    first_line = (str(cause).splitlines() or [type(cause).__name__])[0][:160]
+    if (team_server() or "").startswith("file:") or (team_server() and not _scheme()):
+        first_line = "it no longer keeps runs in a plain folder"
+    return TrackingError(f"MLflow is not available ({first_line}). The result folders are whole. {_remedy(cause)}")
+
+
+def _scheme() -> str:
+    """Of MLFLOW_TRACKING_URI, without a database's driver. Empty for a path."""
+    found = re.match(r"(databricks)|([a-z][\w-]+)(?:\+\w+)?:", team_server() or "", re.IGNORECASE)
+    return (found[1] or found[2]).lower() if found else ""
+
+
+def _remedy(cause: object) -> str:
+    """It never repeats MLFLOW_TRACKING_URI, which may hold a password."""
+    if "disk is full" in str(cause):
+        return "Free some space on the disk that holds its database, and run `springrun log`."
+    if not team_server():
+        return "`springrun log --rebuild` makes it anew."
+    if isinstance(cause, ImportError):
+        driver = DRIVERS.get(cause.name or "", cause.name)
+        return f"The database in MLFLOW_TRACKING_URI needs a driver: `pip install {driver}`, then `springrun log`."
+    if _scheme() in SERVERS and not isinstance(cause, ValueError):
+        return "Run `springrun log` when it is back."
+    return (
+        "Set MLFLOW_TRACKING_URI to a server (https://HOST) or a database (sqlite:///PATH/mlflow.db), or unset it to "
+        "use mlruns/. Then run `springrun log`."
+    )
 
 
 def _lock(workspace: Workspace) -> FileLock:
@@ -80,7 +107,11 @@ def _client(uri: str) -> Iterator["MlflowClient"]:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     _skip_disk_flushes()
     try:
-        yield MlflowClient(uri)
+        client = MlflowClient(uri)
+    except (MlflowException, SQLAlchemyError, ImportError, ValueError) as error:
+        raise unavailable(error) from None
+    try:
+        yield client
     except (MlflowException, SQLAlchemyError) as error:
         raise unavailable(error) from None
 

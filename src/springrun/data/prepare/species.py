@@ -14,11 +14,15 @@ NAMES = {  # a pattern for the common and scientific names, and the codes in use
 
 
 def is_species(name: str, wanted: str) -> bool:
-    words = " ".join(re.findall(r"[^\W_]+", name.lower()))
+    words, wanted = _words(name), _words(wanted)
     if re.match(r"(non|not|no|other than)\b|non(?=chinook)", words):
         return False
     family = next((own for own in NAMES.values() if _matches(wanted, *own)), None)
-    return name == wanted or (family is not None and _matches(words, *family))
+    return words == wanted or (family is not None and _matches(words, *family))
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
 
 def _matches(words: str, pattern: str, codes: str) -> bool:

@@ -59,7 +59,8 @@ class _Columns:
 
 
 def _trimmed(position: str) -> pl.Expr:
-    return col(position).str.strip_chars(f" {EXACT}")
+    """A spreadsheet saves a code such as 20 as 20.0."""
+    return col(position).str.strip_chars(f" {EXACT}").str.replace(r"^(\d+)[.,]00?$", "${1}")
 
 
 def series_in(grid: Grid, file: str) -> list[Series] | None:

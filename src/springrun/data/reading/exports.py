@@ -13,6 +13,7 @@ from springrun.data.reading.grid import MAX_BYTES, Grid
 from springrun.data.reading.headers import count_known, header_key
 from springrun.data.reading.workbook import EXACT
 from springrun.data.schemas import Placeholder
+from springrun.files import writing_to
 
 # As in butte_catch.csv. A name may have several of these words, and the first whose headers fit wins.
 TABLE_WORDS = {
@@ -65,7 +66,7 @@ def unpack(archive: Path, folder: Path) -> list[Path]:
                 name = re.sub(r"[^\w. -]", "_", PurePosixPath(member.filename.replace("\\", "/")).name)[-200:]
                 files.append(folder / str(at) / (name if name.strip(".") else "unnamed"))
                 files[-1].parent.mkdir(parents=True)
-                with packed.open(member) as source, files[-1].open("wb") as target:
+                with writing_to(files[-1]), packed.open(member) as source, files[-1].open("wb") as target:
                     shutil.copyfileobj(source, target)
             return files
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError) as error:

@@ -36,6 +36,8 @@ UNITS: dict[str, tuple[str, Callable[[pl.Expr], pl.Expr]]] = {
     "cfs": ("_cfs", lambda value: value),
     "km": ("_km", lambda value: value),
 }
+# Users choose these, and may repeat them in settings, so they stay as written. Other names are terms or codes.
+OWN_NAMES = ("site", "stream", "route", "like_route", "covariate", "study", "release_site", "cone")
 COUNTS = ("count", "recaptured")  # columns where a dash may be a spreadsheet's zero
 
 
@@ -166,6 +168,8 @@ def _parser(
         ]
         mark = next((max(found) for found in evidence if found), None)
         return partial(values.parse_number, mark=mark, whole=column.kind == "integer")
+    if column.kind == "name" and column.name not in OWN_NAMES:
+        return values.parse_word
     if column.kind == "name":
         return lambda text: values.parse_text(text).lower()
     return {"flag": values.parse_flag, "mark": values.parse_mark}.get(column.kind, values.parse_text)

@@ -10,9 +10,7 @@ from springrun.data.reading.workbook import EXACT
 
 DASHES = ("-", "--", "---", "\u2013", "\u2014")
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", *DASHES}
-FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
-    ("false", "f", "no", "n", "0", "0.0"), False
-)
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
 MARKS: dict[str, bool | None] = {
     **FLAGS,
     **dict.fromkeys(
@@ -56,15 +54,21 @@ def parse_text(text: str) -> str:
     return text.removeprefix(EXACT).removesuffix(".0") if text.startswith(EXACT) else text
 
 
+def parse_word(text: str) -> str:
+    """One of a crew's or an agency's terms, without a stray stop, or the decimal that a spreadsheet gives a code."""
+    word = parse_text(text).lower()
+    return re.sub(r"^(\d+)[.,]00?$", r"\1", word.rstrip(" .,;:")) or word
+
+
 def parse_flag(text: str) -> bool:
     try:
-        return FLAGS[text.removeprefix(EXACT).lower()]
+        return FLAGS[parse_word(text)]
     except KeyError:
         raise BadValue("this is not true or false", "Write true, false, yes, no, 1 or 0.") from None
 
 
 def parse_mark(text: str) -> bool | None:
-    word = text.removeprefix(EXACT).lower()
+    word = parse_word(text)
     return MARKS[word] if word in MARKS else parse_flag(text)
 
 

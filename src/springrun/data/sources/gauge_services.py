@@ -1,5 +1,6 @@
 """The newest days of a gauge, from USGS's Water Data API or from CDEC."""
 
+import logging
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from springrun.data.sources import web
 from springrun.data.sources.pins import GAUGE_DAYS
 from springrun.data.sources.stations import EVENT_ONLY
 from springrun.errors import SpringrunError
+from springrun.files import write_atomically
 
 USGS_COLUMNS = (
     "monitoring_location_id parameter_code statistic_id time value unit_of_measure approval_status last_modified"
@@ -39,7 +41,7 @@ def fetch_days(
     reply = _usgs(station, days, services) if station.isdigit() else _cdec(station, days, services)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "reply.csv"
-        path.write_bytes(reply)
+        write_atomically(path, reply)
         try:
             reading = read_gauges(
                 path, settings.model_copy(update={"stations": {station: place}, "columns": {}, "units": {}})
@@ -52,6 +54,7 @@ def fetch_days(
 
 
 def _usgs(station: str, days: tuple[date, date], services: Services) -> bytes:
+    logging.getLogger("dataretrieval").setLevel(logging.ERROR)  # on import, it remarks on extras that we do not use
     import dataretrieval
     from dataretrieval import waterdata
     from dataretrieval.exceptions import DataRetrievalError

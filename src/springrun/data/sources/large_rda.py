@@ -1,21 +1,17 @@
-"""The publishers' daily catch, 1.24 million rows of R data, converted once to Parquet.
+"""The publishers' daily catch, 1.24 million rows of R data, converted once to Parquet."""
 
-Parsing takes 1.5 GB, so it runs in a process of its own, which gives the memory back.
-"""
-
-import bz2
 import io
-import shutil
-import subprocess
-import sys
-import tempfile
+import struct
 from pathlib import Path
 
 import polars as pl
 
+from springrun.data.sources.r_files import read_r
+from springrun.data.sources.r_frames import NotPlain, read_plain_frame
 from springrun.errors import SpringrunError
-from springrun.files import sha256, write_atomically
+from springrun.files import is_sealed, sha256, write_sealed
 
+CONVERTED = "daily-catch-"
 COLUMNS = {
     "date": pl.Float64,
     "stream": pl.String,
@@ -28,12 +24,11 @@ COLUMNS = {
 
 
 def as_parquet(path: Path, store: Path) -> Path:
-    converted = store / f"daily-catch-{sha256(path)[:16]}.parquet"
-    if not converted.is_file():
-        done = subprocess.run([sys.executable, "-m", __name__, path, converted], capture_output=True, text=True)
-        if done.returncode:
-            cause = (done.stderr.strip().splitlines() or ["it ran out of memory, and needs 1.5 GB"])[-1]
-            raise SpringrunError(f"Could not read {path.name}: {cause}")
+    """A copy that is missing or damaged is made again."""
+    converted = store / f"{CONVERTED}{sha256(path)[:16]}.parquet"
+    if not is_sealed(converted):
+        _read(path).write_parquet(content := io.BytesIO())
+        write_sealed(converted, content.getvalue())
     return converted
 
 
@@ -49,20 +44,14 @@ def read_daily_catch(path: Path, store: Path) -> pl.DataFrame:
     )
 
 
-def _convert(source: Path, target: Path) -> None:
-    import rds2py
-
-    with tempfile.TemporaryDirectory() as scratch:
-        plain = Path(scratch) / source.name
-        with bz2.open(source) as packed, plain.open("wb") as unpacked:  # rds2py cannot read bzip2
-            shutil.copyfileobj(packed, unpacked)
-        (frame,) = rds2py.parse_rda(str(plain)).values()
-    columns = dict(zip(frame["attributes"]["names"]["data"], frame["data"], strict=True))
-    table = pl.DataFrame([pl.Series(name, list(columns[name]["data"]), kind) for name, kind in COLUMNS.items()])
-    content = io.BytesIO()
-    table.fill_nan(None).write_parquet(content)
-    write_atomically(target, content.getvalue())
-
-
-if __name__ == "__main__":
-    _convert(Path(sys.argv[1]), Path(sys.argv[2]))
+def _read(path: Path) -> pl.DataFrame:
+    try:
+        try:
+            frame = read_plain_frame(path, COLUMNS)
+        except NotPlain:
+            frame = read_r(path)
+        return frame.select(pl.col(name).cast(kind) for name, kind in COLUMNS.items())
+    except KeyError as error:
+        raise SpringrunError(f"Could not read {path.name}: it has no column {error}.") from None
+    except (ValueError, EOFError, struct.error, NotImplementedError, pl.exceptions.PolarsError) as error:
+        raise SpringrunError(f"Could not read {path.name}: {str(error).splitlines()[0]}") from None

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +11,6 @@ from springrun.data.prepare.checks import check_tables
 from springrun.data.reading.folder import Inputs
 from springrun.data.reading.table import KM_PER_MILE
 from springrun.data.schemas import BY_DAY, METHODS, WATER_YEARS, WEEK_KEY, complete
-from springrun.data.sources.large_rda import as_parquet
 from springrun.data.sources.published_returns import read_returns
 from springrun.data.sources.published_shares import read_cutoffs, read_share_tables
 from springrun.data.sources.published_tags import read_tag_tables
@@ -44,17 +42,11 @@ Files = Mapping[str, Path]
 def read_published(files: Files, store: Path | None = None) -> Inputs:
     """`store` keeps the converted daily catch."""
     notes: list[str] = []
+    tables = _report_tables(files, notes)
     if "genetics" in files:
-        store = store or Workspace.find().cache / "downloads"
-        with ThreadPoolExecutor(1) as meanwhile:
-            converting = meanwhile.submit(as_parquet, files["daily_catch"], store)
-            tables = _report_tables(files, notes)
-            converting.result()
-        tables |= read_share_tables(files, store, notes)
+        tables |= read_share_tables(files, store or Workspace.find().cache / "downloads", notes)
         tables |= read_tag_tables(files, tables["sites"], notes)
         tables["returns"] = read_returns(files["returns"], tables["adults"])
-    else:
-        tables = _report_tables(files, notes)
     tables = complete(tables)
     numbered = {
         name: frame.with_row_index("_row", 2).with_columns(_file=pl.lit(f"{name}.csv"))
