@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 STUDIES ?= p2s_report reports latest
+PLATFORMS ?= x86_64-pc-windows-msvc aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export DVC_NO_ANALYTICS := true
 
-.PHONY: install run studies test test-engines lint benchmark lock
+.PHONY: install run studies test test-engines lint docs wheels benchmark lock
 
 install: $(VENV)/.installed
 
@@ -33,6 +34,17 @@ lint: install
 	ruff format --check .
 	mypy
 	lint-imports
+
+# It fails on a broken link.
+docs: install
+	mkdocs build --strict
+
+# Nothing may need a compiler. antlr4, which Hydra pins, has no wheel, but is pure Python.
+wheels: install
+	for platform in $(PLATFORMS); do for python in 3.11 3.12 3.13; do \
+	  uv pip compile --quiet --only-binary :all: --no-binary antlr4-python3-runtime \
+	    --python-platform $$platform --python-version $$python requirements.txt >/dev/null || exit; \
+	done; done
 
 benchmark: install
 	python -m benchmarks $(ARGS)

@@ -74,7 +74,8 @@ def export(folder: Path, runner: Runner) -> None:
         median_change=change.median(),
         least=change.min(),
         most=change.max(),
-        flagged=((col("convergence") != "ok") | (col("convergence_at_once") != "ok")).any(),
+        flagged=(col("convergence") != "ok").sum(),
+        flagged_at_once=(col("convergence_at_once") != "ok").sum(),
     )
     print(late_recaptures(tables).join(by_site, on="site").sort("site").write_csv(float_precision=3), flush=True)
 

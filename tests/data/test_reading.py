@@ -293,3 +293,24 @@ def test_a_misspelling_within_one_table_gets_a_warning(tmp_path):
     (problem,) = read(tmp_path, {"catch.csv": CATCH + rows}).problems
     assert problem.warning and "row 4" in str(problem) and "Did you mean 'mill creek'" in str(problem)
     assert not read(tmp_path, {"sites.csv": "site,stream\nmill creek,a\nmill creek.,b\n"}).problems
+
+
+def test_codes_that_a_spreadsheet_gave_a_decimal(tmp_path):
+    cdec = "STATION_ID,DURATION,SENSOR_NUMBER,DATE TIME,VALUE,UNITS"
+    usgs = "monitoring_location_id,parameter_code,statistic_id,time,value"
+    files = {
+        "gauges_deer.csv": f"{cdec}\nDCV,D,20.0,20200101 0000,120.0,CFS\n",
+        "gauges_mill.csv": f"{usgs}\n1138.0,60.0,3.0,2020-01-01,9\n",
+        "daily_catch.csv": "date,site,count,species,mark,release_id\n2020-01-01,1.0,5,161980.0,0.0,255.0\n",
+    }
+    inputs = read(tmp_path, files, "+dataset.stations={1138:{stream:mill creek}}")
+    assert inputs.tables["gauges"]["stream", "flow_cfs"].rows() == [("deer", 120), ("mill creek", 9)]
+    assert inputs.tables["catch"]["site", "count"].rows() == [("1.0", 5)]
+
+
+@pytest.mark.parametrize("species", ["chinook", "pink salmon"])
+def test_a_stray_stop_after_a_word_drops_no_fish(tmp_path, species):
+    rows = f"2020-01-01,a,5,{species}.,Spring.,none.,no.\n2020-01-01,a,70,{species},fall.,none,no\n"
+    files = {"daily_catch.csv": f"date,site,count,species,run,mark,adipose_clipped\n{rows}"}
+    inputs = read(tmp_path, files, f"dataset.daily.species=['{species}']", "dataset.daily.runs=[spring]")
+    assert not errors(inputs) and inputs.tables["catch"]["count"].to_list() == [5]

@@ -22,6 +22,7 @@ from springrun.data.sources.pins import Pin, Pins, moving_paths, season_list_pat
 from springrun.data.sources.stations import as_gauges
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
+from tests.helpers import springrun
 
 NEW_COMMIT, TODAY = "a" * 40, date(2026, 12, 23)
 DAYS = [date(2026, 11, 1) + timedelta(offset) for offset in range(40)]
@@ -185,3 +186,9 @@ def test_changes_are_counted(demo):
     revised = demo["catch"].with_columns(count=pl.when(pl.int_range(pl.len()) == 9).then(-1).otherwise("count"))
     lines = list(update.row_changes(demo | {"catch": demo["catch"].head(-3)}, demo | {"catch": revised}))
     assert lines == ["catch: 3 new weeks and 0 removed; revised: count in 1."]
+
+
+@pytest.mark.slow
+def test_the_command_prints_no_librarys_notices(tmp_path, server):
+    done = springrun(tmp_path, "update", "--no-programmes", "--server", server.url, NO_PROXY="127.0.0.1")
+    assert "Deer Creek (11383500)" in done.stdout and not done.stderr

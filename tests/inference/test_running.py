@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from springrun.errors import SpringrunError
+from springrun.inference import engines, progress
 from springrun.inference.engines import choose_engine
 from springrun.inference.programs import Program
 from springrun.jobs.cache import FitCache
@@ -102,3 +103,24 @@ def test_a_missing_cmdstan_is_explained(tmp_path, monkeypatch):
     assert choose_engine("auto").name == "embedded"
     with pytest.raises(SpringrunError, match="conda-forge cmdstan"):
         choose_engine("cmdstan")
+
+
+@pytest.mark.parametrize(("version", "too_old"), [("2.9", True), ("2.36", True), ("2.37", False), ("3.0", False)])
+def test_an_old_cmdstan_is_refused_before_any_fit(monkeypatch, version, too_old):
+    monkeypatch.setattr(engines, "find_cmdstan", lambda: engines.CmdStan(version))
+    monkeypatch.setattr(engines, "compile_fault", engines.compile_fault.__wrapped__)  # without its memory
+    monkeypatch.setattr(engines.CmdStan, "executable", lambda *_: None)
+    assert choose_engine("auto").name == ("embedded" if too_old else "cmdstan")
+    if too_old:
+        with pytest.raises(SpringrunError, match=r"need 2\.37 or later"):
+            choose_engine("cmdstan")
+
+
+@pytest.mark.parametrize("is_long", [True, False])
+def test_only_a_long_fit_shows_its_progress_and_its_retries(fitter, monkeypatch, capsys, is_long):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0 if is_long else np.inf)
+    fitter.sample(Program("normal", "parameters { real x; } model { x ~ std_normal(); }"), {}, 1, ["x"])
+    replace(fitter, engine=Scripted(["diverges", None])).sample(Program("any", ""), {}, 1, ["x"])
+    printed, said = capsys.readouterr()
+    expected = ["100% of this attempt", "attempt 1 failed its checks: 2400 divergences. Retrying with 4 new chains"]
+    assert not printed and [words in said for words in expected] == [is_long, is_long]

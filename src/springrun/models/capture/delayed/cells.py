@@ -150,7 +150,7 @@ def _rough_travel(cells: pl.DataFrame) -> dict[str, np.ndarray]:
     log_days = col("lag").cast(pl.Float64).clip(FIRST_DAY).log()
     releases = cells.group_by("release", maintain_order=True).agg(
         days_guess=((log_days * col("recaptured")).sum() / col("recaptured").sum().clip(1)).round(6),
-        days_precision=col("recaptured").sum() / VARIANCE_OF_A_FISH,
+        days_precision=(pl.len() > 1) * col("recaptured").sum() / VARIANCE_OF_A_FISH,  # one day says nothing of it
     )
     return {name: releases[name].to_numpy() for name in ("days_guess", "days_precision")}
 
