@@ -6,7 +6,6 @@ Archambeau 2009), because a skewed posterior's mean is not at its mode. Pareto k
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import linalg
 
 from springrun.inference.crossval import smooth_weights
 from springrun.inference.diagnostics import Diagnostics
+from springrun.inference.fast.blocks import Covariance, Information, Matrix
 
 LEAST_SD, MOST_SD = 0.1, 15.0
 MOST_ITERATIONS = 300
@@ -23,13 +23,14 @@ SD_SETS = 25  # values of the SDs that the draws are shared among
 REFITS, REFIT_STEP, REFIT_PAIRS = 4, 0.7, 100  # the step is damped, and each pair of draws is antithetic
 CHECK_BATCHES = (10, 40, 150)  # of 200 draws. Pareto k is itself noisy, so while it is high, more are added
 SD_GRID = np.linspace(0.002, 1, 400) ** 2  # in units of four prior scales
+SD_KNOTS = 16  # at which the last term's SD is tried
 
 
 @dataclass(frozen=True)
 class Term:
     """Coefficients with independent normal priors. With no `sd`, they share one that is estimated.
 
-    No observation may depend on two coefficients of a model's last term.
+    No observation may depend on two coefficients of a model's last term, which should be its largest.
     """
 
     name: str
@@ -43,7 +44,7 @@ class Curvature(NamedTuple):
     """Of the log likelihood at a point."""
 
     gradient: np.ndarray
-    information: np.ndarray
+    information: Matrix
 
 
 class Likelihood(Protocol):
@@ -64,10 +65,15 @@ class JointDraws(NamedTuple):
 class Laplace:
     terms: Sequence[Term]
     mode: np.ndarray
-    inverse_factor: np.ndarray  # its transpose times itself is the covariance
+    covariance: Covariance
     sds: dict[str, float]  # that it is conditional on
     diagnostics: Diagnostics
-    information: np.ndarray  # of the likelihood alone
+    information: Information  # of the likelihood alone
+
+    @property
+    def inverse_factor(self) -> np.ndarray:
+        """Its transpose times itself is the covariance matrix."""
+        return self.covariance.offsets(np.eye(len(self.mode)))
 
     @property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +84,7 @@ class Laplace:
 
     def draws(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Each term's coefficients, shaped (draw, coefficient)."""
-        points = self.mode + rng.standard_normal((count, len(self.mode))) @ self.inverse_factor
+        points = self.mode + self.covariance.offsets(rng.standard_normal((count, len(self.mode))))
         return {term.name: points[:, place] for term, place in zip(self.terms, _places(self.terms), strict=True)}
 
     def sd_quantiles(self, name: str, chances: np.ndarray) -> np.ndarray:
@@ -86,47 +92,63 @@ class Laplace:
         from scipy.integrate import cumulative_trapezoid  # slow to load, and a cached forecast never comes here
 
         at = [term.name for term in self.terms].index(name)
-        term, place = self.terms[at], _places(self.terms)[at]
-        variances, axes = linalg.eigh(self.inverse_factor[:, place].T @ self.inverse_factor[:, place])
-        # Along each axis the data act as one normal observation, with this precision and precision times value.
-        precision = (1 / variances - self.sds[name] ** -2).clip(0)
-        pull = axes.T @ (self.mode[place] - term.mean) / variances
+        term = self.terms[at]
         grid = 4 * term.sd_prior * SD_GRID
-        widening = 1 + np.outer(grid**2, precision)
-        log_density = 0.5 * (np.outer(grid**2, pull**2) / widening - np.log(widening)).sum(axis=1)
+        log_density = self._last_sd_log_lik(grid) if term is self.terms[-1] else self._sd_log_lik(at, grid)
         log_density -= 0.5 * (grid / term.sd_prior) ** 2
         below = cumulative_trapezoid(np.exp(log_density - log_density.max()), grid, initial=0)
         return np.asarray(np.interp(chances, below / below[-1], grid))
 
+    def _sd_log_lik(self, at: int, grid: np.ndarray) -> np.ndarray:
+        term, place = self.terms[at], _places(self.terms)[at]
+        factor = self.covariance.first_factor[place.start :, place]  # it is triangular
+        variances, axes = linalg.eigh(factor.T @ factor, driver="evd")
+        # Along each axis the data act as one normal observation, with this precision and precision times value.
+        precision = (1 / variances - self.sds[term.name] ** -2).clip(0)
+        pull = axes.T @ (self.mode[place] - term.mean) / variances
+        widening = 1 + np.outer(grid**2, precision)
+        return np.asarray(0.5 * (np.outer(grid**2, pull**2) / widening - np.log(widening)).sum(axis=1))
+
+    def _last_sd_log_lik(self, grid: np.ndarray) -> np.ndarray:
+        """The last term has too many axes to find, so this is worked out at a few SDs and interpolated."""
+        from scipy.interpolate import CubicSpline
+
+        (mean, precision), term = self.prior, self.terms[-1]
+        pull = self.information.times(self.mode - mean) + precision * (self.mode - mean)
+
+        def log_lik(sd: float) -> float:
+            covariance = self.information.covariance(replace(self, sds=self.sds | {term.name: sd}).prior[1])
+            return float(0.5 * (pull @ covariance.times(pull) + covariance.log_determinant()) - term.size * np.log(sd))
+
+        knots = np.geomspace(grid[0] + LEAST_SD, grid[-1] + LEAST_SD, SD_KNOTS)
+        spline = CubicSpline(np.log(knots), [log_lik(knot - LEAST_SD) for knot in knots])
+        return np.asarray(spline(np.log(grid + LEAST_SD)))
+
     def given(self, sds: dict[str, float]) -> "Laplace":
         """The approximation under other SDs, with the likelihood taken as the same normal."""
         (mean, old), (_, new) = self.prior, replace(self, sds=sds).prior
-        inverse_factor = _inverse_factor(self.information, new, self.terms)
-        mode = self.mode + inverse_factor @ ((old - new) * (self.mode - mean)) @ inverse_factor
-        return replace(self, mode=mode, inverse_factor=inverse_factor, sds=sds)
+        covariance = self.information.covariance(new)
+        mode = self.mode + covariance.times((old - new) * (self.mode - mean))
+        return replace(self, mode=mode, covariance=covariance, sds=sds)
 
     def at_median_sds(self) -> "Laplace":
         return self.given({name: float(self.sd_quantiles(name, np.array(0.5))) for name in self.sds})
 
     def refitted(self, likelihood: Likelihood, normals: np.ndarray) -> "Laplace":
         """One step towards the normal whose own draws, made from these standard `normals`, would not move it."""
-        (mean, precision), offsets = self.prior, normals @ self.inverse_factor
-        gradient, information = likelihood.curvature(np.vstack([self.mode + offsets, self.mode - offsets]))
-        information = self.information + REFIT_STEP * (information - self.information)
-        inverse_factor = _inverse_factor(information, precision, self.terms)
-        step = inverse_factor @ (gradient - precision * (self.mode - mean)) @ inverse_factor
-        return replace(self, mode=self.mode + REFIT_STEP * step, inverse_factor=inverse_factor, information=information)
+        (mean, precision), offsets = self.prior, self.covariance.offsets(normals)
+        gradient, averaged = likelihood.curvature(np.vstack([self.mode + offsets, self.mode - offsets]))
+        information = self.information.towards(Information.of(averaged, self.terms[-1].size), REFIT_STEP)
+        covariance = information.covariance(precision)
+        step = covariance.times(gradient - precision * (self.mode - mean))
+        return replace(self, mode=self.mode + REFIT_STEP * step, covariance=covariance, information=information)
 
     def log_ratios(self, likelihood: Likelihood, rng: np.random.Generator) -> np.ndarray:
         """Of the posterior's density to this one's, given the SDs, at one batch of draws."""
         (mean, precision), normals = self.prior, rng.standard_normal((2 * REFIT_PAIRS, len(self.mode)), np.float32)
-        points = self.mode + normals @ self._single_precision_factor
+        points = self.mode + self.covariance.offsets(normals)
         log_prior = -0.5 * np.square(points - mean) @ precision
         return np.asarray(likelihood.log_lik(points) + log_prior + 0.5 * np.square(normals).sum(axis=1))
-
-    @cached_property
-    def _single_precision_factor(self) -> np.ndarray:
-        return self.inverse_factor.astype(np.float32)
 
     def wander(self, count: int, rng: np.random.Generator) -> Iterator["Laplace"]:
         """The approximation under each of a chain of SDs. Two terms may explain the same thing, so their SDs trade off.
@@ -155,20 +177,6 @@ class Laplace:
             {name: values[order] for name, values in coefficients.items()},
             {name: values[chosen[order]] for name, values in sds.items()},
         )
-
-
-def _inverse_factor(information: np.ndarray, prior_precision: np.ndarray, terms: Sequence[Term]) -> np.ndarray:
-    """A matrix whose transpose times itself is the covariance. The last term's block is diagonal, which saves work."""
-    split = len(information) - terms[-1].size
-    last = information.diagonal()[split:] + prior_precision[split:]
-    regression = information[:split, split:] / last
-    reduced = information[:split, :split] + np.diag(prior_precision[:split]) - regression @ information[split:, :split]
-    factor = np.zeros(information.shape)
-    if split:
-        factor[:split, :split] = linalg.lapack.dtrtri(linalg.cholesky(reduced, lower=True), lower=True)[0]
-        factor[:split, split:] = -factor[:split, :split] @ regression
-    np.fill_diagonal(factor[split:, split:], last**-0.5)
-    return factor
 
 
 def _places(terms: Sequence[Term]) -> list[slice]:
@@ -205,17 +213,18 @@ def fit_laplace(
     problems: tuple[str, ...] = ("the Laplace approximation did not settle",)
     for _ in range(MOST_ITERATIONS):
         precision = np.repeat(sds**-2, sizes)
-        gradient, information = curvature(point)
-        inverse_factor = _inverse_factor(information, precision, terms)
-        whitened = inverse_factor @ (gradient - precision * (point - mean))
-        point = _climb(point, whitened @ inverse_factor, log_lik, mean, precision)
-        previous, sds = sds, _updated_sds(terms, sds, point - mean, np.square(inverse_factor).sum(axis=0))
-        if whitened @ whitened / 2 < GAIN_TOLERANCE and np.abs(np.log(sds / previous)).max() < SD_TOLERANCE:
+        gradient, matrix = curvature(point)
+        information, uphill = Information.of(matrix, sizes[-1]), gradient - precision * (point - mean)
+        covariance = information.covariance(precision)
+        step = covariance.times(uphill)
+        point = _climb(point, step, log_lik, mean, precision)
+        previous, sds = sds, _updated_sds(terms, sds, point - mean, covariance.variances())
+        if uphill @ step / 2 < GAIN_TOLERANCE and np.abs(np.log(sds / previous)).max() < SD_TOLERANCE:
             problems = ()
             break
     estimated = {term.name: float(sd) for term, sd in zip(terms, previous, strict=True) if term.sd is None}
     checks = Diagnostics(np.nan, np.nan, np.nan, 0, problems)
-    return Laplace(terms, point, inverse_factor, estimated, checks, information)
+    return Laplace(terms, point, covariance, estimated, checks, information)
 
 
 def _climb(

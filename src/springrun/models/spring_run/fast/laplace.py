@@ -28,7 +28,7 @@ class _Likelihood:
         chance, fish = 1 / (1 + np.exp(-(self.matrix @ np.atleast_2d(points).T).clip(-700))), self.design.fish
         weighted = sparse.diags_array(fish * (chance * (1 - chance)).mean(axis=1)) @ self.matrix
         gradient = self.transposed @ (self.design.spring - fish * chance.mean(axis=1))
-        return Curvature(gradient, (self.transposed @ weighted).toarray())
+        return Curvature(gradient, self.transposed @ weighted)
 
 
 def _blocks(design: Design) -> dict[str, sparse.csr_array]:

@@ -1,11 +1,9 @@
 """The posterior of stan/survival.stan by Laplace approximation, and its generated quantities in NumPy."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 from scipy.special import expit, log_expit
 
 from springrun.config.priors import Priors
@@ -24,27 +22,32 @@ def route_levels(cells: Cells) -> np.ndarray:
     return np.hstack([centres[:, like < 0], own[:, like >= 0]])
 
 
+def _indicators(cells: Cells, name: str) -> sparse.csr_array:
+    return sparse.eye_array(len(cells.levels[name]), format="csr")[cells.level_of[name]]
+
+
 @dataclass(frozen=True)
 class Likelihood:
     """The Cormack-Jolly-Seber histories, as a function of every coefficient."""
 
     cells: Cells
-    designs: np.ndarray  # (3, cell, coefficient): of logit s, logit p and logit l
+    designs: sparse.csr_array  # a row for each cell's logit s, then for its logit p, then for its logit l
 
     @classmethod
     def of(cls, cells: Cells) -> "Likelihood":
-        routes = cells.indicators("route") @ route_levels(cells)
-        survival = np.hstack([routes, cells.covariates, *map(cells.indicators, ("year", "group"))])
-        detection = np.column_stack([np.ones(len(survival)), cells.indicators("study")])
-        return cls(cells, block_diag(survival, detection, detection).reshape(3, len(survival), -1))
-
-    @cached_property
-    def sparse_designs(self) -> sparse.csr_array:
-        return sparse.csr_array(np.vstack(list(self.designs)))
+        routes = route_levels(cells)[cells.level_of["route"]]
+        survival = sparse.csr_array(np.hstack([routes, cells.covariates, cells.indicators("year")]))
+        detection = sparse.hstack([sparse.csr_array(np.ones((len(routes), 1))), _indicators(cells, "study")])
+        blocks = [
+            [survival, None, None, _indicators(cells, "group")],
+            [None, detection, None, None],
+            [None, None, detection, None],
+        ]
+        return cls(cells, sparse.block_array(blocks, format="csr"))
 
     def _chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the four histories, (history, cell, point); and of surviving a reach and being heard, (3, cell, point)."""
-        logits = (self.sparse_designs @ np.atleast_2d(points).T).reshape(*self.designs.shape[:2], -1)
+        logits = (self.designs @ np.atleast_2d(points).T).reshape(3, len(self.cells.reaches), -1)
         steps = 1 / (1 + np.exp(-logits.clip(-300)))
         per_reach, entry, later = steps
         survival = np.exp(self.cells.reaches[:, None] * np.log(per_reach))
@@ -67,8 +70,8 @@ class Likelihood:
             "kcp,lcp->klc", of_never * never, of_never
         )
         expected = squares * histories.sum(axis=0) / never.shape[-1]
-        weighted = np.einsum("klc,lcj->kcj", expected, self.designs).reshape(by_logit.size, -1)
-        return Curvature(self.sparse_designs.T @ by_logit.ravel(), self.sparse_designs.T @ weighted)
+        weights = sparse.block_array([[sparse.diags_array(pair) for pair in row] for row in expected], format="csr")
+        return Curvature(self.designs.T @ by_logit.ravel(), self.designs.T @ (weights @ self.designs))
 
 
 def approximate(cells: Cells, priors: Priors, max_pareto_k: float, rng: np.random.Generator) -> Fit:
@@ -83,9 +86,10 @@ def approximate(cells: Cells, priors: Priors, max_pareto_k: float, rng: np.rando
     terms = [
         *(fixed("a", size["route"] - len(cells.like)), Term("a_like", len(cells.like), priors["a_like"]["sd"])),
         fixed("b", cells.covariates.shape[1]),
-        *(varying("sigma_year", "year"), varying("sigma_group", "group")),
+        varying("sigma_year", "year"),
         *(fixed("mean_logit_entry", 1), varying("sigma_entry", "study")),
         *(fixed("mean_logit_later", 1), varying("sigma_later", "study")),
+        varying("sigma_group", "group"),
     ]
     fit = laplace.approximate(terms, Likelihood.of(cells), max_pareto_k, rng)
     coefficients, sds = fit.joint_draws(DRAWS, rng)
