@@ -75,18 +75,20 @@ parameters {
 }
 transformed parameters {
   vector[n_study] logit_entry = mean_logit_entry + sigma_entry * z_entry;
+  vector[n_study] later_effect;
   vector[n_study] logit_later;
   vector[n_group] year_effect = sigma_year * z_year[group_year];
   vector[n_group] group_effect;
   real log_jacobian;  // of partial centring
   {
     vector[n_study] later_scale = effect_scale(rep_vector(sigma_later, n_study), later_precision);
-    logit_later = effect_value(z_later, rep_vector(mean_logit_later, n_study), later_scale, later_guess, later_precision);
+    later_effect = effect_offset(z_later, rep_vector(mean_logit_later, n_study), later_scale, later_guess, later_precision);
+    logit_later = mean_logit_later + later_effect;
 
     // Each group's effect is centred about its logit survival at its mean covariates.
     vector[n_group] centre = expected_logit(a[group_route], group_covariates, b) + year_effect;
     vector[n_group] scale = effect_scale(rep_vector(sigma_group, n_group), group_precision);
-    group_effect = effect_value(z_group, centre, scale, group_guess, group_precision) - centre;
+    group_effect = effect_offset(z_group, centre, scale, group_guess, group_precision);
     log_jacobian = sum(log(later_scale)) + sum(log(scale));
   }
 }
@@ -104,7 +106,7 @@ model {
   sigma_later ~ normal(0, prior_sigma_later_sd);
   z_year ~ std_normal();
   z_entry ~ std_normal();
-  target += normal_lupdf(logit_later | mean_logit_later, sigma_later);
+  target += normal_lupdf(later_effect | 0, sigma_later);
   target += group_lupdf(group_effect | sigma_group) + log_jacobian;
 
   if (!prior_only) {
