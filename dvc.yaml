@@ -74,6 +74,7 @@ stages:
     - stan/functions/partial_centring.stan
     - stan/functions/recaptures.stan
     - stan/functions/season_effects.stan
+    - stan/functions/skewed_centring.stan
     - stan/functions/skewed_deviate.stan
     params:
     - dataset.name
@@ -206,15 +207,22 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/species.py
     - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/__init__.py
     - src/springrun/models/abundance
+    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/capture/effort.py
+    - src/springrun/models/capture/inputs.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/spring_run/__init__.py
@@ -233,6 +241,7 @@ stages:
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
+    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -510,6 +519,7 @@ stages:
     - src/springrun/models/capture/fast/predictions.py
     - src/springrun/models/capture/fast/reweight.py
     - src/springrun/models/capture/fit.py
+    - src/springrun/models/capture/hints.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/predict.py
     - src/springrun/models/capture/recipe.py
@@ -607,6 +617,7 @@ stages:
     - stan/functions/priors.stan
     - stan/functions/recaptures.stan
     - stan/functions/season_effects.stan
+    - stan/functions/skewed_centring.stan
     - stan/functions/skewed_deviate.stan
     - stan/functions/timing_curve.stan
     - stan/genetic_share.stan

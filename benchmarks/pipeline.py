@@ -1,6 +1,7 @@
 """Whole commands from empty caches, beside the last release. Needs the real data.
 
 python -m benchmarks.pipeline [COMMIT]... chooses what to time; HEAD is the last commit, without uncommitted edits.
+48b5e9f also needs `pip install rds2py`.
 """
 
 import re

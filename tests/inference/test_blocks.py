@@ -1,12 +1,14 @@
 """The Laplace approximation's block algebra, against whole matrices."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from springrun.inference.fast.blocks import Information
+from springrun.inference.fast import blocks
 from springrun.inference.fast.laplace import Curvature, Term, fit_laplace
 
 
@@ -14,11 +16,12 @@ def mixed_design(rng, first, last, rows):
     return np.hstack([rng.standard_normal((rows, first)), np.eye(last)[rng.integers(last, size=rows)]])
 
 
-@given(st.integers(0, 5), st.integers(1, 8), st.integers(0, 1000))
-def test_the_blocks_give_the_whole_inverse(first, last, seed):
+@given(st.integers(0, 5), st.integers(1, 8), st.integers(0, 1000), st.sampled_from([0, 1000]))
+def test_the_blocks_give_the_whole_inverse(first, last, seed, most_dense):
     rng = np.random.default_rng(seed)
     design = mixed_design(rng, first, last, 12)
-    information, vector = Information.of(design.T @ design, last), rng.standard_normal(first + last)
+    with patch.object(blocks, "MOST_DENSE_CELLS", most_dense):
+        information, vector = blocks.Information.of(design.T @ design, last), rng.standard_normal(first + last)
     assert information.times(vector) == pytest.approx(design.T @ design @ vector)
     for prior in rng.uniform(0.1, 3, (2, first + last)):  # the second must not meet what the first left behind
         ours, whole = information.covariance(prior), np.linalg.inv(design.T @ design + np.diag(prior))

@@ -12,10 +12,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import lru_cache
 from typing import Any, Protocol
 
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
@@ -27,9 +28,17 @@ Outcome = bytes | str  # the pickled result, or why the job failed
 SCHEDULER_GONE = "The Dask scheduler went away. Finished fits are cached; run again."
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes longer than a small job does, and only an import can add one."""
+    return ThreadpoolController()
+
+
 def execute(job: Job[Any]) -> Outcome:
     try:
-        with threadpool_limits(1):  # a threaded BLAS would round differently on different core counts
+        with _thread_pools(len(sys.modules)).limit(
+            limits=1
+        ):  # a threaded BLAS would round differently on different core counts
             return pickle.dumps(job(), protocol=5)
     except OSError:
         raise  # the machine's fault and not the fit's, so it stops the run

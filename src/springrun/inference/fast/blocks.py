@@ -4,17 +4,19 @@ Their block of the precision matrix is diagonal, so the work grows in step with 
 """
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
 
-Matrix = np.ndarray | sparse.csr_array
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
+MOST_DENSE_CELLS = 50_000  # below this, a sparse matrix costs more than it saves
 
 
 @dataclass(frozen=True)
 class Covariance:
     first_factor: np.ndarray  # its transpose times itself is the covariance of the first coefficients
-    coupling: sparse.csr_array  # (last, first): that block of the precision matrix
+    coupling: Matrix  # (last, first): that block of the precision matrix
     last_precision: np.ndarray  # given the first
 
     @property
@@ -47,7 +49,7 @@ class Information:
     """A likelihood's part of the precision matrix, in blocks."""
 
     first: np.ndarray
-    coupling: sparse.csr_array
+    coupling: Matrix
     last: np.ndarray  # the diagonal
     _reduced: dict[bytes, np.ndarray] = field(default_factory=dict)  # for the newest prior on the last, which recurs
 
@@ -55,7 +57,10 @@ class Information:
     def of(cls, matrix: Matrix, last_size: int) -> "Information":
         whole = sparse.csr_array(matrix)
         split = whole.shape[0] - last_size
-        return cls(whole[:split, :split].toarray(), whole[split:, :split], whole.diagonal()[split:])
+        coupling = whole[split:, :split]
+        if split * last_size <= MOST_DENSE_CELLS:
+            coupling = coupling.toarray()
+        return cls(whole[:split, :split].toarray(), coupling, whole.diagonal()[split:])
 
     def towards(self, other: "Information", share: float) -> "Information":
         return Information(
@@ -81,6 +86,5 @@ class Information:
         """The information on the first coefficients once the last are integrated out: a Schur complement."""
         if (key := last_precision.tobytes()) not in self._reduced:
             self._reduced.clear()
-            shared = self.coupling.T @ (sparse.diags_array(1 / last_precision) @ self.coupling)
-            self._reduced[key] = self.first - shared.toarray()
+            self._reduced[key] = self.first - self.coupling.T @ (self.coupling * (1 / last_precision[:, None]))
         return self._reduced[key]
