@@ -3,6 +3,7 @@ site_description: Reproducible forecasts of juvenile spring-run Chinook salmon
 hooks: [docs/site_files.py]
 watch: [README.md, studies, src]
 use_directory_urls: false
+extra_css: [docs/site.css]
 
 theme:
   name: material
@@ -15,7 +16,13 @@ plugins:
       handlers:
         python:
           paths: [src]
-          options: {show_root_heading: true, show_root_full_path: false, show_source: false, heading_level: 3, separate_signature: true}
+          options:
+            heading_level: 3
+            inherited_members: true
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
 
 markdown_extensions:
   - tables

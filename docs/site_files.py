@@ -10,6 +10,7 @@ PUBLISHED = (
     "README.md",
     "docs/*.md",
     "docs/*.ipynb",
+    "docs/site.css",
     "docs/figures/*",
     "studies/README.md",
     "studies/*/README.md",

@@ -31,8 +31,8 @@ def estimate_capture(
         open_year: A season under way, whose trials then inform that season alone.
         only_year: Only this run year's weeks.
 
-    Example:
-        estimate_capture(tables, config).table("parameters")
+    Examples:
+        >>> estimate_capture(tables, config).table("parameters")
     """
     from springrun.models.capture.estimate import estimate_capture as estimate
 
@@ -47,8 +47,8 @@ def estimate_spring_run(tables: Tables, config: Config, runner: Runner | None = 
         config: From `load_config`.
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
 
-    Example:
-        estimate_spring_run(tables, config).table("weekly")
+    Examples:
+        >>> estimate_spring_run(tables, config).table("weekly")
     """
     from springrun.models.spring_run.estimate import estimate_spring_run as estimate
 
@@ -75,8 +75,8 @@ def estimate_abundance(
         check_cap: Whether to refit under a looser cap, to see how far the cap matters.
         shares: The result of `estimate_spring_run`. Without it, only given shares are used.
 
-    Example:
-        estimate_abundance(tables, capture.tables, capture.draws, config).table("annual")
+    Examples:
+        >>> estimate_abundance(tables, capture.tables, capture.draws, config).table("annual")
     """
     from springrun.models.abundance.estimate import estimate_abundance as estimate
 
@@ -93,8 +93,8 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner | None = No
         config: From `load_config`.
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
 
-    Example:
-        estimate_survival(tables, config).table("comparison")
+    Examples:
+        >>> estimate_survival(tables, config).table("comparison")
     """
     from springrun.models.survival.estimate import estimate_survival as estimate
 
@@ -110,8 +110,8 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
         survival: That of `estimate_survival`, or None to use only the table `survival`.
         config: From `load_config`.
 
-    Example:
-        estimate_jpe(tables, abundance, survival, config).plot("annual")
+    Examples:
+        >>> estimate_jpe(tables, abundance, survival, config).plot("annual")
     """
     from springrun.models.jpe.estimate import estimate_jpe as estimate
 
@@ -130,8 +130,8 @@ def estimate_stock_recruit(
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
         p2s: The tables of `estimate_p2s`, for stock_recruit.filled_spawners.
 
-    Example:
-        estimate_stock_recruit(tables, abundance.tables, config).table("comparison")
+    Examples:
+        >>> estimate_stock_recruit(tables, abundance.tables, config).table("comparison")
     """
     from springrun.models.stock_recruit.estimate import estimate_stock_recruit as estimate
 
@@ -147,8 +147,8 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
         config: From `load_config`.
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
 
-    Example:
-        estimate_timing(tables, abundance.tables, config).table("accuracy")
+    Examples:
+        >>> estimate_timing(tables, abundance.tables, config).table("accuracy")
     """
     from springrun.models.timing.estimate import estimate_timing as estimate
 
@@ -163,8 +163,8 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
         config: From `load_config`.
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
 
-    Example:
-        forecast_season(tables, load_config("forecast.as_of=2024-02-01")).table("jpe")
+    Examples:
+        >>> forecast_season(tables, load_config("forecast.as_of=2024-02-01")).table("jpe")
     """
     from springrun.models.forecast.estimate import forecast_season as estimate
 
@@ -179,8 +179,8 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
         config: From `load_config`.
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
 
-    Example:
-        estimate_p2s(tables, config).table("selection")
+    Examples:
+        >>> estimate_p2s(tables, config).table("selection")
     """
     from springrun.models.p2s.estimate import estimate_p2s as estimate
 
@@ -198,8 +198,8 @@ def estimate_egg_survival(
         runner: From `open_runner`, to fit in parallel. By default, one fit at a time.
         abundance: The tables of `estimate_abundance`, for egg.passage=abundance.
 
-    Example:
-        estimate_egg_survival(tables, config).table("what_if")
+    Examples:
+        >>> estimate_egg_survival(tables, config).table("what_if")
     """
     from springrun.models.egg.estimate import estimate_egg_survival as estimate
 
@@ -212,8 +212,8 @@ def open_result(folder: str | Path) -> Result:
     Args:
         folder: The one that holds its manifest.json.
 
-    Example:
-        open_result("results/abundance").plot("annual_all")
+    Examples:
+        >>> open_result("results/abundance").plot("annual_all")
     """
     stored = StageFolder(Path(folder))
     manifest, tables = stored.manifest, stored.tables

@@ -28,8 +28,9 @@ def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = 
         conf: Another conf/ folder.
         cache: It is accepted, and has no effect.
 
-    >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
-    2017
+    Examples:
+        >>> load_config("dataset=reports", "p2s.last_year=2017").p2s.last_year
+        2017
     """
     params = compose_params(overrides, conf or Workspace.find().conf)
     config = validate(params, "The configuration")

@@ -25,8 +25,8 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
         config: From `load_config`.
         workspace: Whose pins and downloads to use. By default, the one around the working folder.
 
-    Example:
-        load_dataset(load_config("dataset=latest")).tables["catch"]
+    Examples:
+        >>> load_dataset(load_config("dataset=latest")).tables["catch"]
     """
     inputs = _base(config, workspace or Workspace.find())
     raise_errors(inputs.problems)

@@ -430,8 +430,8 @@ def complete(tables: Tables) -> dict[str, pl.DataFrame]:
     Args:
         tables: Frames by table name, with the columns of docs/inputs.md.
 
-    Example:
-        complete({"catch": catch, "trials": trials})
+    Examples:
+        >>> complete({"catch": catch, "trials": trials})
     """
     whole = {
         name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()

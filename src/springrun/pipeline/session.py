@@ -26,9 +26,9 @@ def open_runner(
         workspace: Whose cache to use.
         progress: Called with a label, the jobs done and the jobs in all.
 
-    Example:
-        with open_runner(config) as runner:
-            estimate_capture(tables, config, runner)
+    Examples:
+        >>> with open_runner(config) as runner:
+        ...     estimate_capture(tables, config, runner)
     """
     with closing(make_executor(config.executor)) as executor:
         yield Runner(executor, FitCache(workspace.cache / "fits") if workspace else None, progress)

@@ -36,8 +36,8 @@ class HasFits:
             method: How spawners were counted, where a site has several counts.
             prior: Whether to draw the prior and its predictions too.
 
-        Example:
-            arviz_stats.loo(result.idata("ubc", "no_covariate", "redd"))
+        Examples:
+            >>> arviz_stats.loo(result.idata("ubc", "no_covariate", "redd"))
         """
         from springrun.inference.whole_data import whole_data
         from springrun.results.recipes import choose_fit
