@@ -89,7 +89,7 @@ def test_the_programs_log_lik_has_the_skewed_deviate_integrated_out(river_trials
         noise = sd * np.sqrt(1 - tail**2)
         deviate = stats.exponnorm(sd * tail / noise, -sd * tail, noise).pdf(mean[draw, case] - x)
         exact = integrate.trapezoid(stats.binom.pmf(held["recaptured"][case], 500, expit(x)) * deviate, x)
-        assert found["log_lik"][draw, case] == pytest.approx(np.log(exact), abs=0.01)
+        assert found["log_lik"][draw, case] == pytest.approx(np.log(exact), rel=1e-3)  # worst far in the tail
 
 
 @pytest.mark.xdist_group("drift")

@@ -109,6 +109,7 @@ def test_forecast_as_json(demo_run):
     assert answer["simulated"] and [row["median"] for row in answer["forecast"]] == stored["median"].to_list()
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text_and_workers_change_no_byte(tmp_path):
     root = tmp_path / "río con espacios"
     (root / "in").mkdir(parents=True)

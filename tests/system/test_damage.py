@@ -40,6 +40,8 @@ def test_a_rebuild_names_each_damaged_folder_and_logs_the_rest(command, river):
     for name, file in damaged.items():
         shutil.copytree(river / "outputs/whole", river / "outputs" / name)
         (river / "outputs" / name / file).write_text("{")
+    (river / "outputs/e/run.json").mkdir(parents=True)  # so that it cannot be read
+    damaged["e"] = "run.json"
     status, said = command("log", "--rebuild")
     assert status == 0 and "Logged 1 new" in said
     assert all(str(Path("outputs", name, file)) in said for name, file in damaged.items())

@@ -34,7 +34,7 @@ def labelling(out: Path, record: RunRecord) -> Iterator[Callable[[str], None]]:
         unfinished = [stage for stage in record.stages if stage not in finished]
         if now != before or not before or not unfinished:
             left_over = [stage for stage in unfinished if stage in before and now.get(stage) == before[stage]]
-            record.model_copy(update={"left_over": left_over}).write(out)
+            _replace_label(out, record.model_copy(update={"left_over": left_over}), old_is_true=now == before)
 
     def finish(stage: str) -> None:
         finished.add(stage)
@@ -45,6 +45,15 @@ def labelling(out: Path, record: RunRecord) -> Iterator[Callable[[str], None]]:
         yield finish
     finally:
         update()  # stages run side by side, so a later one may have been written before an earlier one failed
+
+
+def _replace_label(out: Path, record: RunRecord, old_is_true: bool) -> None:
+    try:
+        record.write(out)
+    except OSError:
+        if not old_is_true:  # as on a full disk, where no label is better than a wrong one
+            (out / "run.json").unlink(missing_ok=True)
+        raise
 
 
 def _fingerprints(out: Path) -> dict[str, str]:

@@ -52,6 +52,10 @@ def _skipping_damage(on_damage: OnDamage | None, folder: Path) -> Iterator[None]
         if on_damage is None or isinstance(error, store.TrackingError):
             raise
         on_damage(folder, error)
+    except OSError as error:
+        if on_damage is None or not Path(error.filename or "/").is_relative_to(folder):
+            raise
+        on_damage(folder, SpringrunError(f"{error.filename} cannot be read: {error.strerror}."))
 
 
 def log_entry(workspace: Workspace, experiment: str, entry: entries.Entry) -> None:

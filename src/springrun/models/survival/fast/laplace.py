@@ -92,7 +92,8 @@ def approximate(cells: Cells, priors: Priors, max_pareto_k: float, rng: np.rando
         varying("sigma_group", "group"),
     ]
     fit = laplace.approximate(terms, Likelihood.of(cells), max_pareto_k, rng)
-    coefficients, sds = fit.joint_draws(DRAWS, rng)
+    # The groups' SD is drawn with the others held still, and it trades off with the years', so they settle first.
+    coefficients, sds = fit.at_median_sds().joint_draws(DRAWS, rng)
     levels = np.hstack([coefficients["a"], coefficients["a_like"]]) @ route_levels(cells).T
     draws = {"a": levels, "b": coefficients["b"]} | sds
     draws |= {name: coefficients[name][:, 0] for name in ("mean_logit_entry", "mean_logit_later")}
