@@ -43,7 +43,10 @@ def test_loo_and_the_inner_choice_match_brute_force(fitter):
     assert result.folds[0].inner_elpd == pytest.approx(sum(exact(year, 0) for year in range(1, 12)), abs=0.6)
 
 
-@pytest.mark.parametrize(("curve", "spawner_sd", "strength"), [("beverton_holt", 0.0, 2.0), ("ricker", 0.3, 0.4)])
+@pytest.mark.parametrize(
+    ("curve", "spawner_sd", "strength"),
+    [("beverton_holt", 0.0, 2.0), pytest.param("ricker", 0.3, 0.4, marks=pytest.mark.slow)],
+)
 def test_variants_recover_their_truth(fitter, curve, spawner_sd, strength):
     draws = replace(RICKER, curve=curve).fit(cases.ricker_series(150, spawner_sd, curve != "ricker"), fitter, 1).flat()
     for name, truth in {"alpha": 6, "gamma": 0.5, "sigma_p": 0.3, "strength": strength}.items():
