@@ -134,6 +134,12 @@ def test_it_gives_what_is_possible_and_says_what_is_missing(demo, runner):
     )
 
 
+def test_a_date_decades_after_the_data_is_refused(demo, runner):
+    last = demo["catch"]["run_year"].max()
+    with pytest.raises(SpringrunError, match=f"the data end in {last}, .* before 2062-02-01; check the date"):
+        forecast(demo, runner, day="2062-02-01")
+
+
 def test_two_traps_on_one_stream_are_refused(demo, runner):
     with pytest.raises(SpringrunError, match="twice"):
         forecast(demo | {"sites": demo["sites"].with_columns(stream=pl.lit("one creek"))}, runner)

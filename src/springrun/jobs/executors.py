@@ -36,9 +36,8 @@ def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
 
 def execute(job: Job[Any]) -> Outcome:
     try:
-        with _thread_pools(len(sys.modules)).limit(
-            limits=1
-        ):  # a threaded BLAS would round differently on different core counts
+        # A threaded BLAS would round differently on different core counts.
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             return pickle.dumps(job(), protocol=5)
     except OSError:
         raise  # the machine's fault and not the fit's, so it stops the run

@@ -20,6 +20,7 @@ from springrun.models.jpe import TO_DATE, Traps, choose_traps
 from springrun.results.result import Result
 
 AFTER_THE_TRAPS = {TO_DATE, "returns"}  # the known tables that nothing reads before the river
+MOST_YEARS_AHEAD = 20  # of the newest catch or count of adults
 
 
 @dataclass(frozen=True)
@@ -107,4 +108,13 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
 def forecast_day(tables: Tables, config: Config) -> date:
     if (day := config.forecast.as_of or Season.of(config.season).last_sampled_day(tables["catch"])) is None:
         raise MissingInputs("there is no catch to date the forecast by; set forecast.as_of")
+    _refuse_far_future(day, tables)
     return day
+
+
+def _refuse_far_future(day: date, tables: Tables) -> None:
+    """It is a slip of the keys, and the joint model would spend minutes on the empty years between."""
+    adult_years = tables["adults"]["year"] if "adults" in tables else []
+    newest = max([*tables["catch"]["run_year"].unique(), *adult_years], default=day.year)
+    if day.year - newest > MOST_YEARS_AHEAD:
+        raise MissingInputs(f"the data end in {newest}, over {MOST_YEARS_AHEAD} years before {day}; check the date")
