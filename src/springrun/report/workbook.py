@@ -30,9 +30,10 @@ def workbook(tables: Mapping[str, Tables], data: Manifest) -> bytes:
             index.write_url(line, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
             index.write_string(line, 1, f"{stage}/{name}.csv".lstrip("/"))
             sheet.write_row(0, 0, frame.columns, bold)
+            # Text stays text, even {=...}.
             sheet.add_write_handler(
                 str, lambda target, row, column, text, *style: target.write_string(row, column, text, *style)
-            )  # even {=...}
+            )
             for at, row in enumerate(frame.iter_rows(), 1):
                 sheet.write_row(at, 0, row)
             sheet.set_column(0, frame.width - 1, 15)

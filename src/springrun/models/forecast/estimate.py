@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import chain
 
 from springrun.config.inputs import SpawnerSet
 from springrun.config.schema import Config
@@ -20,7 +21,8 @@ from springrun.models.jpe import TO_DATE, Traps, choose_traps
 from springrun.results.result import Result
 
 AFTER_THE_TRAPS = {TO_DATE, "returns"}  # the known tables that nothing reads before the river
-MOST_YEARS_AHEAD = 20  # of the newest catch or count of adults
+DATED_BY = {"catch": "run_year", "adults": "year"}
+MOST_YEARS_AHEAD = 20  # of the newest row in those tables
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def forecast_day(tables: Tables, config: Config) -> date:
 
 def _refuse_far_future(day: date, tables: Tables) -> None:
     """It is a slip of the keys, and the joint model would spend minutes on the empty years between."""
-    adult_years = tables["adults"]["year"] if "adults" in tables else []
-    newest = max([*tables["catch"]["run_year"].unique(), *adult_years], default=day.year)
+    years = [tables[name][column].unique() for name, column in DATED_BY.items() if name in tables]
+    newest = max(chain(*years), default=day.year)
     if day.year - newest > MOST_YEARS_AHEAD:
         raise MissingInputs(f"the data end in {newest}, over {MOST_YEARS_AHEAD} years before {day}; check the date")

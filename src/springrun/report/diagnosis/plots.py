@@ -54,10 +54,8 @@ def _canvas(collection: Any) -> Canvas:
 
 def ranks(idata: Any) -> Canvas:
     tree, options = _some_parameters(idata, "posterior")
-    apart = slice(
-        None, None, max(tree["posterior"].sizes["draw"] // RANKED_DRAWS, 1)
-    )  # the band is for independent ones
-    return _canvas(_arviz_plots().plot_rank(tree.isel(draw=apart), **options))
+    step = max(tree["posterior"].sizes["draw"] // RANKED_DRAWS, 1)  # the band is for independent draws
+    return _canvas(_arviz_plots().plot_rank(tree.isel(draw=slice(None, None, step)), **options))
 
 
 def traces(idata: Any) -> Canvas:
