@@ -17,7 +17,6 @@ spawner_sets:
 timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
 forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam]
 separate_sites: [eye riffle, hallwood]  # docs/survival.md says why the Feather and the Yuba stand apart
-route_scenarios: {butte: sacramento}
 redds_are_adults: [mill creek]
 noisy_streams: [clear creek]
 early_broods: {deer creek: 2009, mill creek: 2009, butte creek: 2009, yuba river: 2009}

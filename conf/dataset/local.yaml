@@ -25,7 +25,6 @@ spawner_sets: null
 timing_sites: null
 forecast_sites: null
 separate_sites: []
-route_scenarios: {}
 redds_are_adults: []
 noisy_streams: []
 early_broods: null

@@ -101,21 +101,24 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner | None = No
     return _described(estimate(tables, config, runner), "survival", tables, config)
 
 
-def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, config: Config) -> Result:
-    """Past seasons' fish at the Delta, with their checks against eggs and returning adults.
+def estimate_jpe(
+    tables: Tables, abundance: Stored, survival: Stored | None, config: Config, runner: Runner | None = None
+) -> Result:
+    """Past seasons' fish at the Delta, reconciled with their eggs and returning adults.
 
     Args:
         tables: The input tables, from `load_dataset(config).tables` or `complete`.
         abundance: The result of `estimate_abundance`.
         survival: That of `estimate_survival`, or None to use only the table `survival`.
         config: From `load_config`.
+        runner: From `open_runner`, to keep the fit in the cache.
 
     Examples:
         >>> estimate_jpe(tables, abundance, survival, config).plot("annual")
     """
     from springrun.models.jpe.estimate import estimate_jpe as estimate
 
-    return _described(estimate(tables, abundance, survival, config), "jpe", tables, config)
+    return _described(estimate(tables, abundance, survival, config, runner), "jpe", tables, config)
 
 
 def estimate_stock_recruit(

@@ -80,6 +80,7 @@ DOUBTS_OF_THE_RUN = (
     cautions.POOR_FIT,
     cautions.CAP,
     cautions.MOSTLY_FILLED,
+    cautions.MISSED_PEAK,
     cautions.OUTLYING_TRIAL,
     cautions.EXTREME_EFFORT,
     cautions.UNSTABLE_MEAN,

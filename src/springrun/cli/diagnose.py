@@ -66,7 +66,7 @@ def _stage_results(
     from springrun.pipeline.stages import STAGES, with_needs
     from springrun.results.folder import StageFolder
 
-    fitted = [name for name, own in STAGES.items() if own.definitions and own.scores]
+    fitted = [name for name, own in STAGES.items() if own.definitions and name not in ("forecast", "hindcast")]
     if stage not in fitted:
         raise SpringrunError(f"'{stage}' is no stage with a Stan model of its own. {suggest(stage, fitted)}")
     if results and overrides:

@@ -35,9 +35,12 @@ def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
         say("Those had some of their season's catch to go on. This one has none, so expect it to be further off.")
     if "jpe" in tables:
         parts = tables["jpe"].select(
-            "site_name", "run", "at_trap", "survival", "median", "q10", "q90", "at_least", "cautions"
+            "site_name", "run", "at_trap", "survival", "median", "q10", "q90", "traps_and_tags", "at_least", "cautions"
         )
         show(parts, "Each tributary's part, at the Delta")
+    if "factors" in tables and tables["factors"]["return_years"].sum():
+        factors = tables["factors"].select("site_name", "median", "q10", "q90", "return_years")
+        show(factors, "What the returning adults multiply each part by; survival above includes it")
     if "scenarios" in tables:
         show(tables["scenarios"].select("kind", "scenario", "median", "q10", "q90"), "The JPE under other assumptions")
     if "uncertainty" in tables:

@@ -122,7 +122,6 @@ class JpeChecks(Settings):
     return_age: Count
     plausible_returns: tuple[Positive, Positive]
     fewest_return_years: Count
-    low_coverage: Proportion
 
     @model_validator(mode="after")
     def band_is_in_order(self) -> Self:
@@ -132,12 +131,12 @@ class JpeChecks(Settings):
 
 
 class Jpe(Settings):
+    reconcile: bool
     sites: list[Name] | None
     separate_sites: list[Name]
     water_year_type: Literal["C", "D", "BN", "AN", "W"] | None
     fry_length_mm: Positive
     fry_rearing_days: int = Field(ge=0, le=240)
-    route_scenarios: dict[Name, Name]
     checks: JpeChecks
 
 

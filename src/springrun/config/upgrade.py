@@ -1,4 +1,4 @@
-"""Settings that were stored before a stage existed."""
+"""Settings that an earlier release stored, brought up to date."""
 
 from typing import Any
 
@@ -7,20 +7,32 @@ import yaml
 from springrun.workspace import bundled
 
 GROUPS_SINCE_FORMAT_1 = ("spring_run", "survival", "jpe", "joint", "hindcast")
-MEANT_BY_ABSENCE = {"survival": {"fry_survival": None}}  # where today's default would change a stored result
+RETIRED = (("dataset", "route_scenarios"), ("jpe", "route_scenarios"), ("jpe", "checks", "low_coverage"))
 
 
 def with_new_groups(params: Any) -> Any:
-    """A params.yaml, manifest or conf/ that lacks a newer stage's settings takes that stage's defaults."""
+    """A params.yaml, manifest or conf/ takes today's defaults for what it lacks, and loses what is retired."""
     if not isinstance(params, dict):
         return params
     filled = dict(params)
+    for path in RETIRED:
+        filled = _without(filled, path)
     for group in GROUPS_SINCE_FORMAT_1:
         defaults = yaml.safe_load((bundled("conf") / group / "default.yaml").read_text(encoding="utf-8"))
-        own = params.get(group, {})
+        own = filled.get(group, {})
         if isinstance(own, dict) and set(defaults) - set(own):
-            filled[group] = _resolved(group, filled) | MEANT_BY_ABSENCE.get(group, {}) | own
+            filled[group] = _resolved(group, filled) | own
     return filled
+
+
+def _without(settings: Any, path: tuple[str, ...]) -> Any:
+    """A copy of nested settings that lacks the key at this path."""
+    first, rest = path[0], path[1:]
+    if not isinstance(settings, dict) or first not in settings:
+        return settings
+    if rest:
+        return settings | {first: _without(settings[first], rest)}
+    return {key: value for key, value in settings.items() if key != first}
 
 
 def _resolved(group: str, params: dict[str, Any]) -> dict[str, Any]:
@@ -41,7 +53,6 @@ def _plain(settings: Any) -> dict[str, Any]:
         "draws": None,
         "sites": None,
         "separate_sites": [],
-        "route_scenarios": {},
         "redds_are_adults": [],
         "noisy_streams": [],
         "early_broods": None,

@@ -22,12 +22,13 @@ from springrun.results.folder import StageFolder
 col = pl.col
 FOLDER = "forecasts"
 WEEKLY = {"catch": "new catch", "trials": "new trials"}
-UNTRACKED = ("lengths", "returns")  # lengths come with the catch, and returns move no estimate
+UNTRACKED = ("lengths",)  # they come with the catch
 SHARED = {  # any other table's change is "revised data"
     "river_flows": "flow",
     "flow_to_date": "flow",
     "covariates": "flow or temperature",
     "adults": "spawner counts",
+    "returns": "spawner counts",
     "new_genotypes": "genotypes",
 }
 

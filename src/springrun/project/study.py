@@ -24,6 +24,7 @@ KEPT_TABLES = frozenset(
         "by_trials",
         "checks",
         "comparison",
+        "factors",
         "field_work",
         "forecast",
         "forecasts",

@@ -15,7 +15,7 @@ from springrun.report.contents import GLOSSARY
 from springrun.report.headline import headline
 from springrun.report.names import RUNS, Names, counted
 from springrun.report.pages import templates
-from springrun.report.picture import against_past_years
+from springrun.report.picture import against_past_years, comparable
 from springrun.report.tables import for_page
 from springrun.report.workbook import workbook
 from springrun.results.cautions import MEANINGS, codes
@@ -63,7 +63,7 @@ def _picture(tables: Mapping[str, Tables], simulated: bool) -> str | None:
     if "annual" not in tables.get("jpe", {}) or "jpe" not in tables["forecast"]:
         return None
     past, ahead = tables["jpe"]["annual"].filter(site="total"), tables["forecast"]["jpe"].filter(site="total")
-    if ahead.is_empty():
+    if ahead.is_empty() or comparable(past, ahead.row(0, named=True)).is_empty():
         return None
     return base64.b64encode(render(Job(against_past_years, past, ahead.row(0, named=True)), simulated, 200)).decode()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.report.names import WATER_YEARS, route_words, with_stream
+from springrun.report.names import WATER_YEARS, with_stream
 from springrun.report.numbers import about
 from springrun.results import cautions
 
@@ -57,6 +57,7 @@ def largest_doubts(forecast: Tables) -> list[Doubt]:
     summed = parts.join(places.filter(f"in_{model}"), on="site", how="semi", maintain_order="left")
     found = [
         *_scenarios(forecast.get("scenarios"), median),
+        *_factors(preferred, forecast.get("factors"), streams),
         *_left_out(parts.join(summed, on="site", how="anti", maintain_order="left"), median),
         *_rests_on(summed),
     ]
@@ -73,13 +74,24 @@ def _scenarios(scenarios: pl.DataFrame | None, median: float) -> Iterator[Doubt]
                 yield Doubt(
                     size, "Fry survival is assumed", f"No tagged fish was a fry. Other assumptions give {span}."
                 )
-        elif kind == "route":
-            for row in rows.iter_rows(named=True):
-                text = f"If {route_words(row['scenario'])}, it is {about(row['median'])}."
-                yield Doubt(abs(row["median"] / median - 1), "A route's survival may be wrong", text)
-        else:
+        elif kind == "water year":
             ends = " to ".join(WATER_YEARS[row["scenario"]] for row in (low, high))
             yield Doubt(size, "Flows still to come", f"By the kind of year, {ends}, it is {span}.")
+
+
+def _factors(sums: pl.DataFrame, factors: pl.DataFrame | None, streams: dict[str, str]) -> Iterator[Doubt]:
+    """How far eggs and returning adults move the JPE from the plain chain."""
+    medians = dict(sums.select("model", "median").rows())
+    if factors is None or factors["return_years"].sum() == 0 or "jpe_traps_and_tags" not in medians:
+        return
+    plain = medians["jpe_traps_and_tags"]
+    largest = factors.sort(col("median").log().abs()).row(-1, named=True)
+    stream = streams[largest["site"]].title()
+    text = (
+        f"Traps and tags alone give {about(plain)}. Adults of earlier years multiply {stream}'s "
+        f"part by {largest['median']:.1f}, on a judgement of how many young come back."
+    )
+    yield Doubt(abs(1 - plain / medians["jpe"]), "Returning adults set the level", text)
 
 
 def _left_out(parts: pl.DataFrame, median: float) -> Iterator[Doubt]:

@@ -66,11 +66,6 @@ def sum_words(label: str) -> str:
     return re.sub(r"(?<=\bwith ).*", lambda found: found[0].title().replace(" And ", " and "), label)
 
 
-def route_words(scenario: str) -> str:
-    route, _, other = scenario.partition(" route as the ")
-    return f"fish on the {route.title()} route survive as those on the {other.title()} do"
-
-
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
@@ -129,8 +124,6 @@ class Names:
             return WATER_YEARS.get(text, text), text
         if column == "scenario" and fry_words(text) != text:
             return fry_words(text), text
-        if column == "scenario" and row.get("kind") == "route":
-            return route_words(text), None
         if column in PLAIN_WORDS:
             return self.sites.get(text, text.replace("_", " ")), None
         if column == "site_name" and text.startswith(("total", "JPE")):

@@ -15,8 +15,9 @@ EARLIER_DOUBTS = "earlier_doubts"
 BORROWED_SHARE, BORROWED_LENGTHS, WEAK_SHARE = "borrowed_share", "borrowed_lengths", "weak_share"
 HINDSIGHT, ALL_RUNS = "hindsight", "all_runs"
 FRY_SURVIVAL, DOUBTFUL_ROUTE, LACKS_TRIBUTARY = "fry_survival", "doubtful_route", "lacks_tributary"
-NO_CATCH_YET, UNSTABLE_MEAN, LOW_COVERAGE = "no_catch_yet", "unstable_mean", "low_coverage"
-OVER_EGGS, NEAR_EGGS, FAILS_RETURNS = "over_eggs", "near_eggs", "fails_returns"
+NO_CATCH_YET, UNSTABLE_MEAN = "no_catch_yet", "unstable_mean"
+MISSED_PEAK, FILLED = "missed_peak", "filled"
+OVER_EGGS, NEAR_EGGS, FAILS_RETURNS, OVER_RETURNS = "over_eggs", "near_eggs", "fails_returns", "over_returns"
 
 MEANINGS = {
     AT_LEAST: "The data give only a lower bound. It is in no sum.",
@@ -26,6 +27,7 @@ MEANINGS = {
     OUTLYING_TRIAL: "It rests on one trial that is far from the season's others.",
     EXTREME_EFFORT: "It rests on a week whose hours are far from the usual.",
     MOSTLY_FILLED: "Most of its weeks, or of its fish, were not sampled.",
+    MISSED_PEAK: "The trap fished through under half of its usual run, so its total counts for less.",
     POOR_FIT: "The model cannot reproduce the catch.",
     UNSTABLE_MEAN: "A few draws decide its mean or CV, so that is left empty. Its median and intervals hold.",
     EARLIER_DOUBTS: "Some of the earlier seasons that it learns from are doubtful.",
@@ -37,15 +39,26 @@ MEANINGS = {
     FRY_SURVIVAL: "Most of the fish are smaller than any tagged fish, so their survival is assumed.",
     DOUBTFUL_ROUTE: "routes.csv has a caution about this trap's survival.",
     LACKS_TRIBUTARY: "The sum lacks at least one tributary.",
-    LOW_COVERAGE: "Most of that brood's spawners were in tributaries that the sum lacks.",
+    FILLED: "A tributary that was not measured is filled in, from its spawners and returning adults.",
     OVER_EGGS: "There are more outmigrants than eggs, so they or the spawner count must be wrong.",
     NEAR_EGGS: "Outmigrants are a higher share of the eggs than is likely to survive.",
     FAILS_RETURNS: "Over the years, too many or too few adults came back for this tributary's JPE.",
+    OVER_RETURNS: "More adults came back than this season's JPE, so they were strays or the JPE is too low.",
     NO_CATCH_YET: "It uses no catch from this season.",
 }
 # These tell one season from the trap's others. The rest hold for nearly all of its seasons alike.
-OF_THE_SEASON = (AT_LEAST, NO_RECAPTURES, NO_TRIALS, CAP, OUTLYING_TRIAL, EXTREME_EFFORT, MOSTLY_FILLED, POOR_FIT)
-OF_THE_CHECKS = (OVER_EGGS, NEAR_EGGS, FAILS_RETURNS)
+OF_THE_SEASON = (
+    AT_LEAST,
+    NO_RECAPTURES,
+    NO_TRIALS,
+    CAP,
+    OUTLYING_TRIAL,
+    EXTREME_EFFORT,
+    MOSTLY_FILLED,
+    MISSED_PEAK,
+    POOR_FIT,
+)
+OF_THE_CHECKS = (OVER_EGGS, NEAR_EGGS, FAILS_RETURNS, OVER_RETURNS)
 SEPARATOR = "; "
 
 

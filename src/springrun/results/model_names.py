@@ -28,6 +28,8 @@ MODELS = {
     "genetic_share": "genetic share",
     "jpe": "sum at the Delta",
     "jpe_with_separate": "wider sum at the Delta",
+    "jpe_traps_and_tags": "sum at the Delta, by traps and tags alone",
+    "traps_alone": "the blend, before the eggs inform it",
     "total": "sum at the traps",
     "total_with_separate": "wider sum at the traps",
 }

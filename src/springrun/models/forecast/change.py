@@ -25,7 +25,7 @@ CAUSES = ("catch", "trials", "revisions", "flow", "genotypes", "spawners", "sett
 WHOLE_TABLES = {
     "flow": ("river_flows", jpe.TO_DATE, "water_years"),
     "genotypes": ("genetics", NEW_GENOTYPES),
-    "spawners": ("adults",),
+    "spawners": ("adults", "returns"),
     "revisions": ("sites", "routes", "survival", "tags", "outmigrants"),
 }
 FIGURES = 6  # significant ones, as a forecast's tables have
@@ -91,7 +91,7 @@ def _attempt(make: Callable[[], Forecast | None]) -> Forecast | None:
 
 def _median(make: Callable[[], Forecast | None]) -> float:
     forecast = _attempt(make)
-    total = forecast and headline(add_up(forecast.at_traps, forecast.delta.totals, forecast.traps))
+    total = forecast and headline(add_up(forecast.at_traps, forecast.delta, forecast.traps))
     return float(f"{np.median(total.fish):.{FIGURES}g}") if total else np.nan
 
 

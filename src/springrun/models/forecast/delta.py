@@ -27,6 +27,8 @@ class AtDelta:
     journeys: dict[str, "jpe.Journey"]
     parts: dict[str, "jpe.Part"]
     totals: dict[str, "jpe.Part"]
+    plain_parts: dict[str, "jpe.Part"]  # the same two by traps and tags alone
+    plain_totals: dict[str, "jpe.Part"]
     failed_checks: list[str] = field(default_factory=list)  # in words
 
     @property
@@ -35,27 +37,41 @@ class AtDelta:
         return self.totals.get(jpe.TOTAL)
 
 
-def to_delta(forecasts: Forecasts, traps: "jpe.Traps", known: Known, history: History, config: Config) -> AtDelta:
+def to_delta(
+    forecasts: Forecasts,
+    traps: "jpe.Traps",
+    known: Known,
+    history: History,
+    factors: Mapping[str, np.ndarray],
+    config: Config,
+) -> AtDelta:
     count = config.forecast.draws
-    river = jpe.River(known.tables, TagModel.of(history.tags.tables, history.tags.draws, count), config, count)
+    tags = TagModel.of(history.tags.tables, history.tags.draws, count)
+    river = jpe.River(known.tables, tags, config, count, factors)
     flows = river.season_flows(known.run_year)
-    journeys = {
+    plain_journeys = {
         site: journey
         for site in traps.tributaries
-        if site in forecasts and (journey := river.journey(site, known.run_year, flows))
+        if site in forecasts and (journey := river.plain_journey(site, known.run_year, flows))
     }
-    parts = {site: jpe.routed(site, forecasts[site].fish, journey, river) for site, journey in journeys.items()}
-    return AtDelta(river, known.run_year, flows, journeys, parts, jpe.totals(parts, traps))
+    journeys = {site: river.with_factor(site, journey) for site, journey in plain_journeys.items()}
+    parts = {site: jpe.routed(site, forecasts[site].fish, own, river) for site, own in journeys.items()}
+    plain = {site: jpe.routed(site, forecasts[site].plain, own, river) for site, own in plain_journeys.items()}
+    return AtDelta(
+        river, known.run_year, flows, journeys, parts, jpe.totals(parts, traps), plain, jpe.totals(plain, traps)
+    )
 
 
 def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
-    """The JPE if the months not yet seen are like each type of year's, and under each assumption of fry or route."""
+    """The JPE if the months not yet seen are like each type of year's, and under each assumption of fry."""
     total, river = delta.total, delta.river
     if total is None or not any(delta.journeys[site].tagged for site in total.sites):
         return []
 
-    def row(kind: str, scenario: str, flows: np.ndarray | None, fry: "jpe.Fry", way: "jpe.River" = river) -> Row:
-        journeys = {site: way.journey(site, delta.run_year, flows, fry) or delta.journeys[site] for site in total.sites}
+    def row(kind: str, scenario: str, flows: np.ndarray | None, fry: "jpe.Fry") -> Row:
+        journeys = {
+            site: river.journey(site, delta.run_year, flows, fry) or delta.journeys[site] for site in total.sites
+        }
         fish = sum((forecasts[site].fish.weekly * journey.survival).sum(axis=1) for site, journey in journeys.items())
         about = {
             "fry_assumption": str(fry),
@@ -68,5 +84,4 @@ def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
     return [
         *(row("water year", kind, flows, river.fry) for kind, flows in by_type.items() if flows is not None),
         *(row("fry", str(fry), delta.flows, fry) for fry in river.fry.scenarios()),
-        *(row("route", label, delta.flows, river.fry, way) for label, way in river.on_other_routes().items()),
     ]

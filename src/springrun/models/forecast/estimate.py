@@ -14,13 +14,14 @@ from springrun.models.forecast.checks import with_checks
 from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
+from springrun.models.forecast.methods.tributaries import Tributaries, forecast_tributaries
 from springrun.models.forecast.outlook import TrapForecast, forecast_traps
-from springrun.models.forecast.past import past_seasons
+from springrun.models.forecast.past import Earlier, past_seasons
 from springrun.models.forecast.so_far import ThisSeason, this_season
 from springrun.models.jpe import TO_DATE, Traps, choose_traps
 from springrun.results.result import Result
 
-AFTER_THE_TRAPS = {TO_DATE, "returns"}  # the known tables that nothing reads before the river
+AFTER_THE_TRAPS = {TO_DATE}  # the known tables that nothing reads before the river
 DATED_BY = {"catch": "run_year", "adults": "year"}
 MOST_YEARS_AHEAD = 20  # of the newest row in those tables
 
@@ -33,6 +34,7 @@ class Forecast:
     traps: Traps
     history: History
     now: ThisSeason
+    tributaries: Tributaries
     at_traps: dict[str, TrapForecast]
     delta: AtDelta
     spawner_sets: list[SpawnerSet] | None
@@ -64,7 +66,9 @@ def revised(forecast: Forecast, known: Known, config: Config, runner: Runner, su
     if known.weeks_over != before.weeks_over or not changed <= AFTER_THE_TRAPS:
         return forecast_as_known(known, config, runner, summed_only)
     if _but_for_the_river(config) == _but_for_the_river(forecast.delta.river.config):
-        delta = to_delta(forecast.at_traps, forecast.traps, known, forecast.history, config)
+        delta = to_delta(
+            forecast.at_traps, forecast.traps, known, forecast.history, forecast.tributaries.factors, config
+        )
         return replace(forecast, known=known, delta=delta)
     return forecast_from(known, forecast.traps, forecast.history, forecast.now, config, runner)
 
@@ -85,24 +89,27 @@ def forecast_from(
     known: Known, traps: Traps, history: History, now: ThisSeason, config: Config, runner: Runner | None = None
 ) -> Forecast:
     """The steps that come after this season's abundance."""
-    at_traps, methods = forecast_traps(list(now.remarks), known, history, now, config, runner or Runner())
+    runner = runner or Runner()
+    tributaries = forecast_tributaries(known, history, config, runner)
+    at_traps, methods = forecast_traps(known, history, now, tributaries, config, runner)
     if not at_traps:
         raise _too_few_seasons(known)
-    delta = to_delta(at_traps, traps, known, history, config)
-    return Forecast(known, traps, history, now, at_traps, delta, config.stock_recruit.sets, methods)
+    delta = to_delta(at_traps, traps, known, history, tributaries.factors, config)
+    return Forecast(known, traps, history, now, tributaries, at_traps, delta, config.stock_recruit.sets, methods)
 
 
 def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
     """Forecast the season under way on `config.forecast.as_of`, or the next one, from what was known that day.
 
-    Gives the tables `forecast`, `jpe`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`, `field_work`,
-    `thresholds`, `dates`, `weekly`, `so_far`, `past` and `tributaries`.
+    Gives the tables `forecast`, `jpe`, `factors`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`,
+    `field_work`, `thresholds`, `dates`, `weekly`, `so_far`, `past` and `tributaries`.
     """
     from springrun.models.forecast.summaries import summarise
 
     runner = runner or Runner()
     forecast = forecast_on(forecast_day(tables, config), tables, config, runner)
-    past = past_seasons(forecast.known, forecast.traps, forecast.history, config, runner)
+    earlier = Earlier.of(forecast.known, forecast.history, config)
+    past = past_seasons(earlier, forecast.traps, forecast.tributaries.past, runner)
     checked = with_checks(forecast.delta, forecast.traps, forecast.known, past.return_rates, config)
     return summarise(replace(forecast, delta=checked), past)
 

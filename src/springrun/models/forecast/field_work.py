@@ -56,6 +56,6 @@ def _options(
         if progress and progress.next_share is not None and np.ptp(progress.next_share) > 0:
             yield "genotypes", site, progress.next_share
         # The flow will be known without the tags, so they take no credit for it.
-        journey = river.journey(site, delta.run_year, usual_flows, river.fry.of_tagged_fish())
+        journey = river.plain_journey(site, delta.run_year, usual_flows, river.fry.of_tagged_fish())
         if journey and journey.tagged:
             yield "tags", site, journey.survival[:, week]

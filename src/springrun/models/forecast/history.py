@@ -71,7 +71,11 @@ def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> His
     tables = _earlier_seasons(known, config)
     config = for_known_data(config, tables)
     settings = [getattr(config, key) for key in SETTINGS.split()]
-    settings += [config.survival.covariates, *(getattr(config.forecast, key) for key in OF_THE_FORECAST)]
+    settings += [
+        config.jpe.reconcile,
+        config.survival.covariates,
+        *(getattr(config.forecast, key) for key in OF_THE_FORECAST),
+    ]
     programs = [model.program(getattr(config, model.group)) for model in DEFINITIONS if model not in (JOINT, TO_COME)]
     code = [_learn, choose_engine(config.engine.name), programs]
     key = content_key(code, tables, sites, known.run_year, settings)
@@ -117,10 +121,11 @@ def _learn(tables: Tables, sites: list[str], run_year: int, config: Config, runn
     for step in (shares.report, tags, estimates):
         report.include(step)
     lag = config.season.years_since_spawning
-    annual = abundance.outmigrants(tables, estimates.tables, config.run, report.notes, lag).filter(col("mean") > 0)
+    doubted = abundance.doubt_missed_weeks(estimates.tables, tables["catch"], config, report.notes)
+    annual = abundance.outmigrants(tables, doubted, config.run, report.notes, lag).filter(col("mean") > 0)
     weekly = pl.DataFrame(schema={"site": pl.String})
     if "weekly" in estimates.tables:
-        weekly = abundance.counted_weeks(estimates.tables, abundance.counted_seasons(estimates.tables, config.run, []))
+        weekly = abundance.counted_weeks(doubted, abundance.counted_seasons(doubted, config.run, []))
     traps = {site: _record(site, annual, weekly, estimates.draws, lag) for site in sites}
     traps = _with_pre_season(traps, tables, run_year - lag, config, runner, report)
     traps = _with_timing(traps, tables, config, runner, report)
@@ -197,19 +202,21 @@ def _with_pre_season(
 
 
 def _naive(trap: TrapHistory, count: int, rng: np.random.Generator) -> PreSeason | None:
-    if trap.annual.height < MIN_NAIVE_YEARS:
+    totals = trap.annual.filter(abundance.saw_its_peak())["mean"].to_numpy()
+    if len(totals) < MIN_NAIVE_YEARS:
         return None
-    return PreSeason("naive", Prior(*naive_mixture(np.log(trap.annual["mean"].to_numpy()), count, rng)))
+    return PreSeason("naive", Prior(*naive_mixture(np.log(totals), count, rng)))
 
 
 def _with_timing(
     traps: dict[str, TrapHistory], tables: Tables, config: Config, runner: Runner, report: Result
 ) -> dict[str, TrapHistory]:
     longest_first = sorted(traps.values(), key=lambda trap: -trap.weekly.height)  # so that no worker has a long tail
+    timed = {trap.site: trap.weekly.filter(abundance.saw_its_peak()) for trap in longest_first if trap.weekly.height}
     plans = {
-        trap.site: plan
-        for trap in longest_first
-        if trap.weekly.height and (plan := timing.plan_timing(tables, trap.weekly, trap.site, config, report.notes))
+        site: plan
+        for site, weekly in timed.items()
+        if weekly.height and (plan := timing.plan_timing(tables, weekly, site, config, report.notes))
     }
     fits = _run_fits("timing", {site: plan.job(config) for site, plan in plans.items()}, runner, report)
     updated = {}

@@ -1,6 +1,6 @@
 """Step 4: each method's forecast at each trap, and the preferred one by week."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from springrun.jobs.runner import Runner
 from springrun.models.forecast.history import History, PreSeason, TrapHistory
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.methods import blend, combine, shapes
+from springrun.models.forecast.methods.eggs import informed_by_eggs
 from springrun.models.forecast.methods.patterns import Record, find_records
 from springrun.models.forecast.methods.to_come import forecast_to_come
-from springrun.models.forecast.methods.tributaries import JointOutlook, forecast_tributaries
+from springrun.models.forecast.methods.tributaries import JointOutlook, Tributaries
 from springrun.models.forecast.so_far import Progress, ThisSeason
 from springrun.models.jpe import Outmigrants
 from springrun.results import cautions
@@ -46,6 +47,19 @@ class TrapForecast:
     conflict: bool = False  # between spawners and catch
     weeks_counted: int = 0  # the leading weeks of `fish` that are estimates from catch, and not forecasts
     spawner_estimate: float | None = None  # the joint model's, or else the count
+    by_the_trap: Outmigrants | None = None  # `fish` before the eggs informed it, where they did
+
+    @property
+    def plain(self) -> Outmigrants:
+        """What the plain chain of traps and tags starts from."""
+        return self.by_the_trap or self.fish
+
+    @property
+    def cumulative_so_far(self) -> np.ndarray | None:
+        """Fish by the end of each week that has an estimate from catch, shaped (draw, week)."""
+        if self.by_the_trap:
+            return self.fish.weekly[:, : self.weeks_counted].cumsum(axis=1)
+        return self.progress.cumulative if self.progress else None
 
 
 @dataclass(frozen=True)
@@ -69,10 +83,10 @@ class Evidence:
 
 
 def forecast_traps(
-    sites: list[str], known: Known, history: History, now: ThisSeason, config: Config, runner: Runner
+    known: Known, history: History, now: ThisSeason, tributaries: Tributaries, config: Config, runner: Runner
 ) -> tuple[dict[str, TrapForecast], Result]:
-    """Those of the `sites` that can be forecast, and the notes and fits of the methods that they share."""
-    tributaries, report = forecast_tributaries(known, history, config, runner), Result()
+    """The traps that can be forecast, and the notes and fits of the methods that they share."""
+    report = Result()
     records = find_records(known, history, tributaries, config)
     counted = {
         site: progress.given(shared.capture_error) if (shared := tributaries.traps.get(site)) else progress
@@ -83,7 +97,7 @@ def forecast_traps(
     report.include(tributaries.report)
     report.include(to_come.report)
     forecasts = {}
-    for site in sites:
+    for site in now.remarks:
         trap, shared = history.traps[site], tributaries.traps.get(site)
         evidence = Evidence(
             history=trap,
@@ -96,8 +110,21 @@ def forecast_traps(
             remarks=now.remarks.get(site, []),
         )
         if found := forecast_trap(evidence, known, history.shares.weak, config):
-            forecasts[site] = found
+            forecasts[site] = _with_eggs(found, shared) if shared and tributaries.reconciles else found
     return forecasts, report
+
+
+def _with_eggs(trap: TrapForecast, shared: JointOutlook) -> TrapForecast:
+    """With no catch, the forecast is from the eggs already. A lower bound measures nothing that they could inform."""
+    if not trap.weeks_counted or cautions.AT_LEAST in trap.fish.cautions:
+        return trap
+    weekly = informed_by_eggs(trap.fish.weekly, trap.weeks_counted, shared.log_fish)
+    total, remarks = weekly.sum(axis=1), list(trap.remarks)
+    factor = np.median(total) / np.median(trap.totals[BLEND])
+    if max(factor, 1 / factor) > NOTABLE_SCALING:
+        remarks.append(f"its trap measures this season loosely, so its eggs scale the forecast by {factor:.2g}")
+    informed = replace(trap.fish, weekly=weekly)
+    return replace(trap, fish=informed, by_the_trap=trap.fish, totals=trap.totals | {BLEND: total}, remarks=remarks)
 
 
 def season_totals(

@@ -84,7 +84,12 @@ STAGE = Stage(
         "jpe": Output(
             "The JPE, and each tributary's part",
             "site at_trap survival median q10 q90 cautions",
-            shown="site_name median q10 q90 at_trap survival",
+            shown="site_name median q10 q90 at_trap survival traps_and_tags",
+        ),
+        "factors": Output(
+            "What the returning adults multiply each tributary's part by",
+            "site median q10 q90",
+            shown="site_name median q10 q90 return_years",
         ),
         "accounting": Output(
             "The JPE in parts that add up",
@@ -98,7 +103,7 @@ STAGE = Stage(
         ),
         "delta_entry": Output(None, "scenario site week_start median q10 q90 share_entered share_q10 share_q90"),
         "scenarios": Output(
-            "The JPE by water-year type, and by assumptions of fry and route",
+            "The JPE by water-year type, and by assumptions of fry",
             "scenario median q10 q90",
             shown="kind scenario median q10 q90",
         ),

@@ -21,7 +21,7 @@ from springrun.results.result import Posterior, Result, Row
 
 def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
     known, traps, at_traps, at_delta = forecast.known, forecast.traps, forecast.at_traps, forecast.delta
-    result, sums = Result(), add_up(at_traps, at_delta.totals, traps)
+    result, sums = Result(), add_up(at_traps, at_delta, traps)
     for report in forecast.reports:
         result.include(report)
     remarks = {
@@ -31,13 +31,16 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         for site, earlier in forecast.history.traps.items()
     }
     result.notes += [f"{site}: {'; '.join(lines)}." for site, lines in remarks.items() if lines]
+    if forecast.tributaries.reconciles:
+        result.notes += jpe.reconcile.without_factors(list(at_delta.parts), at_delta.river, traps.names)
 
     config, top, past = at_delta.river.config, headline(sums), past or PastSeasons()
     entries = entry.entries(at_traps, at_delta, config.jpe.fry_rearing_days)
     timed = [trap for trap in at_traps.values() if trap.timed]
     rows = {
         "forecast": [row for trap in at_traps.values() for row in tables.model_rows(trap)],
-        "jpe": [{"site": site} | part.row() for site, part in (at_delta.parts | at_delta.totals).items()],
+        "jpe": tables.jpe_rows(at_delta),
+        "factors": forecast.tributaries.past.factor_rows(list(at_delta.parts), at_delta.river.factors),
         "scenarios": delta.scenarios(at_traps, at_delta),
         "uncertainty": uncertainty(at_traps, at_delta),
         "accounting": accounting(at_traps, at_delta, top),

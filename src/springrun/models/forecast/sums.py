@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from springrun.models import jpe
+from springrun.models.forecast.delta import AtDelta
 from springrun.models.forecast.outlook import TrapForecast
 
 AT_TRAPS, AT_DELTA = "total at the traps", "JPE at the Delta"
+PLAIN_CHAIN = "jpe_traps_and_tags"
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,15 @@ class Sum:
     part: "jpe.Part"
 
 
-def add_up(
-    forecasts: Mapping[str, TrapForecast], at_delta: Mapping[str, "jpe.Part"], traps: "jpe.Traps"
-) -> dict[str, Sum]:
-    """By model: `total` and `jpe`, and each of those with the traps that stand apart."""
+def add_up(forecasts: Mapping[str, TrapForecast], delta: AtDelta, traps: "jpe.Traps") -> dict[str, Sum]:
+    """By model: `total` and `jpe`, each of those with the traps that stand apart, and the plain chain's JPE."""
     at_traps = jpe.totals({site: jpe.unrouted(site, trap.fish) for site, trap in forecasts.items()}, traps)
     sums = [
         *(_named(AT_TRAPS, "total", name, part.at_trap, part, traps) for name, part in at_traps.items()),
-        *(_named(AT_DELTA, "jpe", name, part.at_delta, part, traps) for name, part in at_delta.items()),
+        *(_named(AT_DELTA, "jpe", name, part.at_delta, part, traps) for name, part in delta.totals.items()),
     ]
+    if plain := delta.plain_totals.get(jpe.TOTAL):
+        sums.append(Sum(f"{AT_DELTA}, by traps and tags alone", PLAIN_CHAIN, plain.at_delta, plain))
     return {own.model: own for own in sums}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from springrun.inference.summaries import quantiles
 from springrun.models import jpe
+from springrun.models.forecast.delta import AtDelta
 from springrun.models.forecast.freshness import days_since_catch
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.outlook import TrapForecast
@@ -22,8 +23,8 @@ def _about(trap: TrapForecast) -> Row:
 
 def model_rows(trap: TrapForecast) -> list[Row]:
     basis: Row = {"spawners": trap.spawners} if trap.spawners else {}
-    if trap.progress:
-        basis |= {"so_far": np.median(trap.progress.cumulative[:, -1]), "through_week": trap.progress.weeks["week"][-1]}
+    if trap.progress and (cumulative := trap.cumulative_so_far) is not None:
+        basis |= {"so_far": np.median(cumulative[:, -1]), "through_week": trap.progress.weeks["week"][-1]}
     if cautions.AT_LEAST in trap.fish.cautions:
         basis["at_least"] = np.quantile(trap.totals[trap.preferred], 0.025)
     basis |= {"cautions": cautions.cell(trap.fish.cautions), "convergence": trap.fish.convergence}
@@ -40,15 +41,24 @@ def sum_row(total: Sum) -> Row:
     return key | quantiles(total.fish, INTERVALS) | {name: described[name] for name in shown}
 
 
+def jpe_rows(delta: AtDelta) -> list[Row]:
+    """Each tributary's part and the totals, with the median of the plain chain beside each."""
+    plain = delta.plain_parts | delta.plain_totals
+    return [
+        {"site": site} | part.row() | {"traps_and_tags": np.median(plain[site].at_delta)}
+        for site, part in (delta.parts | delta.totals).items()
+    ]
+
+
 def so_far_rows(trap: TrapForecast, known: Known) -> list[Row]:
-    if trap.progress is None:
+    if trap.progress is None or (cumulative := trap.cumulative_so_far) is None:
         return []
     weeks = trap.progress.weeks["week"]
     return spread(
         _about(trap) | {"convergence": trap.fish.convergence},
         week=weeks,
         week_end=[known.season.end(known.run_year, week) for week in weeks],
-        **quantiles(trap.progress.cumulative, INTERVALS),
+        **quantiles(cumulative, INTERVALS),
     )
 
 

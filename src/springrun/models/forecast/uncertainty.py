@@ -9,7 +9,7 @@ from springrun.models.forecast.delta import AtDelta, Forecasts
 from springrun.models.forecast.outlook import TrapForecast
 from springrun.results.result import Row
 
-SOURCES = ("trap efficiency", "spring-run share", "fish still to come", "survival", "fry_survival", "flow")
+SOURCES = ("trap efficiency", "spring-run share", "fish still to come", "survival", "fry_survival", "flow", "factor")
 TINY = 1e-30
 
 
@@ -45,12 +45,12 @@ def _at_trap_terms(forecast: TrapForecast) -> np.ndarray:
 
 
 def _river_terms(forecast: TrapForecast, delta: AtDelta) -> np.ndarray:
-    """ln survival at the median flows and fry survival; then what each draw's own fry survival adds, and its flows."""
+    """ln survival at the median flows and fry survival; then what each draw's fry survival, flows and factor add."""
     weekly, journey, river = forecast.fish.weekly, delta.journeys[forecast.site], delta.river
     usual_flows = None if delta.flows is None else np.median(delta.flows, axis=0)
     steps = [
-        river.journey(forecast.site, delta.run_year, usual_flows, fry) or journey
-        for fry in (river.fry.at_its_median(), river.fry)
+        river.plain_journey(forecast.site, delta.run_year, flows, fry) or journey
+        for flows, fry in ((usual_flows, river.fry.at_its_median()), (usual_flows, river.fry), (delta.flows, river.fry))
     ]
     logs = [np.log(np.average(each.survival, 1, weekly.clip(TINY)).clip(TINY)) for each in (*steps, journey)]
     return np.diff(logs, axis=0, prepend=0)

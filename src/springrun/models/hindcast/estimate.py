@@ -13,11 +13,10 @@ from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import OK, worst
 from springrun.jobs.runner import Runner
-from springrun.models import abundance, forecast, jpe
+from springrun.models import forecast, jpe
 from springrun.models.hindcast import summaries
 from springrun.models.hindcast.scoring import SUMMARY, score
-from springrun.models.hindcast.summaries import ALL, SUMS
-from springrun.models.survival import TagModel
+from springrun.models.hindcast.summaries import ALL, SUMS, TRAPS_ALONE
 from springrun.results import cautions
 from springrun.results.result import Result, Row, Stored, table
 
@@ -33,27 +32,27 @@ WITHOUT: dict[str, Row] = {  # the forecast's settings that leave each step out
 class Outcomes:
     """How each finished season turned out, with all the data."""
 
-    seasons: dict[tuple[str, int], "jpe.Outmigrants"]
+    seasons: dict[tuple[str, int], "jpe.Outmigrants"]  # by their traps alone
     river: "jpe.River"
+    reconciled: dict[tuple[str, int], "jpe.Outmigrants"]
+    factors: dict[str, np.ndarray]
 
     @classmethod
     def of(
-        cls, tables: Tables, estimates: Stored, survival: Stored | None, config: Config, notes: list[str]
+        cls, tables: Tables, estimates: Stored, survival: Stored | None, config: Config, runner: Runner, result: Result
     ) -> "Outcomes":
-        if "weekly" not in estimates.tables:
-            raise MissingInputs("it needs weekly abundance, from catch.csv")
         traps = jpe.choose_traps(tables, config.forecast.sites, config.jpe.separate_sites)
-        counted = abundance.counted_seasons(estimates.tables, config.run, notes)
-        seasons = jpe.past_seasons(counted.filter(col("site").is_in(traps.tributaries)), estimates.draws)
-        if not seasons:
-            raise MissingInputs("no tributary has a finished season")
-        count = len(next(iter(seasons.values())).weekly)
-        tags = TagModel.of(survival.tables, survival.draws, count) if survival else None
-        return cls(seasons, jpe.River(tables, tags, config, count))
+        record, fitted = jpe.Record.of(tables, estimates, survival, traps, config, result.notes), Result()
+        reconciliation = record.reconcile(runner, fitted)
+        result.include(fitted)
+        measured = {key: fish for key, fish in record.seasons.items() if cautions.AT_LEAST not in fish.cautions}
+        return cls(measured, record.river, reconciliation.seasons(record.seasons, config.seed), reconciliation.factors)
 
-    def at_delta(self, site: str, run_year: int) -> np.ndarray | None:
-        journey = self.river.journey(site, run_year, self.river.season_flows(run_year))
-        return jpe.routed(site, self.seasons[site, run_year], journey, self.river).at_delta if journey else None
+    def at_delta(self, site: str, run_year: int, reconciled: bool) -> np.ndarray | None:
+        river = replace(self.river, factors=self.factors) if reconciled else self.river
+        fish = (self.reconciled if reconciled else self.seasons)[site, run_year]
+        journey = river.journey(site, run_year, river.season_flows(run_year))
+        return jpe.routed(site, fish, journey, river).at_delta if journey else None
 
 
 def replay_forecasts(
@@ -64,7 +63,7 @@ def replay_forecasts(
     `estimates` and `survival` are the abundance and survival stages' results. Gives `forecasts` and `scores`.
     """
     runner, result, season = runner or Runner(), Result(), Season.of(config.season)
-    outcomes = Outcomes.of(tables, estimates, survival, config, result.notes)
+    outcomes = Outcomes.of(tables, estimates, survival, config, runner, result)
     weeks = [week for week in season.weeks if week in config.hindcast.weeks]
     if not weeks:
         raise MissingInputs("none of hindcast.weeks is in the season window")
@@ -130,32 +129,47 @@ def scored_rows(replayed: "forecast.Forecast", week: int, outcomes: Outcomes) ->
             {"site": site, "model": model, "preferred": model == trap.preferred}
             | score(fish, final.weekly.sum(axis=1))
             | about
-            for model, fish in trap.totals.items()
+            for model, fish in (trap.totals | {TRAPS_ALONE: trap.plain.weekly.sum(axis=1)}).items()
         ]
     rows += _sum_rows(replayed, [site for site in replayed.traps.summed if site in traps], outcomes)
     return [{"run_year": year, "as_of": replayed.known.day, "forecast_week": week} | row for row in rows]
 
 
 def _sum_rows(replayed: "forecast.Forecast", sites: list[str], outcomes: Outcomes) -> Iterator[Row]:
-    """The forecast and its outcome are summed over the same traps."""
-    year, parts = replayed.known.run_year, replayed.delta.parts
+    """The forecast and its outcome are summed over the same traps.
+
+    The JPE and its outcome share their factors, which would flatter it, so the plain chain is scored too.
+    """
+    year, traps, delta = replayed.known.run_year, replayed.at_traps, replayed.delta
+    routed = [site for site in sites if site in delta.parts]
     at_traps = {site: outcomes.seasons[site, year].weekly.sum(axis=1) for site in sites}
-    at_delta = {site: fish for site in sites if site in parts and (fish := outcomes.at_delta(site, year)) is not None}
-    issued = {"total": {site: replayed.at_traps[site].fish.weekly.sum(axis=1) for site in at_traps}}
-    issued["jpe"] = {site: parts[site].at_delta for site in at_delta}
-    for name, final in zip(SUMS, (at_traps, at_delta), strict=True):
-        if not final:
+    reconciled = replayed.tributaries.reconciles
+    preferred = traps[sites[0]].preferred if sites else None
+    pairs = {  # by site and model: the forecast at each trap, and its outcome
+        ("total", preferred): ({site: traps[site].fish.weekly.sum(axis=1) for site in sites}, at_traps),
+        ("total", TRAPS_ALONE): ({site: traps[site].plain.weekly.sum(axis=1) for site in sites}, at_traps),
+        ("jpe", preferred): (
+            {site: delta.parts[site].at_delta for site in routed},
+            {site: outcomes.at_delta(site, year, reconciled) for site in routed},
+        ),
+        ("jpe_traps_and_tags", preferred): (
+            {site: delta.plain_parts[site].at_delta for site in routed},
+            {site: outcomes.at_delta(site, year, reconciled=False) for site in routed},
+        ),
+    }
+    for (name, model), (issued, final) in pairs.items():
+        known = {site: fish for site, fish in final.items() if fish is not None}
+        if not known:
             continue
-        summed = [replayed.at_traps[site] for site in final]
         yield (
-            {"site": name, "model": summed[0].preferred, "preferred": True}
-            | score(np.sum([*issued[name].values()], axis=0), np.sum([*final.values()], axis=0))
+            {"site": name, "model": model, "preferred": model == preferred}
+            | score(np.sum([issued[site] for site in known], axis=0), np.sum([*known.values()], axis=0))
             | {
-                "traps": "; ".join(final),
-                "earlier_trials": all(_has_had_trials(replayed, site) for site in final),
-                "cautions": cautions.cell(code for trap in summed for code in trap.fish.cautions),
+                "traps": "; ".join(known),
+                "earlier_trials": all(_has_had_trials(replayed, site) for site in known),
+                "cautions": cautions.cell(code for site in known for code in traps[site].fish.cautions),
+                "convergence": worst(inputs=[traps[site].fish.convergence for site in known]),
             }
-            | {"convergence": worst(inputs=[trap.fish.convergence for trap in summed])}
         )
 
 

@@ -10,7 +10,7 @@ from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
 from springrun.results.result import Result
 
-SUMS = {"total": "Total at the traps", "jpe": "JPE at the Delta"}
+SUMS = {"total": "Total at the traps", "jpe": "JPE at the Delta", "jpe_traps_and_tags": "By traps and tags alone"}
 CAPTION = "Each season's forecasts in date order (blue), and its final estimate (orange), with 80% intervals."
 
 

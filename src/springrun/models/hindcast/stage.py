@@ -24,7 +24,9 @@ def _figures(result: Result) -> Iterable[Figure]:
 
 
 def _overall(scores: pl.DataFrame) -> tuple[pl.DataFrame, str]:
-    return scores.filter("preferred", pl.col("site").is_in(["all", "total", "jpe"])), "the preferred forecast"
+    return scores.filter(
+        "preferred", pl.col("site").is_in(["all", "total", "jpe", "jpe_traps_and_tags"])
+    ), "the preferred forecast"
 
 
 STAGE = Stage(

@@ -9,7 +9,9 @@ from springrun.models.hindcast.scoring import SUMMARY
 from springrun.results import cautions
 
 col = pl.col
-ALL, SUMS, BASELINE = "all", ("total", "jpe"), "combined"
+ALL, BASELINE = "all", "combined"
+SUMS = ("total", "jpe", "jpe_traps_and_tags")
+TRAPS_ALONE = "traps_alone"  # the preferred forecast before the eggs inform it
 CASE = ["site", "run_year", "forecast_week"]
 
 
@@ -50,7 +52,11 @@ def against_baseline(forecasts: pl.DataFrame) -> pl.DataFrame:
 
 def steps(forecasts: pl.DataFrame, without: pl.DataFrame, designed_until: int | None) -> pl.DataFrame:
     """The preferred forecast with and without each `step`: on all seasons, and on each side of `designed_until`."""
-    baseline = without.filter("preferred").select("step", *CASE, baseline="crps_log", covered_without="covered80")
+    # Without the joint model no JPE is reconciled, so only the plain chain can be compared.
+    comparable = (col("step") != "joint") | (col("site") != "jpe")
+    baseline = without.filter("preferred", comparable).select(
+        "step", *CASE, baseline="crps_log", covered_without="covered80"
+    )
     both = _pooled(baseline.join(forecasts.filter("preferred"), on=CASE, maintain_order="left"))
     periods = {"all": both}
     if designed_until is not None:

@@ -1,4 +1,4 @@
-"""One model of all the tributaries: true spawners behind their counts, and productivity that the streams share."""
+"""One model of all the tributaries: from the true spawners behind their counts to the adults that come back."""
 
 import lazy_loader
 

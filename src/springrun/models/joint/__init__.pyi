@@ -1,9 +1,11 @@
 from .definition import DEFINITION as DEFINITION
 from .fit import JointFit as JointFit
 from .fit import fit_job as fit_job
+from .inputs import NO_RETURNS as NO_RETURNS
 from .inputs import Region as Region
 from .inputs import prepare as prepare
 from .recipe import recipe as recipe
+from .recipe import returns_recipe as returns_recipe
 from .summaries import parameter_rows as parameter_rows
 from .summaries import spawner_rows as spawner_rows
 from .validation import HeldOut as HeldOut

@@ -14,12 +14,19 @@ from springrun.models.joint.definition import DEFINITION
 from springrun.models.joint.inputs import Region
 
 SCALARS = ("mu", "b", "sigma_w", "sigma_e", "sigma_c", "sigma_d", "logit_rho_c", "logit_rho_d")
-TUNING = Tuning(init_radius=0.5)
+OF_THE_RETURNS = ("r", "carry", "sigma_ocean", "sigma_returns")
+TUNING = Tuning(init_radius=0.5)  # of a fold, which shares the cores with other folds
+ALONE = Tuning(init_radius=0.5, parallel_chains=2)
 
 
 def reported(region: Region) -> list[str]:
     """The parameters that are checked for convergence, and tabulated."""
-    return [*SCALARS, "tau", "a", *["g0", "sigma_g"] * bool(region.effects)]
+    names = [*SCALARS, "tau", "a"]
+    if region.effects:
+        names += ["g0", "sigma_g"]
+    if region.returns.height:
+        names += [*OF_THE_RETURNS, "k"]
+    return names
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,11 @@ class JointFit:
         return self.fit.predictor.parameters["log_spawners"]
 
     def predict(self, region: Region, cases: pl.DataFrame, seed: int, count: int | None = None) -> Draws:
-        """`expected`, `predicted` and `as_measured` ln(outmigrants), each shaped (draw, case).
+        """`expected` and `predicted` ln(outmigrants), and the `bias` of a trap's estimate, each shaped (draw, case).
 
         `region` is what was fitted, though it may have gained its last year's covariates since.
         """
-        return self.fit.predict(region.stan_data(cases), ("expected", "predicted", "as_measured"), seed, count)
+        return self.fit.predict(region.stan_data(cases, scored=False), ("expected", "predicted", "bias"), seed, count)
 
 
 def seed_of(region: Region, config: Config) -> int:
@@ -49,5 +56,5 @@ def fit_job(region: Region, config: Config) -> Job[JointFit]:
 
 
 def fit_region(region: Region, program: Program, fitter: Fitter, seed: int) -> JointFit:
-    draws = fitter.total_draws
-    return JointFit(fitter.sample(program, region.stan_data(), seed, reported(region), (), TUNING, predicts=draws))
+    data, kept = region.stan_data(), ("log_outmigrants",)
+    return JointFit(fitter.sample(program, data, seed, reported(region), kept, ALONE, predicts=fitter.total_draws))

@@ -1,6 +1,6 @@
-"""The tributaries' counts of adults, seasons of outmigrants and covariates, as the program takes them."""
+"""The tributaries' spawners, outmigrants, covariates and returning adults, as the program takes them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,11 @@ from springrun.inference.summaries import log_sd
 
 col = pl.col
 FEWEST_STREAMS, FEWEST_SEASONS = 2, 6
+LEAST_OWN_SD = 0.05  # of ln(outmigrants). No trap is surer, and a given CV of zero could not be sampled.
+NO_RETURNS = pl.DataFrame(
+    schema={"site": pl.String, "brood_year": pl.Int64}
+    | {"count": pl.Float64, "log_survival": pl.Float64, "survival_sd": pl.Float64}
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Region:
     effects: tuple[str, ...]  # the covariates in the model
     last_year: int  # the last brood year that it can predict
     settings: Joint
+    life_cycle: bool  # as against the plain chain's model, in which eggs are no limit
+    returns: pl.DataFrame = field(default_factory=NO_RETURNS.clone)  # each brood's adults, and its young's survival
 
     @property
     def sites(self) -> list[str]:
@@ -47,17 +54,23 @@ class Region:
         first = min([*self.counts["year"], *self.seasons["brood_year"], self.last_year - 1])
         return range(first, self.last_year + 1)
 
+    @property
+    def broods(self) -> list[tuple[str, int]]:
+        """Every site and brood year, in the program's order."""
+        return [(site, year) for site in self.sites for year in self.years]
+
     def without_year(self, brood_year: int) -> "Region":
         """With that brood's spawners, and none of its outmigrants."""
         return replace(self, seasons=self.seasons.filter(col("brood_year") != brood_year))
 
     def before(self, brood_year: int) -> "Region":
-        """As it stood when that brood's spawners had just been counted."""
+        """Its spawners and outmigrants as they stood when that brood's spawners had just been counted."""
         return replace(
             self,
             counts=self.counts.filter(col("year") <= brood_year),
             seasons=self.seasons.filter(col("brood_year") < brood_year),
             covariates=self.covariates.filter(col("year") <= brood_year),
+            returns=NO_RETURNS,
             last_year=brood_year,
         )
 
@@ -66,22 +79,35 @@ class Region:
         cases = self.traps.select("site").join(pl.DataFrame({"brood_year": brood_years}), how="cross")
         return cases.sort("site", "brood_year").with_columns(mean=1.0, cv=0.0, shared_log_sd=0.0)
 
-    def stan_data(self, cases: pl.DataFrame | None = None) -> dict[str, Any]:
-        """The program fits `seasons`, and scores and predicts `cases`, which have the same columns."""
+    def stan_data(
+        self, cases: pl.DataFrame | None = None, return_cases: pl.DataFrame = NO_RETURNS, scored: bool = True
+    ) -> dict[str, Any]:
+        """The program fits `seasons` and `returns`.
+
+        Args:
+            cases: Seasons to predict, with the columns of `seasons`.
+            return_cases: Returning adults to predict and score, with the columns of `returns`.
+            scored: Whether the `cases` get a `log_lik` too, which is slow.
+        """
         columns = ["site", "brood_year", "mean", "cv", "shared_log_sd"]
         rows = pl.concat([frame.select(columns) for frame in (self.seasons, cases) if frame is not None])
-        sizes = {"n_streams": len(self.streams), "n_years": len(self.years), "n_effects": len(self.effects)}
-        sizes |= {"n_seasons": self.seasons.height, "n_cases": rows.height - self.seasons.height}
-        return sizes | self._trap_data() | self._count_data() | self._season_data(rows)
+        data = {"n_streams": len(self.streams), "n_years": len(self.years), "n_effects": len(self.effects)}
+        data |= {"n_seasons": self.seasons.height, "n_cases": rows.height - self.seasons.height}
+        data |= {"life_cycle": int(self.life_cycle), "scored": int(scored)}
+        return data | self._trap_data() | self._count_data() | self._season_data(rows) | self._return_data(return_cases)
 
     def _trap_data(self) -> dict[str, Any]:
         settings = self.settings
         of_redds = (col("method") == "redd") & ~col("stream").is_in(settings.redds_are_adults)
         eggs = self.traps.select(pl.when(of_redds).then(settings.eggs_per_redd).otherwise(settings.eggs_per_adult))
+        broods = pl.DataFrame(self.broods, ["site", "brood_year"], orient="row")
+        covariates = self.standardised(broods.join(self.traps, on="site", maintain_order="left"))
         return {
             "n_traps": self.traps.height,
             "log_eggs": np.log(eggs.to_series().to_numpy()),
             "trap_stream": _places(self.traps["stream"], self.streams),
+            "covariates": np.nan_to_num(covariates),
+            "unknown": np.isnan(covariates).astype(float),
         }
 
     def _count_data(self) -> dict[str, Any]:
@@ -108,17 +134,28 @@ class Region:
         early = [
             stream in last_early and year <= last_early[stream] for stream, year in rows["stream", "brood_year"].rows()
         ]
-        covariates = self.standardised(rows)
         return {
-            "trap": _places(rows["site"], self.sites),
-            "year": _places(rows["brood_year"], list(self.years)),
-            "log_outmigrants": np.log(rows["mean"].to_numpy()),
-            "own_sd": np.sqrt(whole_sd**2 - shared_sd**2),
+            "season_brood": self.brood_numbers(rows),
+            "log_measured": np.log(rows["mean"].to_numpy()),
+            "own_sd": np.sqrt(whole_sd**2 - shared_sd**2).clip(LEAST_OWN_SD),
             "shared_sd": shared_sd,
             "early": np.array(early, float),
-            "covariates": np.nan_to_num(covariates),
-            "unknown": np.isnan(covariates).astype(float),
         }
+
+    def _return_data(self, cases: pl.DataFrame) -> dict[str, Any]:
+        rows = pl.concat([self.returns, cases])
+        return {
+            "n_returns": self.returns.height,
+            "n_return_cases": cases.height,
+            "return_brood": self.brood_numbers(rows),
+            "returns": rows["count"].to_numpy(),
+            "log_survival": rows["log_survival"].to_numpy(),
+            "survival_sd": rows["survival_sd"].to_numpy(),
+        }
+
+    def brood_numbers(self, rows: pl.DataFrame) -> np.ndarray:
+        """Each row's place among `broods`, counting from 1."""
+        return (_places(rows["site"], self.sites) - 1) * len(self.years) + _places(rows["brood_year"], list(self.years))
 
     def standardised(self, rows: pl.DataFrame) -> np.ndarray:
         """Each row's covariates, shaped (row, effect), or NaN. The last year's values do not move the scale."""
@@ -137,11 +174,17 @@ def _places(values: pl.Series, among: list[Any]) -> np.ndarray:
 
 
 def prepare(
-    tables: Tables, outmigrants: pl.DataFrame, config: Config, notes: list[str], last_year: int | None = None
+    tables: Tables,
+    outmigrants: pl.DataFrame,
+    config: Config,
+    notes: list[str],
+    last_year: int | None = None,
+    life_cycle: bool = True,
 ) -> Region | None:
     """The tributaries that have both adults and outmigrants. None, with a note, if they are too few to share anything.
 
-    `last_year` is the brood to forecast; by default, the last with outmigrants.
+    `last_year` is the brood to forecast; by default, the last with outmigrants. The region has no returns yet,
+    since those need each brood's survival.
     """
     counts = tables["adults"].drop_nulls("count").select("stream", "year", "method", col("count").cast(pl.Float64))
     seasons = outmigrants.filter(col("mean") > 0)
@@ -160,7 +203,8 @@ def prepare(
     effects = tuple(name for name in config.joint.covariates if name in covariates["covariate"])
     if lacking := [name for name in config.joint.covariates if name not in effects]:
         notes.append(f"The joint model goes without {', '.join(lacking)}, which none of its streams has.")
-    return Region(traps, counts.sort("stream", "method", "year"), seasons, covariates, effects, last_year, config.joint)
+    counts = counts.sort("stream", "method", "year")
+    return Region(traps, counts, seasons, covariates, effects, last_year, config.joint, life_cycle)
 
 
 def _traps(sites: pl.DataFrame, counts: pl.DataFrame, chosen: list[SpawnerSet] | None) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from springrun.inference.summaries import quantiles, summarise_chains
-from springrun.models.joint.fit import SCALARS, JointFit
+from springrun.models.joint.fit import OF_THE_RETURNS, SCALARS, JointFit
 from springrun.models.joint.inputs import Region
 from springrun.results.result import Row, spread
 
@@ -17,6 +17,10 @@ def parameter_rows(region: Region, joint: JointFit) -> list[Row]:
     for at, effect in enumerate(region.effects):
         named |= {(f"{name}, {effect}", None): chains[name][..., at] for name in ("g0", "sigma_g")}
     named |= {("a", site): chains["a"][..., at] for at, site in enumerate(region.sites)}
+    if region.returns.height:
+        named |= {(name, None): chains[name] for name in OF_THE_RETURNS}
+    for site in region.returns["site"].unique().sort():
+        named["k", site] = chains["k"][..., region.sites.index(site)]
     return [
         {"parameter": name, "site": site} | summarise_chains(values) | verdict for (name, site), values in named.items()
     ]

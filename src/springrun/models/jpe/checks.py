@@ -1,4 +1,4 @@
-"""The JPE against its eggs, and against the adults that came back. No check changes an estimate."""
+"""The JPE against its eggs, and against the adults that came back. These judge whatever JPE they are given."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ ALL_YEARS = "all"
 COLUMN_TYPES = {
     **dict.fromkeys(("spawners", "eggs", "share_of_eggs", "share_of_eggs_q10", "share_of_eggs_q90"), pl.Float64),
     **dict.fromkeys(("returns", "return_rate"), pl.Float64),
-    **dict.fromkeys(("spawner_method", "egg_check", "cautions"), pl.String),
+    **dict.fromkeys(("spawner_method", "egg_check", "year_check", "cautions"), pl.String),
 }
 
 
@@ -83,10 +83,19 @@ class LifeCycle:
         return_year = run_year - self.years_since_spawning + self.settings.return_age
         adults, fish = self._returns.get((site, return_year)), float(np.median(part.at_delta))
         rate = None if adults is None or fish == 0 or part.only_a_bound else adults / fish
-        return {"return_year": return_year, "returns": adults, "return_rate": rate}
+        row = {"return_year": return_year, "returns": adults, "return_rate": rate}
+        return row if rate is None else row | {"year_check": self._year_verdict(rate)}
+
+    def _year_verdict(self, rate: float) -> str:
+        low, high = self.settings.plausible_returns
+        if rate > 1:
+            return IMPOSSIBLE
+        if rate > high:
+            return TOO_MANY
+        return TOO_FEW if rate < low else PLAUSIBLE
 
     def check(self, by_year: PartsByYear) -> pl.DataFrame:
-        """A row for each tributary-year. `return_check` is the tributary's, since single years vary too much."""
+        """A row for each tributary-year. `year_check` judges its returns, and `return_check` the tributary's."""
         rows = [
             dict.fromkeys(("site", "run_year", "brood_year", "run", "outmigrants", "jpe", *COLUMN_TYPES))
             | {"site": site, "run_year": year, "brood_year": year - self.years_since_spawning, "run": part.run}
@@ -131,27 +140,36 @@ class LifeCycle:
 
 
 def by_check(years: pl.DataFrame) -> pl.DataFrame:
-    """From `LifeCycle.check`, a row for each check that a tributary-year can be put to."""
-    columns = {"eggs": ("share_of_eggs", "egg_check"), "returns": ("return_rate", "return_check")}
+    """From `LifeCycle.check`, a row for each check that a tributary-year can be put to.
+
+    `verdict` is the year's own, and `tributary_verdict` is that of the tributary's median year.
+    """
+    share = col("share_of_eggs").median().over("site")
+    of_median_share = (
+        pl.when(share > 1)
+        .then(pl.lit(IMPOSSIBLE))
+        .when(share > col("doubtful_above"))
+        .then(pl.lit(DOUBTFUL))
+        .when(share.is_not_null())
+        .then(pl.lit(PLAUSIBLE))
+    )
+    eggs = {"ratio": col("share_of_eggs"), "verdict": col("egg_check"), "tributary_verdict": of_median_share}
+    returns = {"ratio": col("return_rate"), "verdict": col("year_check"), "tributary_verdict": col("return_check")}
     checked = [
-        years.filter(col("egg_check" if check == "eggs" else ratio).is_not_null()).select(
-            "site",
-            "run_year",
-            check=pl.lit(check),
-            ratio=ratio,
-            verdict=verdict,
-            cautions="cautions",
-            convergence="convergence",
-        )
-        for check, (ratio, verdict) in columns.items()
+        years.select("site", "run_year", check=pl.lit(check), **own, cautions="cautions", convergence="convergence")
+        for check, own in {"eggs": eggs, "returns": returns}.items()
     ]
-    return pl.concat(checked).sort("site", "run_year", "check")
+    return pl.concat(checked).drop_nulls("verdict").sort("site", "run_year", "check")
 
 
 def codes(row: Mapping[str, object]) -> list[str]:
-    """The cautions for one row of checks."""
-    of_eggs = [code for verdict, code in EGG_CAUTIONS.items() if row.get("egg_check") == verdict]
-    return of_eggs + [cautions.FAILS_RETURNS] * (row.get("return_check") in (TOO_MANY, TOO_FEW))
+    """The cautions for one row of checks. A single year's returns vary too much for any but the impossible to count."""
+    found = [code for verdict, code in EGG_CAUTIONS.items() if row.get("egg_check") == verdict]
+    if row.get("return_check") in (TOO_MANY, TOO_FEW):
+        found.append(cautions.FAILS_RETURNS)
+    if row.get("year_check") == IMPOSSIBLE:
+        found.append(cautions.OVER_RETURNS)
+    return found
 
 
 def failed_returns(rates: pl.DataFrame, names: Mapping[str, str], settings: JpeChecks) -> list[str]:
@@ -165,12 +183,17 @@ def failed_returns(rates: pl.DataFrame, names: Mapping[str, str], settings: JpeC
     ]
 
 
-def failed_eggs(years: pl.DataFrame, names: Mapping[str, str]) -> list[str]:
+def impossible_years(years: pl.DataFrame, names: Mapping[str, str]) -> list[str]:
     """In words, for rows of `check`."""
-    over = years.filter(egg_check=IMPOSSIBLE).group_by("site", maintain_order=True).agg("run_year")
-    listed = "; ".join(f"{names[site]} {', '.join(map(str, own))}" for site, own in over.rows())
-    line = (
-        f"{years.filter(egg_check=IMPOSSIBLE).height} of {years['egg_check'].count()} tributary-years have more "
-        f"outmigrants than eggs, so the estimate or the spawner count is wrong: {listed}."
-    )
-    return [line] if over.height else []
+    faults = {
+        "egg_check": "more outmigrants than counted eggs, so the estimate or the spawner count is wrong",
+        "year_check": "more returning adults than JPE, so the adults were strays or the JPE is too low",
+    }
+    lines = []
+    for verdict, fault in faults.items():
+        failed = years.filter(col(verdict) == IMPOSSIBLE)
+        by_site = failed.group_by("site", maintain_order=True).agg("run_year")
+        listed = "; ".join(f"{names[site]} {', '.join(map(str, own))}" for site, own in by_site.rows())
+        if listed:
+            lines.append(f"In {failed.height} of {years[verdict].count()} tributary-years there are {fault}: {listed}.")
+    return lines

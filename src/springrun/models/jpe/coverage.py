@@ -1,4 +1,4 @@
-"""How much of a brood a year's total covers: the share of its spawners in the tributaries that the total has."""
+"""How much of a brood a year's total covers: the share of its spawners in the tributaries that were measured."""
 
 from collections.abc import Mapping, Sequence
 from statistics import median

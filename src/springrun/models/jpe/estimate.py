@@ -1,6 +1,7 @@
-"""The jpe stage: every finished season routed to the Delta, week by week."""
+"""The jpe stage: every finished season routed to the Delta week by week, and reconciled with eggs and adults."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,45 +10,103 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import worst_of
-from springrun.models.abundance import as_read, counted_seasons
-from springrun.models.jpe import checks, coverage, mainstem, sums
+from springrun.inference.recipe import FitName
+from springrun.jobs.runner import Runner
+from springrun.models import joint
+from springrun.models.abundance import as_read, counted_seasons, doubt_missed_weeks, outmigrants
+from springrun.models.jpe import checks, coverage, mainstem, reconcile, sums
 from springrun.models.jpe.past import PartsByYear, Seasons, past_seasons, route_seasons
+from springrun.models.jpe.reconcile import Reconciliation
 from springrun.models.jpe.river import River
 from springrun.models.jpe.traps import Traps, choose_traps
 from springrun.models.survival import TagModel
 from springrun.results import cautions
-from springrun.results.cautions import AT_LEAST, LOW_COVERAGE, NO_TRIALS
+from springrun.results.cautions import AT_LEAST, FILLED
 from springrun.results.result import Posterior, Result, Row, Stored, table
 
 col = pl.col
 
 
-def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, config: Config) -> Result:
-    """Fish at the Delta = the sum over weeks of outmigrants x survival, draw by draw.
+@dataclass(frozen=True)
+class Record:
+    """The tributaries' finished seasons as their traps measured them, and the river that the tags describe."""
+
+    seasons: Seasons
+    annual: pl.DataFrame  # their rows of `abundance.outmigrants`
+    river: River
+    has_spring_shares: bool
+
+    @classmethod
+    def of(
+        cls, tables: Tables, abundance: Stored, survival: Stored | None, traps: Traps, config: Config, notes: list[str]
+    ) -> "Record":
+        if "weekly" not in abundance.tables:
+            raise MissingInputs("it needs weekly abundance, from catch.csv")
+        estimates = doubt_missed_weeks(abundance.tables, tables["catch"], config, notes)
+        of_tributaries = col("site").is_in(traps.tributaries)
+        counted = counted_seasons(estimates, config.run, notes, keep_bounds=True).filter(of_tributaries)
+        if not (seasons := past_seasons(counted, abundance.draws)):
+            raise MissingInputs("no tributary has a finished season")
+        count = len(next(iter(seasons.values())).weekly)
+        river = River(tables, TagModel.of(survival.tables, survival.draws, count) if survival else None, config, count)
+        annual = outmigrants(tables, estimates, config.run, [], config.season.years_since_spawning)
+        return cls(seasons, annual.filter(of_tributaries), river, "spring" in estimates["annual"]["run"])
+
+    def region(self, notes: list[str]) -> "joint.Region | None":
+        """What the life-cycle model is fitted to. None with too few spawner counts."""
+        region = joint.prepare(self.river.tables, self.annual, self.river.config, notes)
+        return region and reconcile.with_returns(region, self.seasons, self.river)
+
+    def reconcile(self, runner: Runner, result: Result) -> Reconciliation:
+        """Fits the life-cycle model, and adds its tables to `result`; or says there why it is not fitted."""
+        config = self.river.config
+        why_not = reconcile.why_not_reconciled(config, self.has_spring_shares)
+        if why_not or not (region := self.region(result.notes)):
+            result.cautions.append(reconcile.AS_THE_PLAIN_CHAIN.format(why_not or reconcile.TOO_FEW_COUNTS))
+            return Reconciliation()
+        done, failed = runner.run("Life-cycle model", {"joint": joint.fit_job(region, config)}, quick=True)
+        if failed:
+            result.record_failure("joint", failed["joint"])
+            result.cautions.append(reconcile.AS_THE_PLAIN_CHAIN.format(reconcile.FIT_FAILED))
+            return Reconciliation()
+        result.record_fit("joint", done["joint"].fit.diagnostics)
+        result.tables["parameters"] = table(joint.parameter_rows(region, done["joint"]))
+        if region.returns.height:
+            result.stan_fits[FitName(None, "returns")] = partial(joint.returns_recipe, region, config)
+        result.stan_fits[FitName(None, "joint")] = partial(joint.recipe, region, config)
+        return Reconciliation.of(region, done["joint"], self.river.count, config)
+
+
+def estimate_jpe(
+    tables: Tables, abundance: Stored, survival: Stored | None, config: Config, runner: Runner | None = None
+) -> Result:
+    """Fish at the Delta = the sum over weeks of outmigrants x survival x the tributary's factor, draw by draw.
 
     `abundance` and `survival` are those stages' results; with no `survival`, only survival.csv is used. Gives the
-    tables `annual`, `checks`, `life_cycle`, `return_rates`, `fry` and `mainstem`, and the draws "total".
+    tables `annual`, `factors`, `parameters`, `checks`, `life_cycle`, `return_rates`, `fry` and `mainstem`, and the
+    draws "total".
     """
-    if "weekly" not in abundance.tables:
-        raise MissingInputs("it needs weekly abundance, from catch.csv")
     result, traps = Result(), choose_traps(tables, config.jpe.sites, config.jpe.separate_sites)
-    counted = counted_seasons(abundance.tables, config.run, result.notes, keep_bounds=True).filter(
-        col("site").is_in(traps.tributaries)
-    )
-    if not (seasons := past_seasons(counted, abundance.draws)):
-        raise MissingInputs("no tributary has a finished season")
-    count = len(next(iter(seasons.values())).weekly)
-    river = River(tables, TagModel.of(survival.tables, survival.draws, count) if survival else None, config, count)
-    by_year = route_seasons(seasons, river, result.notes)
-    if not any(by_year.values()):
+    record = Record.of(tables, abundance, survival, traps, config, result.notes)
+    seasons, river = record.seasons, record.river
+    plain = route_seasons(seasons, river, result.notes)
+    if not any(plain.values()):
         raise MissingInputs("it needs tags.csv with routes.csv and river_flows.csv, or survival.csv")
 
+    reconciliation = record.reconcile(runner or Runner(), result)
+    corrected = replace(river, factors=reconciliation.factors)
+    by_year = route_seasons(reconciliation.seasons(seasons, config.seed), corrected, [])
+    routed_sites = sorted({site for parts in by_year.values() for site in parts})
+    result.add_rows({"factors": reconciliation.factor_rows(routed_sites, corrected.factors)})
+    if reconciliation.outmigrants:
+        result.notes += reconcile.without_factors(routed_sites, corrected, traps.names)
+
     life_cycle = checks.LifeCycle.of(tables, config)
-    if config.run == "all" and "spring" in abundance.tables["annual"]["run"]:
+    if config.run == "all" and record.has_spring_shares:
         result.notes.append("Fish of all runs are not checked against the spring run's eggs and returns.")
     else:
-        by_year = _add_checks(by_year, seasons, river, life_cycle, traps, result)
-    _add_annual(by_year, traps, life_cycle, result)
+        by_year = _add_checks(by_year, plain, life_cycle, traps, result)
+    _add_annual(by_year, plain, traps, life_cycle, result)
     every_part = {site: part for parts in by_year.values() for site, part in parts.items()}
     result.cautions += sums.survival_cautions(every_part, river, traps)
     result.cautions += [
@@ -62,9 +121,9 @@ def estimate_jpe(tables: Tables, abundance: Stored, survival: Stored | None, con
 
 
 def _add_checks(
-    by_year: PartsByYear, seasons: Seasons, river: River, life_cycle: checks.LifeCycle, traps: Traps, result: Result
+    by_year: PartsByYear, plain: PartsByYear, life_cycle: checks.LifeCycle, traps: Traps, result: Result
 ) -> PartsByYear:
-    """Returns the parts, each with the cautions of the checks that it fails."""
+    """Returns the parts, each with the cautions of the checks that it fails. `plain` is by traps and tags alone."""
     years = life_cycle.check(by_year)
     failed = {(row["site"], row["run_year"]): checks.codes(row) for row in years.iter_rows(named=True)}
     cells = [cautions.cell([cell, *codes]) for cell, codes in zip(years["cautions"], failed.values(), strict=True)]
@@ -73,58 +132,56 @@ def _add_checks(
         result.tables["checks"] = checked
     overall = life_cycle.return_rates(years, checks.ALL_YEARS)
     if overall.height:
-        splits = [overall, *_split_returns(years, seasons, river, life_cycle)]
+        trapped = years.filter(~col("cautions").str.contains(rf"\b{FILLED}").fill_null(False))
+        splits = [
+            overall,
+            life_cycle.return_rates(trapped, "trapped"),
+            life_cycle.return_rates(life_cycle.check(plain), "trapped, by traps and tags alone"),
+        ]
         result.tables["return_rates"] = pl.concat(splits).sort("site", maintain_order=True)
     else:
         result.notes.append("The JPE is not checked against returning adults: returns.csv has none for these years.")
     if not years["egg_check"].count():
         result.notes.append("Outmigrants are not checked against eggs: adults.csv has no spawners for these years.")
     result.cautions += checks.failed_returns(overall, traps.names, life_cycle.settings)
-    result.cautions += checks.failed_eggs(years, traps.names)
+    result.cautions += checks.impossible_years(years, traps.names)
     return {
         year: {site: part.cautioned(failed[site, year]) for site, part in parts.items()}
         for year, parts in by_year.items()
     }
 
 
-def _split_returns(
-    years: pl.DataFrame, seasons: Seasons, river: River, life_cycle: checks.LifeCycle
-) -> Iterator[pl.DataFrame]:
-    """The return rates in the seasons, and under the assumptions, that might explain a failure."""
-    untried = col("cautions").str.contains(NO_TRIALS).fill_null(False)
-    yield life_cycle.return_rates(years.filter(~untried), "with trials")
-    yield life_cycle.return_rates(years.filter(untried), "without trials")
-    if river.fry.to_smolt:
-        as_smolts = route_seasons(seasons, river, [], river.fry.as_smolts())
-        yield life_cycle.return_rates(life_cycle.check(as_smolts), "all, with fry as smolts")
-    for label, other in river.on_other_routes().items():
-        moved = {key: fish for key, fish in seasons.items() if other.reach(key[0]) != river.reach(key[0])}
-        if any((rerouted := route_seasons(moved, other, [])).values()):
-            yield life_cycle.return_rates(life_cycle.check(rerouted), f"all, with the {label}")
-
-
-def _add_annual(by_year: PartsByYear, traps: Traps, life_cycle: checks.LifeCycle, result: Result) -> None:
+def _add_annual(
+    by_year: PartsByYear, plain: PartsByYear, traps: Traps, life_cycle: checks.LifeCycle, result: Result
+) -> None:
     rows, totals = [], {}
     spawners = {site: life_cycle.adults(site) for site in traps.tributaries}
     added = {f"{sums.TOTAL} {label}": sites for label, sites in traps.additions.items()}
     for year, parts in by_year.items():
-        rows += [{"run_year": year, "site": site} | part.row() for site, part in parts.items()]
-        for label, total in (summed := sums.totals(parts, traps)).items():
-            covers = coverage.covered(total.sites, [*traps.summed, *added.get(label, [])], year, spawners)
-            low = covers is not None and covers < life_cycle.settings.low_coverage
-            rows.append(
-                {"run_year": year, "site": label} | total.cautioned([LOW_COVERAGE] * low).row() | {"covers": covers}
-            )
+        summed = sums.totals(parts, traps)
+        uncorrected = {**plain[year], **sums.totals(plain[year], traps)}
+        for label, part in {**parts, **summed}.items():
+            row = {"run_year": year, "site": label} | part.row()
+            row["traps_and_tags"] = np.median(uncorrected[label].at_delta) if label in uncorrected else None
+            row["filled"] = part.filled_names(traps)
+            wanted = [*traps.summed, *added.get(label, [])]
+            row["covers"] = coverage.covered(part.measured, wanted, year, spawners) if label in summed else None
+            rows.append(row)
         if sums.TOTAL in summed:
             totals[year] = summed[sums.TOTAL]
-    annual = table({"covers": None, **row} for row in rows).select(pl.exclude("covers"), "covers")
-    result.tables["annual"] = annual.cast({"lacks": pl.String, "cautions": pl.String, "covers": pl.Float64})
-    result.notes += coverage.filled_in([year for year, total in totals.items() if total.lacks], spawners)
+    words, numbers = col("lacks", "filled", "cautions"), col("traps_and_tags", "covers")
+    result.tables["annual"] = table(rows).with_columns(words.cast(pl.String), numbers.cast(pl.Float64))
+    result.notes += coverage.filled_in([year for year, own in totals.items() if own.lacks or own.filled], spawners)
     if not totals:
         return
     draws = np.column_stack([total.at_delta for total in totals.values()])[None]
     result.draws["total"] = Posterior({"at_delta": draws}, {"at_delta": ["run_year"]}, {"run_year": list(totals)})
     whole = [year for year, total in totals.items() if not total.lacks]
+    if filled := [year for year, total in totals.items() if total.filled]:
+        result.notes.append(
+            f"In {len(filled)} of {len(totals)} years, tributaries that were not measured are filled in from their "
+            "spawners. `filled` names them, and `covers` gives the share of the spawners in those that were."
+        )
     result.metrics |= {"years": len(totals), "years_with_every_tributary": len(whole)}
     if len(whole) < len(totals):
         result.cautions.append(

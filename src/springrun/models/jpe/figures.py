@@ -10,7 +10,6 @@ from springrun.jobs.job import Job
 from springrun.models.jpe.checks import EGG_CAUTIONS, TOO_FEW, TOO_MANY
 from springrun.models.jpe.sums import TOTAL
 from springrun.results import figures as fig
-from springrun.results.cautions import LOW_COVERAGE
 from springrun.results.figures import Canvas, Figure
 from springrun.results.result import Result
 
@@ -21,7 +20,7 @@ def figures(result: Result) -> Iterator[Figure]:
     if "annual" in result.tables:
         caption = (
             "Fish at Delta entry, by year and tributary: medians and 80% intervals, on a log scale. The table's "
-            "cautions say why a year is doubtful. The bars give the share of the spawners that each total covers."
+            "cautions say why a year is doubtful. The bars give the share of the spawners whose young were trapped."
         )
         yield Figure(
             "annual",
@@ -32,7 +31,8 @@ def figures(result: Result) -> Iterator[Figure]:
     if years is not None and (years["share_of_eggs"].count() or years["return_rate"].count()):
         caption = (
             "Each dot is one year, and the black mark is the tributary's median. Left: outmigrants cannot exceed "
-            "their eggs. Right: adults that came back, over the JPE; only the median is judged."
+            "their eggs. Right: adults that came back, over the JPE. They enter the fit, "
+            "so agreeing with them is no test of it."
         )
         yield Figure("checks", caption, Job(checks, years))
 
@@ -49,9 +49,13 @@ def annual(rows: pl.DataFrame) -> Canvas:
         fig.yearly_estimates(ax, every, ("q10", "q90"), rows["run_year"])
         if "covers" in every.columns and every["covers"].count():
             _coverage(ax, every)
-        elif (partial := every.drop_nulls("lacks")).height:
-            hollow = {"mfc": "none", "color": "black", "ms": 8, "mew": 0.7}
-            ax.plot(partial["run_year"], partial["median"], "o", label="Lacks a\ntributary", **hollow)
+        _ring(ax, every.drop_nulls("lacks"), "s", "Lacks a\ntributary")
+        if "filled" in every.columns:  # an earlier release's table has neither column
+            _ring(ax, every.drop_nulls("filled"), "o", "Filled in,\nall or part")
+            plain = every.drop_nulls("traps_and_tags").filter(col("filled").is_null())
+            ax.plot(
+                plain["run_year"], plain["traps_and_tags"], "_", color="black", ms=5, label="By traps and\ntags alone"
+            )
         ax.set_title("Total" if every["site"][0] == TOTAL else every["site_name"][0])
         ax.tick_params(labelbottom=True)
     fig.legend(canvas)
@@ -62,9 +66,12 @@ def _coverage(ax: Any, totals: pl.DataFrame) -> None:
     """Bars behind the totals, as tall as the panel where every tributary was trapped."""
     known = totals.drop_nulls("covers")
     behind = {"transform": ax.get_xaxis_transform(), "color": "#e3e3e3", "zorder": 0, "width": 0.85}
-    ax.bar(known["run_year"], known["covers"], label="Share of\nspawners\ncovered", **behind)
-    if (low := known.filter(col("cautions").str.contains(LOW_COVERAGE))).height:
-        ax.plot(low["run_year"], low["median"], "x", color="black", ms=7, mew=0.9, label="Covers few\nspawners")
+    ax.bar(known["run_year"], known["covers"], label="Share of\nspawners\ntrapped", **behind)
+
+
+def _ring(ax: Any, rows: pl.DataFrame, marker: str, label: str) -> None:
+    if rows.height:
+        ax.plot(rows["run_year"], rows["median"], marker, label=label, mfc="white", color="black", ms=4.5, mew=0.7)
 
 
 def checks(years: pl.DataFrame) -> Canvas:
@@ -76,7 +83,9 @@ def checks(years: pl.DataFrame) -> Canvas:
     _strips(eggs, years, names, "share_of_eggs", col("egg_check").is_in(list(EGG_CAUTIONS)))
     eggs.axvspan(limits["doubtful_above"], 1, color=fig.ORANGE, alpha=0.2, lw=0, label="Doubtful")
     eggs.axvspan(1, max(eggs.get_xlim()[1], 2), color=fig.RED, alpha=0.2, lw=0, label="Impossible")
-    _strips(returns, years, names, "return_rate", col("return_check").is_in([TOO_MANY, TOO_FEW]))
+    _strips(
+        returns, years, names, "return_rate", col("return_check").is_in([TOO_MANY, TOO_FEW]) | (col("return_rate") > 1)
+    )
     band = limits["plausible_from"], limits["plausible_to"]
     returns.axvspan(*band, color=fig.GREEN, alpha=0.15, lw=0, label="Plausible")
     eggs.set_xlabel("Outmigrants over eggs")

@@ -1,11 +1,10 @@
 """Each week's survival and travel time from a trap to the Delta. Draw i is the same river for every trap."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
-import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
@@ -34,6 +33,7 @@ class River:
     tags: TagModel | None
     config: Config
     count: int  # of draws
+    factors: Mapping[str, np.ndarray] = field(default_factory=dict)  # by site: draws of what the returning adults add
 
     @property
     def season(self) -> Season:
@@ -60,17 +60,6 @@ class River:
         measured, otherwise = measured_fry_shares(self.tables, up_to_mm), self.config.jpe.fry_length_mm <= up_to_mm
         return cache(partial(in_each_week, measured, "share", season=self.season, otherwise=float(otherwise)))
 
-    def on_other_routes(self) -> dict[str, "River"]:
-        """A river for each of jpe.route_scenarios that the tags allow, by its description."""
-        routes, tagged = self.tables["routes"], self.tags.survival.routes if self.tags else []
-        return {
-            f"{route} route as the {other}": replace(
-                self, tables={**self.tables, "routes": routes.with_columns(pl.col("route").replace(route, other))}
-            )
-            for route, other in self.config.jpe.route_scenarios.items()
-            if route in routes["route"] and other in tagged
-        }
-
     def reach(self, site: str) -> Reach | None:
         """None unless the trap is on a route with tags."""
         routes = self.tags.survival.routes if self.tags else []
@@ -92,7 +81,20 @@ class River:
         return self.flows.draw(months, run_year, kind, self.count, seed)
 
     def journey(self, site: str, run_year: int, flows: np.ndarray | None, fry: Fry | None = None) -> Journey | None:
-        """survival.csv wins over the tags. None if neither covers the trap."""
+        """With the tributary's factor. None if neither survival.csv nor the tags cover the trap."""
+        journey = self.plain_journey(site, run_year, flows, fry)
+        return journey and self.with_factor(site, journey)
+
+    def with_factor(self, site: str, journey: Journey) -> Journey:
+        """No week's survival can pass 1."""
+        if site not in self.factors:
+            return journey
+        return replace(journey, survival=np.minimum(journey.survival * self.factors[site][:, None], 1))
+
+    def plain_journey(
+        self, site: str, run_year: int, flows: np.ndarray | None, fry: Fry | None = None
+    ) -> Journey | None:
+        """With no factor. survival.csv wins over the tags."""
         weeks = len(self.season.weeks)
         for mean, sd in self.tables["survival"].filter(site=site).select("mean", "sd").iter_rows():
             given = beta_draws(mean, sd, self.count, rng_for(self.config.seed, "survival", site))

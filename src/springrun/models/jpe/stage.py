@@ -1,15 +1,17 @@
 """The jpe stage. Its model is imported only when it runs."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
+from springrun.models.joint.definition import DEFINITION as JOINT
 from springrun.results.figures import Figure
 from springrun.results.result import Result
-from springrun.results.stage import Context, MainTable, Output, Section, Stage, Support
+from springrun.results.stage import FITTING, Context, MainTable, Output, Section, Stage, Support
 
 NEWEST_YEARS = 10
 
@@ -17,7 +19,8 @@ NEWEST_YEARS = 10
 def _run(context: Context) -> Result:
     from springrun.models.jpe.estimate import estimate_jpe
 
-    return estimate_jpe(context.tables, context.stored("abundance"), context.stored("survival"), context.config)
+    abundance, survival = context.stored("abundance"), context.stored("survival")
+    return estimate_jpe(context.tables, abundance, survival, context.config, context.runner)
 
 
 def _figures(result: Result) -> Iterable[Figure]:
@@ -39,6 +42,7 @@ def _newest_totals(annual: pl.DataFrame) -> tuple[pl.DataFrame, str]:
 STAGE = Stage(
     name="jpe",
     run=_run,
+    definitions=(replace(JOINT, is_fitted=lambda config: config.jpe.reconcile),),
     tables=(
         "sites",
         "catch",
@@ -50,21 +54,28 @@ STAGE = Stage(
         "water_years",
         "adults",
         "returns",
+        "covariates",
     ),
-    keys=("seed", "season", "run", "survival", "jpe"),
+    keys=(*FITTING, "season", "run", "survival", "jpe", "joint", "stock_recruit", "covariates"),
     needs=("abundance", "survival"),
     outputs={
         "annual": Output(
             "Fish at the Delta, by year and tributary",
-            "run_year site at_trap survival median q10 q90 q025 q975 cautions",
-            shown="run_year site_name median q10 q90 survival covers lacks",
+            "run_year site at_trap survival median q10 q90 q025 q975 traps_and_tags covers cautions",
+            shown="run_year site_name median q10 q90 traps_and_tags survival covers filled lacks",
         ),
+        "factors": Output(
+            "What the returning adults multiply each tributary's JPE by",
+            "site median q10 q90",
+            shown="site_name median q10 q90 return_years",
+        ),
+        "parameters": Output("The life-cycle model's parameters", shown="parameter site_name median q025 q975"),
         "return_rates": Output(
             "Adults that came back, over the JPE",
             "site seasons years return_rate return_check",
             shown="site_name seasons years return_rate return_check",
         ),
-        "checks": Output(None, "site run_year check ratio verdict"),
+        "checks": Output(None, "site run_year check ratio verdict tributary_verdict"),
         "life_cycle": Output(
             "Each tributary-year against its eggs and its returning adults",
             "site run_year outmigrants eggs share_of_eggs egg_check jpe returns return_rate return_check cautions",
@@ -80,13 +91,13 @@ STAGE = Stage(
     figures=_figures,
     main=MainTable(
         "annual",
-        "run_year site_name run at_trap survival median q10 q90 at_least covers lacks convergence",
+        "run_year site_name run at_trap survival median q10 q90 traps_and_tags at_least covers lacks convergence",
         shorten=_newest_totals,
     ),
     section=Section(
         "Past seasons at the Delta",
         "Each week's outmigrants are multiplied by that week's survival to Delta entry, and summed over one trap per "
-        "tributary.",
+        "tributary. Eggs and returning adults correct that plain chain, and fill in the streams not trapped.",
         place=15,
     ),
     support=_support,

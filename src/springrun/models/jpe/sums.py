@@ -1,7 +1,7 @@
 """One season's fish at each trap and at the Delta, and their totals, draw by draw."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,10 +39,18 @@ class Part:
     convergence: str
     sites: list[str]
     lacks: list[str]  # the names of the traps that a total is without
+    filled: list[str] = field(default_factory=list)  # those of `sites` that no trap measured
 
     @property
     def only_a_bound(self) -> bool:
         return cautions.AT_LEAST in self.cautions
+
+    @property
+    def measured(self) -> list[str]:
+        return [site for site in self.sites if site not in self.filled]
+
+    def filled_names(self, traps: Traps) -> str | None:
+        return "; ".join(traps.names[site] for site in self.filled) or None
 
     def cautioned(self, codes: list[str]) -> "Part":
         return replace(self, cautions=[*self.cautions, *codes])
@@ -83,11 +91,12 @@ def routed(site: str, fish: Outmigrants, journey: Journey, river: River) -> Part
         convergence=worst(inputs=[fish.convergence, journey.convergence]),
         sites=[site],
         lacks=[],
+        filled=[site] if cautions.FILLED in fish.cautions else [],
     )
 
 
 def add_up(parts: Mapping[str, Part], wanted: list[str], traps: Traps) -> Part | None:
-    """The sum over those of the wanted traps that have an estimate. A lower bound is none."""
+    """The sum over those of the wanted traps that have an estimate. A trap with only a lower bound is left out."""
     terms = [parts[site] for site in wanted if site in parts and not parts[site].only_a_bound]
     if not terms:
         return None
@@ -105,6 +114,7 @@ def add_up(parts: Mapping[str, Part], wanted: list[str], traps: Traps) -> Part |
         convergence=worst(inputs=[term.convergence for term in terms]),
         sites=[site for term in terms for site in term.sites],
         lacks=lacks,
+        filled=[site for term in terms for site in term.filled],
     )
 
 

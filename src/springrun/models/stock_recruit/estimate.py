@@ -16,7 +16,7 @@ from springrun.inference.diagnostics import FAILED
 from springrun.inference.recipe import FitName
 from springrun.inference.sampling import Fitter
 from springrun.jobs.runner import Runner
-from springrun.models.abundance import outmigrants
+from springrun.models.abundance import doubt_missed_weeks, outmigrants
 from springrun.models.stock_recruit import fit as fitting
 from springrun.models.stock_recruit import inputs, summaries
 from springrun.models.stock_recruit.against_joint import add_joint
@@ -38,6 +38,7 @@ def estimate_stock_recruit(
     `selection`, `parameters` and `held_out`, and the draws "SITE METHOD MODEL".
     """
     runner, settings, fitter, result = runner or Runner(), config.stock_recruit, Fitter.of(config), Result()
+    abundance = doubt_missed_weeks(abundance, tables["catch"], config, result.notes)
     recruits = outmigrants(tables, abundance, config.run, result.notes, config.season.years_since_spawning)
     if recruits.is_empty() or tables["adults"].is_empty():
         raise MissingInputs("it needs adults.csv, and catch.csv or outmigrants.csv")

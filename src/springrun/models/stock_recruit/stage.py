@@ -40,8 +40,8 @@ STAGE = Stage(
     name="stock_recruit",
     run=_run,
     definitions=(DEFINITION, replace(JOINT, is_fitted=lambda config: config.stock_recruit.joint)),
-    tables=("sites", "adults", "covariates", "water_years", "outmigrants"),
-    keys=(*FITTING, "stock_recruit", "joint", "covariates", "selection", "run", "season"),
+    tables=("sites", "adults", "covariates", "water_years", "outmigrants", "catch"),
+    keys=(*FITTING, "stock_recruit", "joint", "jpe", "covariates", "selection", "run", "season"),
     needs=("abundance",),
     needs_if={"p2s": lambda config: config.stock_recruit.filled_spawners},
     outputs={

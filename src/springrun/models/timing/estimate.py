@@ -16,7 +16,7 @@ from springrun.inference.comparison import scored_on
 from springrun.inference.diagnostics import FAILED, worst_of
 from springrun.inference.recipe import FitName
 from springrun.jobs.runner import Runner
-from springrun.models.abundance import counted_seasons, counted_weeks
+from springrun.models.abundance import counted_seasons, counted_weeks, doubt_missed_weeks, saw_its_peak
 from springrun.models.timing import fit as fitting
 from springrun.models.timing import inputs, summaries, validation
 from springrun.models.timing.inputs import SiteData
@@ -36,7 +36,8 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     if "weekly" not in abundance:
         raise MissingInputs("it needs weekly abundance, from catch.csv")
     result = Result()
-    seasons = counted_seasons(abundance, config.run, result.notes)
+    abundance = doubt_missed_weeks(abundance, tables["catch"], config, result.notes)
+    seasons = counted_seasons(abundance, config.run, result.notes).filter(saw_its_peak())
     sites = _prepare_sites(tables, counted_weeks(abundance, seasons), config, result.notes)
     _check_forecast_weeks(config, result.notes)
     fits = _fit_all(sites, config, runner or Runner())

@@ -33,8 +33,8 @@ STAGE = Stage(
     name="timing",
     run=_run,
     definitions=(DEFINITION,),
-    tables=("sites", "covariates"),
-    keys=(*FITTING, "timing", "season", "covariates", "run"),
+    tables=("sites", "covariates", "catch"),
+    keys=(*FITTING, "timing", "season", "covariates", "run", "jpe"),
     needs=("abundance",),
     outputs={
         "accuracy": Output(

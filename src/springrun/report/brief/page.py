@@ -39,7 +39,7 @@ def build_brief(folder: StageFolder, record: pl.DataFrame | None, what_if: bool 
         failed=bool(manifest.failures),
         headline=headline and _headline(headline),
         yearlings=yearling_words(manifest.config),
-        last_season=parts.last_season(tables),
+        last_season=parts.last_season(tables, headline),
         chances=parts.chances(tables),
         record=track_record.in_words(record, headline["model"], dated["as_of"])
         if headline and record is not None

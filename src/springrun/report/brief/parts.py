@@ -22,7 +22,7 @@ CAUSES = {
     "revisions": "Corrections to earlier data",
     "flow": "River flow",
     "genotypes": "New genetic results",
-    "spawners": "Counts of spawners",
+    "spawners": "Counts of adults",
     "settings": "A change of method",
     "time": "The passing of time",
     "remainder": "These together, and the noise of simulation",
@@ -34,8 +34,12 @@ WORK = {
 }
 
 
-def last_season(tables: Tables) -> Row | None:
-    return tables["past"].row(-1, named=True) if "past" in tables else None
+def last_season(tables: Tables, headline: Row | None) -> Row | None:
+    """None unless its total is of the same tributaries as the headline's."""
+    if "past" not in tables or headline is None:
+        return None
+    last = tables["past"].row(-1, named=True)
+    return last if last["lacks"] == headline["lacks"] else None
 
 
 def chances(tables: Tables) -> list[str]:

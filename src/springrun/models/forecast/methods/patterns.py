@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
-from springrun.models import stock_recruit
+from springrun.models import abundance, stock_recruit
 from springrun.models.forecast.history import History, TrapHistory
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.methods.tributaries import JointOutlook, Tributaries
@@ -47,16 +47,18 @@ class Record:
 
 
 def find_records(known: Known, history: History, tributaries: Tributaries, config: Config) -> dict[str, Record]:
-    """Of the traps that have enough seasons by week."""
+    """Of the traps that have enough seasons by week. A season that missed its peak shows no pattern."""
     return {
         site: _record(trap, tributaries.traps.get(site), known, config)
         for site, trap in history.traps.items()
-        if trap.annual.height >= FEWEST_SEASONS and trap.weekly.height
+        if trap.annual.filter(abundance.saw_its_peak()).height >= FEWEST_SEASONS and trap.weekly.height
     }
 
 
 def _record(trap: TrapHistory, shared: JointOutlook | None, known: Known, config: Config) -> Record:
-    annual = trap.annual.sort("brood_year")
+    every_season = trap.annual.sort("brood_year")
+    kept = every_season.select(abundance.saw_its_peak()).to_series()
+    annual = every_season.filter(kept)
     run_years = annual["brood_year"].to_numpy() + known.years_since_spawning
     seasons = trap.weekly.partition_by("run_year", as_dict=True)
     to_todays_scale = np.exp([-shared.excess[year] if shared else 0.0 for year in run_years])
@@ -73,7 +75,7 @@ def _record(trap: TrapHistory, shared: JointOutlook | None, known: Known, config
         to_come=to_come,
         log_spawners=shared.from_spawners if shared else _log_spawners(trap, known, config),
         log_peak_flow=_log_peak_flows(trap.site, known),
-        weekly_draws=trap.weekly_draws,
+        weekly_draws=None if trap.weekly_draws is None else trap.weekly_draws[:, kept.to_numpy()],
     )
 
 

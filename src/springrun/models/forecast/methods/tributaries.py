@@ -1,4 +1,4 @@
-"""The forecast from spawners by the model of all the tributaries, and what that says of borrowed capture rates."""
+"""The life-cycle model's part of a forecast: the total from spawners, borrowed capture rates, and the factors."""
 
 from dataclasses import dataclass, field, replace
 
@@ -9,9 +9,10 @@ from springrun.config.schema import Config
 from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import seed_for
 from springrun.jobs.runner import Runner
-from springrun.models import joint
+from springrun.models import joint, jpe
 from springrun.models.forecast.history import History
 from springrun.models.forecast.known import Known
+from springrun.models.forecast.past import Earlier
 from springrun.results.result import Result
 
 col = pl.col
@@ -37,29 +38,52 @@ class Tributaries:
 
     traps: dict[str, JointOutlook] = field(default_factory=dict)
     report: Result = field(default_factory=Result)
+    factors: dict[str, np.ndarray] = field(default_factory=dict)  # by site; draw i goes with draw i of `log_fish`
+    past: "jpe.Reconciliation" = field(default_factory=lambda: jpe.Reconciliation())
+
+    @property
+    def reconciles(self) -> bool:
+        return bool(self.past.outmigrants)
 
 
 def forecast_tributaries(known: Known, history: History, config: Config, runner: Runner) -> Tributaries:
+    """From one fit a season. Where the JPE is left as the plain chain's, the report says why."""
+    has_spring_shares = known.tables["genetics"].height + known.tables["spring_run"].height > 0
+    why_not = jpe.reconcile.why_not_reconciled(config, has_spring_shares)
     if not config.forecast.joint:
-        return Tributaries()
-    report, earlier = Result(), pl.concat(trap.annual for trap in history.traps.values())
-    if not (region := joint.prepare(known.tables, earlier, config, report.notes, known.brood_year)):
-        return Tributaries(report=report)
+        return _not_reconciled(Result(), why_not or "forecast.joint is false")
+    report, annual = Result(), pl.concat(trap.annual for trap in history.traps.values())
+    region = joint.prepare(known.tables, annual, config, report.notes, known.brood_year, life_cycle=why_not is None)
+    if region is None:
+        return _not_reconciled(report, why_not or jpe.reconcile.TOO_FEW_COUNTS)
     # This brood's covariates arrive during the season, and bear only on its own prediction.
-    fitted = replace(region, covariates=region.covariates.filter(col("year") < known.brood_year))
-    job = joint.fit_job(fitted, config)
+    without_returns = replace(region, covariates=region.covariates.filter(col("year") < known.brood_year))
+    earlier = Earlier.of(known, history, config)
 
     def fit_and_predict() -> Tributaries:
-        done, failed = runner.run("Forecast, joint model", {"joint": job}, quick=True)
+        fitted = without_returns
+        if region.life_cycle:
+            fitted = jpe.reconcile.with_returns(fitted, earlier.seasons(region.sites), earlier.river)
+        done, failed = runner.run("Forecast, life-cycle model", {"joint": joint.fit_job(fitted, config)}, quick=True)
         if failed:
             report.record_failure("joint", failed["joint"])
-            return Tributaries(report=report)
-        report.record_fit("joint", done["joint"].fit.diagnostics)
+            return _not_reconciled(report, jpe.reconcile.FIT_FAILED)
+        fit = done["joint"]
+        report.record_fit("joint", fit.fit.diagnostics)
         report.notes += _unknown_covariates(region)
-        return Tributaries(_outlooks(done["joint"], region, known, config), report)
+        outlooks = _outlooks(fit, replace(fitted, covariates=region.covariates), known, config)
+        if why_not:
+            return replace(_not_reconciled(report, why_not), traps=outlooks)
+        factors = jpe.Reconciliation.of(fitted, fit, config.forecast.draws, config).factors
+        return Tributaries(outlooks, report, factors, jpe.Reconciliation.of(fitted, fit, earlier.river.count, config))
 
-    key = [_outlooks, job, region.covariates, known.run_year, config.forecast.draws]
-    return runner.remember(key, fit_and_predict, keep_if=lambda found: not found.report.failures)
+    key = [_outlooks, joint.fit_job(region, config), earlier.key, known.run_year, config.forecast.draws]
+    return runner.remember(key, fit_and_predict, keep_if=lambda found: bool(history.key) and not found.report.failures)
+
+
+def _not_reconciled(report: Result, why: str) -> Tributaries:
+    report.cautions.append(jpe.reconcile.AS_THE_PLAIN_CHAIN.format(why))
+    return Tributaries(report=report)
 
 
 def _unknown_covariates(region: "joint.Region") -> list[str]:
@@ -76,7 +100,7 @@ def _outlooks(fit: "joint.JointFit", region: "joint.Region", known: Known, confi
     seasons = seasons.with_columns(
         run_year=col("brood_year") + known.years_since_spawning,
         expected=plain["expected"].mean(axis=0),
-        excess=(plain["as_measured"] - plain["predicted"]).mean(axis=0),
+        excess=plain["bias"].mean(axis=0),
     )
     spawners = dict(zip(region.streams, np.exp(np.median(fit.log_spawners[:, -1], axis=0)), strict=True))
     return {
@@ -84,7 +108,7 @@ def _outlooks(fit: "joint.JointFit", region: "joint.Region", known: Known, confi
             log_fish=ahead["predicted"][:, at],
             from_spawners=dict(seasons.filter(site=site).select("run_year", "expected").rows()),
             excess=dict(seasons.filter(site=site).select("run_year", "excess").rows()),
-            capture_error=(ahead["as_measured"] - ahead["predicted"])[:, at],
+            capture_error=ahead["bias"][:, at],
             spawners=float(spawners[stream]),
             convergence=fit.fit.diagnostics.verdict,
         )
