@@ -8,11 +8,12 @@ from scipy import stats
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.errors import SpringrunError
+from springrun.inference.sampling import Fitter
 from springrun.models.abundance import estimate_abundance
 from springrun.models.abundance.seasons import SeasonEstimate
 from springrun.models.capture import estimate_capture
 from springrun.models.forecast.backtest import in_date_order
-from springrun.models.forecast.estimate import forecast_season
+from springrun.models.forecast.estimate import forecast_on, forecast_season
 from springrun.models.forecast.methods import combine
 from springrun.models.forecast.so_far import Progress
 from springrun.models.hindcast.estimate import replay_forecasts
@@ -95,9 +96,11 @@ def test_nothing_after_the_date_leaks_in(demo, runner, choices):
         "tags": pl.concat([demo["tags"], demo["tags"].head(50).with_columns(date=date(2024, 3, 10))]),
         "river_flows": spoil("river_flows", pl.date("year", "month", 1) >= date(2024, 2, 1), "peak_flow_cfs"),
         "adults": spoil("adults", col("year") > 2023, "count"),
+        "returns": spoil("returns", col("year") > 2023, "count"),
         "covariates": spoil("covariates", col("year") + col("covariate").str.starts_with("rr_") > 2023, "value"),
         "water_years": demo["water_years"].filter(col("year") <= 2023),
     }
+    assert not changed["returns"].equals(demo["returns"])
     first, second = forecast(demo, runner, *choices), forecast(changed, runner, *choices)
     assert all(first.tables[name].equals(second.tables[name]) for name in first.tables) and first.notes == second.notes
     earlier = demo | {"catch": spoil("catch", (col("run_year") == 2024) & (col("week") == 4), "count")}
@@ -147,7 +150,7 @@ def test_two_traps_on_one_stream_are_refused(demo, runner):
 
 def test_given_survival_replaces_the_tags(demo, runner):
     mine = pl.DataFrame({"site": ["alder", "birch"], "mean": [0.1, 0.2], "sd": 0.02})
-    draws = forecast(demo | {"survival": mine}, runner).draws["forecast"]
+    draws = forecast(demo | {"survival": mine}, runner, "jpe.reconcile=false").draws["forecast"]
     assert draws.pick("jpe").mean() == pytest.approx(draws.pick("tributary").mean(axis=0) @ [0.1, 0.2], rel=0.05)
 
 
@@ -257,10 +260,54 @@ def test_the_backtest_lists_each_sites_weeks_in_date_order():
     assert ordered.rows() == [("b", 52), ("b", 4), ("b", 8), ("b", 12), ("a", 4), ("a", 8)]
 
 
-def test_failed_checks_reach_the_forecast(demo, runner):
-    sound = forecast(demo, runner)
-    failed = forecast(demo | {"returns": demo["returns"].with_columns(col("count") * 30)}, runner)
+def test_failed_checks_reach_the_plain_chain(demo, runner):
+    sound = forecast(demo, runner, "jpe.reconcile=false")
+    failed = forecast(
+        demo | {"returns": demo["returns"].with_columns(col("count") * 30)}, runner, "jpe.reconcile=false"
+    )
     totals = [result.tables["jpe"].filter(site="total").row(0, named=True) for result in (sound, failed)]
     assert ["fails_returns" in (total["cautions"] or "") for total in totals] == [False, True]
     assert totals[0]["median"] == totals[1]["median"] and "fails the check on returns" in " ".join(failed.cautions)
     assert sound.tables["uncertainty"].filter(source="fry_survival")["variance_share"].sum() > 0.02
+    assert totals[0]["median"] == totals[0]["traps_and_tags"] and set(sound.tables["factors"]["q90"]) == {1}
+
+
+def test_the_returns_counted_by_its_date_correct_the_forecast(demo, runner):
+    at_birch = pl.when(col("stream") == "birch creek").then(8).otherwise(1)
+    before = forecast(demo, runner).tables
+    after = forecast(demo | {"returns": demo["returns"].with_columns(col("count") * at_birch)}, runner).tables
+    assert before["factors"]["return_years"].to_list() == [9, 9]  # of 2015 to 2023
+    parts = [own["jpe"].filter(site="birch").row(0, named=True) for own in (before, after)]
+    assert parts[1]["median"] > 2 * parts[0]["median"]
+    assert parts[1]["traps_and_tags"] == pytest.approx(parts[0]["traps_and_tags"], rel=0.1)
+    plain = after["forecast"].filter(model="jpe_traps_and_tags")["median"].item()
+    assert plain == after["jpe"].filter(site="total")["traps_and_tags"].item()
+    assert before["uncertainty"].filter(source="factor")["variance_share"].sum() > 0.2
+
+
+def test_the_life_cycle_is_fitted_once_a_season(demo, runner, monkeypatch):
+    first = forecast(demo, runner, day="2023-12-10").tables["factors"].drop("as_of")
+    monkeypatch.setattr(Fitter, "sample", refusing("joint", Fitter.sample))
+    assert forecast(demo, runner, day="2024-03-17").tables["factors"].drop("as_of").equals(first)
+
+
+def refusing(name, sample):
+    def checked(fitter, program, *others, **options):
+        assert program.name != name
+        return sample(fitter, program, *others, **options)
+
+    return checked
+
+
+def test_eggs_inform_a_season_with_no_trials(demo, runner):
+    this_season = (col("site") == "birch") & (col("run_year") == 2024)
+    inflated = demo["catch"].with_columns(count=pl.when(this_season).then(col("count") * 8).otherwise("count"))
+
+    def scaled_by(trials):
+        replayed = forecast_on(
+            date(2024, 5, 20), demo | {"catch": inflated, "trials": trials}, load_config(*CHEAP), runner
+        )
+        trap = replayed.at_traps["birch"]
+        return np.median(trap.fish.weekly.sum(axis=1)) / np.median(trap.plain.weekly.sum(axis=1))
+
+    assert scaled_by(demo["trials"].filter(~this_season)) < 0.9 * scaled_by(demo["trials"]) < 0.9

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -21,6 +22,8 @@ from springrun.models.survival.predict import Regression, TagModel
 col = pl.col
 SEASON = Season(45, 22)
 AS_SMOLTS = "survival.fry_survival=null"
+PLAIN = "jpe.reconcile=false"
+BRIEF = ("sampler.chains=2", "sampler.draws=300", "sampler.retries=0")
 
 
 def river(*overrides, sd=0.0, count=2000, **more_tables):
@@ -70,10 +73,18 @@ def test_fry_survival_is_one_draw_for_every_trap_and_week():
     assert at_b[:, 1] == pytest.approx(to_smolt)
 
 
-def test_stored_settings_without_fry_survival_count_fry_as_smolts(config):
+def test_stored_settings_take_todays_defaults_and_lose_the_retired_ones(config):
     stored = config.plain()
-    del stored["survival"]["fry_survival"], stored["jpe"]["checks"], stored["season"]["years_since_spawning"]
-    assert validate(stored, "params.yaml") == load_config("engine=embedded", AS_SMOLTS)
+    del stored["survival"]["fry_survival"], stored["jpe"]["reconcile"], stored["season"]["years_since_spawning"]
+    stored["jpe"]["route_scenarios"] = stored["dataset"]["route_scenarios"] = {"butte": "sacramento"}
+    stored["jpe"]["checks"]["low_coverage"] = 0.25
+    assert validate(stored, "params.yaml") == config
+
+
+def test_a_factor_multiplies_survival_up_to_one():
+    plain = river(AS_SMOLTS, count=2)
+    corrected = survival(replace(plain, factors={"a": np.array([1.5, 50])}))
+    assert corrected[0] == pytest.approx(1.5 * survival(plain)[0]) and (corrected[1] == 1).all()
 
 
 def test_traps_on_one_route_share_their_draws():
@@ -128,8 +139,8 @@ def stages(demo, config, runner):
 
 
 @pytest.mark.xdist_group("demo models")
-def test_the_demos_true_jpe_is_recovered(demo, stages):
-    result = springrun.estimate_jpe(demo, *stages, load_config("jpe.sites=[alder,birch,cedar]"))
+def test_the_demos_true_jpe_is_recovered_by_the_plain_chain(demo, stages):
+    result = springrun.estimate_jpe(demo, *stages, load_config("jpe.sites=[alder,birch,cedar]", PLAIN))
     annual = result.tables["annual"]
     both = annual.join(demo["true_jpe"], on=["site", "run_year"])
     assert both.height == 31 and both.select(col("at_delta").is_between("q025", "q975").mean()).item() >= 0.85
@@ -147,15 +158,56 @@ def test_the_demos_true_jpe_is_recovered(demo, stages):
 @pytest.mark.xdist_group("demo models")
 def test_a_separate_trap_is_in_one_total_and_not_the_other(demo, stages):
     annual = springrun.estimate_jpe(
-        demo, *stages, load_config("jpe.sites=[alder]", "jpe.separate_sites=[cedar]")
+        demo, *stages, load_config("jpe.sites=[alder]", "jpe.separate_sites=[cedar]", PLAIN)
     ).tables["annual"]
     median = dict(annual.filter(run_year=2024).select("site", "median").iter_rows())
     assert median["total"] == median["alder"] < median["total with cedar creek"]
     assert median["total with cedar creek"] == pytest.approx(median["alder"] + median["cedar"], rel=0.15)
 
 
+def reconciled(demo, stages, runner, *overrides, **changed):
+    config = load_config("engine=embedded", "jpe.sites=[alder,birch,cedar]", *BRIEF, *overrides)
+    return springrun.estimate_jpe(demo | changed, *stages, config, runner)
+
+
+@pytest.mark.xdist_group("demo models")
+def test_every_total_is_of_the_same_tributaries_and_holds_the_truth(demo, stages, runner):
+    result = reconciled(demo, stages, runner)
+    annual, plain = result.table("annual"), reconciled(demo, stages, runner, PLAIN).table("annual")
+    both = annual.join(demo["true_jpe"], on=["site", "run_year"])
+    assert both.height == 31 and both.select(col("at_delta").is_between("q025", "q975").mean()).item() >= 0.85
+    assert abs(np.log(both["median"] / both["at_delta"]).median()) < 0.3
+    totals, cedar = annual.filter(site="total"), annual.filter(site="cedar").with_columns(wide=col("q90") / col("q10"))
+    assert totals["lacks"].count() == 0 and totals.drop_nulls("filled")["run_year"].to_list() == list(range(2013, 2018))
+    assert totals["covers"].equals(plain.filter(site="total")["covers"]) and "filled" in totals["cautions"][0]
+    assert cedar.drop_nulls("filled")["wide"].min() > cedar.filter(col("filled").is_null())["wide"].median()
+    assert annual.drop_nulls("traps_and_tags")["traps_and_tags"].to_list() == plain["median"].to_list()
+    assert result.table("factors").select((col("q10") < 1) & (col("q90") > 1)).to_series().all()
+    assert {"k", "carry"} <= set(result.idata(model="returns", prior=False)["posterior"])
+
+
+@pytest.mark.xdist_group("demo models")
+def test_adults_that_came_back_correct_their_own_tributary(demo, stages, runner):
+    more = demo["returns"].with_columns(col("count") * pl.when(col("stream") == "birch creek").then(8).otherwise(1))
+    before, after = reconciled(demo, stages, runner), reconciled(demo, stages, runner, returns=more)
+    moved = after.table("factors")["median"] / before.table("factors")["median"]
+    alder, birch, cedar = moved
+    assert birch > 2.5 and 0.6 < alder < 1.1 and 0.6 < cedar < 1.1
+    jpes = [own.table("annual").filter(site="birch")["median"] for own in (after, before)]
+    assert (jpes[0] / jpes[1]).median() == pytest.approx(birch, rel=0.2)
+
+
+@pytest.mark.xdist_group("demo models")
+def test_without_returns_or_spawners_it_says_what_the_jpe_is(demo, stages, runner):
+    no_returns = reconciled(demo, stages, runner, returns=demo["returns"].clear())
+    assert set(no_returns.table("factors")["q90"]) == {1} and "Every factor is 1" in " ".join(no_returns.notes)
+    no_spawners = reconciled(demo, stages, runner, adults=demo["adults"].clear())
+    assert no_spawners.table("annual").select(col("median") == col("traps_and_tags")).to_series().all()
+    assert "traps and tags alone" in " ".join(no_spawners.cautions)
+
+
 def checked(demo, stages, *overrides, **changed):
-    return springrun.estimate_jpe(demo | changed, *stages, load_config("jpe.sites=[alder,birch]", *overrides))
+    return springrun.estimate_jpe(demo | changed, *stages, load_config("jpe.sites=[alder,birch]", PLAIN, *overrides))
 
 
 @pytest.mark.xdist_group("demo models")
@@ -169,7 +221,7 @@ def test_the_demo_passes_both_checks(demo, stages):
     both = tables["checks"].filter(site="alder", run_year=2020).select("check", "ratio", "verdict").rows()
     assert both == [
         ("eggs", row["outmigrants"] / row["eggs"], "plausible"),
-        ("returns", row["return_rate"], "plausible"),
+        ("returns", row["return_rate"], row["year_check"]),
     ]
     assert row["returns"] == demo["returns"].filter(stream="alder creek", year=2022)["count"].item()
 
@@ -178,17 +230,28 @@ def test_the_demo_passes_both_checks(demo, stages):
 @pytest.mark.parametrize(
     ("table", "factor", "code", "words"),
     [
-        ("adults", 0.001, "over_eggs", "more outmigrants than eggs"),
+        ("adults", 0.001, "over_eggs", "more outmigrants than counted eggs"),
         ("returns", 20, "fails_returns", "JPE may be too low"),
         ("returns", 0.01, "fails_returns", "JPE may be too high"),
     ],
 )
-def test_a_failed_check_travels_and_changes_no_estimate(demo, stages, table, factor, code, words):
+def test_a_failed_check_of_the_plain_chain_travels(demo, stages, table, factor, code, words):
     sound = checked(demo, stages)
     failed = checked(demo, stages, **{table: demo[table].with_columns(col("count") * factor)})
     assert failed.tables["annual"]["median"].equals(sound.tables["annual"]["median"])
     assert failed.tables["annual"].filter(site="total")["cautions"].str.contains(code).all()
     assert words in " ".join(failed.cautions) and words not in " ".join(sound.cautions)
+
+
+@pytest.mark.xdist_group("demo models")
+def test_each_year_is_judged_as_well_as_its_tributary(demo, stages):
+    strays = (col("stream") == "alder creek") & (col("year") == 2022)
+    returns = demo["returns"].with_columns(count=pl.when(strays).then(1e7).otherwise("count"))
+    result = checked(demo, stages, returns=returns)
+    judged = result.table("checks").filter(check="returns", verdict="impossible")
+    assert judged.select("site", "run_year", "tributary_verdict").rows() == [("alder", 2020, "plausible")]
+    doubted = result.table("annual").filter(col("cautions").str.contains("over_returns"))
+    assert doubted.select("site", "run_year").rows() == [("alder", 2020), ("total", 2020)]
 
 
 @pytest.mark.xdist_group("demo models")
