@@ -108,7 +108,8 @@ def _issue(
     stored = StageFolder(folder / "forecast")
     replays = [*sorted(workspace.outputs.glob("*/hindcast"), reverse=True), workspace.results / "hindcast"]
     track_record = record_for(stored.manifest, replays)
-    write_atomically(folder / BRIEF, build_brief(stored, track_record, standing.what_if))
+    of_the_data = StageFolder(folder / "data").manifest.cautions
+    write_atomically(folder / BRIEF, build_brief(stored, track_record, standing.what_if, of_the_data))
     if as_json:
         typer.echo(_as_json(stored, standing.by_site, standing.kept))
     else:

@@ -5,7 +5,7 @@ import polars as pl
 from springrun.cli.output import out, say, show, show_main_table
 from springrun.data.sources.pinned import GENETICS_CREDIT
 from springrun.models.hindcast import track_record
-from springrun.report.brief.parts import chances
+from springrun.report.brief.parts import ages_in_words, chances
 from springrun.report.headline import RUNS, about
 from springrun.report.names import fish_words, fry_words, yearling_words
 from springrun.results import cautions
@@ -54,6 +54,8 @@ def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
         tables["tributaries"].select("stream", "model", "in_total", "in_jpe", "days_since_catch", "remarks"),
         "What is in the total",
     )
+    if ages := ages_in_words(tables):
+        say(f"\nThe newest data: {'; '.join(ages)}.")
     say("")
     for code in cautions.codes(*tables["forecast"]["cautions"]):
         say(f"{code}: {cautions.MEANINGS[code]}")

@@ -53,6 +53,12 @@ class Capture(StanModel):
         return self
 
     @property
+    def traits(self) -> list[str]:
+        """The trial covariates as the program has them. An unknown origin is a level of its own."""
+        unknown = ["origin_unknown"] if "origin" in self.trial_covariates else []
+        return [*self.trial_covariates, *unknown]
+
+    @property
     def drifts(self) -> bool:
         return self.drift and self.year_effects
 

@@ -68,7 +68,7 @@ def _published(name: str, workspace: Workspace) -> Inputs:
     store, pins = workspace.cache / "downloads", Pins(workspace.root / FOLDER)
     fetched = partial(fetch, store=store, pulled=workspace.root / "data" / "raw")
     if name == "latest":
-        return read_latest(pins.read(), pins.gauge_days(), fetched, store)
+        return read_latest(pins.read(), pins.gauge_days(), pins.kept(), fetched, store)
     return read_published({role: fetched(source) for role, source in SOURCES[name].items()}, store)
 
 

@@ -80,9 +80,12 @@ def _start_worker() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
+MOST_ON_WINDOWS = 61  # workers; its process pool refuses more
+
+
 class LocalWorkers:
     def __init__(self, workers: int) -> None:
-        self.workers = workers
+        self.workers = min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         self._pool: ProcessPoolExecutor | None = None
         self._waiting: Waiting = contextlib.nullcontext
 

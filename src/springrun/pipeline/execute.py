@@ -129,9 +129,8 @@ class Pipeline:
             copies = [(file.name, file.read_bytes()) for file in published]
             write_folder(self.raw, manifest, copies)
         tables = {name: csv_tables.normalise(frame, rounded=False) for name, frame in inputs.tables.items()}
-        return Result(
-            tables, metrics={f"rows/{name}": frame.height for name, frame in tables.items()}, notes=inputs.notes
-        )
+        metrics: dict[str, float] = {f"rows/{name}": frame.height for name, frame in tables.items()}
+        return Result(tables, metrics=metrics, notes=inputs.notes, cautions=inputs.cautions)
 
     def _figures(self, stage: Stage, result: Result, manifest: Manifest) -> Files:
         if not (stage.figures and result.tables and self.draw):

@@ -156,7 +156,7 @@ def _covariates(tables: Mapping[str, Tables]) -> list[str]:
 
 def _cautions(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -> list[str]:
     """The forecast's own, and one line for each kind elsewhere; the sections have the details."""
-    lines = list(folders["forecast"].manifest.cautions)
+    lines = [*folders["data"].manifest.cautions, *folders["forecast"].manifest.cautions]
     abundance = tables["abundance"].get("annual", pl.DataFrame())
     if (
         "cap_drives" in abundance.columns

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from springrun.data.prepare.entered import MOST_ARRIVE_WITHIN, recaptures_not_entered
 from springrun.data.problems import BadInput, Problem, listed
 from springrun.moved import keep_old_names
 
@@ -14,7 +15,6 @@ col = pl.col
 KEY = ["site", "release_id"]
 FEW_ORPHANS = 0.01  # of the recaptured fish; fewer than this, with no release that could own them, are only noted
 RECAUGHT_WITHIN = 14  # days
-MOST_ARRIVE_WITHIN = 2
 MOST_NAMED = 100
 FEW_FISH, NEARBY_IDS = 10, 10  # an export may hold a few recaptures of a release that it leaves out
 
@@ -51,13 +51,19 @@ def with_recaptures(
         notes.append(
             f"Some recapture counts of these releases are empty, so theirs may be low: {listed(partial['release_id'])}."
         )
+    counted = counted.with_columns(entered=~recaptures_not_entered(counted, recaptures))
+    if (waiting := counted.filter(~col("entered"), col("recaptured").is_null())).height:
+        notes.append(f"The recaptures' dates do not cover these releases yet: {listed(waiting['release_id'])}.")
     # No row means none, but only where recaptures have been entered, and entered as rows.
     silent = (
         col("gaps").is_null() & col("recaptured").is_null() & (recaptures.height > 0) & (col("recaptured").count() == 0)
     )
+    silent &= col("entered")
     if none := counted.filter(silent).height:
         notes.append(f"{none} releases have no row in recaptures, and count as trials that recaptured none.")
-    return counted.with_columns(recaptured=pl.coalesce("count", "recaptured", pl.when(silent).then(0)))
+    return counted.with_columns(
+        recaptured=pl.coalesce(pl.when("entered").then("count"), "recaptured", pl.when(silent).then(0))
+    )
 
 
 def _unexplained(

@@ -4,8 +4,9 @@ import polars as pl
 
 from springrun.data.calendar import Season
 from springrun.data.prepare.daily import by_week
+from springrun.data.prepare.entered import MOST_ARRIVE_WITHIN
 from springrun.data.prepare.filters import of_species
-from springrun.data.prepare.recaptures import MOST_ARRIVE_WITHIN, with_recaptures
+from springrun.data.prepare.recaptures import with_recaptures
 from springrun.data.prepare.release_sites import with_sites, without_strays
 from springrun.data.problems import BadInput, Problem, listed
 from springrun.data.schemas import SCHEMAS, WEEK_KEY, Tables
@@ -147,6 +148,14 @@ def without_unknown_weeks(trials: pl.DataFrame, problems: list[Problem], notes: 
 def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
     measured = col("fork_length_mm") > 0
     length = (col("fork_length_mm") * col("released")).filter(measured).sum() / col("released").filter(measured).sum()
+    known = col("origin").filter(col("origin") != "unknown")
+    origin = (
+        pl.when(col("origin").n_unique() == 1)
+        .then(col("origin").first())
+        .when((known.n_unique() > 1) | (known == "mixed").any())
+        .then(pl.lit("mixed"))
+        .otherwise(pl.lit("unknown"))
+    )
     return (
         by_week(releases, season)
         .group_by(WEEK_KEY, maintain_order=True)
@@ -154,6 +163,6 @@ def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
             col("released", "recaptured").sum(),
             col("^_(file|row)$").first(),
             fork_length_mm=length.fill_nan(None).round(2),
-            origin=pl.when(col("origin").n_unique() == 1).then(col("origin").first()).otherwise(pl.lit("mixed")),
+            origin=origin,
         )
     )

@@ -7,7 +7,8 @@ visit at which the live box was emptied.
 import polars as pl
 
 from springrun.data.prepare import status
-from springrun.data.problems import Problem
+from springrun.data.prepare.entered import catch_not_entered
+from springrun.data.problems import Problem, listed
 
 col = pl.col
 CONE = ["site", "cone"]
@@ -31,6 +32,7 @@ def catch_and_hours(
     catch = catch.filter(~(_says("site", "release site$") & (col("count") == 0)))  # a crew's stop there, and no trap
     catch, visits = _on_common_cones(catch, visits.join(catch, on="site", how="semi", maintain_order="left"))
     visits = _with_hours(_with_fish(visits, catch), notes)
+    visits = _without_unentered(visits, catch, notes)
     samples = visits.filter("is_sample", ~col("discarded"))
     catch = _without_discarded(catch, visits, samples, notes)
     if hampered := samples.filter(_says("status", status.HAMPERED)).height:
@@ -46,10 +48,26 @@ def catch_and_hours(
     hours = (
         pl.concat([by_cone, filled], how="diagonal")
         .group_by("site", "date")
-        .agg(col("_file", "_row").min(), hours_fished=col("hours").sort().sum().round(2).clip(0.01), from_visits=True)
+        .agg(
+            col("_file", "_row").min(),
+            hours_fished=col("hours").sort().sum().round(2).clip(0.01),
+            from_visits=True,
+        )
     )
     # A zero that was entered at a visit with no sample would make that day a fished one.
     return catch.join(hours, on=["site", "date"], how="semi", maintain_order="left"), hours
+
+
+def _without_unentered(visits: pl.DataFrame, catch: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    unknown = catch_not_entered(visits, catch)
+    by_site = visits.filter(unknown, "is_sample").group_by("site", maintain_order=True)
+    stretches = by_site.agg(pl.len(), first=col("date").min(), last=col("date").max())
+    if stretches.height:
+        named = listed(
+            (f"{site}, {count} from {first} to {last}" for site, count, first, last in stretches.rows()), "; "
+        )
+        notes.append(f"These visits lie outside the dates of the catch table, so their catch is unknown: {named}.")
+    return visits.filter(~unknown)
 
 
 def _on_common_cones(catch: pl.DataFrame, visits: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

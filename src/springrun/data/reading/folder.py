@@ -12,6 +12,7 @@ from springrun.config.inputs import Dataset
 from springrun.data.calendar import Season
 from springrun.data.prepare import plausible
 from springrun.data.prepare.checks import check_tables
+from springrun.data.prepare.set_aside import set_aside
 from springrun.data.prepare.site_names import with_site_codes
 from springrun.data.prepare.weekly import WeeklyTables
 from springrun.data.problems import BadInput, Problem
@@ -26,6 +27,7 @@ from springrun.errors import SpringrunError, suggest
 
 __all__ = ["Inputs", "read_folder", "table_of"]
 Frames = dict[str, pl.DataFrame]
+MOST_ROUNDS = 20  # of setting rows aside, each of which may leave others with nothing to join to
 
 
 @dataclass
@@ -36,6 +38,8 @@ class Inputs:
     problems: list[Problem] = field(default_factory=list)
     extra_files: list[Path] = field(default_factory=list)
     yearling_cutoffs: pl.DataFrame | None = None  # by which its catch was filtered, and any that is added must be
+    cautions: list[str] = field(default_factory=list)  # what the reader of a forecast must know of these data
+    read_as: dict[str, set[str]] = field(default_factory=dict)  # by file name: the tables that it gave
 
     @property
     def beneath(self) -> Tables:
@@ -54,25 +58,44 @@ def read_folder(path: Path, settings: Dataset, season: Season) -> Inputs:
     return inputs
 
 
-def read_given(path: Path, settings: Dataset, season: Season, beneath: Tables) -> Inputs:
-    """Only the tables that the folder gives. `beneath` is the dataset that they add to, if any."""
+def read_given(path: Path, settings: Dataset, season: Season, beneath: Tables, mend: bool = False) -> Inputs:
+    """Only the tables that the folder gives.
+
+    Args:
+        beneath: The dataset that they add to, if any.
+        mend: For files that are not the user's to edit. A faulty row is then set aside, with a warning.
+    """
     if not path.exists():
         raise SpringrunError(f"There is no {path}. Set dataset.path to the folder of your tables.")
     for name in {*settings.columns, *settings.units} - set(SCHEMAS):
         raise SpringrunError(f"dataset.columns or dataset.units names the table '{name}'. {suggest(name, SCHEMAS)}")
     found = find_sources(path, settings)
-    inputs, remarks = Inputs({}, found.files, problems=found.problems), found.unread
-    tables = inputs.tables = _Reader(settings, beneath, inputs.problems, remarks).read(found.sources)
-    inputs.problems += plausible.implausible(tables, date.today())
-    weekly = WeeklyTables(tables, beneath, settings.daily, season, inputs.problems, inputs.notes)
+    problems, remarks = found.problems, found.unread
+    tables = _Reader(settings, beneath, problems, remarks).read(found.sources)
+    inputs = _prepared(tables, problems, settings, season, beneath)
+    for _ in range(MOST_ROUNDS if mend else 0):
+        if inputs.sound or (mended := set_aside(tables, inputs.problems)) is None:
+            break
+        inputs = _prepared(tables, mended, settings, season, beneath)
+    inputs.problems = sorted(dict.fromkeys(inputs.problems), key=lambda problem: (problem.file, problem.row or 0))
+    inputs.notes += remarks
+    inputs.files = found.files
+    for source in found.sources:
+        inputs.read_as.setdefault((source.archive or source.path).name, set()).add(source.table)
+    return inputs
+
+
+def _prepared(as_read: Frames, problems: list[Problem], settings: Dataset, season: Season, beneath: Tables) -> Inputs:
+    """The tables checked and, if nothing is wrong with them, built into weeks."""
+    inputs = Inputs(dict(as_read), problems=list(problems))
+    inputs.problems += plausible.implausible(inputs.tables, date.today())
+    weekly = WeeklyTables(inputs.tables, beneath, settings.daily, season, inputs.problems, inputs.notes)
     weekly.clean_given()
     warned = {(problem.file, problem.row, problem.column) for problem in inputs.problems}
-    checked = check_tables(tables, beneath)
+    checked = check_tables(inputs.tables, beneath)
     inputs.problems += [own for own in checked if not (own.warning and (own.file, own.row, own.column) in warned)]
     if inputs.sound:
         weekly.build()
-    inputs.problems.sort(key=lambda problem: (problem.file, problem.row or 0))
-    inputs.notes += remarks
     return inputs
 
 

@@ -18,6 +18,17 @@ class Source:
     path: str  # <owner>/<repo>/<commit>/<path>
     sha256: str
 
+    @property
+    def repository(self) -> str:
+        return "/".join(self.path.split("/")[:2])
+
+    @property
+    def commit(self) -> str:
+        return self.path.split("/")[2]
+
+    def path_at(self, commit: str) -> str:
+        return self.path.replace(self.commit, commit)
+
 
 def stored_at(source: Source, store: Path) -> Path:
     return store / source.sha256[:16] / source.path.rsplit("/", 1)[-1]
@@ -48,5 +59,5 @@ def fetch(
     try:
         write_atomically(path, web.get(f"{base_url}/{source.path}", pause_s=pause_s, fault=fault))
     except web.NotFetched as error:
-        raise SpringrunError(f"{error} To read a local copy, set SPRINGRUN_MIRROR=DIR.") from None
+        raise web.NotFetched(f"{error} To read a local copy, set SPRINGRUN_MIRROR=DIR.") from None
     return path

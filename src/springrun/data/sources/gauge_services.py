@@ -1,6 +1,7 @@
 """The newest days of a gauge, from USGS's Water Data API or from CDEC."""
 
 import logging
+import os
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from springrun.data.problems import BadInput, raise_errors
 from springrun.data.reading.gauges import read_gauges
 from springrun.data.sources import web
 from springrun.data.sources.pins import GAUGE_DAYS
-from springrun.data.sources.stations import EVENT_ONLY
+from springrun.data.sources.stations import DAILY_FLOW_ONLY, EVENT_ONLY
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
 
@@ -24,6 +25,7 @@ USGS_COLUMNS = (
 )
 USGS_PARAMETERS = ("00060", "00010")  # discharge, and water temperature
 CDEC_SENSORS = "20,25,146"  # flow, and water temperature in F and in C
+CDEC_DAILY_FLOW = "41"
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def _usgs(station: str, days: tuple[date, date], services: Services) -> bytes:
     logging.getLogger("dataretrieval").setLevel(logging.ERROR)  # on import, it remarks on extras that we do not use
     import dataretrieval
     from dataretrieval import waterdata
-    from dataretrieval.exceptions import DataRetrievalError
+    from dataretrieval.exceptions import DataRetrievalError, RateLimited
 
     try:
         with (
@@ -77,6 +79,9 @@ def _usgs(station: str, days: tuple[date, date], services: Services) -> bytes:
                 for parameter in USGS_PARAMETERS
             ]
     except (DataRetrievalError, ValueError, KeyError) as error:
+        if isinstance(error, RateLimited) or isinstance(error.__cause__, RateLimited):
+            advice = "" if os.environ.get("API_USGS_PAT") else ", or set API_USGS_PAT to a key, which USGS gives free"
+            raise web.NotFetched(f"USGS's rate limit is used up. Try again within the hour{advice}.") from None
         raise web.NotFetched(
             f"Could not fetch USGS station {station}: {' '.join(str(error).split('Cause: ')[-1].split())[:200]}"
         ) from None
@@ -88,5 +93,7 @@ def _cdec(station: str, days: tuple[date, date], services: Services) -> bytes:
         return None if body.lstrip(b"\xef\xbb\xbf").startswith(b"STATION_ID") else "the reply is not CDEC's table"
 
     query = {"Stations": station.upper(), "SensorNums": CDEC_SENSORS, "dur_code": "E" if station in EVENT_ONLY else "H"}
+    if station in DAILY_FLOW_ONLY:
+        query |= {"SensorNums": CDEC_DAILY_FLOW, "dur_code": "D"}
     query |= {"Start": str(days[0]), "End": f"{days[1]}T23:59"}
     return web.get(f"{services.cdec}/dynamicapp/req/CSVDataServlet", query, fault=fault)

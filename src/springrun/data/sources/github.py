@@ -1,10 +1,13 @@
 """Commits and files from the publishers' and programmes' repositories."""
 
+import csv
 import hashlib
+import io
 import json
 import os
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -54,10 +57,26 @@ class GitHub:
         """A mirror that has a commit is taken to have all of it that matters."""
         mirror = os.environ.get("SPRINGRUN_MIRROR")
         if not (mirror and Path(mirror, *path.split("/")[:3]).is_dir()):
-            return web.get(f"{self.services.files}/{path}")
+            return web.get(f"{self.services.files}/{path}", fault=partial(_not_the_file, path))
         if not Path(mirror, path).is_file():
             raise web.NotFound(f"SPRINGRUN_MIRROR has no {path}.")
-        return Path(mirror, path).read_bytes()
+        content = Path(mirror, path).read_bytes()
+        if fault := _not_the_file(path, content):
+            raise web.NotFetched(f"Could not read {path} from SPRINGRUN_MIRROR: {fault}.")
+        return content
+
+
+def _not_the_file(path: str, body: bytes) -> str | None:
+    """What a parser would not notice. It reads a web page as a table of one column, and pads a last row."""
+    if not body.strip():
+        return "the file is empty"
+    if body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        return "the reply is a web page, and not the file"
+    if path.endswith(".csv") and not body.endswith((b"\n", b"\r")):
+        header, *rows = csv.reader(io.StringIO(body.decode("latin-1"), newline=""))
+        if not rows or len(rows[-1]) < len(header):
+            return "the file is cut short"
+    return None
 
 
 def _not_a_commit(body: bytes) -> str | None:

@@ -11,8 +11,7 @@ _GAUGES = "SRJPE/JPE-datasets/71755bf652df0181a9b207cc6859b05a575fb796/data-raw/
 _WATER_YEARS = "danielrodonnell/waterCALendar/2394b73036cedf9ffceb74bdc7f99f05fd75d739/data"
 _REDDS = "SRJPE/jpe-clear-adult-edi/5767102462265429a1ce8aa5d9edb06ac6c6137e/data-raw"
 _PASSAGE = "FlowWest/edi-battle-clear-rst/1de80c4c16e3426138bac63e05af2f06662b6375/data-raw/metadata"
-GENETICS_REPOSITORY, GENETICS_COMMIT = "SRJPE/jpe-genetics-edi", "eb24597636f4c454b5b1ce2abeaf6a0c99047907"
-_GENETICS = f"{GENETICS_REPOSITORY}/{GENETICS_COMMIT}/create_xml_R/data"
+_GENETICS = "SRJPE/jpe-genetics-edi/eb24597636f4c454b5b1ce2abeaf6a0c99047907/create_xml_R/data"
 _TAGS = "SRJPE/survival-travel-time/550f5daa004690e268254a79e090509d33154ce4/data"
 _GRANDTAB = "danielrodonnell/grandtab/37ebcda2c60c1d99c5e186138182814c0636c6c4/data-raw"
 
@@ -110,6 +109,9 @@ _P2S = {
     ),
 }
 _NEWEST = {
+    "environment": Source(
+        f"{_LATEST}/environmental_data.rda", "b73dd6772a241410142a3d579bfe7d116b40b16c8cb881d1c62ca5c615a0bbd1"
+    ),
     "catch": Source(
         f"{_LATEST}/weekly_juvenile_abundance_catch_data.rda",
         "9967ce546eda2e2bd26ca364cb46196554f6b8e935eba15167cb3199a1fa40e1",

@@ -1,17 +1,13 @@
 """The adults that came back to each tributary, from CDFW's GrandTab."""
 
+import re
 from pathlib import Path
 
 import polars as pl
 
 col = pl.col
-HEADERS = {
-    "Battle Ck 4/": "battle creek",
-    "Clear Ck": "clear creek",
-    "Mill Ck": "mill creek",
-    "Deer Ck": "deer creek",
-    "Butte Ck 6/": "butte creek",
-}
+CREEKS = ("Battle", "Clear", "Mill", "Deer", "Butte")
+TOTAL_OF_A_CREEK = rf"({'|'.join(CREEKS)}) Ck( \d+/)?"  # with a footnote's mark, which may change
 FROM_OWN_COUNTS = "yuba river"  # GrandTab does not tell its spring run from its fall run
 YEARS_COMPARED = 5
 SAME_SERIES = 0.1  # the most by which the median year's two counts may differ, as a log ratio
@@ -19,8 +15,13 @@ SAME_SERIES = 0.1  # the most by which the median year's two counts may differ, 
 
 def read_returns(path: Path, adults: pl.DataFrame) -> pl.DataFrame:
     """Provisional years, which are in brackets, count like the rest."""
-    wide = pl.read_csv(path, infer_schema=False, glob=False).rename(HEADERS)
-    wide = wide.select(*HEADERS.values(), year=col("YEAR").str.strip_chars("[] ").cast(pl.Int64))
+    wide = pl.read_csv(path, infer_schema=False, glob=False)
+    streams = {
+        name: f"{found[1].lower()} creek" for name in wide.columns if (found := re.fullmatch(TOTAL_OF_A_CREEK, name))
+    }
+    wide = wide.rename(streams).select(
+        *(f"{creek.lower()} creek" for creek in CREEKS), year=col("YEAR").str.strip_chars("[] ").cast(pl.Int64)
+    )
     creeks = wide.unpivot(index="year", variable_name="stream", value_name="count").cast({"count": pl.Float64})
     creeks = creeks.drop_nulls("count")
     counted = adults.filter(stream=FROM_OWN_COUNTS).group_by("stream", "year").agg(col("count").max())

@@ -15,6 +15,7 @@ WILKINS_SLOUGH = "11390500"  # its monthly peak is the flow of the survival mode
 FEATHER = "feather river"
 LOW_FLOW_KM, HIGH_FLOW_KM = 107.0, 94.0  # roughly; they tell the Feather's two channels apart
 EVENT_ONLY = ("yr7",)  # CDEC stations that have no hourly readings
+DAILY_FLOW_ONLY = ("orf",)  # those whose flow is a daily mean, under sensor 41
 
 
 class Gauge(NamedTuple):
@@ -33,13 +34,15 @@ def _single(stream: str, station: str, temperature: str | None = None, river_km:
 
 
 _LOW_FLOW = (("11407000", "11406930"), ("tfb", "orf"))  # the river at Oroville, and the hatchery's water
+# With the afterbay's outflow. That can lag by months, and then the river's own gauge at Gridley stands in.
+_HIGH_FLOW = (*((*summed, "11406920") for summed in _LOW_FLOW), ("grl",))
 GAUGES = (
     _single("battle creek", "11376550"),
     _single("butte creek", "11390000"),
     _single("clear creek", "11372000", river_km=17.9),
     _single("deer creek", "11383500", "dcv"),
     Gauge(FEATHER, _LOW_FLOW, "fra", LOW_FLOW_KM),
-    Gauge(FEATHER, tuple((*summed, "11406920") for summed in _LOW_FLOW), "grl", HIGH_FLOW_KM),  # with the afterbay's
+    Gauge(FEATHER, _HIGH_FLOW, "grl", HIGH_FLOW_KM),
     _single("mill creek", "11381500", "mlm"),
     _single("yuba river", "11421000", "yr7"),
     _single("sacramento river", WILKINS_SLOUGH),

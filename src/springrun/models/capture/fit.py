@@ -47,6 +47,7 @@ def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int, scor
         "log_effort",
         "trait_fork_length",
         "trait_origin",
+        "trait_origin_unknown",
         *["time"] * settings.drifts,
     ]
     choice, own = choice_for(settings), settings.model_copy(update={"compare": {}})
@@ -54,7 +55,7 @@ def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int, scor
 
 
 def traits_of(trials: pl.DataFrame, settings: Capture) -> np.ndarray:
-    traits = [trials[f"trait_{name}"].to_numpy() for name in settings.trial_covariates]
+    traits = [trials[f"trait_{name}"].to_numpy() for name in settings.traits]
     return np.array(traits, float).reshape(len(traits), trials.height).T
 
 
@@ -62,7 +63,7 @@ def _site_data(trials: pl.DataFrame, site: np.ndarray, pooled: np.ndarray, setti
     return {
         "n_trials": trials.height,
         "n_sites": len(pooled),
-        "n_traits": len(settings.trial_covariates),
+        "n_traits": len(settings.traits),
         "site": site + 1,
         "released": trials["released"].to_numpy(),
         "recaptured": trials["recaptured"].to_numpy(),
@@ -149,7 +150,7 @@ def fit_trials(
         trials=trials.select("site", "run_year", "week").rows(),
         chains=chains,
         draws=fit.flat(settings.draws),
-        summary=_summary(chains, sites, list(settings.trial_covariates)),
+        summary=_summary(chains, sites, settings.traits),
         diagnostics=fit.diagnostics,
         predictor=fit.predictor,
     )

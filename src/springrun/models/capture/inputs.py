@@ -147,11 +147,11 @@ def _traits(trials: pl.DataFrame, settings: Capture, notes: list[str]) -> pl.Dat
     hatchery = col("origin").replace_strict(
         {"hatchery": 1.0, "mixed": 0.5, "natural": 0.0}, default=None, return_dtype=pl.Float64
     )
-    trials = trials.with_columns(trait_fork_length=length, trait_origin=hatchery)
+    trials = trials.with_columns(
+        trait_fork_length=length, trait_origin=hatchery, trait_origin_unknown=hatchery.is_null().cast(pl.Float64)
+    )
+    treatment = {"fork_length": "are taken as of the usual length", "origin": "have an effect of their own"}
     for trait in settings.trial_covariates:
         if missing := trials[f"trait_{trait}"].null_count():
-            notes.append(
-                f"{missing} of {trials.height} trials record no {trait}, and are taken as wild fish of the "
-                "usual length."
-            )
+            notes.append(f"{missing} of {trials.height} trials record no {trait}, and {treatment[trait]}.")
     return trials.with_columns(col("trait_fork_length", "trait_origin").fill_null(0.0))

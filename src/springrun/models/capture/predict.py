@@ -40,7 +40,7 @@ def predict_seasons(
     fit: fitting.CaptureFit | None, weeks: pl.DataFrame, trials: pl.DataFrame, settings: Capture, seed: int
 ) -> dict[int, SeasonCapture]:
     """`weeks` and `trials` are one site's. Gives each run year's draws."""
-    traits = trials.select("run_year", "week", "trait_fork_length", "trait_origin")
+    traits = trials.select("run_year", "week", pl.col("^trait_.*$"))
     weeks = weeks.join(traits, on=["run_year", "week"], how="left", maintain_order="left")
     seasons = weeks.with_columns(pl.col("^trait_.*$").fill_null(0.0)).partition_by("run_year", maintain_order=True)
     if fit and fit.predictor:

@@ -27,7 +27,7 @@ def recipe(trials: pl.DataFrame, group: str, config: Config) -> Recipe:
         data=layout.data,
         seed=seed_for(config.seed, "capture", group),
         parameters={name: dims.get(name) for name in layout.reported},
-        coords={"site": layout.sites, "trait": settings.trial_covariates, "trial": labels},
+        coords={"site": layout.sites, "trait": settings.traits, "trial": labels},
         observations=Observations("recaptured", "fish recaptured", "trial", trials["recaptured"].to_numpy(), batches),
         group="capture",
         tuning=hints.tuning(layout.data),

@@ -22,7 +22,7 @@ def parameter_draws(fit: CaptureFit, settings: Capture) -> Posterior:
     dims = {
         name: ["trait" if name == "beta_trait" else "site"] for name, values in fit.chains.items() if values.ndim == 3
     }
-    traits = {"trait": settings.trial_covariates} if settings.trial_covariates else {}
+    traits = {"trait": settings.traits} if settings.traits else {}
     return Posterior(fit.chains, dims, {"site": fit.sites} | traits)
 
 

@@ -8,7 +8,13 @@ from springrun.data.calendar import week_column, week_of
 from springrun.data.schemas import Tables
 
 col = pl.col
-SCHEMA = {"year": pl.Int64, "month": pl.Int64, "weekly_peak_cfs": pl.Float64, "at_least_cfs": pl.Float64}
+SCHEMA = {
+    "year": pl.Int64,
+    "month": pl.Int64,
+    "weekly_peak_cfs": pl.Float64,
+    "at_least_cfs": pl.Float64,
+    "last_day": pl.Date,
+}
 
 
 def flow_to_date(tables: Tables, stream: str | None, day: date) -> pl.DataFrame:
@@ -16,7 +22,7 @@ def flow_to_date(tables: Tables, stream: str | None, day: date) -> pl.DataFrame:
 
     `weekly_peak_cfs` is the highest weekly mean, which the years can be compared by. The month's peak cannot be below
     `at_least_cfs`, which is the highest day, or the highest mean of a week that lies wholly within the month.
-    The catch table has each week's `last` day.
+    `last_day` is that of the newest reading. The catch table has each week's `last` day.
     """
     if stream is None or (day + timedelta(days=1)).day == 1:
         return pl.DataFrame(schema=SCHEMA)
@@ -30,16 +36,21 @@ def flow_to_date(tables: Tables, stream: str | None, day: date) -> pl.DataFrame:
         .group_by(year=middle.dt.year())
         .agg(
             weekly_peak_cfs=col("flow_cfs").max(),
+            last_week=col("last").max(),
             of_weeks=col("flow_cfs").filter(col("first").dt.month() == col("last").dt.month()).max(),
         )
     )
     by_days = (
         days.filter(col("date").dt.month() == day.month, col("date").dt.day() <= day.day)
         .group_by(year=col("date").dt.year())
-        .agg(of_days=col("flow_cfs").max())
+        .agg(of_days=col("flow_cfs").max(), last_reading=col("date").max())
     )
     both = by_weeks.join(by_days, on="year", how="full", coalesce=True)
-    rows = both.with_columns(month=day.month, at_least_cfs=pl.max_horizontal("of_weeks", "of_days"))
+    rows = both.with_columns(
+        month=day.month,
+        at_least_cfs=pl.max_horizontal("of_weeks", "of_days"),
+        last_day=pl.max_horizontal("last_week", "last_reading"),
+    )
     return rows.select(col(name).cast(kind) for name, kind in SCHEMA.items()).sort("year")
 
 

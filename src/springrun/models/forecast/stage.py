@@ -118,6 +118,11 @@ STAGE = Stage(
         "tributaries": Output(
             "What is in the total", shown="stream site_name in_total in_jpe days_since_catch remarks"
         ),
+        "ages": Output(
+            "How old each input is",
+            "input site last_date days_old stale",
+            shown="input site_name last_date days_old stale",
+        ),
         "dates": Output(
             "Dates by which 10, 50 and 90% will have passed", shown="site_name percent_passed median q10 q90"
         ),

@@ -48,6 +48,7 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         "thresholds": list(chances(config.forecast.thresholds, top, entries, result.notes)),
         "field_work": field_work(at_traps, at_delta, top, known, config),
         "past": past.totals,
+        "ages": freshness.ages(known, list(at_traps), config),
         "so_far": [row for trap in at_traps.values() for row in tables.so_far_rows(trap, known)],
         "weekly": [row for trap in timed for row in tables.weekly_rows(trap, known)],
         "dates": [row for trap in timed for row in tables.date_rows(trap, known)],
@@ -61,7 +62,7 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
     result.cautions += [
         *words.streams_left_out(rows["tributaries"], known, traps),
         *words.of_the_catch(at_traps, traps.names),
-        *freshness.stale_traps(known, list(at_traps), traps.names),
+        *freshness.stale_inputs(rows["ages"], traps.names),
         *freshness.missing_spawners(known, list(at_traps), forecast.spawner_sets),
         *words.conflicts(at_traps, traps.names),
         *words.of_the_river(at_delta, traps),

@@ -1,6 +1,7 @@
 """brief.html, from a forecast's folder. It names no setting, column or model."""
 
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -23,8 +24,10 @@ col = pl.col
 NO_RECORD = "Forecasts made this way have not been tested on past seasons."
 
 
-def build_brief(folder: StageFolder, record: pl.DataFrame | None, what_if: bool = False) -> bytes:
-    """`record` is how past forecasts by the same method did."""
+def build_brief(
+    folder: StageFolder, record: pl.DataFrame | None, what_if: bool = False, of_the_data: Sequence[str] = ()
+) -> bytes:
+    """`record` is how past forecasts by the same method did, and `of_the_data` has the data stage's cautions."""
     tables, manifest = folder.tables(), folder.manifest
     dated, names = tables["forecast"].row(0, named=True), _names(tables)
     sums = {row["model"]: row for row in tables["forecast"].filter("preferred").to_dicts()}
@@ -46,6 +49,9 @@ def build_brief(folder: StageFolder, record: pl.DataFrame | None, what_if: bool 
         else NO_RECORD,
         doubts=largest_doubts(tables),
         catch=parts.age_of_the_catch(tables, names),
+        ages=parts.ages_in_words(tables),
+        stale=parts.stale_in_words(tables, names),
+        of_the_data=of_the_data,
         picture=_picture(tables, manifest.simulated),
         weeks=parts.coming_weeks(tables, dated["as_of"]),
         halfway=parts.halfway(tables, names),

@@ -7,7 +7,6 @@ from typing import Any
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.models.forecast.freshness import STALE_DAYS
 from springrun.report.names import WATER_YEARS
 from springrun.report.numbers import about, chance_in_words, day_and_month
 from springrun.results.result import Row
@@ -26,6 +25,13 @@ CAUSES = {
     "settings": "A change of method",
     "time": "The passing of time",
     "remainder": "These together, and the noise of simulation",
+}
+INPUTS = {
+    "catch": "catch",
+    "trials": "tests of trap efficiency",
+    "flow": "flow",
+    "genotypes": "genetic results",
+    "spawners": "counts of spawners",
 }
 WORK = {
     "trial": "Release {fish:,} marked fish to test the trap at {name}",
@@ -60,12 +66,37 @@ def age_of_the_catch(tables: Tables, names: Names) -> list[str]:
     if not counted & set(summed["site"]):
         return ["No trap has enough catch this season yet, so it rests on spawners and earlier years alone."]
     waiting = [names[site] for site in summed["site"] if site not in counted]
-    stale = summed.filter(col("days_since_catch") > STALE_DAYS, col("site").is_in(counted))
-    ages = [f"{names[site]} ({days} days)" for site, days in stale.select("site", "days_since_catch").rows()]
-    return [
-        *[f"There is too little catch to use yet from {', '.join(waiting)}."] * bool(waiting),
-        *[f"The last catch is old at {', '.join(ages)}."] * bool(ages),
-    ]
+    return [f"There is too little catch to use yet from {', '.join(waiting)}."] if waiting else []
+
+
+def _ages_of_the_total(tables: Tables) -> pl.DataFrame:
+    summed = tables["tributaries"].filter("in_total")["site"].to_list()
+    return tables["ages"].filter(col("site").is_null() | col("site").is_in(summed))
+
+
+def ages_in_words(tables: Tables) -> list[str]:
+    """The last date of each kind of input, at any trap in the total."""
+    if "ages" not in tables:
+        return []
+    newest = _ages_of_the_total(tables).group_by("input", maintain_order=True).agg(col("last_date").max())
+    return [f"{INPUTS[name]}, {_dated(name, day)}" for name, day in newest.rows()]
+
+
+def stale_in_words(tables: Tables, names: Names) -> list[str]:
+    if "ages" not in tables:
+        return []
+    lines = []
+    for (name,), rows in _ages_of_the_total(tables).filter("stale").group_by("input", maintain_order=True):
+        everywhere = "the Sacramento" if name == "flow" else "every trap"
+        places = [
+            f"{names.get(site, everywhere)} ({_dated(name, day)})" for site, day in rows["site", "last_date"].rows()
+        ]
+        lines.append(f"{INPUTS[name]} at {', '.join(places)}")
+    return lines
+
+
+def _dated(name: str, day: date) -> str:
+    return str(day.year) if name == "spawners" else f"{day_and_month(day, short=True)} {day.year}"
 
 
 def coming_weeks(tables: Tables, day: date) -> list[Row]:
