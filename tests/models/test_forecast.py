@@ -245,13 +245,14 @@ def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(dem
     final = estimate_abundance(demo, weekly, caught.draws, config, runner, False, shares)
     replayed = replay_forecasts(demo, final, None, config, runner).tables
     rows, step = replayed["forecasts"].filter("preferred"), replayed["steps"].filter(site="all").row(0, named=True)
-    assert step["crps_log"] == pytest.approx(rows["crps_log"][:2].mean()) != step["crps_log_without"]
+    plain = replayed["forecasts"].filter(model="traps_alone")
+    assert step["crps_log"] == pytest.approx(plain["crps_log"][:2].mean()) != step["crps_log_without"]
     assert replayed["by_trials"]["earlier_trials"].all() and replayed["record"]["n"].to_list() == [1]
     live = forecast(demo, runner, day="2024-01-28").tables["forecast"].filter("preferred")
     outcomes = final.tables["annual"].filter(run="spring")["median"].to_list()
     assert rows["site"].to_list() == ["alder", "birch", "total"]
     assert rows["median"].to_list() == live["median"].head(3).to_list()
-    assert rows["outcome"].to_list() == pytest.approx([*outcomes, sum(outcomes)], rel=0.03)
+    assert plain["outcome"].to_list() == pytest.approx([*outcomes, sum(outcomes)], rel=0.03)
 
 
 def test_the_backtest_lists_each_sites_weeks_in_date_order():
@@ -279,7 +280,7 @@ def test_the_returns_counted_by_its_date_correct_the_forecast(demo, runner):
     assert before["factors"]["return_years"].to_list() == [9, 9]  # of 2015 to 2023
     parts = [own["jpe"].filter(site="birch").row(0, named=True) for own in (before, after)]
     assert parts[1]["median"] > 2 * parts[0]["median"]
-    assert parts[1]["traps_and_tags"] == pytest.approx(parts[0]["traps_and_tags"], rel=0.1)
+    assert parts[1]["traps_and_tags"] == parts[0]["traps_and_tags"]
     plain = after["forecast"].filter(model="jpe_traps_and_tags")["median"].item()
     assert plain == after["jpe"].filter(site="total")["traps_and_tags"].item()
     assert before["uncertainty"].filter(source="factor")["variance_share"].sum() > 0.2

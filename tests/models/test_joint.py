@@ -18,8 +18,7 @@ BRIEF = (*LOCAL, "sampler.chains=2", "sampler.draws=300", "sampler.retries=0")
 
 
 def region_of(tables, config, **options):
-    """The record is simulated on the log scale, as the plain chain's model has it."""
-    return joint.prepare(tables, outmigrants(tables, {}, "auto", []), config, [], life_cycle=False, **options)
+    return joint.prepare(tables, outmigrants(tables, {}, "auto", []), config, [], **options)
 
 
 def test_the_simulated_truth_is_recovered():
@@ -55,7 +54,7 @@ def test_seasons_that_share_an_error_are_one_measurement():
     config = springrun.load_config(*BRIEF, *fixed, "sampler.draws=600")
     for shared in (0.0, 0.7):
         seasons = outmigrants(TABLES, {}, "auto", []).with_columns(cv=np.sqrt(np.expm1(0.8**2)), shared_log_sd=shared)
-        level = joint.fit_job(joint.prepare(TABLES, seasons, config, [], life_cycle=False), config)().fit.flat()["a"]
+        level = joint.fit_job(joint.prepare(TABLES, seasons, config, []), config)().fit.flat()["a"]
         variance = shared**2 + (0.8**2 - shared**2 + 0.5**2) / 20
         assert level.std(axis=0).mean() == pytest.approx((1 + 1 / variance) ** -0.5, rel=0.12)
 

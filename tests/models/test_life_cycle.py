@@ -26,7 +26,7 @@ CONFIG = springrun.load_config(
 )
 TABLES, _ = region_record(np.random.default_rng(3), 5, 14)
 SEASONS = outmigrants(TABLES, {}, "auto", [])
-REGION = joint.prepare(TABLES, SEASONS, CONFIG, [])
+REGION = replace(joint.prepare(TABLES, SEASONS, CONFIG, []), life_cycle=True)
 
 
 def returns_of_the_truth():

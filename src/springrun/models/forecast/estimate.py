@@ -67,7 +67,7 @@ def revised(forecast: Forecast, known: Known, config: Config, runner: Runner, su
         return forecast_as_known(known, config, runner, summed_only)
     if _but_for_the_river(config) == _but_for_the_river(forecast.delta.river.config):
         delta = to_delta(
-            forecast.at_traps, forecast.traps, known, forecast.history, forecast.tributaries.factors, config
+            forecast.at_traps, forecast.traps, known, forecast.history, forecast.tributaries.life_cycle.factors, config
         )
         return replace(forecast, known=known, delta=delta)
     return forecast_from(known, forecast.traps, forecast.history, forecast.now, config, runner)
@@ -94,7 +94,7 @@ def forecast_from(
     at_traps, methods = forecast_traps(known, history, now, tributaries, config, runner)
     if not at_traps:
         raise _too_few_seasons(known)
-    delta = to_delta(at_traps, traps, known, history, tributaries.factors, config)
+    delta = to_delta(at_traps, traps, known, history, tributaries.life_cycle.factors, config)
     return Forecast(known, traps, history, now, tributaries, at_traps, delta, config.stock_recruit.sets, methods)
 
 
@@ -109,7 +109,7 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
     runner = runner or Runner()
     forecast = forecast_on(forecast_day(tables, config), tables, config, runner)
     earlier = Earlier.of(forecast.known, forecast.history, config)
-    past = past_seasons(earlier, forecast.traps, forecast.tributaries.past, runner)
+    past = past_seasons(earlier, forecast.traps, forecast.tributaries.life_cycle.past, runner)
     checked = with_checks(forecast.delta, forecast.traps, forecast.known, past.return_rates, config)
     return summarise(replace(forecast, delta=checked), past)
 

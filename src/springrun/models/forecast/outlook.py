@@ -15,7 +15,7 @@ from springrun.models.forecast.methods import blend, combine, shapes
 from springrun.models.forecast.methods.eggs import informed_by_eggs
 from springrun.models.forecast.methods.patterns import Record, find_records
 from springrun.models.forecast.methods.to_come import forecast_to_come
-from springrun.models.forecast.methods.tributaries import JointOutlook, Tributaries
+from springrun.models.forecast.methods.tributaries import JointOutlook, LifeCycle, Tributaries
 from springrun.models.forecast.so_far import Progress, ThisSeason
 from springrun.models.jpe import Outmigrants
 from springrun.results import cautions
@@ -57,7 +57,7 @@ class TrapForecast:
     @property
     def cumulative_so_far(self) -> np.ndarray | None:
         """Fish by the end of each week that has an estimate from catch, shaped (draw, week)."""
-        if self.by_the_trap:
+        if self.by_the_trap and self.weeks_counted:
             return self.fish.weekly[:, : self.weeks_counted].cumsum(axis=1)
         return self.progress.cumulative if self.progress else None
 
@@ -110,20 +110,22 @@ def forecast_traps(
             remarks=now.remarks.get(site, []),
         )
         if found := forecast_trap(evidence, known, history.shares.weak, config):
-            forecasts[site] = _with_eggs(found, shared) if shared and tributaries.reconciles else found
+            forecasts[site] = _with_eggs(found, tributaries.life_cycle)
     return forecasts, report
 
 
-def _with_eggs(trap: TrapForecast, shared: JointOutlook) -> TrapForecast:
-    """With no catch, the forecast is from the eggs already. A lower bound measures nothing that they could inform."""
-    if not trap.weeks_counted or cautions.AT_LEAST in trap.fish.cautions:
+def _with_eggs(trap: TrapForecast, life_cycle: LifeCycle) -> TrapForecast:
+    """A lower bound measures nothing that the eggs could inform."""
+    if trap.site not in life_cycle.log_fish or cautions.AT_LEAST in trap.fish.cautions:
         return trap
-    weekly = informed_by_eggs(trap.fish.weekly, trap.weeks_counted, shared.log_fish)
+    weekly = informed_by_eggs(trap.fish.weekly, trap.weeks_counted, life_cycle.log_fish[trap.site])
     total, remarks = weekly.sum(axis=1), list(trap.remarks)
     factor = np.median(total) / np.median(trap.totals[BLEND])
-    if max(factor, 1 / factor) > NOTABLE_SCALING:
+    if trap.weeks_counted and max(factor, 1 / factor) > NOTABLE_SCALING:
         remarks.append(f"its trap measures this season loosely, so its eggs scale the forecast by {factor:.2g}")
-    informed = replace(trap.fish, weekly=weekly)
+    informed = replace(
+        trap.fish, weekly=weekly, convergence=worst(inputs=[trap.fish.convergence, life_cycle.past.convergence])
+    )
     return replace(trap, fish=informed, by_the_trap=trap.fish, totals=trap.totals | {BLEND: total}, remarks=remarks)
 
 

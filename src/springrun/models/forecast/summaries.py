@@ -40,7 +40,7 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
     rows = {
         "forecast": [row for trap in at_traps.values() for row in tables.model_rows(trap)],
         "jpe": tables.jpe_rows(at_delta),
-        "factors": forecast.tributaries.past.factor_rows(list(at_delta.parts), at_delta.river.factors),
+        "factors": forecast.tributaries.life_cycle.past.factor_rows(list(at_delta.parts), at_delta.river.factors),
         "scenarios": delta.scenarios(at_traps, at_delta),
         "uncertainty": uncertainty(at_traps, at_delta),
         "accounting": accounting(at_traps, at_delta, top),

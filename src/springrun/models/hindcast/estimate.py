@@ -48,6 +48,9 @@ class Outcomes:
         measured = {key: fish for key, fish in record.seasons.items() if cautions.AT_LEAST not in fish.cautions}
         return cls(measured, record.river, reconciliation.seasons(record.seasons, config.seed), reconciliation.factors)
 
+    def at_trap(self, site: str, run_year: int, reconciled: bool) -> np.ndarray:
+        return np.asarray((self.reconciled if reconciled else self.seasons)[site, run_year].weekly.sum(axis=1))
+
     def at_delta(self, site: str, run_year: int, reconciled: bool) -> np.ndarray | None:
         river = replace(self.river, factors=self.factors) if reconciled else self.river
         fish = (self.reconciled if reconciled else self.seasons)[site, run_year]
@@ -108,8 +111,11 @@ def _has_had_trials(replayed: "forecast.Forecast", site: str) -> bool:
 
 
 def scored_rows(replayed: "forecast.Forecast", week: int, outcomes: Outcomes) -> list[Row]:
-    """Traps whose forecast or outcome is only a lower bound, or that count another run in each, are not scored."""
-    year = replayed.known.run_year
+    """A reconciled forecast is scored against the reconciled outcome, and every other against the trap's own.
+
+    Traps whose forecast or outcome is only a lower bound, or that count another run in each, are not scored.
+    """
+    year, reconciled = replayed.known.run_year, replayed.tributaries.reconciles
     traps = {
         site: trap
         for site, trap in replayed.at_traps.items()
@@ -127,7 +133,7 @@ def scored_rows(replayed: "forecast.Forecast", week: int, outcomes: Outcomes) ->
         }
         rows += [
             {"site": site, "model": model, "preferred": model == trap.preferred}
-            | score(fish, final.weekly.sum(axis=1))
+            | score(fish, outcomes.at_trap(site, year, reconciled and model == trap.preferred))
             | about
             for model, fish in (trap.totals | {TRAPS_ALONE: trap.plain.weekly.sum(axis=1)}).items()
         ]
@@ -142,12 +148,18 @@ def _sum_rows(replayed: "forecast.Forecast", sites: list[str], outcomes: Outcome
     """
     year, traps, delta = replayed.known.run_year, replayed.at_traps, replayed.delta
     routed = [site for site in sites if site in delta.parts]
-    at_traps = {site: outcomes.seasons[site, year].weekly.sum(axis=1) for site in sites}
     reconciled = replayed.tributaries.reconciles
     preferred = traps[sites[0]].preferred if sites else None
-    pairs = {  # by site and model: the forecast at each trap, and its outcome
-        ("total", preferred): ({site: traps[site].fish.weekly.sum(axis=1) for site in sites}, at_traps),
-        ("total", TRAPS_ALONE): ({site: traps[site].plain.weekly.sum(axis=1) for site in sites}, at_traps),
+    # By site and model: the forecast at each trap, and its outcome.
+    pairs: dict[tuple[str, str | None], tuple[dict[str, np.ndarray], dict[str, np.ndarray | None]]] = {
+        ("total", preferred): (
+            {site: traps[site].fish.weekly.sum(axis=1) for site in sites},
+            {site: outcomes.at_trap(site, year, reconciled) for site in sites},
+        ),
+        ("total", TRAPS_ALONE): (
+            {site: traps[site].plain.weekly.sum(axis=1) for site in sites},
+            {site: outcomes.at_trap(site, year, reconciled=False) for site in sites},
+        ),
         ("jpe", preferred): (
             {site: delta.parts[site].at_delta for site in routed},
             {site: outcomes.at_delta(site, year, reconciled) for site in routed},

@@ -39,7 +39,7 @@ STAGE = Stage(
     outputs={
         "gains": Output("Each model beside the combined one", "forecast_week model n crps_log change_rel coverage80"),
         "steps": Output(
-            "What each step gains: the preferred forecast without it, and with it",
+            "What each step gains: the plain chain without it, and with it",
             shown="step seasons site_name forecast_week n crps_log_without crps_log change_rel change_se",
         ),
         "by_trials": Output(

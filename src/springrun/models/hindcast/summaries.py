@@ -20,6 +20,11 @@ def _pooled(forecasts: pl.DataFrame) -> pl.DataFrame:
     return forecasts.with_columns(site=pl.when(col("site").is_in(SUMS)).then("site").otherwise(pl.lit(ALL)))
 
 
+def _plain_chain(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """The preferred forecast by traps and tags alone, whose outcome owes nothing to the models that it is made with."""
+    return forecasts.filter((col("model") == TRAPS_ALONE) | (col("site") == "jpe_traps_and_tags"))
+
+
 def scores(forecasts: pl.DataFrame) -> pl.DataFrame:
     pooled_too = pl.concat([_pooled(forecasts).filter(site=ALL), forecasts])
     by_model = pooled_too.group_by("site", "forecast_week", "model", "preferred", maintain_order=True)
@@ -27,10 +32,8 @@ def scores(forecasts: pl.DataFrame) -> pl.DataFrame:
 
 
 def by_trials(forecasts: pl.DataFrame) -> pl.DataFrame:
-    """The preferred forecast where its traps had had a trial by its date, and where some had not."""
-    kinds = _pooled(forecasts.filter("preferred")).group_by(
-        "site", "earlier_trials", "forecast_week", maintain_order=True
-    )
+    """The plain chain where its traps had had a trial by its date, and where some had not."""
+    kinds = _pooled(_plain_chain(forecasts)).group_by("site", "earlier_trials", "forecast_week", maintain_order=True)
     return kinds.agg(**SUMMARY, convergence=worst_of()).sort("site", "earlier_trials", maintain_order=True)
 
 
@@ -41,8 +44,8 @@ def _change() -> dict[str, pl.Expr]:
 
 
 def against_baseline(forecasts: pl.DataFrame) -> pl.DataFrame:
-    """Each model beside `combined`, on just the trap-seasons that have both."""
-    at_traps = forecasts.filter(~col("site").is_in(SUMS))
+    """Each model beside `combined`, on just the trap-seasons that have both. A reconciled one has another outcome."""
+    at_traps = forecasts.filter(~col("site").is_in(SUMS), ~col("preferred"))
     both = at_traps.join(
         at_traps.filter(model=BASELINE).select(*CASE, baseline="crps_log"), on=CASE, maintain_order="left"
     )
@@ -51,13 +54,9 @@ def against_baseline(forecasts: pl.DataFrame) -> pl.DataFrame:
 
 
 def steps(forecasts: pl.DataFrame, without: pl.DataFrame, designed_until: int | None) -> pl.DataFrame:
-    """The preferred forecast with and without each `step`: on all seasons, and on each side of `designed_until`."""
-    # Without the joint model no JPE is reconciled, so only the plain chain can be compared.
-    comparable = (col("step") != "joint") | (col("site") != "jpe")
-    baseline = without.filter("preferred", comparable).select(
-        "step", *CASE, baseline="crps_log", covered_without="covered80"
-    )
-    both = _pooled(baseline.join(forecasts.filter("preferred"), on=CASE, maintain_order="left"))
+    """The plain chain with and without each `step`: on all seasons, and on each side of `designed_until`."""
+    baseline = _plain_chain(without).select("step", *CASE, baseline="crps_log", covered_without="covered80")
+    both = _pooled(baseline.join(_plain_chain(forecasts), on=CASE, maintain_order="left"))
     periods = {"all": both}
     if designed_until is not None:
         periods[f"to {designed_until}"] = both.filter(col("run_year") <= designed_until)

@@ -33,7 +33,7 @@ class Region:
     effects: tuple[str, ...]  # the covariates in the model
     last_year: int  # the last brood year that it can predict
     settings: Joint
-    life_cycle: bool  # as against the plain chain's model, in which eggs are no limit
+    life_cycle: bool = False  # as against the plain chain's model, in which eggs are no limit
     returns: pl.DataFrame = field(default_factory=NO_RETURNS.clone)  # each brood's adults, and its young's survival
 
     @property
@@ -174,17 +174,12 @@ def _places(values: pl.Series, among: list[Any]) -> np.ndarray:
 
 
 def prepare(
-    tables: Tables,
-    outmigrants: pl.DataFrame,
-    config: Config,
-    notes: list[str],
-    last_year: int | None = None,
-    life_cycle: bool = True,
+    tables: Tables, outmigrants: pl.DataFrame, config: Config, notes: list[str], last_year: int | None = None
 ) -> Region | None:
     """The tributaries that have both adults and outmigrants. None, with a note, if they are too few to share anything.
 
-    `last_year` is the brood to forecast; by default, the last with outmigrants. The region has no returns yet,
-    since those need each brood's survival.
+    `last_year` is the brood to forecast; by default, the last with outmigrants. The region is for the plain chain's
+    model; `jpe.reconcile` makes the life cycle's from it, since that needs each brood's survival.
     """
     counts = tables["adults"].drop_nulls("count").select("stream", "year", "method", col("count").cast(pl.Float64))
     seasons = outmigrants.filter(col("mean") > 0)
@@ -204,7 +199,7 @@ def prepare(
     if lacking := [name for name in config.joint.covariates if name not in effects]:
         notes.append(f"The joint model goes without {', '.join(lacking)}, which none of its streams has.")
     counts = counts.sort("stream", "method", "year")
-    return Region(traps, counts, seasons, covariates, effects, last_year, config.joint, life_cycle)
+    return Region(traps, counts, seasons, covariates, effects, last_year, config.joint)
 
 
 def _traps(sites: pl.DataFrame, counts: pl.DataFrame, chosen: list[SpawnerSet] | None) -> pl.DataFrame:

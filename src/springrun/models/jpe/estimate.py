@@ -55,7 +55,7 @@ class Record:
     def region(self, notes: list[str]) -> "joint.Region | None":
         """What the life-cycle model is fitted to. None with too few spawner counts."""
         region = joint.prepare(self.river.tables, self.annual, self.river.config, notes)
-        return region and reconcile.with_returns(region, self.seasons, self.river)
+        return region and reconcile.life_cycle_of(region, self.seasons, self.river)
 
     def reconcile(self, runner: Runner, result: Result) -> Reconciliation:
         """Fits the life-cycle model, and adds its tables to `result`; or says there why it is not fitted."""

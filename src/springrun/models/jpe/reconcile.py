@@ -111,8 +111,8 @@ def weekly_shares(site: str, run_year: int, seasons: Seasons, seed: int) -> np.n
     return np.asarray(weekly / weekly.sum(axis=1, keepdims=True))
 
 
-def with_returns(region: "joint.Region", seasons: Seasons, river: River) -> "joint.Region":
-    """The region with the broods whose adults have been counted, each with its survival to the Delta by the tags.
+def life_cycle_of(region: "joint.Region", seasons: Seasons, river: River) -> "joint.Region":
+    """The region for the life cycle: with each brood's returning adults, and its survival to the Delta by the tags.
 
     They start with the first brood that any trap measured. A tributary with too few of them has none.
     """
@@ -134,7 +134,7 @@ def with_returns(region: "joint.Region", seasons: Seasons, river: River) -> "joi
                 log_survival=log_survival.mean(axis=0).round(4), survival_sd=own_error.std(axis=0).round(4)
             )
         )
-    return replace(region, returns=pl.concat(frames, how="diagonal_relaxed"))
+    return replace(region, life_cycle=True, returns=pl.concat(frames, how="diagonal_relaxed"))
 
 
 def _log_survival(site: str, run_year: int, seasons: Seasons, river: River) -> np.ndarray | None:

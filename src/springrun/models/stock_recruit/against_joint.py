@@ -34,8 +34,7 @@ def add_joint(
     sets: list[SpawnerData], tables: Tables, recruits: pl.DataFrame, config: Config, runner: Runner, result: Result
 ) -> None:
     """Ranks `joint` in each set's comparison, and adds the tables whose names start with it."""
-    life_cycle = config.jpe.reconcile and config.run != "all"  # fish of all runs may exceed the spring run's eggs
-    if not (region := joint.prepare(tables, recruits, config, result.notes, life_cycle=life_cycle)):
+    if not (region := joint.prepare(tables, recruits, config, result.notes)):
         return
     sets = [data for data in sets if data.site in region.sites]
     _add_full_fit(region, sets, config, runner, result)

@@ -17,10 +17,12 @@ def informed_by_eggs(weekly: np.ndarray, weeks_counted: int, log_from_spawners: 
 
     Args:
         weekly: Fish by the trap alone, shaped (draw, week).
-        weeks_counted: The leading weeks that are estimates from catch.
+        weeks_counted: The leading weeks that are estimates from catch. With none, the total is the life cycle's own.
         log_from_spawners: Draws of ln(total) from the life-cycle model, which has seen none of this season's catch.
     """
     log_total = np.log(weekly.sum(axis=1).clip(TINY))
+    if weeks_counted == 0:
+        return np.asarray(weekly * np.exp(log_from_spawners - log_total)[:, None])
     log_so_far = np.log(weekly[:, :weeks_counted].sum(axis=1).clip(TINY))
     if np.ptp(log_so_far) == 0:
         return weekly

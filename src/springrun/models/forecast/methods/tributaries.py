@@ -1,4 +1,8 @@
-"""The life-cycle model's part of a forecast: the total from spawners, borrowed capture rates, and the factors."""
+"""What the model of all the tributaries gives a forecast. It is fitted once a season in each of its two forms.
+
+The plain form gives the plain chain its total from spawners, and the error of a borrowed capture rate. It knows nothing
+of the returning adults. The life cycle gives the total from eggs and the factors, which reconcile that chain.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -33,57 +37,74 @@ class JointOutlook:
 
 
 @dataclass(frozen=True)
-class Tributaries:
-    """The default stands for no joint model."""
+class LifeCycle:
+    """The default stands for none, which leaves the plain chain as it is. Draw i is one draw of the fit throughout."""
 
-    traps: dict[str, JointOutlook] = field(default_factory=dict)
-    report: Result = field(default_factory=Result)
-    factors: dict[str, np.ndarray] = field(default_factory=dict)  # by site; draw i goes with draw i of `log_fish`
+    log_fish: dict[str, np.ndarray] = field(default_factory=dict)  # by site: draws of this season's total
+    factors: dict[str, np.ndarray] = field(default_factory=dict)
     past: "jpe.Reconciliation" = field(default_factory=lambda: jpe.Reconciliation())
+
+
+@dataclass(frozen=True)
+class Tributaries:
+    traps: dict[str, JointOutlook] = field(default_factory=dict)  # by the plain form; empty with no joint model
+    life_cycle: LifeCycle = field(default_factory=LifeCycle)
+    report: Result = field(default_factory=Result)
 
     @property
     def reconciles(self) -> bool:
-        return bool(self.past.outmigrants)
+        return bool(self.life_cycle.log_fish)
 
 
 def forecast_tributaries(known: Known, history: History, config: Config, runner: Runner) -> Tributaries:
-    """From one fit a season. Where the JPE is left as the plain chain's, the report says why."""
+    """Where the JPE is left as the plain chain's, the report says why."""
     has_spring_shares = known.tables["genetics"].height + known.tables["spring_run"].height > 0
-    why_not = jpe.reconcile.why_not_reconciled(config, has_spring_shares)
+    why_not, report = jpe.reconcile.why_not_reconciled(config, has_spring_shares), Result()
     if not config.forecast.joint:
-        return _not_reconciled(Result(), why_not or "forecast.joint is false")
-    report, annual = Result(), pl.concat(trap.annual for trap in history.traps.values())
-    region = joint.prepare(known.tables, annual, config, report.notes, known.brood_year, life_cycle=why_not is None)
-    if region is None:
-        return _not_reconciled(report, why_not or jpe.reconcile.TOO_FEW_COUNTS)
-    # This brood's covariates arrive during the season, and bear only on its own prediction.
-    without_returns = replace(region, covariates=region.covariates.filter(col("year") < known.brood_year))
+        return _not_reconciled({}, report, why_not or "forecast.joint is false")
+    annual = pl.concat(trap.annual for trap in history.traps.values())
+    if not (region := joint.prepare(known.tables, annual, config, report.notes, known.brood_year)):
+        return _not_reconciled({}, report, why_not or jpe.reconcile.TOO_FEW_COUNTS)
     earlier = Earlier.of(known, history, config)
 
     def fit_and_predict() -> Tributaries:
-        fitted = without_returns
-        if region.life_cycle:
-            fitted = jpe.reconcile.with_returns(fitted, earlier.seasons(region.sites), earlier.river)
-        done, failed = runner.run("Forecast, life-cycle model", {"joint": joint.fit_job(fitted, config)}, quick=True)
-        if failed:
-            report.record_failure("joint", failed["joint"])
-            return _not_reconciled(report, jpe.reconcile.FIT_FAILED)
-        fit = done["joint"]
-        report.record_fit("joint", fit.fit.diagnostics)
+        forms = {"joint": region}
+        if why_not is None:
+            forms["life cycle"] = jpe.reconcile.life_cycle_of(region, earlier.seasons(region.sites), earlier.river)
+        jobs = {name: joint.fit_job(_before_this_brood(own), config) for name, own in forms.items()}
+        fits, failed = runner.run("Forecast, joint model", jobs, quick=True)
+        for name, reason in failed.items():
+            report.record_failure(name, reason)
+        for name, fit in fits.items():
+            report.record_fit(name, fit.fit.diagnostics)
         report.notes += _unknown_covariates(region)
-        outlooks = _outlooks(fit, replace(fitted, covariates=region.covariates), known, config)
-        if why_not:
-            return replace(_not_reconciled(report, why_not), traps=outlooks)
-        factors = jpe.Reconciliation.of(fitted, fit, config.forecast.draws, config).factors
-        return Tributaries(outlooks, report, factors, jpe.Reconciliation.of(fitted, fit, earlier.river.count, config))
+        outlooks = _outlooks(fits["joint"], region, known, config) if "joint" in fits else {}
+        if "life cycle" not in fits:
+            return _not_reconciled(outlooks, report, why_not or jpe.reconcile.FIT_FAILED)
+        return Tributaries(outlooks, _life_cycle(fits["life cycle"], forms["life cycle"], earlier), report)
 
-    key = [_outlooks, joint.fit_job(region, config), earlier.key, known.run_year, config.forecast.draws]
+    key = [_outlooks, joint.fit_job(region, config), why_not, earlier.key, known.run_year, config.forecast.draws]
     return runner.remember(key, fit_and_predict, keep_if=lambda found: bool(history.key) and not found.report.failures)
 
 
-def _not_reconciled(report: Result, why: str) -> Tributaries:
+def _before_this_brood(region: "joint.Region") -> "joint.Region":
+    """This brood's covariates arrive during the season, and bear only on its own prediction."""
+    return replace(region, covariates=region.covariates.filter(col("year") < region.last_year))
+
+
+def _not_reconciled(outlooks: dict[str, JointOutlook], report: Result, why: str) -> Tributaries:
     report.cautions.append(jpe.reconcile.AS_THE_PLAIN_CHAIN.format(why))
-    return Tributaries(report=report)
+    return Tributaries(outlooks, report=report)
+
+
+def _life_cycle(fit: "joint.JointFit", region: "joint.Region", earlier: Earlier) -> LifeCycle:
+    config, count = earlier.config, earlier.config.forecast.draws
+    ahead = fit.predict(region, region.unobserved([region.last_year]), seed_for(config.seed, "life cycle"), count)
+    return LifeCycle(
+        log_fish=dict(zip(region.sites, ahead["predicted"].T, strict=True)),
+        factors=jpe.Reconciliation.of(region, fit, count, config).factors,
+        past=jpe.Reconciliation.of(region, fit, earlier.river.count, config),
+    )
 
 
 def _unknown_covariates(region: "joint.Region") -> list[str]:
