@@ -112,7 +112,7 @@ def capture(option: str, program_name: str, rng: Rng) -> Simulated:
     program, settings = Program.named(program_name), load_config(f"capture={option}").capture
     priors, sites, seasons = program.priors, 3, 2
     site, season = np.repeat(range(sites), 3 * seasons), np.repeat(range(sites * seasons), 3)
-    columns = {"flow_z": rng.standard_normal(len(site)), "time": rng.uniform(-1, 1, len(site))}
+    columns = {"flow_z": rng.standard_normal(len(site)), "time": rng.uniform(-1, 1, len(site)), "catch_fall": 0.0}
     trials = pl.DataFrame({"site": site.astype(str), "run_year": season, "released": 300, "log_effort": 0.0, **columns})
     truth = {name: normal(priors[name], rng) for name in ("mu_site", "mu_flow")}
     truth |= {"sigma_site": gamma(priors["sigma_site"], rng), "sigma_flow": half_normal(priors["sigma_flow"], rng)}
@@ -149,7 +149,10 @@ def _drifting(
     weights = truth["drift_ratio"] * sigma_p[season_site, None] * rng.standard_normal((seasons, drift.MODES))
     deviate = tail * (1 - rng.exponential(size=len(site))) + np.sqrt(1 - tail**2) * rng.standard_normal(len(site))
     drifted = (drift.modes_at(trials) * weights[season]).sum(axis=1)
-    return of_the_season[season] + trend[site] * trials["time"].to_numpy() + drifted + sigma_p[site] * deviate
+    truth["spoiled_share"] = rng.beta(priors["spoiled_share"]["a"], priors["spoiled_share"]["b"])
+    spoiled, lost = rng.random(len(site)) < truth["spoiled_share"], normal(priors["spoiled_loss"], rng, len(site))
+    own = np.where(spoiled, -lost, sigma_p[site] * deviate)
+    return of_the_season[season] + trend[site] * trials["time"].to_numpy() + drifted + own
 
 
 def abundance(rng: Rng) -> Simulated:

@@ -35,6 +35,8 @@ priors:        # on the logit scale. {mean, sd} is normal, {sd} half-normal, {sh
   tail: {lower: 0.1, upper: 0.92}  # uniform
   week_loss: {upper: 4.6}          # in a week with no trial, the odds of capture fall at most 100-fold
   season_level: {df: 5.0}          # Student-t
+  spoiled_share: {a: 2.0, b: 98.0} # beta: of the trials, those whose marks washed off or whose fish died
+  spoiled_loss: {mean: 4.0, sd: 1.2}  # by which such a trial's logit falls, so about 50-fold
   # With delayed, which also reads mu_site, mu_flow, typical_sigma_p and typical_sigma_year:
   sigma_stratum: {shape: 2.0, rate: 8.0}         # of a stratum shorter than a week, about its week
   travel_days: {median: 2.0, log_sd: 1.0}        # of the typical release's median travel time

@@ -11,7 +11,7 @@ from .api import forecast_season as forecast_season
 from .api import open_result as open_result
 from .config.compose import load_config as load_config
 from .data.datasets import load_dataset as load_dataset
-from .data.schemas import complete as complete
+from .data.reading.frames import complete as complete
 from .errors import SpringrunError as SpringrunError
 from .pipeline.session import open_runner as open_runner
 from .results.folder import StageFolder as StageFolder

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from springrun.config.schema import Config
+from springrun.data.problems import raise_errors
 from springrun.data.schemas import PREPARED, Tables
 from springrun.jobs.runner import Runner
 from springrun.models.registry import all_stages
@@ -36,6 +37,7 @@ def estimate_capture(
     """
     from springrun.models.capture.estimate import estimate_capture as estimate
 
+    _check(tables, "capture")
     return _described(estimate(tables, config, runner, sites, open_year, only_year), "capture", tables, config)
 
 
@@ -52,6 +54,7 @@ def estimate_spring_run(tables: Tables, config: Config, runner: Runner | None = 
     """
     from springrun.models.spring_run.estimate import estimate_spring_run as estimate
 
+    _check(tables, "spring_run")
     return _described(estimate(tables, config, runner), "spring_run", tables, config)
 
 
@@ -80,6 +83,7 @@ def estimate_abundance(
     """
     from springrun.models.abundance.estimate import estimate_abundance as estimate
 
+    _check(tables, "abundance")
     return _described(
         estimate(tables, capture, capture_draws, config, runner, check_cap, shares), "abundance", tables, config
     )
@@ -98,6 +102,7 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner | None = No
     """
     from springrun.models.survival.estimate import estimate_survival as estimate
 
+    _check(tables, "survival")
     return _described(estimate(tables, config, runner), "survival", tables, config)
 
 
@@ -118,6 +123,7 @@ def estimate_jpe(
     """
     from springrun.models.jpe.estimate import estimate_jpe as estimate
 
+    _check(tables, "jpe")
     return _described(estimate(tables, abundance, survival, config, runner), "jpe", tables, config)
 
 
@@ -138,6 +144,7 @@ def estimate_stock_recruit(
     """
     from springrun.models.stock_recruit.estimate import estimate_stock_recruit as estimate
 
+    _check(tables, "stock_recruit")
     return _described(estimate(tables, abundance, config, runner, p2s), "stock_recruit", tables, config)
 
 
@@ -155,6 +162,7 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     """
     from springrun.models.timing.estimate import estimate_timing as estimate
 
+    _check(tables, "timing")
     return _described(estimate(tables, abundance, config, runner), "timing", tables, config)
 
 
@@ -171,6 +179,7 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
     """
     from springrun.models.forecast.estimate import forecast_season as estimate
 
+    _check(tables, "forecast")
     return _described(estimate(tables, config, runner), "forecast", tables, config)
 
 
@@ -187,6 +196,7 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
     """
     from springrun.models.p2s.estimate import estimate_p2s as estimate
 
+    _check(tables, "p2s")
     return _described(estimate(tables, config, runner), "p2s", tables, config)
 
 
@@ -206,6 +216,7 @@ def estimate_egg_survival(
     """
     from springrun.models.egg.estimate import estimate_egg_survival as estimate
 
+    _check(tables, "egg")
     return _described(estimate(tables, config, runner, abundance), "egg", tables, config)
 
 
@@ -232,6 +243,13 @@ def open_result(folder: str | Path) -> Result:
         stan_fits=dict(stored.recipes),
         origin=Origin(manifest.stage, manifest.dataset, manifest.config, sites, all_stages()[manifest.stage].figures),
     )
+
+
+def _check(tables: Tables, stage: str) -> None:
+    """Frames may have been made or edited in Python, so those that the stage reads are checked as files are."""
+    from springrun.data.reading.frames import problems_in
+
+    raise_errors(problems_in(tables, all_stages()[stage].tables))
 
 
 def _described(result: Result, name: str, tables: Tables, config: Config) -> Result:

@@ -3,6 +3,7 @@
 functions {
   #include functions/partial_centring.stan
   #include functions/skewed_deviate.stan
+  #include functions/spoiled_trials.stan
 }
 data {
   int<lower=1> n_trials;
@@ -13,11 +14,14 @@ data {
   vector[n_trials] time;
   vector[n_trials] log_effort;
   vector[n_trials] trait_effect;
+  vector<upper=0>[n_trials] catch_fall;
   matrix[n_trials, n_modes] modes;
   // Of the intercept, flow slope, trend, ln sigma_p, ln sigma_year, ln drift_ratio and logit effort_in_trial.
   vector[7] prior_mean;
   matrix[7, 7] prior_factor;
   real<lower=0, upper=1> tail;
+  real<lower=0, upper=1> spoiled_share;
+  vector[2] spoil;
   real prior_season_level_df;
   vector[n_trials] logit_guess;  // for partial centring only
   vector<lower=0>[n_trials] guess_precision;
@@ -44,11 +48,14 @@ transformed parameters {
   real season_level = beta_site + season_scale * (z_season + season_scale * dot_product(weight, logit_guess - in_season - beta_site));
   vector[n_trials] scale = effect_scale(rep_vector(sigma_p, n_trials), guess_precision);
   vector[n_trials] logit_p = effect_value(z_trial, season_level + in_season, scale, logit_guess, guess_precision);
+  vector[n_trials] deviate = logit_p - season_level - in_season;
+  matrix[n_trials, 2] mixed = sound_or_spoiled(skewed_deviate_log_densities(deviate, rep_vector(sigma_p, n_trials), tail), deviate, catch_fall, spoiled_share, spoil);
+  vector[n_trials] spoiled = mixed[, 2];
 }
 model {
   z_site ~ std_normal();
   z_drift ~ std_normal();
   target += student_t_lpdf(season_level | prior_season_level_df, beta_site, sigma_year) + log(season_scale);
-  target += skewed_deviate_log_density(logit_p - season_level - in_season, rep_vector(sigma_p, n_trials), tail) + sum(log(scale));
+  target += sum(mixed[, 1]) + sum(log(scale));
   recaptured ~ binomial_logit(released, logit_p);
 }

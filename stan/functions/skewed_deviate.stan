@@ -1,15 +1,22 @@
 // A week's deviate in logit capture probability: normal noise, less an exponential loss, with mean 0 and SD `sd`.
 // Real trials fall far below their season's level much more often than far above it. `tail` is the loss's part of
 // the SD, so that its square is the loss's share of the variance.
-real skewed_deviate_log_density(vector deviate, vector sd, real tail) {
+vector skewed_deviate_log_densities(vector deviate, vector sd, real tail) {
   real noise = sqrt(1 - square(tail));
   vector[rows(sd)] loss = tail - deviate ./ sd;  // in SDs, an exponential with mean `tail` plus the noise
-  return exp_mod_normal_lpdf(loss | 0, noise, inv(tail)) - sum(log(sd));
+  // The exponentially modified normal, by element. The floor holds far above the mean, where erfc underflows.
+  vector[rows(sd)] upper_tail = erfc((noise / tail - loss / noise) / sqrt2()) + 1e-300;
+  return log(upper_tail) - loss / tail - log(sd) + (0.5 * square(noise / tail) - log(2 * tail));
 }
 
-// The fit, log_lik and the predictions all use these two, so edit both. `shape` holds the tail, and the most loss.
+// The fit, log_lik and the predictions all use this density and the draw below it, so edit both.
+// `shape` holds the tail, and the most loss.
+vector deviate_log_densities(vector deviate, vector sd, vector shape) {
+  return skewed_deviate_log_densities(deviate, sd, shape[1]);
+}
+
 real deviate_lpdf(vector deviate, vector sd, vector shape) {
-  return skewed_deviate_log_density(deviate, sd, shape[1]);
+  return sum(deviate_log_densities(deviate, sd, shape));
 }
 
 // A new week's deviate, as the mean and SD of a normal. Catch may inform that normal part, and no other.

@@ -60,7 +60,7 @@ def test_a_stream_whose_survival_is_five_times_too_low_is_found_and_the_others_s
 
 @pytest.fixture(scope="module")
 def doubtful():
-    """One season is said to be twice its eggs with a wide error, one is a hundredth of its size, and one is untrapped."""
+    """One season is twice its eggs with a wide error, one is a hundredth of its size, and one is untrapped."""
     redds = TABLES["adults"].filter(stream="creek 0", method="redd", year=2005)["count"].item()
     inflated, lost, untrapped = ((col("site") == f"creek {at}") & (col("brood_year") == 2005 + at) for at in range(3))
     seasons = SEASONS.filter(~untrapped).with_columns(

@@ -82,6 +82,7 @@ DOUBTS_OF_THE_RUN = (
     cautions.MOSTLY_FILLED,
     cautions.MISSED_PEAK,
     cautions.OUTLYING_TRIAL,
+    cautions.SPOILED_TRIAL,
     cautions.EXTREME_EFFORT,
     cautions.UNSTABLE_MEAN,
     *cautions.OF_THE_CHECKS,

@@ -20,8 +20,9 @@ def check(
     from springrun.config.compose import load_config
     from springrun.data.calendar import Season
     from springrun.data.datasets import load_dataset
-    from springrun.data.prepare.marked_fish import advice_on_delays
+    from springrun.data.prepare.marked_fish import with_weeks_late
     from springrun.data.prepare.overlay import with_extra
+    from springrun.data.problems import most_serious_first
     from springrun.data.reading.folder import read_folder, read_given
     from springrun.data.schemas import BY_DAY
     from springrun.pipeline.support import supported_stages
@@ -35,9 +36,13 @@ def check(
         inputs = read_given(path, config.dataset, season, beneath.beneath)
         inputs.tables, counts = with_extra(beneath.tables, inputs.tables if inputs.sound else {}, season)
         inputs.notes += counts
-    for problem in inputs.problems:
+    for problem in most_serious_first(inputs.problems):
         say(f"{'Warning' if problem.warning else 'Error'}: {problem}")
-    for note in inputs.notes + ([] if config.capture.delayed else advice_on_delays(inputs.tables)):
+    if late := with_weeks_late(inputs.tables, season)["weeks_late"].gt(0).sum():
+        inputs.notes.append(
+            f"The fish of {late} trials passed after their week of release, and count for that later week."
+        )
+    for note in sorted(inputs.notes, key=lambda note: not note.startswith("Warning")):
         say(note)
     errors = sum(not problem.warning for problem in inputs.problems)
     read = {name: frame.height for name, frame in inputs.tables.items() if name not in BY_DAY}

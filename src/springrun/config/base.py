@@ -37,6 +37,8 @@ MonthDay = Annotated[str, AfterValidator(_month_day)]
 Name = Annotated[str, BeforeValidator(fold_name)]
 Week = Annotated[int, Field(ge=1, le=53)]
 Count = Annotated[int, Field(ge=1)]
+MOST_DRAWS = 100_000
+Draws = Annotated[int, Field(le=MOST_DRAWS)]
 Positive = Annotated[float, Field(gt=0)]
 Proportion = Annotated[float, Field(gt=0, lt=1)]
 Method = Literal["redd", "passage", "holding", "carcass"]

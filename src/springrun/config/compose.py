@@ -1,8 +1,10 @@
 """From conf/ and overrides, or from params.yaml, to a validated Config."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,12 +14,15 @@ from pydantic import BaseModel, ValidationError
 from springrun.config.inputs import no_effect
 from springrun.config.schema import Config
 from springrun.config.upgrade import with_new_groups
+from springrun.config.yaml_files import checked_text, read_yaml
 from springrun.errors import SpringrunError, suggest
 from springrun.workspace import Workspace
 
 PARAMS_HEADER = "# Quote dates, as '2024-02-01': DVC refuses a bare one. `springrun sync --mend` adds the quotes.\n"
-SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, where libyaml is built in
-OF_OWN_FILES = r"dataset\.(encoding|date_order|decimal|dashes|columns|units|daily|stations|site_aliases)\b"
+MOST_SWEPT = 1000  # runs
+OF_OWN_FILES = (
+    r"dataset\.(encoding|date_order|decimal|dashes|columns|codes|ignore_columns|units|daily|stations|site_aliases)\b"
+)
 
 
 def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = None) -> Config:
@@ -54,6 +59,9 @@ def compose_params(overrides: Sequence[str], conf: Path) -> Any:
     from omegaconf.errors import OmegaConfBaseException
 
     try:
+        for file in conf.rglob("*.yaml"):
+            with suppress(yaml.YAMLError):  # Hydra reports that, if it uses the file
+                checked_text(file)
         with initialize_config_dir(str(conf.resolve()), version_base="1.3"):
             composed = compose("config", [quote_text(override) for override in overrides])
         return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
@@ -62,12 +70,9 @@ def compose_params(overrides: Sequence[str], conf: Path) -> Any:
 
 
 def read_params(path: Path) -> Config:
-    try:
-        return validate(yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER), path.name)
-    except FileNotFoundError:
-        raise SpringrunError(f"There is no {path}. Make a workspace with `springrun init DIR`.") from None
-    except (yaml.YAMLError, UnicodeDecodeError) as error:
-        raise SpringrunError(f"{path.name} is not valid YAML: {error}") from None
+    if not path.is_file():
+        raise SpringrunError(f"There is no {path}. Make a workspace with `springrun init DIR`.")
+    return validate(read_yaml(path), path.name)
 
 
 def params_text(overrides: Sequence[str], conf: Path) -> str:
@@ -119,13 +124,18 @@ def expand_sweep(overrides: Sequence[str]) -> list[list[str]]:
     try:
         parsed = OverridesParser.create().parse_overrides([quote_text(override) for override in overrides])
         axes = [
-            [f"{item.get_key_element()}={value}" for value in item.sweep_string_iterator()]
+            [
+                f"{item.get_key_element()}={value}"
+                for value in itertools.islice(item.sweep_string_iterator(), MOST_SWEPT + 1)
+            ]
             if item.is_sweep_override()
             else [str(item.input_line)]
             for item in parsed
         ]
     except HydraException as error:
         raise SpringrunError(f"Cannot read the sweep: {str(error).splitlines()[0]}") from None
+    if math.prod(map(len, axes)) > MOST_SWEPT:
+        raise SpringrunError(f"This sweep is over the limit of {MOST_SWEPT:,} runs. Give fewer values.")
     return [list(combination) for combination in itertools.product(*axes)]
 
 

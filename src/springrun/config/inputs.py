@@ -1,8 +1,9 @@
 """Settings for datasets, seasons and derived covariates. conf/ explains each key."""
 
+import codecs
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from springrun.config.base import Day, Method, MonthDay, Name, Settings, Week
 
@@ -29,6 +30,16 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
 
 
+def _as_texts(value: object) -> object:
+    """YAML and Hydra read a code such as 1 or true as a number or a flag."""
+    values = _as_list(value)
+    return [str(own) for own in values] if isinstance(values, list) else values
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_texts)]
+Codes = dict[str, dict[Name, Texts]]  # by column, and then by meaning
+
+
 class DailyFilters(Settings):
     drop_clipped: bool
     keep_clipped_in: list[Name]
@@ -39,6 +50,7 @@ class DailyFilters(Settings):
     runs: Annotated[list[Name] | None, BeforeValidator(_as_list)] = None
     drop_marked: bool = True
     unmeasured: Literal["follow", "keep"] = "follow"
+    clip_rate: float | None = Field(default=None, gt=0, le=1)
 
 
 DEFAULT_PATH = "inputs"
@@ -49,15 +61,25 @@ def no_effect(key: str, dataset: str) -> str:
     return f"{key} has no effect on dataset={dataset}. {advice}"
 
 
+def _code_page(name: str) -> str:
+    try:
+        codecs.lookup(name)
+    except LookupError:
+        raise ValueError("this is not an encoding; Excel's on Windows are cp1250, cp1251, cp1252 and so on") from None
+    return name
+
+
 class Dataset(Settings):
     name: Literal["demo", "reports", "p2s_report", "latest", "local"]
     path: str
     extra: str | None = None
-    encoding: str | None
+    encoding: Annotated[str, AfterValidator(_code_page)] | None
     date_order: Literal["auto", "month_first", "day_first"]
     decimal: Literal["auto", "point", "comma"]
     dashes: Literal["missing", "zero"] | None = None
     columns: dict[str, dict[str, str]]
+    codes: Codes = Field(default={})
+    ignore_columns: Texts = Field(default=[])
     units: dict[str, dict[str, Literal["F", "C", "m3/s", "cfs", "miles", "km"]]]
     stations: dict[Name, Station]
     site_aliases: dict[Name, Name] = Field(default={})
@@ -73,6 +95,19 @@ class Dataset(Settings):
     designed_until: int | None = None
     forecast_date: Day | None
     brood_years: tuple[int, int] | None
+
+
+# For tables that no user's settings describe.
+PLAIN_FILES = Dataset.model_construct(
+    name="latest",
+    encoding=None,
+    date_order="auto",
+    decimal="auto",
+    columns={},
+    units={},
+    stations={},
+    daily=DailyFilters(drop_clipped=True, keep_clipped_in=[], drop_yearlings=True, yearling_runs=[]),
+)
 
 
 class Exclusion(Settings):

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from springrun.config.base import Count, Day, Method, MonthDay, Name, Positive, Proportion, Settings, Week
+from springrun.config.base import Count, Day, Draws, Method, MonthDay, Name, Positive, Proportion, Settings, Week
 from springrun.config.inputs import SpawnerSet
 from springrun.config.priors import StanModel
 
@@ -33,7 +33,7 @@ class Capture(StanModel):
     cap_multiple: Positive | None
     prior_efficiency: Proportion
     prior_sd: Positive
-    draws: int = Field(ge=40)
+    draws: Draws = Field(ge=40)
     extreme_effort: float = Field(gt=1)
     compare: dict[str, "Capture"]
     folds: int = Field(ge=2)
@@ -74,7 +74,7 @@ class Abundance(StanModel):
     PROGRAMS = ("abundance",)
 
     sampler: Literal["gibbs", "stan"]
-    sweeps: int = Field(ge=10)
+    sweeps: Draws = Field(ge=10)
     joint: bool
     weekly_feedback: bool
     flow_effect: bool
@@ -94,7 +94,7 @@ class SpringRun(StanModel):
     PROGRAMS = ("genetic_share",)
 
     fit: Literal["laplace", "stan"]
-    draws: int = Field(ge=40)
+    draws: Draws = Field(ge=40)
     borrowed_season_sd: float = Field(ge=0)
     all_spring: list[Name]
     genotypes_from: dict[Name, Name]
@@ -222,7 +222,7 @@ class Timing(StanModel):
     models: dict[Name, TimingModel] = Field(min_length=1)
     forecast_weeks: list[Week] = Field(min_length=1)
     folds: Literal["reweight", "refit"]
-    warmup: int = Field(ge=20)
+    warmup: Draws = Field(ge=20)
     max_depth: Count
     weeks_before_season: int = Field(ge=0)
     peak_flow_last_week: Week
@@ -256,7 +256,7 @@ class Forecast(StanModel):
     stock_recruit_model: Name
     timing_model: Name
     spawners_known_by: MonthDay
-    draws: int = Field(ge=500)
+    draws: Draws = Field(ge=500)
     # An earlier release's settings lack these.
     joint: bool = True
     genotypes_after_days: int | None = Field(default=14, ge=0, le=365)
@@ -296,8 +296,8 @@ class Egg(Settings):
     eggs_per_redd: Positive
     egg_range: list[Positive]
     redd_cv: float = Field(ge=0)
-    replicates: int = Field(ge=10)
-    starts: int = Field(ge=16)
+    replicates: Draws = Field(ge=10)
+    starts: Draws = Field(ge=16)
     bounds: dict[
         Literal["U", "Tcrit", "Tmid", "bT", "Hflow_crit", "Hflow_b", "Lflow_crit", "Lflow_b"], tuple[float, float]
     ]

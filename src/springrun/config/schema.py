@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from springrun.config.base import Count, Name, Positive, Proportion, Settings
+from springrun.config.base import Count, Draws, Name, Positive, Proportion, Settings
 from springrun.config.inputs import Covariate, Dataset, Exclusion, SeasonWindow
 from springrun.config.models import (
     Abundance,
@@ -37,12 +37,12 @@ class ExecutorChoice(Settings):
 
 
 class Sampler(Settings):
-    chains: int = Field(ge=2)
-    warmup: int = Field(ge=20)
-    draws: int = Field(ge=20)
+    chains: int = Field(ge=2, le=64)
+    warmup: Draws = Field(ge=20)
+    draws: Draws = Field(ge=20)
     adapt_delta: Proportion
-    max_depth: Count
-    retries: int = Field(ge=0)
+    max_depth: int = Field(ge=1, le=30)
+    retries: int = Field(ge=0, le=10)
 
 
 class Thresholds(Settings):

@@ -31,10 +31,11 @@ class Season:
 
     first_week: int
     last_week: int
+    years_since_spawning: int = 1
 
     @classmethod
     def of(cls, window: SeasonWindow) -> "Season":
-        return cls(window.first_week, window.last_week)
+        return cls(window.first_week, window.last_week, window.years_since_spawning)
 
     @property
     def crosses_new_year(self) -> bool:
@@ -64,6 +65,10 @@ class Season:
         """The last day of each row's run_year and week."""
         year = pl.col("run_year") - ((pl.col("week") >= self.first_week) & self.crosses_new_year).cast(pl.Int64)
         return pl.min_horizontal(pl.date(year, 1, 1) + pl.duration(days=7 * pl.col("week") - 1), pl.date(year, 12, 31))
+
+    def day_of_passage(self) -> pl.Expr:
+        """For rows of trials: a day of the week in which their fish passed, which is `weeks_late` after their own."""
+        return self.end_column() + pl.duration(days=7 * pl.col("weeks_late") - 3)
 
     def last_sampled_day(self, catch: pl.DataFrame) -> date | None:
         sampled = catch.filter(pl.col("count").is_not_null() & pl.col("week").is_in(self.weeks))

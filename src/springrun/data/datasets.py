@@ -7,9 +7,10 @@ from springrun.config.inputs import DEFAULT_PATH, no_effect
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.prepare.covariates import assemble
+from springrun.data.prepare.marked_fish import with_weeks_late
 from springrun.data.prepare.overlay import with_extra
 from springrun.data.prepare.plausible import yearlings_as_young
-from springrun.data.problems import raise_errors
+from springrun.data.problems import most_serious_first, raise_errors
 from springrun.data.reading.folder import Inputs, read_folder, read_given
 from springrun.data.schemas import BY_DAY
 from springrun.errors import SpringrunError
@@ -38,8 +39,9 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
             f"{config.dataset.path} holds no input table with any rows. Start with catch.csv and trials.csv.{unread}"
         )
     inputs.tables |= {name: schema.empty() for name, schema in BY_DAY.items() if name not in inputs.tables}
+    inputs.tables["trials"] = with_weeks_late(inputs.tables, Season.of(config.season))
     inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source)
-    inputs.notes += [*map(str, inputs.problems), *notes]
+    inputs.notes = [*map(str, most_serious_first(inputs.problems)), *inputs.notes, *notes]
     inputs.notes += yearlings_as_young(inputs.tables["lengths"], config.season.years_since_spawning)
     return inputs
 
@@ -79,5 +81,5 @@ def _add_extra(inputs: Inputs, folder: Path, config: Config) -> None:
     extra = read_given(folder, config.dataset, season, inputs.beneath)
     raise_errors(extra.problems)
     inputs.tables, counts = with_extra(inputs.tables, extra.tables, season)
-    inputs.notes = [*counts, *map(str, extra.problems), *extra.notes, *inputs.notes]
+    inputs.notes = [*counts, *map(str, most_serious_first(extra.problems)), *extra.notes, *inputs.notes]
     inputs.extra_files = extra.files

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from springrun.errors import SpringrunError
 
 SHOWN_IN_AN_ERROR = 20
+# The cautions that a warning puts on the totals.
+UNREAD_COLUMN, PARTLY_CLIPPED = "unread_column", "partly_clipped"
+COUNTS_DAYS_APART, OUTSIDE_WINDOW = "counts_days_apart", "outside_window"
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Problem:
     column: str | None = None
     value: str | None = None
     warning: bool = False
+    caution: str | None = None  # for a warning of something that could change a total
 
     def __str__(self) -> str:
         place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column}"]
@@ -36,6 +40,11 @@ class BadInput(SpringrunError):
 def raise_errors(problems: Sequence[Problem]) -> None:
     if errors := [problem for problem in problems if not problem.warning]:
         raise BadInput(*errors)
+
+
+def most_serious_first(problems: Iterable[Problem]) -> list[Problem]:
+    """Errors; then the warnings that could change a total; then the others. Each kind stays in its order."""
+    return sorted(problems, key=lambda problem: (problem.warning, problem.warning and problem.caution is None))
 
 
 def listed(names: Iterable[object], separator: str = ", ", most: int = 20) -> str:

@@ -30,7 +30,7 @@ class Column:
     low: float | None = None
     high: float | None = None
     choices: Mapping[str, str] | None = None  # accepted spelling -> stored value
-    aliases: tuple[str, ...] = ()  # other headers for it, best first
+    coded: bool = False  # conf/layouts/ says what each of its codes means; and gives every column's other headers
 
     @property
     def dtype(self) -> type[pl.DataType]:
@@ -73,12 +73,16 @@ def _optional(column: Column) -> Column:
     return replace(column, optional=True, blank=True)
 
 
-def _amount(name: str, *aliases: str, high: float = 1e12) -> Column:
-    return Column(name, "number", low=0, high=high, aliases=aliases)
+def _amount(name: str, high: float = 1e12) -> Column:
+    return Column(name, "number", low=0, high=high)
 
 
-def _fish(name: str, *aliases: str) -> Column:
-    return Column(name, "integer", low=0, high=1e9, aliases=aliases)
+def _fish(name: str) -> Column:
+    return Column(name, "integer", low=0, high=1e9)
+
+
+def _coded(name: str) -> Column:
+    return _optional(Column(name, "name", coded=True))
 
 
 def _year(name: str) -> Column:
@@ -107,27 +111,22 @@ GENETIC_RUNS = _spellings(
         }.items()
     }
 )
-ORIGINS = _spellings(
-    natural=["wild", "w", "n", "natural origin"],
-    hatchery=["h", "hatchery origin"],
-    mixed=[],
-    unknown=["not recorded", "u", "unk", "not applicable", "not applicable (n/a)"],
-)
 
 SITE, STREAM, DATE = Column("site", "name"), Column("stream", "name"), Column("date", "date")
 SITE_WEEK = (SITE, _year("run_year"), Column("week", "integer", low=1, high=53))
 WEEK_KEY = ("site", "run_year", "week")
 RIVER_KM = _optional(_amount("river_km"))
-FORK_LENGTH = Column("fork_length_mm", "number", low=15, high=400, aliases=("fork_length", "fl", "fl_mm"))
+FORK_LENGTH = Column("fork_length_mm", "number", low=15, high=400)
 ROUTE, DISTANCE = Column("route", "name"), Column("distance_km", "number", low=0.1, high=5000)
 NO_TRIAL = Placeholder(("released", "recaptured"), "no fish were released, so there was no trial", zero=True)
 MONTH = Column("month", "integer", low=1, high=12)
 SOURCE = _optional(Column("source", "text"))  # who published the week
+DOUBTS = _optional(Column("doubts", "text"))  # the cautions that its file's warnings put on the totals
 RELEASED_FISH = (
-    _optional(_amount("fork_length_mm", "fork_length", "mean_fl_released", "median_fork_length_released")),
-    _optional(
-        Column("origin", "name", choices=ORIGINS, aliases=("release_origin", "marked_fish_origin", "origin_released"))
-    ),
+    _optional(_amount("fork_length_mm")),
+    _coded("origin"),
+    _optional(Column("share_passing", "number", low=0.01, high=1)),  # of the marked fish, that pass the trap at all
+    _optional(replace(_fish("passing_sample"), low=1)),  # the fish from which that share is known
 )
 
 
@@ -142,12 +141,14 @@ PREPARED = _tables(
         (
             *SITE_WEEK,
             replace(_fish("count"), blank=True),
-            _optional(_amount("hours_fished", "hours", "trap_hours", "effort_hours")),
+            _optional(_amount("hours_fished")),
             _optional(_amount("flow_cfs")),
             _optional(_amount("mean_hours_fished")),
             _optional(Column("standardized_flow", "number")),
-            _optional(_amount("mean_fork_length_mm", "mean_fork_length")),
+            _optional(_amount("mean_fork_length_mm")),
             SOURCE,
+            _optional(_amount("days_fished", high=7)),
+            DOUBTS,
         ),
     ),
     Schema(
@@ -159,6 +160,8 @@ PREPARED = _tables(
             replace(_fish("recaptured"), blank=True),
             *RELEASED_FISH,
             SOURCE,
+            _optional(Column("weeks_late", "integer", low=0, high=26)),
+            DOUBTS,
         ),
         NO_TRIAL,
     ),
@@ -240,156 +243,91 @@ PREPARED = _tables(
 )
 
 
-def _headers(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
-
-
 # The columns that say which of the fish caught count. data/prepare/filters.py reads them.
-SPECIES = Column(
-    "species",
-    "name",
-    aliases=_headers(
-        "common_name species_common_name species_name species_code species_id fish_species "
-        "spp sp taxon scientific_name taxon_id"
-    ),
+SPECIES, RELEASE_ID = _optional(Column("species", "name")), Column("release_id", "name")
+WHICH_FISH = (
+    SPECIES,
+    _optional(Column("adipose_clipped", "mark")),
+    _coded("adipose_fin"),
+    _coded("fish_origin"),
+    _optional(Column("recapture", "mark")),
+    _coded("mark"),
+    _optional(RELEASE_ID),
+    _coded("run"),
+    _coded("life_stage"),
 )
-RELEASE_ID = Column("release_id", "name", aliases=_headers("trial_id release_no release_number"))
-WHICH_FISH = tuple(
-    _optional(column)
-    for column in (
-        SPECIES,
-        Column(
-            "adipose_clipped",
-            "mark",
-            aliases=_headers(
-                "adipose_clip adipose_fin_clip adipose_fin_clipped ad_clip ad_clipped ad_fin_clip ad_mark "
-                "is_clipped clipped clip clip_status fin_clip ad hatchery"
-            ),
-        ),
-        Column(
-            "adipose_fin",
-            "name",
-            choices=_spellings(
-                clipped=["absent", "ad", "clip", "ad clip"], intact=["present", "unclipped"], unknown=["not recorded"]
-            ),
-            aliases=_headers("adipose ad_fin adipose_status"),
-        ),
-        Column("fish_origin", "name", choices=ORIGINS, aliases=("origin",)),
-        Column(
-            "recapture",
-            "mark",
-            aliases=_headers(
-                "recaptured recap recaps recaptures is_recapture recap_flag marked is_marked capture_type"
-            ),
-        ),
-        Column("mark", "name", aliases=_headers("mark_type marks mark_code mark_status existing_mark")),
-        RELEASE_ID,
-        Column(
-            "run",
-            "name",
-            aliases=_headers(
-                "at_capture_run capture_run final_run run_name run_type field_run lad_run run_designation race"
-            ),
-        ),
-    )
-)
-TRAP = replace(
-    SITE, aliases=_headers("site_name trap_site station station_name station_code trap trap_name location stream")
-)
-DAY = replace(
-    DATE, aliases=_headers("visit_time trap_visit_time_end visit_date sample_date catch_date trap_date date_time")
-)
-FISH_COUNTED = replace(
-    _fish(
-        "count",
-        *_headers("n catch fish fish_count n_fish number number_of_fish number_caught num_fish_caught total_catch"),
-    ),
-    blank=True,
-)
-RECORD_ID = _optional(Column("record_id", "id", aliases=_headers("catch_raw_id catch_row_id")))
-AT_A_VISIT = (
-    _optional(Column("cone", "name", aliases=_headers("sub_site_name subsite"))),
-    _optional(Column("visit_id", "id", aliases=("trap_visit_id",))),
-)
-STATUS = _optional(
-    Column(
-        "status",
-        "name",
-        aliases=_headers(
-            "trap_status trap_functioning trap_fishing trap_condition gear_status gear_condition fishing_status "
-            "fishing fished is_fishing operating trap_operating trap_running trap_operation operation_status"
-        ),
-    )
-)
+FISH_COUNTED = replace(_fish("count"), blank=True)
+RECORD_ID = _optional(Column("record_id", "id"))
+AT_A_VISIT = (_optional(Column("cone", "name")), _optional(Column("visit_id", "id")))
+STATUS, HALF_CONE = _coded("status"), _optional(Column("half_cone", "mark"))
 
-# Crews' own records, from which catch and trials are built. Identical rows of daily catch are different fish.
+# Crews' own records, from which the prepared tables are built. Identical rows of daily catch are different fish.
 DAILY = _tables(
     Schema(
         "daily_catch",
         (),
         (
-            DAY,
-            TRAP,
+            DATE,
+            SITE,
             FISH_COUNTED,
             _optional(STREAM),
-            _optional(_amount("fork_length_mm", *_headers("fork_length fl fl_mm length length_mm"))),
+            _optional(_amount("fork_length_mm")),
             *WHICH_FISH,
             STATUS,
-            _optional(Column("life_stage", "name")),
+            HALF_CONE,
             RECORD_ID,
             *AT_A_VISIT,
-            _optional(Column("interpolated", "mark", aliases=("interp",))),
+            _optional(Column("interpolated", "mark")),
         ),
     ),
     Schema(
         "visits",
         (),
         (
-            Column("time", "time", aliases=(*DAY.aliases, "date")),
-            TRAP,
+            Column("time", "time"),
+            SITE,
             *AT_A_VISIT,
-            _optional(Column("visit_type", "name")),
-            _optional(Column("fish_processed", "name")),
+            _coded("visit_type"),
+            _coded("fish_processed"),
             STATUS,
-            _optional(Column("include", "mark", aliases=("include_catch",))),
-            _optional(Column("started", "time", aliases=_headers("trap_visit_time_start start_time"))),
+            HALF_CONE,
+            _optional(Column("include", "mark")),
+            _optional(Column("started", "time")),
         ),
     ),
-    Schema("trap_hours", (), (DAY, TRAP, _amount("hours_fished", "hours", "trap_hours"))),
+    Schema("trap_hours", (), (DATE, SITE, _amount("hours_fished"), HALF_CONE)),
     Schema(
         "releases",
         ("site", "release_id"),
         (
-            RELEASE_ID,
-            _optional(TRAP),
-            replace(DATE, aliases=_headers("date_released release_date release_time")),
-            replace(_fish("released", "number_released", "n_released"), low=1),
+            _optional(RELEASE_ID),
+            _optional(SITE),
+            DATE,
+            replace(_fish("released"), low=1),
             *RELEASED_FISH,
-            _optional(_fish("recaptured", "number_recaptured", "n_recaptured", "total_recaptured", "recaptures")),
-            _optional(SPECIES),
-            _optional(Column("include", "mark", aliases=("include_analysis", "include_in_analysis"))),
+            _optional(_fish("recaptured")),
+            SPECIES,
+            _optional(Column("include", "mark")),
             _optional(Column("release_site", "name")),
             _optional(_amount("test_days")),
-            _optional(Column("mark", "name", aliases=_headers("applied_mark_type mark_type"))),
+            _optional(Column("mark", "name")),
         ),
         NO_TRIAL,
     ),
+    Schema("recaptures", (), (RELEASE_ID, _optional(SITE), FISH_COUNTED, _optional(DATE), SPECIES, RECORD_ID)),
+    Schema("released_fish", (), (RELEASE_ID, replace(_amount("fork_length_mm"), blank=True))),
     Schema(
-        "recaptures",
-        (),
+        "stock_recruit",
+        ("site", "brood_year"),
         (
-            RELEASE_ID,
-            _optional(TRAP),
-            replace(
-                FISH_COUNTED,
-                aliases=(*_headers("recaptured total_recaptured number_recaptured"), *FISH_COUNTED.aliases),
-            ),
-            _optional(replace(DAY, aliases=("recapture_date", "date_recaptured", *DAY.aliases))),
-            _optional(SPECIES),
-            RECORD_ID,
+            _year("brood_year"),
+            replace(_amount("spawners"), blank=True),
+            replace(_amount("outmigrants"), blank=True),
+            _optional(SITE),
+            _optional(_amount("cv", high=5)),
+            _optional(Column("method", "name", choices=METHODS)),
         ),
     ),
-    Schema("released_fish", (), (RELEASE_ID, replace(_amount("fork_length_mm", "fork_length"), blank=True))),
     Schema(
         "yearling_cutoffs",
         ("stream", "month", "day"),
@@ -397,18 +335,18 @@ DAILY = _tables(
             STREAM,
             MONTH,
             Column("day", "integer", low=1, high=31),
-            _amount("cutoff_mm", "cutoff"),
+            _amount("cutoff_mm"),
         ),
     ),
 )
 # What the data stage keeps of the daily records, for capture=delayed. No user gives these.
 BY_DAY = _tables(
-    Schema("catch_days", ("site", "date"), (TRAP, DATE, _amount("count"), _amount("hours_fished"))),
+    Schema("catch_days", ("site", "date"), (SITE, DATE, _amount("count"), _amount("hours_fished"))),
     Schema(
         "marked_fish",
         ("site", "release_id", "caught_on"),
         (
-            TRAP,
+            SITE,
             RELEASE_ID,
             DATE,
             _fish("released"),
@@ -424,15 +362,17 @@ SCHEMAS = PREPARED | DAILY
 AS_READ = SCHEMAS | _tables(replace(PREPARED["catch"], columns=(*PREPARED["catch"].columns, *WHICH_FISH, STATUS)))
 
 
+def with_new_columns(name: str, stored: pl.DataFrame) -> pl.DataFrame:
+    """An earlier release's table lacks the newer optional columns, which count as empty."""
+    if name not in STORED:
+        return stored
+    lacking = {column: kind for column, kind in STORED[name].dtypes.items() if column not in stored.columns}
+    whole = stored.with_columns(pl.lit(None, kind).alias(column) for column, kind in lacking.items())
+    return whole.select(*STORED[name].dtypes, pl.exclude(*STORED[name].dtypes))
+
+
 def complete(tables: Tables) -> dict[str, pl.DataFrame]:
-    """All the tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream.
-
-    Args:
-        tables: Frames by table name, with the columns of docs/inputs.md.
-
-    Examples:
-        >>> complete({"catch": catch, "trials": trials})
-    """
+    """All the tables, typed and sorted. One that was not given is empty, and an unlisted site is its own stream."""
     whole = {
         name: schema.conform(tables[name]) if name in tables else schema.empty() for name, schema in PREPARED.items()
     }

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import yaml
 
 from springrun.config.priors import FLAT, Priors, as_stan_data
+from springrun.config.yaml_files import read_yaml
 from springrun.inference.engines import choose_engine
 from springrun.inference.predictor import Predictor
 from springrun.inference.programs import Program
@@ -140,7 +140,7 @@ def _flattened(prior: Mapping[str, float]) -> dict[str, float]:
 def with_stand_ins(priors: Priors, group: str) -> tuple[Priors, list[str]]:
     """With a proper prior in place of each flat one, and those in words."""
     own = Workspace.find().conf / STAND_INS
-    stated = yaml.safe_load((own if own.is_file() else bundled("conf") / STAND_INS).read_text(encoding="utf-8"))
+    stated = read_yaml(own if own.is_file() else bundled("conf") / STAND_INS)
     used = {
         name: prior
         for name, prior in stated.get(group, {}).items()

@@ -10,7 +10,7 @@ from springrun import __version__
 from springrun.config.schema import Config
 from springrun.config.site_names import codes_by_name, with_site_codes
 from springrun.data.datasets import load_dataset
-from springrun.data.schemas import STORED
+from springrun.data.schemas import STORED, with_new_columns
 from springrun.errors import MissingInputs
 from springrun.files import sha256
 from springrun.inference.engines import choose_engine
@@ -153,8 +153,7 @@ def _input_table(data: StageFolder, name: str) -> pl.DataFrame:
     empty = STORED[name].empty()
     if name not in data.manifest.tables:
         return empty
-    frame = data.table(name)
-    return frame.with_columns(pl.lit(None, c.dtype).alias(c.name) for c in empty if c.name not in frame.columns)
+    return with_new_columns(name, data.table(name))
 
 
 def _actual_hashes(upstream: Mapping[str, StageFolder]) -> list[str]:
@@ -164,4 +163,9 @@ def _actual_hashes(upstream: Mapping[str, StageFolder]) -> list[str]:
 
 def all_code() -> list[bytes]:
     """The manifest has the hashes of the models' own programs."""
-    return [path.read_bytes() for path in sorted([*PACKAGE.rglob("*.py"), *bundled("stan").glob("fast/*.stan")])]
+    return [
+        path.read_bytes()
+        for path in sorted(
+            [*PACKAGE.rglob("*.py"), *bundled("stan").glob("fast/*.stan"), *bundled("conf").glob("layouts/*.yaml")]
+        )
+    ]

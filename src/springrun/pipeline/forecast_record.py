@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from springrun.config.schema import Config
-from springrun.data.schemas import Tables
+from springrun.data.schemas import Tables, with_new_columns
 from springrun.errors import SpringrunError
 from springrun.files import json_bytes, sha256, slug, write_atomically
 from springrun.jobs.job import content_key
@@ -192,7 +192,7 @@ def stored_tables(folder: Path, issued: Issued) -> Tables | None:
     files = {name: _table_file(folder, digest) for name, digest in issued.tables.items()}
     if not files or not all(path.is_file() and sha256(path) == issued.tables[name] for name, path in files.items()):
         return None
-    return {name: pl.read_parquet(path.read_bytes()) for name, path in files.items()}
+    return {name: with_new_columns(name, pl.read_parquet(path.read_bytes())) for name, path in files.items()}
 
 
 def week_by_week(record: list[Issued]) -> pl.DataFrame:

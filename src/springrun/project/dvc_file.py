@@ -6,10 +6,9 @@ from typing import Any
 import yaml
 
 from springrun.code_graph import imported_files
-from springrun.config.compose import SAFE_LOADER
 from springrun.config.priors import StanModel
 from springrun.config.schema import Config
-from springrun.errors import SpringrunError
+from springrun.config.yaml_files import read_yaml
 from springrun.files import write_atomically
 from springrun.inference.programs import Program
 from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, Stage, with_needs
@@ -55,7 +54,11 @@ def _input_tables(stage: Stage) -> list[str]:
 
 def _entry(stage: Stage, with_code: bool) -> dict[str, Any]:
     if stage.name == "data":
-        deps, params, outs = ["${dataset.path}", "${dvc.data}", "pins"], [*stage.keys], ["data/raw", _folder("data")]
+        deps, params, outs = (
+            ["${dataset.path}", "${dvc.data}", "pins", "conf/layouts"],
+            [*stage.keys],
+            ["data/raw", _folder("data")],
+        )
     else:
         deps = _input_tables(stage) + [_folder(need) for need in stage.needs if need in DEFAULT_STAGES]
         params, outs = ["dataset.name", *stage.keys], [_folder(stage.name)]
@@ -98,13 +101,6 @@ def study_dvc_text(names: list[str], config: Config) -> str:
     entries["data"]["outs"].insert(0, "data/raw")
     metrics = [f"{_folder(stage.name)}/metrics.json" for stage in stages if stage.run]
     return HEADER + yaml.safe_dump({"stages": entries, "metrics": metrics}, sort_keys=False)
-
-
-def read_yaml(path: Path) -> Any:
-    try:
-        return yaml.load(path.read_text(encoding="utf-8"), SAFE_LOADER) if path.is_file() else None
-    except yaml.YAMLError as error:
-        raise SpringrunError(f"{path} is not valid YAML: {error}") from None
 
 
 def write_dvc_file(path: Path, content: Any) -> None:

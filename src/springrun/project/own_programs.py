@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 
 from springrun.config.schema import Config
+from springrun.config.yaml_files import read_yaml
 from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
 from springrun.pipeline.programs import chosen_programs
 from springrun.pipeline.stages import STAGES
-from springrun.project.dvc_file import SOURCE, packaged_files, read_yaml, write_dvc_file
+from springrun.project.dvc_file import SOURCE, packaged_files, write_dvc_file
 from springrun.results.stage import Stage
 from springrun.workspace import Workspace
 

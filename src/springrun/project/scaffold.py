@@ -15,7 +15,7 @@ from springrun.workspace import bundled
 
 NOT_IN_TEMPLATES = (
     *("mean_hours_fished", "standardized_flow", "source", "adipose_fin", "fish_origin", "mark", "include"),
-    *("record_id", "interpolated", "started", "test_days"),
+    *("record_id", "interpolated", "started", "test_days", "doubts", "weeks_late"),
 )
 GIT_IGNORE = """\
 /.springrun/

@@ -7,6 +7,7 @@ import polars as pl
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from springrun.config.yaml_files import checked_text
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
 from springrun.models.registry import all_stages
@@ -69,7 +70,7 @@ class Study(BaseModel):
     @classmethod
     def read(cls, root: Path) -> "Study":
         try:
-            return cls.model_validate(yaml.safe_load((root / STUDY_FILE).read_text(encoding="utf-8")))
+            return cls.model_validate(yaml.safe_load(checked_text(root / STUDY_FILE)))
         except (yaml.YAMLError, ValidationError) as error:
             raise SpringrunError(f"{root / STUDY_FILE} has a problem: {error}") from None
 

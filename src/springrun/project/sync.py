@@ -7,6 +7,7 @@ import yaml
 
 from springrun.config import synced
 from springrun.config.compose import params_text, read_params, with_dates_quoted
+from springrun.config.yaml_files import checked_text
 from springrun.data.sources import pins
 from springrun.errors import SpringrunError
 from springrun.files import write_atomically
@@ -14,6 +15,8 @@ from springrun.project.dvc_file import SOURCE, add_new_stages, dvc_text, study_d
 from springrun.project.own_programs import watch_programs
 from springrun.project.study import Study
 from springrun.workspace import STUDY_FILE, Workspace
+
+LAYOUTS_README = "Your own file layouts go here, and add to the packaged ones. docs/inputs.md shows one.\n"
 
 
 def sync_workspace(workspace: Workspace, overrides: list[str]) -> list[str]:
@@ -27,6 +30,7 @@ def sync_workspace(workspace: Workspace, overrides: list[str]) -> list[str]:
     write_atomically(conf / f"{synced.NAME}.yaml", synced.synced_text(overrides, conf).encode())
     _start_experiments_from_synced(root / ".dvc/config")
     _ensure_pins(root)
+    _ensure_layouts(conf)
     lines = [f"`dvc exp run` will not keep {item}." for item in synced.lost_by_experiments(overrides, conf)]
     if (root / SOURCE).is_dir():
         write_atomically(root / "dvc.yaml", dvc_text(with_code=True).encode())
@@ -52,6 +56,12 @@ def _ensure_pins(root: Path) -> None:
         write_atomically(root / pins.FOLDER / "README.md", pins.README.encode())
 
 
+def _ensure_layouts(conf: Path) -> None:
+    """DVC watches this folder, and an earlier release's workspace lacks it."""
+    if not (conf / "layouts").exists():
+        write_atomically(conf / "layouts/README.md", LAYOUTS_README.encode())
+
+
 def _start_experiments_from_synced(dvc_config: Path) -> None:
     """For a workspace that an earlier release made. One that names a config of its own is left alone."""
     if not dvc_config.is_file():
@@ -65,7 +75,7 @@ def _start_experiments_from_synced(dvc_config: Path) -> None:
 def mend_params(path: Path) -> bool:
     """Quote the bare dates of a params.yaml, and change nothing else. Returns whether there were any."""
     try:
-        text = path.read_bytes().decode()
+        text = checked_text(path).decode()
         mended = with_dates_quoted(text)
     except (yaml.YAMLError, UnicodeDecodeError) as error:
         raise SpringrunError(f"{path.name} is not valid YAML: {error}") from None

@@ -1,18 +1,20 @@
 """Starting a model variant: a copy of a Stan program, and the settings that select it."""
 
 import re
+from pathlib import Path
 
 from springrun.config.compose import load_config
+from springrun.config.yaml_files import read_yaml
 from springrun.errors import SpringrunError, suggest
 from springrun.files import write_atomically
 from springrun.inference.definition import Definition
 from springrun.pipeline.stages import STAGES
-from springrun.project.dvc_file import read_yaml
 from springrun.project.own_programs import watch_programs
 from springrun.workspace import Workspace, bundled
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,59}")
-NOT_TEXT_IN_YAML = {"null", "true", "false", "yes", "no", "on", "off", "nan", "inf"}
+NOT_TEXT_IN_YAML = {"null", "true", "false", "yes", "no", "on", "off", "nan", "inf", "y", "n"}
+NOT_A_FILE_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 SCORED_BY = {"joint": "stock_recruit stock_recruit=joint", "forecast": "hindcast"}  # the rest, by their own stages
 
 
@@ -24,14 +26,20 @@ def make_variant(workspace: Workspace, model: str, name: str, base: str | None =
     definition, root = _definition(model), workspace.programs_root
     if not (root / "conf/config.yaml").is_file():
         raise SpringrunError("This is not a workspace. Make one with `springrun init DIR`.")
-    if not NAME.fullmatch(name) or name.lower() in NOT_TEXT_IN_YAML:
+    if not NAME.fullmatch(name) or name.lower() in NOT_TEXT_IN_YAML or NOT_A_FILE_ON_WINDOWS.fullmatch(name):
         raise SpringrunError(f"A variant cannot be called '{name}'. Use letters, digits and _, as in heavy_tails.")
     group, program_file = definition.group, f"stan/{name}.stan"
     settings_file = f"conf/{group}/{name}.yaml"
     for file in (program_file, settings_file):
-        if (root / file).exists() or (bundled("stan").parent / file).exists():
+        # Windows and macOS take names that differ only in case for one file.
+        beside = [
+            other.name.lower() for top in (root, bundled("stan").parent) for other in (top / file).parent.glob("*")
+        ]
+        if Path(file).name.lower() in beside:
             raise SpringrunError(f"{file} is taken. Choose another name.")
     base = base or _default_option(workspace, group)
+    if not NAME.fullmatch(base):
+        raise SpringrunError(f"--from takes the name of an option in conf/{group}/, and '{base}' is none.")
     program = definition.program(getattr(load_config(f"{group}={base}"), group))
     header = f"// A variant of {program.file}, with its includes in place. {group}={name} selects it.\n"
     write_atomically(root / program_file, (header + program.source).encode())

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from springrun.data.problems import COUNTS_DAYS_APART, OUTSIDE_WINDOW, PARTLY_CLIPPED, UNREAD_COLUMN
+
 AT_LEAST, NO_RECAPTURES, NO_TRIALS, CAP = "at_least", "no_recaptures", "no_trials", "cap"
 OUTLYING_TRIAL, EXTREME_EFFORT, MOSTLY_FILLED, POOR_FIT = (
     "outlying_trial",
@@ -11,7 +13,7 @@ OUTLYING_TRIAL, EXTREME_EFFORT, MOSTLY_FILLED, POOR_FIT = (
     "mostly_filled",
     "poor_fit",
 )
-EARLIER_DOUBTS = "earlier_doubts"
+EARLIER_DOUBTS, SPOILED_TRIAL = "earlier_doubts", "spoiled_trial"
 BORROWED_SHARE, BORROWED_LENGTHS, WEAK_SHARE = "borrowed_share", "borrowed_lengths", "weak_share"
 HINDSIGHT, ALL_RUNS = "hindsight", "all_runs"
 FRY_SURVIVAL, DOUBTFUL_ROUTE, LACKS_TRIBUTARY = "fry_survival", "doubtful_route", "lacks_tributary"
@@ -19,16 +21,26 @@ NO_CATCH_YET, UNSTABLE_MEAN = "no_catch_yet", "unstable_mean"
 MISSED_PEAK, FILLED = "missed_peak", "filled"
 OVER_EGGS, NEAR_EGGS, FAILS_RETURNS, OVER_RETURNS = "over_eggs", "near_eggs", "fails_returns", "over_returns"
 
+OF_THE_INPUTS = {  # as the end of a sentence about one season
+    UNREAD_COLUMN: "its files have a column of codes that is not read, and may change which fish count",
+    PARTLY_CLIPPED: "it may count unclipped hatchery fish, since dataset.daily.clip_rate is not set",
+    COUNTS_DAYS_APART: "its counts are days apart with no hours, and the days between are taken as not fished",
+}
 MEANINGS = {
     AT_LEAST: "The data give only a lower bound. It is in no sum.",
     NO_RECAPTURES: "No marked fish was recaptured that season.",
     NO_TRIALS: "The season has no efficiency trial of its own. Such totals are typically off 1.7-fold, either way.",
     CAP: "A cap on weekly abundance holds it down.",
     OUTLYING_TRIAL: "It rests on one trial that is far from the season's others.",
+    SPOILED_TRIAL: "A trial probably lost its fish, so its week rests mostly on the season's other trials.",
     EXTREME_EFFORT: "It rests on a week whose hours are far from the usual.",
     MOSTLY_FILLED: "Most of its weeks, or of its fish, were not sampled.",
     MISSED_PEAK: "The trap fished through under half of its usual run, so its total counts for less.",
     POOR_FIT: "The model cannot reproduce the catch.",
+    OUTSIDE_WINDOW: "Much of the season's catch is outside the season window, and is not in the total.",
+    UNREAD_COLUMN: "An input file has a column of codes that is not read, and may change which fish count.",
+    PARTLY_CLIPPED: "Clipped fish were caught, and any unclipped ones from the same hatchery count as wild.",
+    COUNTS_DAYS_APART: "Counts are days apart with no hours, and the days between are taken as not fished.",
     UNSTABLE_MEAN: "A few draws decide its mean or CV, so that is left empty. Its median and intervals hold.",
     EARLIER_DOUBTS: "Some of the earlier seasons that it learns from are doubtful.",
     BORROWED_SHARE: "The spring-run share comes from another trap's genotypes, or from other weeks or seasons.",
@@ -53,6 +65,7 @@ OF_THE_SEASON = (
     NO_TRIALS,
     CAP,
     OUTLYING_TRIAL,
+    SPOILED_TRIAL,
     EXTREME_EFFORT,
     MOSTLY_FILLED,
     MISSED_PEAK,

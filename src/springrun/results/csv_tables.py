@@ -24,8 +24,16 @@ def normalise(frame: pl.DataFrame, rounded: bool) -> pl.DataFrame:
 
 
 def to_csv(frame: pl.DataFrame) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_csv` takes off."""
-    return frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1")).write_csv().encode()
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_csv` takes off.
+
+    That holds for a header too, since a user's name for a covariate or a site may be one.
+    """
+    guarded = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
+    return guarded.rename(_guarded).write_csv().encode()
+
+
+def _guarded(header: str) -> str:
+    return re.sub(_FORMULA, r"'\1", header)
 
 
 def read_csv(path: Path, columns: Mapping[str, str]) -> pl.DataFrame:
@@ -33,7 +41,10 @@ def read_csv(path: Path, columns: Mapping[str, str]) -> pl.DataFrame:
 
 
 def parse_csv(content: bytes, columns: Mapping[str, str]) -> pl.DataFrame:
-    frame = pl.read_csv(io.BytesIO(content), schema_overrides={name: TYPES[kind] for name, kind in columns.items()})
+    # An earlier release wrote its headers as they are.
+    types = {header: TYPES[kind] for name, kind in columns.items() for header in (name, _guarded(name))}
+    frame = pl.read_csv(io.BytesIO(content), schema_overrides=types)
+    frame = frame.rename({_guarded(name): name for name in columns if name not in frame.columns}, strict=False)
     return frame.with_columns(pl.col(pl.String).str.replace("^'" + _FORMULA[1:], "$1"))
 
 
@@ -56,7 +67,7 @@ def to_markdown(frame: pl.DataFrame) -> bytes:
     def cell(column: str, value: object) -> str:
         return re.sub(r"([\\|<>*`\[\]&])", r"\\\1", display(column, value))
 
-    lines = [frame.columns, ["---"] * frame.width]
+    lines = [[cell(name, name) for name in frame.columns], ["---"] * frame.width]
     lines += [[cell(*item) for item in row.items()] for row in frame.iter_rows(named=True)]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines).encode()
 

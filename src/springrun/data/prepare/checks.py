@@ -13,7 +13,7 @@ from springrun.errors import suggest
 col = pl.col
 _BETA_TOO_WIDE = (col("sd") > 0) & (col("sd") ** 2 >= col("mean") * (1 - col("mean")))
 SITE_LEADERS = ("catch", "daily_catch", "outmigrants")  # the tables that say which traps there are
-MAY_BE_EMPTY = (("gauges", "river_km"), ("releases", "site"))  # parts of a key
+MAY_BE_EMPTY = (("gauges", "river_km"), ("releases", "site"), ("stock_recruit", "site"))  # parts of a key
 RARER = 5  # a name with this many times fewer rows than a similar one may be a slip
 _SWAPPED = "Check whether the two columns are swapped."
 # table, column, the rows at fault, cause, remedy
@@ -31,6 +31,16 @@ RULES = [
         col("recaptured") > col("released"),
         "recaptured ({recaptured}) is more than released ({released}) at {site}, {date}",
         _SWAPPED,
+    ),
+    *(
+        (
+            table,
+            "share_passing",
+            col("recaptured") > col("released") * col("share_passing"),
+            "{recaptured} were recaptured, which is more than that share of the {released} released",
+            "Give the share of the marked fish that pass the trap, caught or not.",
+        )
+        for table in ("trials", "releases")
     ),
     (
         "catch",

@@ -5,6 +5,7 @@ import polars as pl
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season, week_column
 from springrun.data.prepare.filters import describe, sort_fish
+from springrun.data.prepare.visits import cone_share
 from springrun.data.problems import BadInput, Problem
 from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.data.sources.stations import FEATHER, GAUGE_KM_OF_SITE
@@ -26,10 +27,10 @@ def daily_sites(daily_catch: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def sorted_catch(tables: Tables, filters: DailyFilters) -> pl.DataFrame:
+def sorted_catch(tables: Tables, filters: DailyFilters, yearlings_count: bool = False) -> pl.DataFrame:
     streams = tables["sites"].select("site", "stream")
     fish = tables["daily_catch"].drop("stream").join(streams, on="site", how="left", maintain_order="left")
-    return sort_fish(fish, tables.get("yearling_cutoffs"), filters)
+    return sort_fish(fish, tables.get("yearling_cutoffs"), filters, yearlings_count)
 
 
 def kept_by_length(fish: pl.DataFrame) -> pl.DataFrame:
@@ -42,7 +43,9 @@ def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple
 
 def _yearling_notes(fish: pl.DataFrame, filters: DailyFilters) -> list[str]:
     if "cutoff_mm" not in fish.columns:
-        return ["There is no yearling_cutoffs table, so no fish were dropped as yearlings."] * filters.drop_yearlings
+        return [
+            "There is no yearling_cutoffs table, so no fish were dropped as yearlings by their length."
+        ] * filters.drop_yearlings
     counted, notes = fish.filter(col("removed_as").is_null()), []
     if (unmeasured := counted.filter(~(col("fork_length_mm") > 0).fill_null(False)))["count"].sum():
         dropped = unmeasured.select((col("count") * col("yearling")).sum()).item()
@@ -75,6 +78,7 @@ def days_of(
     else:
         days = days.with_columns(hours_fished=pl.lit(None, pl.Float64))
     days = _with_usual_hours(days, earlier, notes).sort("site", "date")
+    days = _with_half_cones(_with_days_covered(days, tables.get("trap_hours")), fish, tables.get("trap_hours"))
     return days.with_columns(col("count").fill_null(0)), notes
 
 
@@ -84,10 +88,45 @@ def summed_by_week(
     weeks = (
         by_week(days, season)
         .group_by(WEEK_KEY, maintain_order=True)
-        .agg(col("count").sum().round().cast(pl.Int64), col("hours_fished").sum().round(2))
+        .agg(
+            col("count").sum().round().cast(pl.Int64),
+            col("hours_fished").sum().round(2),
+            days_fished=col("days").sum().clip(upper_bound=7).round(2),
+        )
     )
     hours_given = "trap_hours" in tables and "from_visits" not in tables["trap_hours"].columns
     return weeks if earlier is None or hours_given else _keeping_same_samples(weeks, earlier, notes)
+
+
+def _with_days_covered(days: pl.DataFrame, trap_hours: pl.DataFrame | None) -> pl.DataFrame:
+    """Adds the `days` that each record covers: one, or more where the trap fished on since an earlier day.
+
+    A short day still counts as one, since marked fish meet the same hours off as the wild ones do.
+    """
+    since_last = col("date").diff().dt.total_days().over("site").fill_null(1)
+    a_days_hours = col("hours_fished").filter(since_last == 1).median().over("site").fill_null(24).clip(lower_bound=24)
+    by_hours = pl.min_horizontal((col("hours_fished") / a_days_hours).round(), since_last)
+    if trap_hours is None or "days" not in trap_hours.columns:
+        return days.with_columns(days=by_hours.clip(lower_bound=1))
+    by_visits = days.join(
+        trap_hours.select("site", "date", "days"), on=["site", "date"], how="left", maintain_order="left"
+    )
+    return by_visits.with_columns(days=pl.coalesce(col("days").round(), by_hours).clip(lower_bound=1))
+
+
+def _with_half_cones(days: pl.DataFrame, fish: pl.DataFrame, trap_hours: pl.DataFrame | None) -> pl.DataFrame:
+    """For a day that the catch or the hours flag as half cone. The visits' own flags are in their hours already."""
+    flagged = [
+        rows
+        for rows in (trap_hours, fish)
+        if rows is not None and "half_cone" in rows.columns and rows["half_cone"].any()
+    ]
+    by_visits = trap_hours is not None and "halved" in trap_hours.columns and trap_hours["halved"].any()
+    if not flagged or by_visits:
+        return days
+    shares = flagged[0].group_by("site", "date").agg(share=cone_share().mean())
+    both = days.join(shares, on=["site", "date"], how="left", maintain_order="left")
+    return both.with_columns(col("hours_fished") * col("share").fill_null(1.0)).drop("share")
 
 
 def _with_hours(
@@ -141,7 +180,9 @@ def _keeping_same_samples(weeks: pl.DataFrame, earlier: pl.DataFrame, notes: lis
     both = weeks.join(same, on=[*WEEK_KEY, "count"], how="left", maintain_order="left")
     if differ := both.filter((col("hours_fished") / col("their_hours")).log().abs() > 0.1).height:
         notes.append(f"{differ:,} weeks have the dataset's count but hours over 10% from its. The dataset's stand.")
-    return both.select(*WEEK_KEY, "count", hours_fished=pl.when("known").then("their_hours").otherwise("hours_fished"))
+    return both.select(
+        *WEEK_KEY, "count", "days_fished", hours_fished=pl.when("known").then("their_hours").otherwise("hours_fished")
+    )
 
 
 def _refuse_catch_without_fishing(days: pl.DataFrame, hours: pl.DataFrame) -> None:

@@ -11,7 +11,6 @@ import polars as pl
 from springrun.data.reading.exports import OPEN_SEASON, programme_of
 
 col = pl.col
-SAYS_NO_FISH = r"no fish"
 MOST_ARRIVE_WITHIN = 2  # days from a release
 SAME_SEASON = timedelta(days=180)  # a file of recaptures may begin with releases that had none
 
@@ -30,7 +29,7 @@ def catch_not_entered(visits: pl.DataFrame, catch: pl.DataFrame) -> pl.Series:
     within = numbered.join(spans, on="site").filter(col("date").is_between("first", "last"))
     days = numbered.with_columns(covered=col("at").is_in(within["at"].to_list())).sort("site", "date", "at")
     days = days.with_columns(stretch=pl.struct("site", "covered").rle_id())
-    may_have_had_fish = col("is_sample") & ~col("fish_processed").str.contains(SAYS_NO_FISH).fill_null(False)
+    may_have_had_fish = col("is_sample") & col("fish_processed").ne_missing("no fish")
     days = days.with_columns(unknown=~col("covered") & may_have_had_fish.any().over("stretch"))
     return days.sort("at")["unknown"]
 

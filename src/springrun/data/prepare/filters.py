@@ -1,14 +1,16 @@
 """Which of the fish in a catch table count: the wanted species and runs, unmarked, and young of the year."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 
 import polars as pl
 
 from springrun.config.inputs import DailyFilters
+from springrun.data.calendar import week_column
 from springrun.data.prepare.lengths import with_cutoffs
 from springrun.data.prepare.species import is_species
-from springrun.data.problems import Problem
+from springrun.data.problems import PARTLY_CLIPPED, Problem
 from springrun.data.schemas import WEEK_KEY, WHICH_FISH
 
 col = pl.col
@@ -21,29 +23,16 @@ OTHER_SPECIES, CLIPPED, MARKED, OTHER_RUN, YEARLING = (
 )
 ADULT = "adults"
 NO_RELEASE = ("0", "255", "none", "no", "not applicable")  # CAMP databases write 0 or 255 for an unmarked fish
-NO_MARK = r"^(0|n|no|f|false|u|um|none|no marks?|not marked|unmarked|unclipped|unknown|not recorded|not applicable.*)$"
-ADIPOSE_MARK = r"adipose|^ad\b|^ad.?clip"
-NO_RUN = ("not recorded", "not provided", "unknown", "mixed", "not applicable", "not applicable (n/a)")
-RUN_CODES = {
-    "s": "spring",
-    "sr": "spring",
-    "f": "fall",
-    "fr": "fall",
-    "w": "winter",
-    "wr": "winter",
-    "lf": "late fall",
-    "lfr": "late fall",
-}
+NO_RUN = ("not recorded", "unknown", "mixed")
+NEARLY_ALL = 0.9  # of the fish
+USUAL_CLIP_RATE = 0.25  # of California's fall-run hatchery fish
+MATERIAL = 0.05  # of the fish that count
 
 
 def of_species(fish: pl.DataFrame, wanted: list[str]) -> pl.Expr:
     """True too for a fish whose species is not given."""
     names = [name for name in fish["species"].drop_nulls().unique() if any(is_species(name, own) for own in wanted)]
     return col("species").is_in(names).fill_null(True)
-
-
-def _plain_run() -> pl.Expr:
-    return col("run").str.replace_all("[-_]", " ").str.replace(r"( run)?( chinook)?( salmon)?$", "").replace(RUN_CODES)
 
 
 def _is_tally(fish: pl.DataFrame) -> pl.Expr:
@@ -65,40 +54,58 @@ def _run_share(fish: pl.DataFrame, runs: list[str] | None) -> pl.Expr:
     return pl.when(_is_tally(fish) & ~wanted).then(pl.coalesce(*shares, 0.0)).otherwise(1.0)
 
 
-def _removed_as(fish: pl.DataFrame, filters: DailyFilters) -> pl.Expr:
-    has_mark = ~col("mark").str.contains(NO_MARK)
-    adipose_mark = col("mark").str.contains(ADIPOSE_MARK)
+def _removed_as(fish: pl.DataFrame, filters: DailyFilters, yearlings_count: bool) -> pl.Expr:
     clipped = pl.any_horizontal(
-        "adipose_clipped", col("adipose_fin") == "clipped", col("fish_origin") == "hatchery", has_mark & adipose_mark
+        "adipose_clipped", col("adipose_fin") == "clipped", col("fish_origin") == "hatchery", col("mark") == "adipose"
     )
     exempt = col("stream").is_in(filters.keep_clipped_in).fill_null(False) | col("site").is_in(filters.keep_clipped_in)
-    marked = pl.any_horizontal("recapture", has_mark & ~adipose_mark, ~col("release_id").is_in(NO_RELEASE))
+    marked = pl.any_horizontal("recapture", col("mark") == "other", ~col("release_id").is_in(NO_RELEASE))
     reasons = {
         OTHER_SPECIES: ~of_species(fish, filters.species),
-        ADULT: col("life_stage").str.starts_with("adult") if "life_stage" in fish.columns else pl.lit(False),
+        ADULT: col("life_stage") == "adult",
         CLIPPED: clipped & ~exempt & filters.drop_clipped,
         MARKED: marked & filters.drop_marked,
         OTHER_RUN: ~col("run").is_in(filters.runs or []).fill_null(False)
         & (filters.runs is not None)
         & ~_is_tally(fish),
+        YEARLING: (col("life_stage") == "yearling") & filters.drop_yearlings & (not yearlings_count),
     }
     return pl.coalesce(pl.when(applies).then(pl.lit(reason)) for reason, applies in reasons.items())
 
 
-def sort_fish(fish: pl.DataFrame, cutoffs: pl.DataFrame | None, filters: DailyFilters) -> pl.DataFrame:
-    """For rows of catch with their stream. Adds `removed_as`, and `kept`: how many of the row's fish count."""
+def sort_fish(
+    fish: pl.DataFrame, cutoffs: pl.DataFrame | None, filters: DailyFilters, yearlings_count: bool = False
+) -> pl.DataFrame:
+    """For rows of catch with their stream. Adds `removed_as`, and `kept`: how many of the row's fish count.
+
+    `yearlings_count` is for a stock that leaves as yearlings, whose label is then no reason to drop a fish.
+    """
     fish = pl.concat(
         [fish, pl.DataFrame(schema={column.name: column.dtype for column in WHICH_FISH})], how="diagonal_relaxed"
     )
-    fish = fish.with_columns(run=_plain_run())
-    fish = fish.with_columns(removed_as=_removed_as(fish, filters))
+    fish = fish.with_columns(removed_as=_removed_as(fish, filters, yearlings_count))
     fish, yearling = fish.with_columns(of_the_run=_run_share(fish, filters.runs)), pl.lit(0.0)
     if filters.drop_yearlings and cutoffs is not None:
         fish, yearling = with_cutoffs(fish, cutoffs), _yearling_share(filters)
     fish = fish.with_columns(
         yearling=pl.when(col("removed_as").is_null()).then(yearling * col("of_the_run")).otherwise(0.0)
     )
-    return fish.with_columns(kept=col("count") * col("removed_as").is_null() * (col("of_the_run") - col("yearling")))
+    fish = fish.with_columns(kept=col("count") * col("removed_as").is_null() * (col("of_the_run") - col("yearling")))
+    return _without_unclipped_hatchery_fish(fish, filters)
+
+
+def _without_unclipped_hatchery_fish(fish: pl.DataFrame, filters: DailyFilters) -> pl.DataFrame:
+    """Each clipped fish stands for 1 / clip_rate - 1 unclipped ones. They come off its week's fish, which add up better
+    than a day's do. Adds `unclipped`: how many of the row's fish that takes.
+    """
+    if filters.clip_rate in (None, 1):
+        return fish.with_columns(unclipped=0.0)
+    week = (col("date").dt.year(), week_column(col("date"))) if "date" in fish.columns else ("run_year", "week")
+    of_a_wanted_run = col("run").is_in([*filters.runs, *NO_RUN]).fill_null(True) if filters.runs else pl.lit(True)
+    clipped = (col("count") * ((col("removed_as") == CLIPPED) & of_a_wanted_run)).sum()
+    share = (clipped * (1 / filters.clip_rate - 1) / col("kept").sum()).fill_nan(0).clip(upper_bound=1)
+    fish = fish.with_columns(unclipped=col("kept") * share.over("site", *week))
+    return fish.with_columns(col("kept") - col("unclipped"))
 
 
 def _yearling_share(filters: DailyFilters) -> pl.Expr:
@@ -126,6 +133,7 @@ def describe(fish: pl.DataFrame, what: str) -> list[str]:
     ):
         removed[OTHER_RUN] = removed.get(OTHER_RUN, 0) + round(tallied)
     kept, yearlings = fish.select(col("kept").sum(), (col("count") * col("yearling")).sum()).row(0)
+    yearlings += removed.get(YEARLING, 0)
     others = "".join(
         f", {removed[reason]:,} as {reason}"
         for reason in (OTHER_SPECIES, ADULT, MARKED, OTHER_RUN)
@@ -135,6 +143,8 @@ def describe(fish: pl.DataFrame, what: str) -> list[str]:
         f"{what} holds {fish['count'].sum():,} fish: {kept:,.0f} kept, {removed.get(CLIPPED, 0):,} dropped as clipped"
         f"{others} and {yearlings:,.0f} as yearlings. {fish['count'].null_count():,} rows have no count."
     ]
+    if unclipped := fish["unclipped"].sum():
+        notes.append(f"By dataset.daily.clip_rate, {unclipped:,.0f} unclipped fish are dropped as the hatchery's too.")
     if OTHER_SPECIES in removed:
         species = _tally(fish.filter(removed_as=OTHER_SPECIES), "species", "count")
         notes.append(f"The other species are: {species}. dataset.daily.species chooses which count.")
@@ -173,12 +183,32 @@ def doubts(fish: pl.DataFrame, filters: DailyFilters) -> Iterator[Problem]:
             )
     if named.height and (unnamed := caught.filter(col("species").is_null())).height:
         yield _at(unnamed, f"{unnamed['count'].sum():,} fish have no species, and are counted", "Name them.", "species")
-    if "life_stage" in fish.columns and (old := caught.filter(col("kept") > 0, life_stage="yearling")).height:
-        cause = f"{old['count'].sum():,} fish are recorded as yearlings, and are counted"
-        yield _at(old, cause, "Yearlings are told by length: see yearling_cutoffs in docs/inputs.md.", "life_stage")
-    if (marked := caught.filter(removed_as=MARKED))["count"].sum() > caught["count"].sum() / 2:
-        remedy = "If these were marked after their capture, set dataset.daily.drop_marked=false."
-        yield _at(marked, "most fish are dropped as marked or recaptured", remedy, None)
+    yield from _of_the_filters(
+        caught.filter(~col("removed_as").is_in([OTHER_SPECIES, ADULT]).fill_null(False)), filters
+    )
+
+
+def _of_the_filters(fish: pl.DataFrame, filters: DailyFilters) -> Iterator[Problem]:
+    """For the young of the wanted species. A filter that keeps none of them, or nearly none, is more likely a slip."""
+    every, kept = int(fish["count"].sum()), float(fish["kept"].sum())
+    old, clipped, marked = (fish.filter(removed_as=reason) for reason in (YEARLING, CLIPPED, MARKED))
+    if_marked_later = "If these were marked after their capture, set dataset.daily.drop_marked=false."
+    if old.height and int(old["count"].sum()) > NEARLY_ALL * (kept + int(old["count"].sum())):
+        remedy = "If this stock leaves as yearlings, set season.years_since_spawning=2."
+        yield _at(old, "nearly every fish is a yearling, and yearlings are not counted", remedy, "life_stage", False)
+    elif every and not kept and filters.runs and not fish["run"].is_in(filters.runs).any():
+        cause = f"no fish is of the run {' or '.join(filters.runs)}; the runs are {_tally(fish, 'run', 'count')}"
+        yield _at(fish, cause, "Name yours in dataset.daily.runs.", "run", warning=False)
+    elif every and not kept:
+        reasons = _tally(fish.with_columns(col("removed_as").fill_null(YEARLING)), "removed_as", "count")
+        remedy = if_marked_later if marked.height else "dataset.daily has the filters."
+        yield _at(fish, f"every fish is dropped: {reasons}", remedy, None, warning=False)
+    elif int(marked["count"].sum()) > every / 2:
+        yield _at(marked, "most fish are dropped as marked or recaptured", if_marked_later, None)
+    if kept and filters.clip_rate is None and int(clipped["count"].sum()) * (1 / USUAL_CLIP_RATE - 1) > MATERIAL * kept:
+        cause = f"{clipped['count'].sum():,} clipped fish are dropped, but any unclipped hatchery fish count as wild"
+        remedy = "Set dataset.daily.clip_rate to the share that the hatchery clips: often 0.25, and 1 if it clips all."
+        yield replace(_at(clipped, cause, remedy, None), caution=PARTLY_CLIPPED)
 
 
 def _at(rows: pl.DataFrame, cause: str, remedy: str, column: str | None, warning: bool = True) -> Problem:

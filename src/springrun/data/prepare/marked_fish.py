@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from springrun.data.calendar import week_column
-from springrun.data.problems import listed
-from springrun.data.schemas import BY_DAY, Tables
+from springrun.data.calendar import Season, week_column
+from springrun.data.prepare.daily import by_week
+from springrun.data.schemas import BY_DAY, WEEK_KEY, Tables
 
 col = pl.col
 SCHEMA = BY_DAY["marked_fish"]
 RELEASE = ["site", "release_id"]
-MANY_LATE = 0.05  # of a trap's recaptures
+MANY_LATE = 0.2  # of a trap's recaptures
 
 
 def marked_fish(releases: pl.DataFrame, recaptures: pl.DataFrame) -> pl.DataFrame:
@@ -38,11 +38,23 @@ def late_recaptures(tables: Tables) -> pl.DataFrame:
     return counts.with_columns(share_late=col("late") / col("recaptured")).sort("site")
 
 
-def advice_on_delays(tables: Tables) -> list[str]:
-    sites = late_recaptures(tables).filter(col("share_late") > MANY_LATE)
-    shares = [f"{row['share_late']:.0%} at {row['site']}" for row in sites.iter_rows(named=True)]
-    advice = (
-        f"Some recaptures came after their week of release: {listed(shares)}. The default model counts them in that "
-        "week. Try capture=delayed, which counts them when they passed."
+def with_weeks_late(tables: Tables, season: Season) -> pl.DataFrame:
+    """The trials with `weeks_late`, at the traps where many fish came back after their week of release.
+
+    It is the weeks from a trial's own to the one in which its fish passed, on average. A release that recaptured none
+    takes its trap's usual time. A value that was given stands.
+    """
+    slow = late_recaptures(tables).filter(col("share_late") > MANY_LATE)
+    fish = tables.get("marked_fish", SCHEMA.empty()).join(slow, on="site", how="semi")
+    travel = (col("caught_on") - col("date")).dt.total_days()
+    mean_travel = (travel * col("recaptured")).sum() / col("recaptured").sum()
+    releases = (
+        fish.with_columns(usual=mean_travel.over("site"))
+        .group_by(*RELEASE, "date", "released")
+        .agg(days=mean_travel.fill_nan(None).fill_null(col("usual").first()))
     )
-    return [advice] if shares else []
+    days_into_week = (col("date").dt.ordinal_day().cast(pl.Int64) - 1) % 7
+    passed = ((days_into_week + col("days")) * col("released")).sum() / col("released").sum()
+    weeks = by_week(releases, season).group_by(WEEK_KEY).agg(worked_out=((passed + 0.5) // 7).cast(pl.Int64))
+    trials = tables["trials"].join(weeks, on=WEEK_KEY, how="left", maintain_order="left")
+    return trials.with_columns(weeks_late=pl.coalesce("weeks_late", "worked_out")).drop("worked_out")

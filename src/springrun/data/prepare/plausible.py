@@ -4,12 +4,13 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from difflib import SequenceMatcher
 
 import polars as pl
 
-from springrun.data.problems import Problem
+from springrun.data.problems import COUNTS_DAYS_APART, Problem
 from springrun.data.schemas import Tables
 
 col = pl.col
@@ -75,7 +76,7 @@ def regular_gaps(daily_catch: pl.DataFrame) -> Iterator[Problem]:
     )
     cause = "{gaps} counts at {site} come days after the last, and each is taken as one day's catch"
     remedy = "If the trap fished on between visits, the total will be too high: add the visits table, or trap_hours."
-    return _warn(firsts, cause, remedy, "date")
+    return (replace(own, caution=COUNTS_DAYS_APART) for own in _warn(firsts, cause, remedy, "date"))
 
 
 def _odd_hours(frame: pl.DataFrame, hours_in_period: int) -> Iterator[Problem]:

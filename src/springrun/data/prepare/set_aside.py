@@ -11,7 +11,8 @@ from springrun.data.problems import Problem
 col = pl.col
 SET_ASIDE = "It is set aside."
 PLACE = ["_file", "_row"]
-DESCRIPTIVE = ("fork_length_mm", "origin")  # a fault in one of these costs only its cell, which is left empty
+# A fault in one of these costs only its cell, which is left empty.
+DESCRIPTIVE = ("fork_length_mm", "origin", "life_stage", "run", "status", "visit_type", "fish_processed")
 MOST_FAULTY = 0.2  # of a table's rows. With more, it is the layout that is wrong, and not some rows.
 ALWAYS_FEW = 50  # rows
 

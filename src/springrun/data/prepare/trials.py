@@ -34,6 +34,11 @@ def counted_releases(
     releases, recaptures = _wanted(
         _in_full(tables, "releases"), _in_full(tables, "recaptures"), species or ["chinook"], notes
     )
+    if "recaptures" in tables and tables["recaptures"].height:
+        _refuse(
+            releases.filter(col("release_id").is_null()).head(1), "this release has no id", "Its recaptures need one."
+        )
+    releases = releases.with_columns(col("release_id").fill_null(pl.format("{}, row {}", "_file", "_row")))
     if not traps and not releases["site"].count():
         traps = set(recaptures["site"].drop_nulls())
     if "released_fish" in tables:
@@ -41,6 +46,7 @@ def counted_releases(
     placed = with_sites(releases, recaptures if "recaptures" in tables else None, traps, notes)
     if "recaptures" in tables:
         recaptures = _within_test_days(without_strays(recaptures, releases, placed, traps, notes), placed, notes)
+        placed = _without_copied_totals(placed, releases, recaptures)
         first_day = own_catch["date"].min() if own_catch is not None and "date" in own_catch.columns else None
         placed = with_recaptures(placed, recaptures, traps, notes, [] if problems is None else problems, first_day)
     elif not placed["recaptured"].count():
@@ -53,6 +59,17 @@ def counted_releases(
         remedy,
     )
     return _finished(placed, tables.get("daily_catch"), notes), recaptures, notes
+
+
+def _without_copied_totals(placed: pl.DataFrame, releases: pl.DataFrame, recaptures: pl.DataFrame) -> pl.DataFrame:
+    """A release that names no trap and tests several has one total for them all, so only its rows can share it out.
+
+    A trap with no row of such a release then has none of its fish. With no rows at all, a total above 0 is unknown.
+    """
+    names_no_trap = col("release_id").is_in(releases.filter(col("site").is_null())["release_id"].to_list())
+    is_copied = names_no_trap & (pl.len().over("release_id") > 1) & (col("recaptured") > 0)
+    has_rows = col("release_id").is_in(recaptures["release_id"].unique().to_list())
+    return placed.with_columns(recaptured=pl.when(is_copied).then(pl.when(has_rows).then(0)).otherwise("recaptured"))
 
 
 def barren_seasons(trials: pl.DataFrame) -> list[str]:
@@ -148,6 +165,7 @@ def without_unknown_weeks(trials: pl.DataFrame, problems: list[Problem], notes: 
 def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
     measured = col("fork_length_mm") > 0
     length = (col("fork_length_mm") * col("released")).filter(measured).sum() / col("released").filter(measured).sum()
+    passing = col("share_passing").fill_null(1).dot("released") / col("released").sum()
     known = col("origin").filter(col("origin") != "unknown")
     origin = (
         pl.when(col("origin").n_unique() == 1)
@@ -164,5 +182,7 @@ def releases_by_week(releases: pl.DataFrame, season: Season) -> pl.DataFrame:
             col("^_(file|row)$").first(),
             fork_length_mm=length.fill_nan(None).round(2),
             origin=origin,
+            share_passing=pl.when(col("share_passing").count() > 0).then(passing.round(6)),
+            passing_sample=col("passing_sample").max(),
         )
     )

@@ -8,38 +8,46 @@ import polars as pl
 
 from springrun.data.prepare import status
 from springrun.data.prepare.entered import catch_not_entered
-from springrun.data.problems import Problem, listed
+from springrun.data.problems import listed
 
 col = pl.col
 CONE = ["site", "cone"]
 DAY = [*CONE, "date"]
-STARTS, ENDS = r"^(start|begin|set\b)", r"^(end|stop|pull)"
-PASSES_BY = r"drive.?by|service|clean|adjust"
-BOX_NOT_EMPTIED, FISH_NOT_COUNTED = r"left in|not a sampling", r"fish released"
 LONGEST_HOURS = 8 * 24  # a longer gap is a break in trapping that no visit recorded
 USUAL_HOURS = 24.0
 
 
-def _says(column: str, words: str) -> pl.Expr:
-    return col(column).str.contains(words).fill_null(False)
+def _says(column: str, *meanings: str) -> pl.Expr:
+    """conf/layouts/ turns each crew's words into these meanings."""
+    return col(column).is_in(meanings).fill_null(False)
 
 
-def catch_and_hours(
-    catch: pl.DataFrame, visits: pl.DataFrame, problems: list[Problem], notes: list[str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def cone_share() -> pl.Expr:
+    """A cone that is half screened off catches half as much, so its hours count as half."""
+    return pl.when(col("half_cone")).then(0.5).otherwise(1.0)
+
+
+def catch_and_hours(catch: pl.DataFrame, visits: pl.DataFrame, notes: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The catch that counts, and each site's hours by day. Hours are empty where no visit goes with a day's catch."""
-    problems += status.unknown_statuses(visits)
-    catch = catch.filter(~(_says("site", "release site$") & (col("count") == 0)))  # a crew's stop there, and no trap
+    catch = catch.filter(
+        ~(col("site").str.ends_with("release site") & (col("count") == 0))
+    )  # a crew's stop there, and no trap
     catch, visits = _on_common_cones(catch, visits.join(catch, on="site", how="semi", maintain_order="left"))
     visits = _with_hours(_with_fish(visits, catch), notes)
     visits = _without_unentered(visits, catch, notes)
     samples = visits.filter("is_sample", ~col("discarded"))
     catch = _without_discarded(catch, visits, samples, notes)
-    if hampered := samples.filter(_says("status", status.HAMPERED)).height:
+    if hampered := samples.filter(_says("status", status.HAMPERED, status.STOPPED)).height:
         notes.append(
-            f"At {hampered:,} visits the trap had stopped or was hampered. It counts as fishing since the last."
+            f"At {hampered:,} visits the trap was hampered, or had stopped with fish in it. "
+            "It counts as fishing since the visit before."
         )
-    by_cone = samples.group_by(DAY).agg(col("hours").sort().sum(), col("_file", "_row").first())
+    by_cone = samples.group_by(DAY).agg(
+        (col("hours") * cone_share()).sort().sum(),
+        col("_file", "_row").first(),
+        days=col("hours").sort().sum() / 24,
+        halved=col("half_cone").any(),
+    )
     unvisited = catch.filter(col("count") > 0).select(DAY).unique().join(by_cone, on=DAY, how="anti")
     if unvisited.height:
         notes.append(f"{unvisited.height:,} days of a cone's catch have no visit, and take its usual hours.")
@@ -51,6 +59,8 @@ def catch_and_hours(
         .agg(
             col("_file", "_row").min(),
             hours_fished=col("hours").sort().sum().round(2).clip(0.01),
+            days=col("days").max(),
+            halved=col("halved").any(),
             from_visits=True,
         )
     )
@@ -98,10 +108,10 @@ def _with_fish(visits: pl.DataFrame, catch: pl.DataFrame) -> pl.DataFrame:
 def _with_hours(visits: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     """Adds `is_sample`, `discarded`, and the `hours` since the live box was last emptied."""
     visits = _with_hours_since_last(visits)
-    only_passing = _says("visit_type", PASSES_BY) | _says("fish_processed", BOX_NOT_EMPTIED)
+    only_passing = _says("visit_type", "passing") | _says("fish_processed", "left in box")
     visits = visits.with_columns(
         is_sample=col("has_fish") | ~(col("was_out") | only_passing),
-        discarded=~col("include").fill_null(True) | (_says("fish_processed", FISH_NOT_COUNTED) & ~col("has_fish")),
+        discarded=~col("include").fill_null(True) | (_says("fish_processed", "released uncounted") & ~col("has_fish")),
     )
     begins_anew = col("is_sample").shift(fill_value=True) | col("fished").is_null()
     visits = visits.with_columns(stretch=begins_anew.cum_sum().over(CONE))
@@ -116,10 +126,10 @@ def _with_hours(visits: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
 
 def _with_hours_since_last(visits: pl.DataFrame) -> pl.DataFrame:
     """Adds whether the cone `was_out` of the water until each visit, and the hours `fished` where they are known."""
-    ends = _says("visit_type", ENDS)
+    ends = _says("visit_type", "end")
     in_order = visits.sort(*CONE, "time", ~ends, "_row")
-    restarts = _says("visit_type", STARTS) | ends.shift(fill_value=False).over(CONE)
-    was_out = (restarts & col("started").is_null()) | (status.is_idle() & ~col("has_fish"))
+    restarts = _says("visit_type", "start") | ends.shift(fill_value=False).over(CONE)
+    was_out = (restarts & col("started").is_null()) | (status.took_no_sample() & ~col("has_fish"))
     hours = (col("time") - pl.coalesce("started", col("time").shift().over(CONE))).dt.total_seconds() / 3600
     return in_order.with_columns(
         was_out=was_out, fished=pl.when(~was_out & hours.is_between(0, LONGEST_HOURS)).then(hours)

@@ -10,10 +10,12 @@ from springrun.data.calendar import Season
 from springrun.data.prepare import daily, filters, plausible, status, trials, visits
 from springrun.data.prepare.lengths import weekly_lengths, without_yearlings
 from springrun.data.prepare.marked_fish import marked_fish
-from springrun.data.problems import BadInput, Problem
+from springrun.data.prepare.window import outside_window
+from springrun.data.problems import OUTSIDE_WINDOW, BadInput, Problem
 from springrun.data.schemas import SCHEMAS, WHICH_FISH, Tables
 
 col = pl.col
+ONLY_SITE = "the stream"  # when no table names any
 NEEDS = {  # a table that is of no use without another
     "recaptures": (
         "releases",
@@ -40,6 +42,10 @@ class WeeklyTables:
     problems: list[Problem]
     notes: list[str]
 
+    @property
+    def _yearlings_count(self) -> bool:
+        return self.season.years_since_spawning > 1
+
     def clean_given(self) -> None:
         """What must be settled before the tables are checked."""
         tables = self.tables
@@ -50,7 +56,10 @@ class WeeklyTables:
         if "catch" in tables and any(tables["catch"][column.name].count() for column in WHICH_FISH):
             streams = self._context()["sites"].select("site", "stream")
             fish = filters.sort_fish(
-                tables["catch"].join(streams, on="site", how="left", maintain_order="left"), None, self.filters
+                tables["catch"].join(streams, on="site", how="left", maintain_order="left"),
+                None,
+                self.filters,
+                self._yearlings_count,
             )
             self.notes += filters.describe(fish, "The catch")
             self.problems += filters.doubts(fish, self.filters)
@@ -67,12 +76,61 @@ class WeeklyTables:
                 self.problems.append(Problem(tables[name]["_file"][0], cause, remedy, warning=True))
         if {"trials", "catch"} <= set(tables) and not self.beneath:
             self.problems += plausible.trials_without_catch(tables["trials"], tables["catch"])
+        if "stock_recruit" in tables:
+            self._attempt(self._spawners_and_outmigrants)
+        if "catch" in tables:
+            self._warn_of_the_window()
+        self._mark_doubts()
         known = self._context()
         if "genetics" in tables and "yearling_cutoffs" in known and self.filters.drop_yearlings:
             tables["genetics"], dropped = without_yearlings(
                 tables["genetics"], known["sites"], known["yearling_cutoffs"]
             )
             self.notes.append(f"{dropped:,} genotyped fish are dropped as yearlings.")
+
+    def _warn_of_the_window(self) -> None:
+        """Once for each site. The capture stage puts the caution on each season's total."""
+        file = self.tables.get("daily_catch", self.tables["catch"])["_file"][0]
+        seasons = outside_window(self.tables["catch"], self.season).unique("site", keep="last", maintain_order=True)
+        for site, run_year, words in seasons.rows():
+            finding, _, remedy = words.partition(". ")
+            cause = f"at {site} in {run_year}, {finding}"
+            self.problems.append(Problem(file, cause, f"{remedy}.", warning=True, caution=OUTSIDE_WINDOW))
+
+    def _mark_doubts(self) -> None:
+        """A warning that could change a total is kept with the weeks of the sites in its file, and so reaches them."""
+        doubts = [own for own in self.problems if own.caution and own.caution != OUTSIDE_WINDOW]
+        with_sites = [rows for rows in self.tables.values() if {"site", "_file"} <= set(rows.columns)]
+        codes = []
+        for problem in doubts:
+            sources = [rows.filter(_file=problem.file) for rows in with_sites]
+            if any(rows.height for rows in sources):  # and not a file of adults, which no trap's total uses
+                sites = {site for rows in sources for site in rows["site"].unique()}
+                in_the_file = pl.lit(True) if None in sites else col("site").is_in(list(sites))
+                codes.append(pl.when(in_the_file).then(pl.lit(problem.caution)))
+        for name in {"catch", "trials"}.intersection(self.tables) if codes else ():
+            cell = pl.concat_list(codes).list.drop_nulls().list.unique().list.sort().list.join("; ")
+            self.tables[name] = self.tables[name].with_columns(doubts=cell.replace("", None))
+
+    def _spawners_and_outmigrants(self) -> None:
+        """The usual table of a stock's broods gives both `adults` and `outmigrants`."""
+        broods, sites = self.tables["stock_recruit"], self._context()["sites"]
+        file, traps = broods["_file"][0], set(sites["site"]).union(self.tables.get("catch", sites)["site"])
+        if given := [name for name in ("adults", "outmigrants") if name in self.tables]:
+            raise BadInput(Problem(file, f"the {given[0]} table is given too", "Keep one of the two."))
+        if broods["site"].null_count() and len(traps) > 1:
+            raise BadInput(Problem(file, "the other tables have several sites", "Say which this is of.", column="site"))
+        taken = {"site": min(traps, default=ONLY_SITE), "method": "passage", "cv": 0.0}
+        if lacking := [f"{name} as {value}" for name, value in taken.items() if broods[name].null_count()]:
+            self.notes.append(f"{file} does not give these, which are taken as follows: {', '.join(lacking)}.")
+        broods = broods.with_columns(col(name).fill_null(value) for name, value in taken.items())
+        broods = broods.join(sites.select("site", "stream"), on="site", how="left", maintain_order="left")
+        self.tables["adults"] = broods.select(
+            "method", stream=pl.coalesce("stream", "site"), year="brood_year", count="spawners"
+        )
+        self.tables["outmigrants"] = broods.drop_nulls("outmigrants").select(
+            "site", "brood_year", "cv", mean="outmigrants"
+        )
 
     def _attempt(self, step: Callable[[], None]) -> None:
         try:
@@ -97,11 +155,11 @@ class WeeklyTables:
         known = self._context()
         if "visits" in known and "trap_hours" not in known:
             known["daily_catch"], known["trap_hours"] = visits.catch_and_hours(
-                known["daily_catch"], known["visits"], self.problems, self.notes
+                known["daily_catch"], known["visits"], self.notes
             )
         elif "trap_hours" not in known:
             self.problems += plausible.regular_gaps(known["daily_catch"])
-        fish = daily.sorted_catch(known, self.filters)
+        fish = daily.sorted_catch(known, self.filters, self._yearlings_count)
         self.problems += filters.doubts(fish, self.filters)
         earlier = self.beneath.get("catch")
         days, notes = daily.days_of(fish, known, self.filters, self.season, earlier)

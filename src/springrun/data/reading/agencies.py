@@ -1,40 +1,25 @@
-"""The layouts in which USGS, CDEC and temperature loggers give readings, each as series of text cells."""
+"""How USGS, CDEC and loggers lay readings out, each as series of text cells. conf/layouts/ has their codes."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
+from springrun.config.inputs import Dataset
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading.grid import Grid
-from springrun.data.reading.headers import header_key
+from springrun.data.reading.layouts import header_key, readings
 from springrun.data.reading.workbook import EXACT
 
 col = pl.col
-USGS_HEADERS = ["agencycd", "siteno", "datetime"]
-USGS_API_HEADERS = ["monitoringlocationid", "parametercode", "time", "value"]
-CDEC_HEADERS = ["stationid", "duration", "sensornumber", "datetime", "value", "units"]
-AGENCY_HEADERS = [*USGS_HEADERS, *USGS_API_HEADERS, *CDEC_HEADERS]
-USGS_COLUMN = re.compile(r"\d+_(00060|00010|00011)(?:_(\d{5}))?")  # series, parameter, statistic
-USGS_PARAMETERS = {"00060": ("flow", "cfs"), "00010": ("temp", "C"), "00011": ("temp", "F")}
-USGS_STATISTICS = {
-    "00001": "max",
-    "00002": "min",
-    "00003": "mean",
-    "00008": "median",
-    "00011": "instant",
-    "": "instant",
-}
-USGS_UNITS = {"ft3s": "cfs", "m3s": "m3/s", "degc": "C", "degf": "F"}
-CDEC_SENSORS = {"20": "flow", "41": "flow", "25": "temp", "146": "temp"}
-CDEC_UNITS = {"CFS": "cfs", "DEG F": "F", "DEG C": "C"}
-CDEC_BAD_FLAGS = ("n", "v", "art", "brt")  # error in data; out of valid range; above or below the rating table
+AGENCIES = ("usgs_rdb", "usgs_api", "cdec")
+USGS_COLUMN = re.compile(r"\d+_(\d{5})(?:_(\d{5}))?")  # series, parameter, statistic
 CDEC_REVISED = "r"
-LOGGER = "logger"
-LOGGER_TIME = re.compile(r"\s*(date|time ?stamp)", re.IGNORECASE)
-LOGGER_TEMPERATURE = re.compile(r"temp[a-z]*\b.*?(?:[\u00b0\u00ba*(\[,]|deg[a-z]*\.?)\s*([CF])\b", re.IGNORECASE)
-NOT_A_READING = re.compile(r"\b(max|min|mean|avg|air)", re.IGNORECASE)
+LOGGER, OF_A_STREAM = "logger", "stream: "  # in place of a station's id
+OUR_TEMPERATURES = {"tempmeanc": "mean", "tempmaxc": "max"}
+Codes = dict[str, Any]  # the `readings` of conf/layouts/
 
 
 @dataclass(frozen=True)
@@ -63,56 +48,83 @@ def _trimmed(position: str) -> pl.Expr:
     return col(position).str.strip_chars(f" {EXACT}").str.replace(r"^(\d+)[.,]00?$", "${1}")
 
 
-def series_in(grid: Grid, file: str) -> list[Series] | None:
-    """None where the headers are no agency's."""
-    column = _Columns(grid)
-    layouts: list[tuple[list[str], Callable[[Grid, _Columns, str], Iterator[Series]]]] = [
-        (USGS_HEADERS, _usgs_rdb),
-        (USGS_API_HEADERS, _usgs_api),
-        (CDEC_HEADERS, _cdec),
-    ]
-    for headers, read in layouts:
-        if set(headers) <= set(column.positions):
-            return list(read(grid, column, file))
-    return _logger(grid, column) if is_logger_header(grid.header) and "stream" not in column.positions else None
+def agency_headers(settings: Dataset) -> list[str]:
+    codes = readings(settings)
+    return [header_key(name) for agency in AGENCIES for name in codes[f"{agency}_headers"]]
 
 
-def _temperatures(header: Sequence[str]) -> dict[int, str]:
-    """The unit of each column of water temperatures."""
-    found = {at: LOGGER_TEMPERATURE.search(cell) for at, cell in enumerate(header) if not NOT_A_READING.search(cell)}
-    return {at: match[1].upper() for at, match in found.items() if match}
-
-
-def is_logger_header(header: Sequence[str]) -> bool:
-    return any(map(LOGGER_TIME.match, header)) and bool(_temperatures(header))
-
-
-def _logger(grid: Grid, column: _Columns) -> list[Series]:
-    """Its first temperature sensor, on its own clock. Rows with no reading record events, such as a download."""
-    (at, unit), *_ = _temperatures(grid.header).items()
-    day = next(str(at) for at, cell in enumerate(grid.header) if LOGGER_TIME.match(cell))
-    clock = [_trimmed(place) for key, place in column.positions.items() if key.startswith("time") and place != day]
-    cells = grid.cells.filter(_trimmed(str(at)) != "").select(
-        "_row",
-        station=pl.lit(LOGGER),
-        time=pl.concat_str(col(day).str.replace(" 00:00:00$", "") if clock else day, *clock[:1], separator=" "),
-        value=str(at),
-        approved=False,
-        flagged=False,
-        modified=pl.lit(""),
+def series_in(grid: Grid, file: str, settings: Dataset) -> list[Series] | None:
+    """None for our own table of days."""
+    column, codes = _Columns(grid), readings(settings)
+    readers: list[Callable[[Grid, _Columns, str, Codes], Iterator[Series]]] = [_usgs_rdb, _usgs_api, _cdec]
+    for agency, read in zip(AGENCIES, readers, strict=True):
+        if set(map(header_key, codes[f"{agency}_headers"])) <= set(column.positions):
+            return list(read(grid, column, file, codes))
+    if not is_logger_header(grid.header, codes) or "riverkm" in column.positions or "gauges" in settings.columns:
+        return None
+    times = _times(grid, column, codes)
+    has_clock = grid.cells.select(
+        (times.str.contains(r"\d:\d\d") & ~times.str.contains(r"[ T]00:00(:00)?Z?$")).any()
+    ).item()
+    all_ours = all(header_key(grid.header[at]) == "flowcfs" for at in _series_columns(grid.header, codes))
+    return (
+        None
+        if all_ours and not has_clock and "date" in column.positions
+        else _logger(grid, column, times, has_clock, codes)
     )
-    once_a_day = not cells["time"].str.contains(r"\d:\d\d").any()
-    return [Series(cells, "temp", unit, "mean" if once_a_day else "instant")]
 
 
-def _usgs_rdb(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:
+def _series_columns(header: Sequence[str], codes: Codes) -> dict[int, tuple[str, str]]:
+    """The first column of each variable whose header gives its unit, with that variable and unit."""
+    first: dict[str, tuple[int, str]] = {}
+    for at, cell in enumerate(header):
+        for pattern, (variable, unit) in codes["logger_series"].items():
+            if re.search(pattern, cell, re.IGNORECASE):
+                first.setdefault(variable, (at, unit))
+    return {at: (variable, unit) for variable, (at, unit) in first.items()}
+
+
+def _time_columns(header: Sequence[str], codes: Codes) -> list[str]:
+    is_time = re.compile("|".join(codes["logger_times"]), re.IGNORECASE)
+    return [str(at) for at, cell in enumerate(header) if is_time.search(cell)]
+
+
+def is_logger_header(header: Sequence[str], codes: Codes) -> bool:
+    return bool(_time_columns(header, codes) and _series_columns(header, codes))
+
+
+def _times(grid: Grid, column: _Columns, codes: Codes) -> pl.Expr:
+    """Each row's date and time: from the column of dates that has the most to say, and any column of clock times."""
+    dated = _time_columns(grid.header, codes)
+    day = max(dated, key=lambda at: grid.cells[at].n_unique())
+    clock = [
+        _trimmed(place) for key, place in column.positions.items() if key.startswith("time") and place not in dated
+    ]
+    return pl.concat_str(col(day).str.replace(" 00:00:00$", ""), clock[0], separator=" ") if clock else col(day)
+
+
+def _logger(grid: Grid, column: _Columns, times: pl.Expr, has_clock: bool, codes: Codes) -> list[Series]:
+    """On its own clock. Rows with no reading record events, such as a download."""
+    statistic = "instant" if has_clock else "mean"
+    found = {str(at): (*kind, statistic) for at, kind in _series_columns(grid.header, codes).items()}
+    found |= {at: ("temp", "C", own) for key, own in OUR_TEMPERATURES.items() if (at := column.positions.get(key))}
+    station = OF_A_STREAM + column("stream") if "stream" in column.positions else pl.lit(LOGGER)
+    no = pl.lit(False)
+    about = {"station": station, "time": times, "approved": no, "flagged": no, "modified": pl.lit("")}
+    return [
+        Series(grid.cells.filter(_trimmed(at) != "").select("_row", value=at, **about), *kind)
+        for at, kind in found.items()
+    ]
+
+
+def _usgs_rdb(grid: Grid, column: _Columns, file: str, codes: Codes) -> Iterator[Series]:
     """A file of several sites repeats its comments, header and column formats before each."""
     blocks = grid.cells.with_columns(block=(column("agencycd") == "agency_cd").cum_sum())
     for (block,), rows in blocks.group_by("block", maintain_order=True):
         header = list(rows.drop("_row", "block").row(0) if block else grid.header)
         data = rows.filter(column("agencycd").str.contains(r"^[A-Z][A-Z0-9]*$"))
         for at, name in enumerate(header):
-            if not (match := USGS_COLUMN.fullmatch(name)):
+            if not (match := USGS_COLUMN.fullmatch(name)) or match[1] not in codes["usgs_parameters"]:
                 continue
             code = _trimmed(str(header.index(f"{name}_cd"))) if f"{name}_cd" in header else pl.lit("")
             cells = data.select(
@@ -124,20 +136,21 @@ def _usgs_rdb(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:
                 flagged=False,
                 modified=pl.lit(""),
             )
-            yield Series(cells, *USGS_PARAMETERS[match[1]], _statistic(match[2] or ""))
+            variable, unit = codes["usgs_parameters"][match[1]]
+            yield Series(cells, variable, unit, _statistic(match[2] or "", codes))
 
 
-def _statistic(code: str) -> str:
-    return USGS_STATISTICS.get(code and code.zfill(5), f"statistic {code}")
+def _statistic(code: str, codes: Codes) -> str:
+    return str(codes["usgs_statistics"].get(code and code.zfill(5), f"statistic {code}"))
 
 
-def _usgs_api(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:
+def _usgs_api(grid: Grid, column: _Columns, file: str, codes: Codes) -> Iterator[Series]:
     keyed = grid.cells.with_columns(
         parameter=column("parametercode").str.zfill(5), statistic=column("statisticid"), unit=column("unitofmeasure")
-    ).filter(col("parameter").is_in(list(USGS_PARAMETERS)))
+    ).filter(col("parameter").is_in(list(codes["usgs_parameters"])))
     for (parameter, code, unit), rows in keyed.group_by("parameter", "statistic", "unit", maintain_order=True):
-        variable, usual_unit = USGS_PARAMETERS[parameter]
-        if unit and header_key(unit) not in USGS_UNITS:
+        variable, usual_unit = codes["usgs_parameters"][parameter]
+        if unit and header_key(unit) not in codes["usgs_units"]:
             raise BadInput(
                 Problem(file, "this unit is not supported", "Use ft^3/s or degC.", rows["_row"][0], value=unit)
             )
@@ -151,17 +164,17 @@ def _usgs_api(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:
             modified=column("lastmodified"),
         )
         timed = cells["time"].str.contains(r"[ T](?:[1-9]|0[1-9])\d?:").any()
-        statistic = _statistic(code) if code or timed else "mean"
-        yield Series(cells, variable, USGS_UNITS.get(header_key(unit), usual_unit), statistic)
+        statistic = _statistic(code, codes) if code or timed else "mean"
+        yield Series(cells, variable, codes["usgs_units"].get(header_key(unit), usual_unit), statistic)
 
 
-def _cdec(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:
+def _cdec(grid: Grid, column: _Columns, file: str, codes: Codes) -> Iterator[Series]:
     keys = [column(name) for name in ("sensornumber", "duration", "units")]
     flag = column("dataflag").str.to_lowercase()
     for (sensor, duration, unit), rows in grid.cells.group_by(keys, maintain_order=True):
-        if sensor not in CDEC_SENSORS:
+        if sensor not in codes["cdec_sensors"]:
             continue
-        if unit not in CDEC_UNITS or duration not in ("D", "H", "E"):
+        if unit not in codes["cdec_units"] or duration not in ("D", "H", "E"):
             cause, remedy = (
                 "this unit or duration is not supported",
                 "Download daily, hourly or event data, in CFS, DEG F or DEG C.",
@@ -173,7 +186,9 @@ def _cdec(grid: Grid, column: _Columns, file: str) -> Iterator[Series]:
             time=column("datetime"),
             value=column.positions["value"],
             approved=flag == CDEC_REVISED,
-            flagged=flag.is_in(CDEC_BAD_FLAGS),
+            flagged=flag.is_in(codes["cdec_bad_flags"]),
             modified=pl.lit(""),
         )
-        yield Series(cells, CDEC_SENSORS[sensor], CDEC_UNITS[unit], "mean" if duration == "D" else "instant")
+        yield Series(
+            cells, codes["cdec_sensors"][sensor], codes["cdec_units"][unit], "mean" if duration == "D" else "instant"
+        )

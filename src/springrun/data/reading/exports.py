@@ -8,9 +8,11 @@ from pathlib import Path, PurePosixPath
 
 import polars as pl
 
+from springrun.config.inputs import Dataset
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading.grid import MAX_BYTES, Grid
-from springrun.data.reading.headers import count_known, header_key
+from springrun.data.reading.headers import count_known
+from springrun.data.reading.layouts import header_key, known_layouts
 from springrun.data.reading.workbook import EXACT
 from springrun.data.schemas import Placeholder
 from springrun.files import writing_to
@@ -25,11 +27,6 @@ TABLE_WORDS = {
 }
 OPEN_SEASON = re.compile(r"current[ _-]?year", re.IGNORECASE)
 NOT_THE_PROGRAMME = rf"\b({'|'.join(TABLE_WORDS.values())}|current ?year|edi|raw|data|sheet)\b"
-RELEASED_BY_ORIGIN = ("totalwildfishreleased", "totalhatcheryfishreleased")  # as DataTackle gives them
-DATE_AND_TIME = {  # of a visit on Battle and Clear creeks
-    "time": ("sampledate", "sampletime"),
-    "started": ("trapstartdate", "trapstarttime"),
-}
 DATABASE_KEYS = ("catchrawid", "catchrowid", "trapvisitid", "projectdescriptionid")
 OF_NO_SAMPLE = Placeholder(("date", "site"), "these fish have neither a day nor a trap, and are left out")
 MOST_MEMBERS = 200
@@ -78,13 +75,19 @@ def with_column(grid: Grid, header: str, text: pl.Expr) -> Grid:
     return Grid([*grid.header, header], cells, grid.delimiter, grid.problems)
 
 
-def with_joined_columns(grid: Grid) -> Grid:
-    """With a column of ours for each that a programme spreads over several."""
+def with_joined_columns(grid: Grid, settings: Dataset) -> Grid:
+    """With a column of ours for each that a layout spreads over several."""
     cells = {header_key(cell): pl.col(str(at)).str.strip_chars(f" {EXACT}") for at, cell in enumerate(grid.header)}
-    if parts := [cells[key].cast(pl.Float64, strict=False) for key in RELEASED_BY_ORIGIN if key in cells]:
-        grid = with_column(grid, "released", pl.sum_horizontal(parts).cast(pl.String))
-    if "count" not in cells and {key for pair in DATE_AND_TIME.values() for key in pair} <= set(cells):
-        for header, (day, clock) in DATE_AND_TIME.items():
-            timed = cells[day].str.contains(r"\d") & cells[clock].str.contains(":")
-            grid = with_column(grid, header, pl.when(timed).then(cells[day] + " " + cells[clock]).otherwise(cells[day]))
+    for layout in known_layouts(settings):
+        for ours, headers in layout.sums.items():
+            parts = [cells[key].cast(pl.Float64, strict=False) for key in map(header_key, headers) if key in cells]
+            if parts and ours not in map(header_key, grid.header):
+                grid = with_column(grid, ours, pl.sum_horizontal(parts).cast(pl.String))
+        times = {ours: [header_key(name) for name in pair] for ours, pair in layout.times.items()}
+        # A table of catch may repeat its visit's times, and needs only the day.
+        if "count" not in cells and all(key in cells for pair in times.values() for key in pair):
+            for ours, (day, clock) in times.items():
+                timed = cells[day].str.contains(r"\d") & cells[clock].str.contains(":")
+                joined = pl.when(timed).then(cells[day] + " " + cells[clock]).otherwise(cells[day])
+                grid = grid if ours in map(header_key, grid.header) else with_column(grid, ours, joined)
     return grid

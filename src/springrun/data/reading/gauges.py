@@ -11,7 +11,7 @@ import polars as pl
 from springrun.config.base import fold_name
 from springrun.config.inputs import Dataset, Station
 from springrun.data.problems import BadInput, Problem
-from springrun.data.reading.agencies import AGENCY_HEADERS, Series, series_in
+from springrun.data.reading.agencies import OF_A_STREAM, Series, agency_headers, series_in
 from springrun.data.reading.grid import Grid, read_grid
 from springrun.data.reading.headers import count_known, headers_for
 from springrun.data.reading.table import UNITS, Reading, parse_grid
@@ -35,7 +35,7 @@ class GaugeFile:
 
 
 def read_gauges(path: Path, settings: Dataset) -> Reading:
-    known = [*headers_for(GAUGES, settings), *AGENCY_HEADERS]
+    known = [*headers_for(GAUGES, settings), *agency_headers(settings)]
     grid = read_grid(path, partial(count_known, known), settings.encoding, "gauges")
     reading = Reading(_no_days(), [])
     _add_days(reading, *_read_file(GaugeFile(grid, path, path.name), settings, reading))
@@ -63,11 +63,18 @@ def _no_days() -> pl.DataFrame:
 
 def _read_file(file: GaugeFile, settings: Dataset, into: Reading) -> tuple[list[pl.DataFrame], list[pl.DataFrame]]:
     """Its days, if it is our own table; or else its readings."""
-    series = series_in(file.grid, file.label)
+    series = series_in(file.grid, file.label, settings)
     if series is None:
         own = parse_grid(file.grid, file.label, GAUGES, settings)
         into.problems += own.problems
         into.notes += own.notes
+        if (
+            own.frame.height
+            and all(problem.warning for problem in own.problems)
+            and not any(own.frame[name].count() for name in VARIABLES)
+        ):
+            remedy = f"Name its columns {', '.join(VARIABLES)}; or give their units in the headers, as in Flow (cfs)."
+            raise BadInput(Problem(file.label, "no flow or water temperature is read from it", remedy))
         return [own.frame], []
     into.problems += file.grid.problems
     usable = [own for own in series if own.statistic in USABLE[own.variable]]
@@ -84,6 +91,8 @@ def _read_file(file: GaugeFile, settings: Dataset, into: Reading) -> tuple[list[
     elif any(own.variable == "flow" for own in series) and not any(own.variable == "flow" for own in usable):
         cause = "its flow is not a daily mean, so it is not read"
         into.problems.append(Problem(file.label, cause, "Download the daily mean too.", warning=True))
+    elif not any(own.cells.height for own in usable):
+        raise BadInput(Problem(file.label, "its columns of readings are empty", "Fill them in, or remove the file."))
     return [], [_readings(file, own, settings, into.problems) for own in usable if own.cells.height]
 
 
@@ -219,6 +228,8 @@ def stream_in_name(path: Path) -> str | None:
 
 
 def _station(path: Path, station: str, settings: Dataset) -> Station:
+    if station.startswith(OF_A_STREAM):
+        return Station(stream=station.removeprefix(OF_A_STREAM))
     for listed, place in settings.stations.items():
         if listed.removeprefix("usgs-").lstrip("0") == station.lstrip("0"):  # YAML and Excel both drop leading zeros
             return place

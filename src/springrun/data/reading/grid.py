@@ -16,7 +16,7 @@ from pathlib import Path
 import polars as pl
 
 from springrun.data.problems import BadInput, Problem
-from springrun.data.reading.workbook import EXACT, Sheet, is_workbook, read_sheets
+from springrun.data.reading.workbook import EXACT, Sheet, TooLarge, is_workbook, read_sheets
 
 MAX_BYTES = 500_000_000  # after unpacking
 MAX_ROWS = 10_000_000
@@ -26,7 +26,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".rdb", ".gz", ".xlsx", ".xlsm", ".xls", ".o
 EMPTY_PAGE = ("monitoring_location_id", "parameter_code", "time", "value")  # USGS names no columns where it has no rows
 MAX_LISTED = 1000  # problems of one kind in one column
 _BATCH = 50_000
-MAX_SNIFFED = 5_000_000  # bytes
+UNICODE, WINDOWS = ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"), "cp1252"
 
 Row = tuple[int, Sequence[str]]
 HeaderScore = Callable[[Sequence[str]], int]
@@ -77,36 +77,24 @@ def _unzip(path: Path) -> bytes:
         return file.read()
 
 
-def _encoding(path: Path, content: bytes, chosen: str | None) -> tuple[str, list[Problem]]:
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
-    candidates = [name for mark, name in marks.items() if content.startswith(mark)][:1]
-    if not candidates and content[:200].count(0) > len(content[:200]) // 4:
-        candidates = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    row = None
-    # Western text has lone accented letters. A run of high bytes is another alphabet, or UTF-8 with a damaged byte.
-    western = not re.search(
-        rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|(?:[\x81-\x9f][\x40-\x7e]){3}", content[:MAX_SNIFFED]
-    )
-    for name in candidates or ["utf-8", *([chosen] if chosen else ["cp1252"] * western)]:
-        try:
-            content.decode(name)
-        except UnicodeDecodeError as error:
-            row = content.count(b"\n", 0, error.start) + 1
-        except LookupError:
-            raise BadInput(Problem(path.name, f"{name} is not an encoding", "Correct dataset.encoding.")) from None
-        else:
-            cause = "the text is not Unicode, and was read as Windows-1252"
-            guess = Problem(path.name, cause, "If names look wrong, set dataset.encoding.", row, warning=True)
-            return name, [guess] if row and not chosen else []
-    raise BadInput(Problem(path.name, "the text cannot be decoded", "Set dataset.encoding, or save as CSV UTF-8.", row))
+def _as_utf8(path: Path, content: bytes, chosen: str | None) -> bytes:
+    from charset_normalizer import from_bytes
+
+    # A table of numbers and codes is no prose, so nothing is refused for looking unlike it.
+    text = from_bytes(
+        content, cp_isolation=[*UNICODE, codecs.lookup(chosen or WINDOWS).name], threshold=1e9, enable_fallback=False
+    ).best()
+    if text is None:
+        raise BadInput(Problem(path.name, "the text cannot be decoded", "Set dataset.encoding, or save as CSV UTF-8."))
+    return str(text).encode(errors="replace")
 
 
-def _delimited(path: Path, content: bytes, score: HeaderScore, chosen: str | None) -> Grid:
-    encoding, problems = _encoding(path, content, chosen)
-    _limit(path, max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS, "rows")
+def _delimited(path: Path, raw: bytes, score: HeaderScore, chosen: str | None) -> Grid:
+    _limit(path, max(raw.count(b"\n"), raw.count(b"\r")), MAX_ROWS, "rows")
+    content = _as_utf8(path, raw, chosen)
 
     def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+        return io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
 
     def split(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
@@ -130,7 +118,6 @@ def _delimited(path: Path, content: bytes, score: HeaderScore, chosen: str | Non
 
     grid = _collect(path, rows(), ragged_is_error=True)
     grid.delimiter = delimiter
-    grid.problems += problems
     return grid
 
 
@@ -194,6 +181,8 @@ def sheets_of(path: Path) -> list[Sheet]:
             with zipfile.ZipFile(path) as archive:
                 _limit(path, sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes")
         return read_sheets(path)
+    except TooLarge as error:
+        raise BadInput(Problem(path.name, str(error), "Delete the cells that lie far from the table.")) from None
     except (ValueError, OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
         remedy = "Save it again as .xlsx, with no password."
         raise BadInput(Problem(path.name, f"this is not a readable workbook ({error})", remedy)) from None
@@ -220,7 +209,11 @@ def _parquet(path: Path) -> Grid:
     _limit(path, stored.num_rows, MAX_ROWS, "rows")
     _limit(path, stored.num_columns, MAX_COLUMNS, "columns")
     _limit(path, sum(stored.row_group(at).total_byte_size for at in range(stored.num_row_groups)), MAX_BYTES, "bytes")
-    frame = pl.read_parquet(path, glob=False)
+    return frame_grid(pl.read_parquet(path, glob=False))
+
+
+def frame_grid(frame: pl.DataFrame) -> Grid:
+    """A typed table as text cells, with its rows numbered from 1."""
     columns = [column for column in frame if not column.dtype.is_nested()]
     text = {
         str(at): (EXACT + column.cast(pl.String) if column.dtype.is_numeric() else column.cast(pl.String)).fill_null("")

@@ -7,31 +7,22 @@ from dataclasses import dataclass
 import polars as pl
 
 from springrun.config.inputs import Dataset
-from springrun.data.problems import BadInput, Problem
+from springrun.data.problems import UNREAD_COLUMN, BadInput, Problem
+from springrun.data.reading import layouts
 from springrun.data.reading.grid import Grid
-from springrun.data.reading.values import MARKS, MISSING
+from springrun.data.reading.layouts import code_key, header_key
+from springrun.data.reading.values import MISSING
 from springrun.data.reading.workbook import EXACT
-from springrun.data.schemas import Column, Schema
+from springrun.data.schemas import Schema
 from springrun.errors import suggest
 
-COUNTED = ("catch", "daily_catch", "trials", "releases", "recaptures", "lengths", "adults", "redds")  # tables of fish
-SUSPECT_HEADER = re.compile(
-    r"species|taxon|clip|adipose|mark|recap|cwt|origin|hatchery|^race|includ|exclud|valid|plus|unmeasured|subsampl|expan"
-    r"|hours|effort|halfcone|^count|count$|^total(fish|catch)?$"
+COUNTED = (  # the tables of fish, trials and visits
+    *("catch", "daily_catch", "lengths", "adults", "redds"),
+    *("trials", "releases", "recaptures", "visits", "trap_hours"),
 )
-SUSPECT_CELLS = (
-    r"(?i)^\s*(chinook|steelhead|rainbow|coho|sculpin|lamprey|o(ncorhynchus|\.) "
-    r"|adult\s*$|yearling\s*$|recap\w*\s*$|ad.?clip)"
-)
-KNOWN_HARMLESS = (
-    *("actualcount", "markedrun", "markedlifestage", "remarks", "remark"),
-    *("markcolor", "markposition", "pluscountmethodology"),
-)
-DESCRIBES_A_TRIAL = re.compile(r"mark|fishorigin|hatcheryfish|wildfish|(fl|length)recaptured$")
-DESCRIBES_FISH = re.compile(
-    r"stage|run|dead|mort|visittype|ageclass|sex|weather|crew|comment|note|time|trapname|sample|pluscount"
-)
-MOST_CODES, LONGEST_CODE = 6, 25
+MOST_WORDS, MOST_NUMBERS = 30, 6  # distinct ones, in a column of codes
+SHORTEST_STEM = 4  # letters that an unread header must share with one of our columns, to look like it
+YEAR = re.compile(r"(19|20)\d\d(\.0)?")
 
 
 @dataclass(frozen=True)
@@ -40,22 +31,30 @@ class Layout:
     unread: dict[int, str]
 
 
-def header_key(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.lower())
+def _spellings(schema: Schema, header: Sequence[str], settings: Dataset) -> dict[str, list[str]]:
+    """For each of our columns, the keys of the headers that may name it, best first.
 
-
-def _spellings(column: Column, schema: Schema, settings: Dataset) -> list[str]:
-    """The headers that may name a column, best first. One that the user has mapped names nothing else."""
-    mapped = settings.columns.get(schema.name, {})
-    if column.name in mapped:
-        return [header_key(mapped[column.name])]
-    taken = set(map(header_key, mapped.values()))
-    return [key for key in map(header_key, (column.name, *column.aliases)) if key not in taken]
+    The user's mapping comes first, and then the layout that recognises this `header`. A header that either of those
+    gives to one column names no other.
+    """
+    mapped = {name: [header_key(theirs)] for name, theirs in settings.columns.get(schema.name, {}).items()}
+    own, others = layouts.in_order_for(header, settings)
+    of_the_layout = {
+        name: [key for each in own for key in each.headers_of(schema.name, name)] for name in schema.dtypes
+    }
+    by_the_user = {keys[0] for keys in mapped.values()}
+    taken = by_the_user.union(*of_the_layout.values())
+    spellings = {}
+    for name in schema.dtypes:
+        general = [header_key(name), *(key for each in others for key in each.headers_of(schema.name, name))]
+        first = [key for key in of_the_layout[name] if key not in by_the_user]
+        spellings[name] = mapped.get(name) or [*first, *(key for key in general if key not in taken)]
+    return spellings
 
 
 def headers_for(schema: Schema, settings: Dataset) -> dict[str, str]:
     """Our column for each header that may name it."""
-    return {key: column.name for column in schema.columns for key in _spellings(column, schema, settings)}
+    return {key: name for name, keys in _spellings(schema, [], settings).items() for key in keys}
 
 
 def count_known(known: Sequence[str], cells: Sequence[str]) -> int:
@@ -64,9 +63,7 @@ def count_known(known: Sequence[str], cells: Sequence[str]) -> int:
 
 def find_columns(header: Sequence[str], schema: Schema, settings: Dataset) -> dict[str, int]:
     keys = [header_key(cell) for cell in header]
-    found = {
-        column.name: [key for key in _spellings(column, schema, settings) if key in keys] for column in schema.columns
-    }
+    found = {name: [key for key in own if key in keys] for name, own in _spellings(schema, header, settings).items()}
     return {name: keys.index(own[0]) for name, own in found.items() if own}
 
 
@@ -83,7 +80,11 @@ def locate(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Layout:
         for c in schema.columns
         if c.kind in ("mark", "flag") and c.optional and _tallies(grid, positions.get(c.name))
     ]
-    if schema.name in COUNTED and "recapture" in positions and not _says_recapture(grid, positions["recapture"]):
+    if (
+        schema.name in COUNTED
+        and "recapture" in positions
+        and not _says_recapture(grid, positions["recapture"], settings)
+    ):
         tallies.append("recapture")
     positions = {name: at for name, at in positions.items() if name not in tallies}
     unread = {at: cell for at, cell in enumerate(grid.header) if cell and at not in positions.values()}
@@ -98,10 +99,11 @@ def _tallies(grid: Grid, at: int | None) -> bool:
     )
 
 
-def _says_recapture(grid: Grid, at: int) -> bool:
+def _says_recapture(grid: Grid, at: int, settings: Dataset) -> bool:
     """A "capture type" may be new or recaptured; or it may be the gear."""
     codes = set(grid.cells[str(at)].unique().str.strip_chars().str.to_lowercase())
-    return header_key(grid.header[at]) != "capturetype" or codes <= {*MARKS, *MISSING}
+    known = layouts.meanings("recapture", True, grid.header, settings)
+    return header_key(grid.header[at]) != "capturetype" or all(code_key(code) in known for code in codes - MISSING)
 
 
 def how_to_map(schema: Schema, column: str) -> str:
@@ -116,6 +118,14 @@ def _errors(header: list[str], layout: Layout, file: str, schema: Schema, settin
     for name, at in layout.positions.items():
         for twin in [cell for cell in layout.unread.values() if header_key(cell) == header_key(header[at])]:
             yield Problem(file, "two columns have this meaning", "Rename or remove one.", column=name, value=twin)
+    years = [cell for cell in header if YEAR.fullmatch(cell.strip(EXACT))]
+    if len(years) > 1 and "count" in schema.dtypes and "count" not in layout.positions:
+        columns = ", ".join(column.name for column in schema.columns if not column.optional)
+        remedy = (
+            f"Reshape it to one row for each count, with the columns {columns}. In R, tidyr's pivot_longer does that."
+        )
+        yield Problem(file, "this table has a column for each year", remedy)
+        return
     others = f"The other headers are: {', '.join([*layout.unread.values()][:12])}. " if layout.unread else ""
     for column in schema.columns:
         if column.name not in layout.positions and (not column.optional or column.name in mapped):
@@ -123,54 +133,43 @@ def _errors(header: list[str], layout: Layout, file: str, schema: Schema, settin
             yield Problem(file, "this column is missing", remedy, column=column.name)
 
 
-def doubts_about_unread(grid: Grid, layout: Layout, file: str, schema: Schema) -> Iterator[Problem]:
-    absent = [column.name for column in schema.columns if column.name not in layout.positions]
-    stems = {
-        stem: name
-        for name in absent
-        if len(stem := header_key(name.split("_")[0])) > 3
-        and stem not in ("mean", "release", "visit", "cone", "source", "record", "mark", "fish", "test")
-    }
+def doubts_about_unread(grid: Grid, layout: Layout, file: str, schema: Schema, settings: Dataset) -> Iterator[Problem]:
+    """An unread column is doubted if it holds codes, or if its header starts as that of one that is missing."""
+    harmless = layouts.ignored(grid.header, settings)
+    measures = [own.name for own in schema.columns if own.kind == "number" and own.name not in layout.positions]
+    stems = {stem: name for name in measures if len(stem := name.split("_")[0]) >= SHORTEST_STEM and stem != "mean"}
     for at, cell in layout.unread.items():
-        key, values = header_key(cell), grid.cells[str(at)].unique(maintain_order=True).str.strip_chars(f" {EXACT}")
-        if like := next((name for stem, name in stems.items() if key.startswith(stem)), None):
+        if header_key(cell) in harmless:
+            continue
+        to_ignore = f"If it does not matter, add '{cell}' to dataset.ignore_columns."
+        if schema.name in COUNTED and (codes := _codes_in(grid.cells[str(at)])):
+            cause = (
+                f"this column is not read, though it may change which fish count; it holds {', '.join(codes[:6])[:80]}"
+            )
+            remedy = f"Remove the rows that should not count, or {how_to_map(schema, 'OUR_COLUMN')} {to_ignore}"
+            yield Problem(file, cause, remedy, value=cell, warning=True, caution=UNREAD_COLUMN)
+        elif like := next((name for stem, name in stems.items() if header_key(cell).startswith(stem)), None):
             cause = f"this header is ignored, though it looks like {like}"
-            yield Problem(file, cause, f"To use it, {how_to_map(schema, like)}", value=cell, warning=True)
-        elif schema.name in COUNTED and (
-            _seems_to_matter(key, values, schema) or _sorts_fish(grid, layout, at, schema)
-        ):
-            shown = ", ".join(values.filter(values != "").head(5))
-            cause = f"this column is not read, though it may change which fish count; it holds {shown[:80]}"
-            remedy = f"Remove the rows that should not count, or {how_to_map(schema, 'OUR_COLUMN')} "
-            remedy += "docs/inputs.md lists ours."
-            yield Problem(file, cause, remedy, value=cell, warning=True)
+            yield Problem(file, cause, f"To use it, {how_to_map(schema, like)} {to_ignore}", value=cell, warning=True)
 
 
-def _seems_to_matter(key: str, values: pl.Series, schema: Schema) -> bool:
-    of_a_trial = schema.name in ("releases", "recaptures", "trials") and DESCRIBES_A_TRIAL.search(key)
-    cells = set(values.str.to_lowercase()) - {"", *MISSING}
-    only_flags_a_tally = key == "pluscount" and cells <= {"true", "false"}
-    if key in KNOWN_HARMLESS or of_a_trial or only_flags_a_tally or key.endswith("county") or not cells:
-        return False
-    return bool(SUSPECT_HEADER.search(key) or (len(values) > 1 and values.str.contains(SUSPECT_CELLS).any()))
+def _codes_in(column: pl.Series) -> list[str]:
+    """The column's values, if it has the shape of codes: a few words or whole numbers, repeated down the rows.
 
-
-def _sorts_fish(grid: Grid, layout: Layout, at: int, schema: Schema) -> bool:
-    """Whether a column of a few codes splits a day's count, or has a code that marks only days with no fish."""
-    key, code = header_key(grid.header[at]), grid.cells[str(at)].str.strip_chars(f" {EXACT}").alias("code")
-    codes = code.unique()
-    if schema.name not in ("catch", "daily_catch") or key in KNOWN_HARMLESS or DESCRIBES_FISH.search(key):
-        return False
-    if not 1 < len(codes) <= MOST_CODES or (codes.str.len_chars() > LONGEST_CODE).any():
-        return False
-    if (codes.cast(pl.Float64, strict=False) > MOST_CODES).any() or "count" not in layout.positions:
-        return False
-    period = [str(layout.positions[name]) for name in ("site", "date", "run_year", "week") if name in layout.positions]
-    count = pl.col(str(layout.positions["count"])).str.strip_chars(f" {EXACT}").cast(pl.Float64, strict=False)
-    rows = grid.cells.with_columns(code).select(*period, "code", count=count)
-    splits = rows.filter(pl.col("count") > 0).group_by(period).agg(pl.col("code").n_unique() > 1)["code"].any()
-    empty = rows.group_by("code").agg(empty=(pl.col("count") == 0).all() & (pl.col("count").count() > 1))["empty"]
-    return bool(splits or (empty.any() and not empty.all()))
+    A tally that most rows leave empty or zero has that shape too. A measurement, an id or a constant does not.
+    """
+    cells = column.str.strip_chars(f" {EXACT}").str.to_lowercase().str.strip_suffix(".0")
+    distinct = cells.unique(maintain_order=True)
+    values = distinct.filter(~distinct.is_in(MISSING))
+    kinds = len(values) + (len(values) < len(distinct))
+    if kinds < 2:
+        return []
+    numbers = values.str.contains(r"^[-+]?[\d.,]+$").all()
+    if numbers and not values.str.contains(r"^[-+]?\d+$").all():
+        return []
+    are_few = kinds <= (MOST_NUMBERS if numbers else MOST_WORDS) and kinds <= max(len(cells) / 2, 2)
+    is_a_tally = numbers and cells.is_in([*MISSING, "0"]).sum() > len(cells) / 2
+    return values.to_list() if are_few or is_a_tally else []
 
 
 def spilled_thousands(grid: Grid, layout: Layout, file: str, schema: Schema) -> Iterator[Problem]:

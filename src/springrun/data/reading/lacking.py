@@ -6,18 +6,20 @@ import polars as pl
 
 from springrun.config.inputs import Dataset
 from springrun.data.problems import Problem
-from springrun.data.reading.agencies import series_in
+from springrun.data.reading.agencies import LOGGER, is_logger_header, series_in
 from springrun.data.reading.exports import with_column
 from springrun.data.reading.gauges import stream_in_name
 from springrun.data.reading.grid import MAX_LISTED
 from springrun.data.reading.headers import find_columns
+from springrun.data.reading.layouts import readings
 from springrun.data.reading.sources import Source
 from springrun.data.reading.table import Reading
 from springrun.data.schemas import AS_READ, PREPARED, Schema, Tables
 
 col = pl.col
 NO_NAME = "the stream"  # when no table names any
-NOT_CARRIED = ("source",)
+NOT_CARRIED = ("source", "doubts")
+DERIVED_FROM = {"standardized_flow": "flow_cfs", "days_fished": "hours_fished"}
 BY_STREAM = [name for name, schema in AS_READ.items() if "stream" in schema.key]
 
 
@@ -25,7 +27,12 @@ def with_only_stream(source: Source, tables: Tables, beneath: Tables, settings: 
     """A file with no stream column is about the stream in its name, or else the only one that there is."""
     if "stream" in find_columns(source.grid.header, AS_READ[source.table], settings):
         return source
-    if source.table == "gauges" and series_in(source.grid, source.label) is not None:
+    series = series_in(source.grid, source.label, settings) if source.table == "gauges" else None
+    if series is not None and (
+        stream_in_name(source.path)
+        or not is_logger_header(source.grid.header, readings(settings))
+        or LOGGER in settings.stations
+    ):
         return source
     streams = {named} if (named := stream_in_name(source.path)) else _streams(tables, beneath) or {NO_NAME}
     if len(streams) > 1:
@@ -67,7 +74,7 @@ def carry_over(table: str, reading: Reading, beneath: Tables) -> None:
     if not _can_carry(table, beneath):
         return
     schema = PREPARED[table]
-    stale = ["standardized_flow"] * ("flow_cfs" in reading.given)
+    stale = [derived for derived, given in DERIVED_FROM.items() if given in reading.given]
     absent = [own for own in schema.columns if own.name not in (*reading.given, *NOT_CARRIED, *stale)]
     old = schema.conform(beneath[table]).select(*schema.key, *(own.name for own in absent), _known=True)
     rows = reading.frame.drop(own.name for own in absent).join(

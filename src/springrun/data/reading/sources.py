@@ -9,16 +9,23 @@ from pathlib import Path
 from springrun.config.inputs import Dataset
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading import exports
-from springrun.data.reading.agencies import AGENCY_HEADERS, is_logger_header
+from springrun.data.reading.agencies import agency_headers, is_logger_header
 from springrun.data.reading.grid import SUFFIXES, Grid, read_grid, sheet_grid, sheets_of
 from springrun.data.reading.headers import count_known, find_columns, has_required, headers_for
+from springrun.data.reading.layouts import readings
 from springrun.data.reading.workbook import is_workbook
 from springrun.data.schemas import AS_READ, SCHEMAS
 from springrun.errors import suggest
 
 SAME_FISH = {"catch": "daily_catch", "daily_catch": "catch", "trials": "releases", "releases": "trials"}
 SAYS_IT_IS_A_VISIT = {"visit_type", "status", "fish_processed", "visit_id"}
-ONLY_BY_NAME = ("sites", "visits", "released_fish", "returns")  # too many sheets have their few columns
+ONLY_BY_NAME = (
+    "sites",
+    "visits",
+    "released_fish",
+    "returns",
+    "stock_recruit",
+)  # too many sheets have their few columns
 NOT_READ = "so it is not read"
 
 
@@ -49,7 +56,7 @@ def looks_like_table(file: Path) -> bool:
 
 def _table_named(name: str) -> str | None:
     stem = re.sub(r"[ -]+", "_", name.strip().lower())
-    table = "gauges" if stem.startswith("gauges") else stem
+    table = "gauges" if stem.startswith("gauges") else re.sub(r"^spawner_recruit$", "stock_recruit", stem)
     return table if table in SCHEMAS else None
 
 
@@ -124,9 +131,8 @@ def _add_file(file: Path, settings: Dataset, found: Found) -> None:
 
 
 def _known_headers(tables: Sequence[str], settings: Dataset) -> list[str]:
-    return [key for table in tables for key in headers_for(AS_READ[table], settings)] + AGENCY_HEADERS * (
-        "gauges" in tables
-    )
+    known = [key for table in tables for key in headers_for(AS_READ[table], settings)]
+    return known + agency_headers(settings) if "gauges" in tables else known
 
 
 def _best_fit(header: list[str], tables: Sequence[str], settings: Dataset) -> str | None:
@@ -141,8 +147,9 @@ def _own_or_twin(header: list[str], table: str, settings: Dataset) -> str:
     return next(fitting, table)
 
 
-def _header_score(known: list[str]) -> Callable[[Sequence[str]], int]:
-    return lambda cells: count_known(known, cells) + 2 * is_logger_header(cells)
+def _header_score(known: list[str], settings: Dataset) -> Callable[[Sequence[str]], int]:
+    codes = readings(settings)
+    return lambda cells: count_known(known, cells) + 2 * is_logger_header(cells, codes)
 
 
 def _exported(grid: Grid, names: Sequence[str], settings: Dataset) -> str | None:
@@ -159,7 +166,7 @@ def _in_text(file: Path, table: str | None, settings: Dataset) -> Iterator[Sourc
     if not wanted:
         return
     grid = exports.with_joined_columns(
-        read_grid(file, _header_score(_known_headers(wanted, settings)), settings.encoding)
+        read_grid(file, _header_score(_known_headers(wanted, settings), settings), settings.encoding), settings
     )
     if table:
         yield Source(_own_or_twin(grid.header, table, settings), file, file.name, grid, named=True)
@@ -174,7 +181,7 @@ def _in_workbook(file: Path, table: str | None, settings: Dataset, found: Found)
     for sheet in filled:
         label = f"{file.name}, sheet {sheet.title}" if len(filled) > 1 else file.name
         grid, title = (
-            exports.with_joined_columns(sheet_grid(file, sheet, _header_score(known))),
+            exports.with_joined_columns(sheet_grid(file, sheet, _header_score(known, settings)), settings),
             _table_named(sheet.title),
         )
         exported = None if title or table else _exported(grid, [sheet.title, file.stem], settings)

@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from springrun.config.inputs import Dataset
-from springrun.data.problems import BadInput, Problem
-from springrun.data.reading import values
+from springrun.data.problems import BadInput, Problem, listed
+from springrun.data.reading import layouts, values
 from springrun.data.reading.grid import MAX_LISTED, Grid, read_grid
 from springrun.data.reading.headers import (
     Layout,
@@ -20,7 +20,6 @@ from springrun.data.reading.headers import (
     locate,
     spilled_thousands,
 )
-from springrun.data.reading.headers import header_key as header_key
 from springrun.data.reading.workbook import EXACT, UNCOMPUTED
 from springrun.data.schemas import Column, Placeholder, Schema
 from springrun.errors import suggest
@@ -59,7 +58,7 @@ def read_table(path: Path, schema: Schema, settings: Dataset) -> Reading:
 def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Reading:
     layout = locate(grid, file, schema, settings)
     text, notes = _tidy_rows(grid, layout, schema), []
-    problems = [*grid.problems, *doubts_about_unread(grid, layout, file, schema)]
+    problems = [*grid.problems, *doubts_about_unread(grid, layout, file, schema, settings)]
     problems += [
         own for own in spilled_thousands(grid, layout, file, schema) if all(own.row != old.row for old in problems)
     ]
@@ -74,11 +73,34 @@ def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Read
     marks = {c.name: values.decimal_marks(distinct[c.name]) for c in present if c.kind in ("integer", "number")}
     parsed = {c.name: _as_id(c.name) for c in schema.columns if c.name in layout.positions and c.kind == "id"}
     for column in present:
+        if column.coded or column.kind == "mark":
+            meanings = layouts.meanings(column.name, column.kind == "mark", grid.header, settings)
+            parsed[column.name] = _decoded(text, column, meanings, file, problems)
+            continue
         parse = _parser(column, distinct[column.name], marks, grid.delimiter, settings)
         parsed[column.name], bad = _parse_column(column, distinct[column.name], parse)
         problems += _cell_problems(text, column.name, bad, file)
     frame = schema.conform(text.with_columns(**parsed)).with_columns(text["_row"], _file=pl.lit(file))
     return Reading(_convert_units(frame, file, schema, settings), problems, notes, tuple(layout.positions))
+
+
+def _decoded(
+    text: pl.DataFrame, column: Column, meanings: dict[str, str], file: str, problems: list[Problem]
+) -> pl.Expr:
+    """Each code's meaning. The codes that have none make one error, which gives the setting that would mend it."""
+    cells = [cell for cell in text[column.name].unique(maintain_order=True) if not values.is_missing(cell)]
+    known = {cell: meanings[key] for cell in cells if (key := layouts.code_key(values.parse_word(cell))) in meanings}
+    if unknown := [cell for cell in cells if cell not in known]:
+        codes = [values.parse_text(cell).replace("'", "").replace('"', "")[:60] for cell in unknown[:20]]
+        options = ", ".join(dict.fromkeys(meaning.replace(" ", "_") for meaning in meanings.values()))
+        setting = f"++dataset.codes.{column.name}.MEANING=[{','.join(map(repr, codes))}]"
+        remedy = f'Say what each means with "{setting}", in those quotes, where MEANING is one of: {options}.'
+        first_row = text.filter(pl.col(column.name) == unknown[0])["_row"][0]
+        problems.append(Problem(file, f"these codes are not known: {listed(codes)}", remedy, first_row, column.name))
+    meaning = pl.col(column.name).replace_strict(known, default=None, return_dtype=pl.String)
+    if column.kind == "mark":
+        return meaning.replace_strict({"true": True, "false": False}, default=None, return_dtype=pl.Boolean)
+    return meaning
 
 
 def _as_id(name: str) -> pl.Expr:
@@ -116,11 +138,9 @@ def _with_dashes_read(text: pl.DataFrame, file: str, settings: Dataset, problems
         if settings.dashes == "zero":
             text = text.with_columns(pl.col(name).replace(dict.fromkeys(values.DASHES, "0")))
         elif dashes.height and settings.dashes is None:
-            cause = (
-                f"{dashes.height} cells hold a dash, read as missing; a spreadsheet's accounting format writes zero so"
-            )
+            cause = f"{dashes.height} cells hold a dash, which may mean none or not known"
             remedy = "Say which with dataset.dashes=zero or dataset.dashes=missing."
-            problems.append(Problem(file, cause, remedy, dashes["_row"][0], name, warning=True))
+            problems.append(Problem(file, cause, remedy, dashes["_row"][0], name))
     return text
 
 
@@ -172,7 +192,7 @@ def _parser(
         return values.parse_word
     if column.kind == "name":
         return lambda text: values.parse_text(text).lower()
-    return {"flag": values.parse_flag, "mark": values.parse_mark}.get(column.kind, values.parse_text)
+    return values.parse_flag if column.kind == "flag" else values.parse_text
 
 
 def _parse_cell(text: str, column: Column, parse: Callable[[str], Any]) -> Any:

@@ -11,18 +11,6 @@ from springrun.data.reading.workbook import EXACT
 DASHES = ("-", "--", "---", "\u2013", "\u2014")
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", *DASHES}
 FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
-MARKS: dict[str, bool | None] = {
-    **FLAGS,
-    **dict.fromkeys(
-        ("x", "ad", "ac", "adc", "ad clip", "ad-clip", "adclip", "ad clipped", "clip", "clipped", "cwt"), True
-    ),
-    **dict.fromkeys(("adipose clipped", "hatchery", "h", "marked", "m", "recap", "recapture", "recaptured", "r"), True),
-    **dict.fromkeys(
-        ("none", "unclipped", "not clipped", "no clip", "uc", "nc", "intact", "wild", "w", "natural"), False
-    ),
-    **dict.fromkeys(("unmarked", "um", "no mark", "new"), False),
-    **dict.fromkeys(("unknown", "unk", "u", "?", "not recorded", "not checked", "not applicable"), None),
-}
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NUMBER = {
     "point": re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d*)(?:\.\d*)?{_EXPONENT}"),
@@ -65,11 +53,6 @@ def parse_flag(text: str) -> bool:
         return FLAGS[parse_word(text)]
     except KeyError:
         raise BadValue("this is not true or false", "Write true, false, yes, no, 1 or 0.") from None
-
-
-def parse_mark(text: str) -> bool | None:
-    word = parse_word(text)
-    return MARKS[word] if word in MARKS else parse_flag(text)
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -12,6 +12,7 @@ import polars as pl
 import yaml
 from pydantic import BaseModel, Field, ValidationError
 
+from springrun.config.yaml_files import checked_text
 from springrun.data.schemas import PREPARED
 from springrun.data.sources.download import Source
 from springrun.data.sources.pinned import EXPORTS, LATEST_COMMIT, LATEST_REPOSITORY, SOURCES
@@ -117,7 +118,7 @@ class Pins:
         if not path.is_file():
             return Pin.shipped()
         try:
-            return Pin.model_validate(yaml.safe_load(path.read_bytes()))
+            return Pin.model_validate(yaml.safe_load(checked_text(path)))
         except (yaml.YAMLError, ValidationError):
             raise SpringrunError(f"{path} is damaged. {RESTORE}") from None
 

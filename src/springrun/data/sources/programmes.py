@@ -14,12 +14,13 @@ from pathlib import Path
 import polars as pl
 
 from springrun.code_graph import imported_files
-from springrun.config.inputs import Dataset
+from springrun.config.inputs import PLAIN_FILES
 from springrun.data.prepare.daily import by_week
 from springrun.data.prepare.overlay import lay_over
 from springrun.data.prepare.set_aside import SET_ASIDE
 from springrun.data.problems import Problem, listed, raise_errors
 from springrun.data.reading.folder import Inputs, read_given
+from springrun.data.reading.layouts import layout_files
 from springrun.data.reading.sources import NOT_READ
 from springrun.data.schemas import PREPARED, SCHEMAS, WEEK_KEY, Tables
 from springrun.data.sources.published_shares import PUBLISHERS_FILTERS, SEASON
@@ -46,9 +47,7 @@ OF_UNKNOWNS = (
 COMPARED = {"catch": ["count"], "trials": ["released", "recaptured"]}
 SEASON_KEY = ["site", "run_year"]
 # A user's settings describe their own files, and not these.
-AS_PUBLISHED = Dataset.model_construct(
-    encoding=None, date_order="auto", decimal="auto", columns={}, units={}, stations={}, daily=PUBLISHERS_FILTERS
-)
+AS_PUBLISHED = PLAIN_FILES.model_copy(update={"daily": PUBLISHERS_FILTERS})
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,9 @@ def read_export(source: str, files: Mapping[str, Path], published: Inputs, store
     """It takes seconds, so the weekly tables are kept in `store` until the files or this code change."""
     context = {name: published.beneath[name] for name in ("sites", "yearling_cutoffs")}
     parts = [*map(sha256, files.values()), *(frame.write_csv() for frame in context.values())]
-    code = sorted(path.read_text(encoding="utf-8") for path in imported_files(Path(__file__)))
+    code = sorted(
+        path.read_text(encoding="utf-8") for path in (*imported_files(Path(__file__)), *layout_files(own=False))
+    )
     folder = store / f"export-{hashlib.sha256(''.join([*parts, *code]).encode()).hexdigest()[:16]}"
     with suppress(OSError, ValueError, pl.exceptions.PolarsError):
         tables = {name: pl.read_parquet((folder / f"{name}.parquet").read_bytes()) for name in (*WEEKLY, VISITED)}

@@ -35,6 +35,7 @@ PUBLISHERS_FILTERS = DailyFilters(
     keep_clipped_in=["butte creek"],
     drop_yearlings=True,
     unmeasured="keep",
+    clip_rate=1.0,
     yearling_runs=["spring", "unknown", "not recorded", "mixed"],
 )
 

@@ -10,7 +10,7 @@ from springrun.data.prepare.daily import by_week
 from springrun.data.prepare.marked_fish import marked_fish
 from springrun.data.prepare.trials import barren_seasons, releases_by_week
 from springrun.data.problems import listed
-from springrun.data.schemas import ORIGINS, WEEK_KEY
+from springrun.data.schemas import WEEK_KEY
 from springrun.data.sources.r_files import read_r
 
 col = pl.col
@@ -62,7 +62,9 @@ def _releases(files: Mapping[str, Path]) -> pl.DataFrame:
         released="number_released",
         recaptured=pl.lit(0),
         fork_length_mm="median_fork_length_released",
-        origin=col("origin").replace_strict(ORIGINS),
+        origin=col("origin").replace("not recorded", "unknown"),
+        share_passing=pl.lit(None, pl.Float64),
+        passing_sample=pl.lit(None, pl.Int64),
     )
 
 

@@ -9,6 +9,7 @@ from scipy.special import bdtr, bdtrc, expit, logit
 from springrun.models.abundance.fit import SeasonFit
 from springrun.results import cautions
 
+PROBABLY = 0.5
 MATERIAL = 1.2  # a doubt about one week matters if the total with it and without differ by this factor
 OUTLYING = 3.0  # times above or below what the season's other trials imply
 BY_CHANCE = 0.01
@@ -44,7 +45,31 @@ class Season:
     def doubts(self) -> list[Doubt]:
         found = [self._trials(), self._cap(), self._filled_in(), self._catch_fit()]
         of_weeks = [*self._outlying_trials(), *self._extreme_effort()] if "expansion" in self.weeks.columns else []
-        return [doubt for doubt in found if doubt] + of_weeks
+        return [doubt for doubt in found if doubt] + self._of_the_inputs() + self._spoiled_trials() + of_weeks
+
+    def _said(self, column: str) -> str | None:
+        """A cell that is the same for all of a season's weeks. An earlier release's table lacks its column."""
+        return self.weeks[column][0] if column in self.weeks.columns else None
+
+    def _of_the_inputs(self) -> list[Doubt]:
+        found = [
+            Doubt(code, cautions.OF_THE_INPUTS[code])
+            for code in cautions.codes(self._said("doubts"))
+            if code in cautions.OF_THE_INPUTS
+        ]
+        if words := self._said("outside_window"):
+            found.append(Doubt(cautions.OUTSIDE_WINDOW, words))
+        return found
+
+    def _spoiled_trials(self) -> list[Doubt]:
+        if "spoiled" not in self.weeks.columns:
+            return []
+        words = (
+            "week {week}'s trial, with {recaptured} of {released:,} recaptured, is probably spoiled ({spoiled:.0%}), "
+            "since the catch did not fall with it; it counts for that much less"
+        )
+        spoiled = self.weeks.filter(pl.col("spoiled") > PROBABLY).iter_rows(named=True)
+        return [Doubt(cautions.SPOILED_TRIAL, words.format(**row), row["week"]) for row in spoiled]
 
     def _trials(self) -> Doubt | None:
         released, recaptured = self.weeks.select(pl.col("released", "recaptured").sum()).row(0)
@@ -77,7 +102,7 @@ class Season:
             f"{(~sampled).sum()} of its {len(sampled)} weeks were not sampled, and are filled in; the sampled weeks "
             f"alone hold {counted:,.0f}"
         )
-        if self.whole and self.weeks["week"][[0, -1]].to_list() != [first, last]:
+        if self.whole and not self._said("outside_window") and self.weeks["week"][[0, -1]].to_list() != [first, last]:
             words += f". If that was the whole run, set season.first_week={first} season.last_week={last}"
         return Doubt(cautions.MOSTLY_FILLED, words, None, counted)
 
@@ -88,6 +113,8 @@ class Season:
 
     def _outlying_trials(self) -> list[Doubt]:
         tried = self.weeks.with_row_index("at").drop_nulls("released")
+        if "spoiled" in tried.columns:
+            tried = tried.filter(pl.col("spoiled").fill_null(0) <= PROBABLY)
         # With capture=delayed, a trial does not measure its own week, and there is no `expected` to hold it to.
         if "expected" not in tried.columns or not tried["recaptured"].sum():
             return []
@@ -100,7 +127,7 @@ class Season:
                 bdtr(recaptured[own], released[own], implied), bdtrc(recaptured[own] - 1, released[own], implied)
             )
             if abs(gaps[own] - others) > np.log(OUTLYING) and chance < BY_CHANCE:
-                without = self.total_if(row["at"], row["median"] / implied)
+                without = self.total_if(row["at"], row["median"] / row.get("share_of_days", 1) / implied)
                 words = (
                     f"week {row['week']}'s trial is an outlier, with {recaptured[own] / released[own]:.2%} recaptured "
                     f"where the others imply {implied:.2%}; without it the total would be about {without:,.0f}"

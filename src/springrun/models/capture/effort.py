@@ -7,13 +7,19 @@ from springrun.data.calendar import Season
 
 col = pl.col
 HOURS = pl.when(col("hours_fished") > 0).then("hours_fished")
+HOURS_IN_A_DAY = 24
+ALL_WEEK = 0.95  # of its days; a trap that fishes this many stops only to be cleaned
 UNEVEN = 1.1  # the factor between mean hours and the trials' hours at which the published rule gets a caution
 
 
 def with_effort(
     weeks: pl.DataFrame, trials: pl.DataFrame, season: Season, settings: Capture
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Both gain log_effort, the offset on logit p. The weeks gain effort, length, and unmarked: the catch to model."""
+    """Both gain log_effort, the offset on logit p. The weeks gain effort, length, and unmarked: the catch to model.
+
+    They also gain share_of_days. A trial measures the trap while it fishes, and effort is relative to the usual hours.
+    So where those hours leave days off, the trap catches only that share of what its trials say of a whole week's fish.
+    """
     weeks = weeks.with_columns(length=_length(season) if settings.drifts else 1.0)
     trials = trials.join(
         weeks.select("site", "run_year", "week", "length"),
@@ -25,11 +31,18 @@ def with_effort(
     if not settings.year_effects:
         adjusted = (col("count") * col("mean_hours") / HOURS).round().cast(pl.Int64).fill_null(col("count"))
         weeks = weeks.with_columns(effort=_if_sampled(HOURS / col("mean_hours")), unmarked=adjusted, log_effort=0.0)
-        return weeks, trials.with_columns(log_effort=0.0)
+        return weeks.with_columns(share_of_days=1.0), trials.with_columns(log_effort=0.0)
 
     typical = (pace.median() if settings.drifts else pace.mean()).round(6)
-    in_trials = trials.filter("reference").group_by("site").agg(trial_hours=typical)
-    in_catch = weeks.filter("reference", col("count").is_not_null()).group_by("site").agg(site_hours=typical)
+    days = pl.coalesce("days_fished", HOURS / HOURS_IN_A_DAY) / col("length").fill_null(1.0)
+    of_the_week = pl.when(days > 0).then((days / 7).clip(upper_bound=1))
+    typical_days = (of_the_week.median() if settings.drifts else of_the_week.mean()).round(6)
+    in_trials = trials.filter("reference").group_by("site").agg(trial_hours=typical, trial_days=typical_days)
+    in_catch = (
+        weeks.filter("reference", col("count").is_not_null())
+        .group_by("site")
+        .agg(site_hours=typical, site_days=typical_days)
+    )
     usual = pl.coalesce("trial_hours", *["site_hours"] * settings.drifts, "mean_hours")
     weeks, trials = (
         frame.join(in_trials, on="site", how="left", maintain_order="left")
@@ -38,7 +51,9 @@ def with_effort(
         for frame in (weeks, trials)
     )
     effort = col("log_effort").exp() if settings.drifts else HOURS / col("mean_hours")
-    return weeks.with_columns(effort=_if_sampled(effort), unmarked="count"), trials
+    usual_days = pl.coalesce("trial_days", "site_days")
+    share_of_days = pl.when(usual_days < ALL_WEEK).then(usual_days).otherwise(1.0)
+    return weeks.with_columns(effort=_if_sampled(effort), unmarked="count", share_of_days=share_of_days), trials
 
 
 def _if_sampled(effort: pl.Expr) -> pl.Expr:
@@ -51,6 +66,15 @@ def _length(season: Season) -> pl.Expr:
     fullest = pl.when(col("week") != 53).then(HOURS).max().over("site", "run_year")
     by_hours = (HOURS / fullest).clip(upper_bound=1.0)
     return pl.when(col("week") == 53).then(pl.max_horizontal(days / 7, by_hours)).otherwise(1.0)
+
+
+def days_off(weeks: pl.DataFrame) -> list[str]:
+    """A note on the sites whose catch is expanded to whole weeks."""
+    sites = weeks.filter(col("share_of_days") < 1).select("site", "share_of_days").unique(maintain_order=True)
+    listed = ", ".join(f"{site} {7 * share:.1f}" for site, share in sites.rows())
+    return (
+        [f"These traps usually fish only some days a week, and are expanded to all seven: {listed}."] if listed else []
+    )
 
 
 def uneven_hours(trials: pl.DataFrame) -> list[str]:

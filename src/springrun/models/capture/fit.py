@@ -48,7 +48,7 @@ def job(trials: pl.DataFrame, settings: Capture, fitter: Fitter, seed: int, scor
         "trait_fork_length",
         "trait_origin",
         "trait_origin_unknown",
-        *["time"] * settings.drifts,
+        *["time", "catch_fall"] * settings.drifts,
     ]
     choice, own = choice_for(settings), settings.model_copy(update={"compare": {}})
     return Job(fit_trials, trials.select(columns), own, choice.program, fitter, seed, scores or not choice.is_shortcut)
@@ -82,7 +82,8 @@ def _season_data(trials: pl.DataFrame, season: np.ndarray, season_site: np.ndarr
     }
     if "time" not in trials.columns:
         return seasons
-    return seasons | {"time": trials["time"].to_numpy(), "n_modes": drift.MODES, "modes": drift.modes_at(trials)}
+    seasons |= {"time": trials["time"].to_numpy(), "catch_fall": trials["catch_fall"].to_numpy()}
+    return seasons | {"n_modes": drift.MODES, "modes": drift.modes_at(trials)}
 
 
 def _reported(settings: Capture, pooled: bool) -> list[str]:
@@ -141,6 +142,8 @@ def fit_trials(
 ) -> CaptureFit:
     data, sites, seasons, pooled, monitor = lay_out(trials, settings)
     effects = ["logit_p", *["season_level"] * settings.year_effects, *["drift"] * settings.drifts]
+    if program.mentions("spoiled_share"):  # the drift model's, unless a variant has taken it out
+        monitor, effects = [*monitor, "spoiled_share"], [*effects, "spoiled"]
     fit = fitter.sample(program, data, seed, monitor, effects, hints.tuning(data), predicts=settings.draws * predicts)
     chains = {name: fit.chains[name] for name in monitor} | fit.added
     return CaptureFit(
@@ -198,6 +201,7 @@ def _case_columns(rows: pl.DataFrame, settings: Capture) -> dict[str, np.ndarray
     }
     if settings.drifts:
         columns |= {"case_time": rows["time"].to_numpy(), "case_modes": drift.modes_at(rows)}
+        columns["case_catch_fall"] = rows["catch_fall"].to_numpy()
     return columns
 
 

@@ -7,9 +7,11 @@ import polars as pl
 from springrun.config.inputs import Exclusion
 from springrun.config.models import Capture
 from springrun.data.calendar import Season
+from springrun.data.prepare.window import outside_window
 from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.errors import SpringrunError, suggest
-from springrun.models.capture.effort import uneven_hours, with_effort
+from springrun.models.capture import marked
+from springrun.models.capture.effort import days_off, uneven_hours, with_effort
 
 col = pl.col
 SEASON_KEY = ("site", "run_year")
@@ -35,6 +37,10 @@ def prepare(
     catch, trials, excluded = _exclude(
         tables["catch"].drop("source", strict=False), tables["trials"].drop("source", strict=False), exclusions
     )
+    doubts = _doubts(catch, trials, season)
+    catch, trials = catch.drop("doubts"), marked.of_those_passing(trials.drop("doubts"), notes)
+    if settings.drifts and not settings.delayed:
+        trials = marked.in_weeks_of_passage(trials, season, notes)
     catch, trials = _without_idle_weeks(catch, trials, notes)
     last_day = season.last_sampled_day(tables["catch"])
     newest = open_year or (season.run_year(last_day) if last_day else 0)
@@ -50,11 +56,23 @@ def prepare(
     notes += _gaps(catch, weeks, trials, season, settings)
 
     weeks, trials = with_effort(weeks.sort(*SEASON_KEY, "position"), trials, season, settings)
-    shared = [col("flow_z").fill_null(0.0), _time(season)]
+    notes += days_off(weeks)
+    weeks = weeks.with_columns(catch_fall=marked.catch_fall()).join(
+        doubts, on=SEASON_KEY, how="left", maintain_order="left"
+    )
+    trials = trials.join(weeks.select(*WEEK_KEY, "catch_fall"), on=WEEK_KEY, how="left", maintain_order="left")
+    shared = [col("catch_fall").fill_null(0.0), col("flow_z").fill_null(0.0), _time(season)]
     finished = (col("run_year") != newest) | (to_come <= UNFINISHED_SHARE * len(season.weeks))
     cautions = [] if settings.year_effects else uneven_hours(trials)
     trials = _traits(trials.with_columns(shared), settings, notes)
     return TrapData(weeks.with_columns(*shared, finished=finished), trials, excluded, notes, cautions)
+
+
+def _doubts(catch: pl.DataFrame, trials: pl.DataFrame, season: Season) -> pl.DataFrame:
+    """For each season: the codes of what was doubtful in its input files, and any words on its window."""
+    cells = pl.concat(rows.select(*SEASON_KEY, "doubts") for rows in (catch, trials)).drop_nulls()
+    coded = cells.group_by(SEASON_KEY).agg(col("doubts").unique().sort().str.join("; "))
+    return coded.join(outside_window(catch, season), on=SEASON_KEY, how="full", coalesce=True)
 
 
 def _time(season: Season) -> pl.Expr:

@@ -1,16 +1,17 @@
 """Draws of capture probability for every week of one season: Eq. 11, with a trial's own value where there is one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from springrun.config.models import Capture
 from springrun.inference.predictor import Predictor
-from springrun.inference.sampling import Draws, seed_for
+from springrun.inference.sampling import Draws, rng_for, seed_for
 from springrun.models.capture import fit as fitting
 from springrun.models.capture.fast.predictions import predict_weeks
+from springrun.models.capture.marked import log_passing_error
 
 OF_THE_SITE = ("site_intercept", "site_slope", "site_sigma_p", "site_sigma_year")
 BY_WEEK = ("usual", "trial_offset", "before_noise", "noise_sd", "case_logit_p", "predicted")
@@ -27,6 +28,9 @@ class SeasonCapture:
     noise_sd: np.ndarray  # (draw,); or (draw, week), from an edited program
     log_expansion: np.ndarray  # (week,): how far effort alone lowers logit p
     recapture_p_value: float | None
+    spoiled: (
+        np.ndarray
+    )  # (week,): the chance that its trial was; NaN with no trial, or under a model that has no such thing
 
 
 def predict_season(
@@ -47,9 +51,23 @@ def predict_seasons(
         predicted = _by_program(fit, fit.predictor, seasons, settings, seed)
     else:
         predicted = [predict_weeks(fit, season, settings, seed) for season in seasons]
-    return {
-        season["run_year"][0]: _with_trials(fit, season, *own) for season, own in zip(seasons, predicted, strict=True)
-    }
+    captures = {}
+    for season, (site, draws) in zip(seasons, predicted, strict=True):
+        run_year = season["run_year"][0]
+        passing = np.exp(log_passing_error(trials, run_year, settings.draws, seed))
+        scale = season["share_of_days"].to_numpy() / passing[:, None]
+        own = _with_trials(fit, season, site, draws, seed)
+        captures[run_year] = replace(
+            own, logit_p=scaled(own.logit_p, scale), before_noise=scaled(own.before_noise, scale)
+        )
+    return captures
+
+
+def scaled(logit_p: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """The logit of p x scale. It turns the chance of a marked fish into that of any of the week's wild fish."""
+    if (scale == 1).all():
+        return logit_p
+    return np.asarray(logit((expit(logit_p) * scale).clip(1e-300, 0.999)))
 
 
 def _by_program(
@@ -66,21 +84,34 @@ def _by_program(
 
 
 def _with_trials(
-    fit: fitting.CaptureFit | None, weeks: pl.DataFrame, site: fitting.Site, draws: Draws
+    fit: fitting.CaptureFit | None, weeks: pl.DataFrame, site: fitting.Site, draws: Draws, seed: int
 ) -> SeasonCapture:
-    """A week with a trial takes that trial's own capture probability, less what sets a trial apart from its week."""
+    """A week with a trial takes that trial's own capture probability, less what sets a trial apart from its week.
+
+    In the draws where the trial is spoiled, the week is as one with no trial, less any fall in its catch.
+    """
     logit_p, log_expansion, p_value = draws["case_logit_p"], -weeks["log_effort"].to_numpy(), None
+    spoiled = np.full(weeks.height, np.nan)
     tried = weeks.with_row_index("at").drop_nulls("released")
     if fit and tried.height:
         at, own = (
             tried["at"].to_numpy(),
             [fit.trials.index(key) for key in tried.select("site", "run_year", "week").rows()],
         )
-        logit_p[:, at] = fit.draws["logit_p"][:, own] - draws["trial_offset"][:, at]
+        by_trial = fit.draws["logit_p"][:, own] - draws["trial_offset"][:, at]
+        if "spoiled" in fit.draws:
+            chance, rng = (
+                fit.draws["spoiled"][:, own],
+                rng_for(seed, "spoiled", *tried.select("site", "run_year").row(0)),
+            )
+            untried = logit_p[:, at] + tried["catch_fall"].to_numpy()
+            by_trial = np.where(chance > rng.random(chance.shape[::-1]).T, untried, by_trial)
+            spoiled[at] = chance.mean(axis=0)
+        logit_p[:, at] = by_trial
         log_expansion[at] *= 1 - np.median(fit.draws.get("effort_in_trial", 1.0))
         p_value = _recapture_p_value(tried, (draws["usual"] + draws["trial_offset"])[:, at], draws["predicted"][:, at])
     return SeasonCapture(
-        site, logit_p, draws["usual"], draws["before_noise"], draws["noise_sd"], log_expansion, p_value
+        site, logit_p, draws["usual"], draws["before_noise"], draws["noise_sd"], log_expansion, p_value, spoiled
     )
 
 

@@ -15,7 +15,10 @@ from springrun.results.result import Posterior, Row, spread
 
 col = pl.col
 PRECISE_CV = 0.25
-WEEKLY = "site run_year week position mainstem finished count effort unmarked flow_cfs flow_z released recaptured"
+WEEKLY = (
+    "site run_year week position mainstem finished count effort unmarked flow_cfs flow_z released recaptured "
+    "share_of_days doubts outside_window"
+)
 
 
 def parameter_draws(fit: CaptureFit, settings: Capture) -> Posterior:
@@ -37,6 +40,7 @@ def weekly_rows(weeks: pl.DataFrame, season: SeasonCapture, settings: Capture, v
         expected=expit(np.median(season.usual, axis=0)),
         expansion=expansion,
         length="length",
+        spoiled=pl.Series(season.spoiled).fill_nan(None),
     )
 
 

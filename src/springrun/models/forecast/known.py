@@ -61,6 +61,9 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
     run_year = season_ahead(season, day)
     last_counted = day.year - (on_day(day.year, config.forecast.spawners_known_by) > day)
     weekly = {name: tables[name].drop("source", strict=False).filter(season.end_column() <= day) for name in WEEKLY}
+    # A trial is known once the week in which its fish passed is over too.
+    week_of_passage_ends = season.end_column() + pl.duration(weeks=col("weeks_late").fill_null(0))
+    weekly["trials"] = weekly["trials"].filter(week_of_passage_ends <= day)
     # These two were scaled by their publisher over the whole record, later years included.
     weekly["catch"] = weekly["catch"].with_columns(
         standardized_flow=pl.lit(None, pl.Float64), mean_hours_fished=pl.lit(None, pl.Float64)

@@ -25,6 +25,8 @@ from springrun.models.capture.definition import DEFINITION
 from springrun.models.capture.delayed.cells import Layout, lay_out, usable_fish
 from springrun.models.capture.delayed.fit import DelayedFit, fit_site, recipe
 from springrun.models.capture.delayed.strata import mean_by_week, short_strata, weekly_strata, with_daily_catch
+from springrun.models.capture.marked import log_passing_error
+from springrun.models.capture.predict import scaled
 from springrun.results.result import Posterior, Result, table
 
 col = pl.col
@@ -52,7 +54,9 @@ def estimate_delayed(
 
     output = _Output(config, result)
     for site, fit in _fit_sites(layouts, strata, config, runner, output).items():
-        output.add_site(fit, layouts[site], weeks.filter(site=site), strata.filter(site=site))
+        output.add_site(
+            fit, layouts[site], weeks.filter(site=site), strata.filter(site=site), data.trials.filter(site=site)
+        )
     result.tables |= {name: pl.concat(parts, how="diagonal_relaxed") for name, parts in output.parts.items()}
     result.tables |= summaries.describe(weeks, data.trials) | {"late_recaptures": late_recaptures(tables)}
     if data.exclusions.height:
@@ -120,7 +124,9 @@ class _Output:
     result: Result
     parts: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
 
-    def add_site(self, fit: DelayedFit, layout: Layout, weeks: pl.DataFrame, strata: pl.DataFrame) -> None:
+    def add_site(
+        self, fit: DelayedFit, layout: Layout, weeks: pl.DataFrame, strata: pl.DataFrame, trials: pl.DataFrame
+    ) -> None:
         site, verdict = weeks["site"][0], fit.diagnostics.verdict
         self.result.record_fit("capture", fit.diagnostics, site)
         self.result.draws[f"parameters {site}"] = Posterior(fit.chains, {}, {})
@@ -132,7 +138,9 @@ class _Output:
         self.parts["travel"].append(releases.with_columns(**travel, convergence=pl.lit(verdict)))
 
         weekly = {}
-        for year, draws in fit.seasons.items():
+        for year, of_marked_fish in fit.seasons.items():
+            scale = self._scale(weeks, trials, year)
+            draws = {name: scaled(values, scale) for name, values in of_marked_fish.items()}
             own = strata.filter(run_year=year)
             weekly[year] = {name: mean_by_week(values, own) for name, values in draws.items()}
             self.parts["weekly"].append(self._weekly_rows(weeks.filter(run_year=year), weekly[year], verdict))
@@ -140,6 +148,14 @@ class _Output:
                 self.parts["strata"].append(own.with_columns(**_probability(draws["logit_p"], verdict)))
                 self.result.draws[f"strata {site} {year}"] = _posterior({year: draws}, fit, list(range(own.height)))
         self.result.draws[f"weekly {site}"] = _posterior(weekly, fit, Season.of(self.config.season).weeks)
+
+    def _scale(self, weeks: pl.DataFrame, trials: pl.DataFrame, run_year: int) -> np.ndarray:
+        """For marked fish that never pass; and for days off, unless short strata show those. Shaped (draw, 1)."""
+        own = trials.filter(run_year=run_year) if run_year in trials["run_year"] else trials
+        given = own.select(col("share_passing").fill_null(1).mean()).item() or 1.0
+        passing = given * np.exp(log_passing_error(trials, run_year, self.config.capture.draws, self.config.seed))
+        days = weeks["share_of_days"][0] if self.config.season.stratum_days == 7 else 1.0
+        return np.asarray(days / passing[:, None])
 
     def _weekly_rows(self, weeks: pl.DataFrame, draws: Draws, verdict: str) -> pl.DataFrame:
         return weeks.select(

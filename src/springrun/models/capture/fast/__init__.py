@@ -8,6 +8,6 @@ UPDATES = {
         "reweighting", "capture_year_effects", "bdbb6a7110d14ee1e48837f021c175e8b3ee5e4e65e235dc95a19670cd8f1a42"
     ),
     "capture_drift": Shortcut(
-        "update", "capture_drift", "035e0335cb700e3c314e1c86fe923eb2dda439fe8b461416fe1f690dfba79706"
+        "update", "capture_drift", "daebdc08549e099733ddfc0426b34cefb4ecfa71a0930b970c820d2c9f46b7f6"
     ),
 }

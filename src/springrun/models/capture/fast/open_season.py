@@ -26,10 +26,12 @@ def stan_data(trials: pl.DataFrame, earlier: SiteDraws, trait_effect: np.ndarray
         logit(earlier.effort_in_trial),
     ]
     return (
-        {name: trials[name].to_numpy() for name in ("released", "recaptured", "time", "log_effort")}
+        {name: trials[name].to_numpy() for name in ("released", "recaptured", "time", "log_effort", "catch_fall")}
         | {"n_trials": trials.height, "n_modes": drift.MODES, "modes": drift.modes_at(trials)}
         | {"flow": trials["flow_z"].to_numpy(), "trait_effect": trait_effect, "tail": float(earlier.tail.mean())}
         | {
+            "spoiled_share": float(earlier.spoiled_share.mean()),
+            "spoil": np.array(earlier.spoil),
             "prior_season_level_df": earlier.season_df,
             "prior_mean": np.mean(unbounded, axis=1),
             "prior_factor": np.linalg.cholesky(np.cov(unbounded) + 1e-10 * np.eye(7)),
@@ -43,7 +45,7 @@ def fit_open_season(
 ) -> CaptureFit:
     """As a fit to this one site and season. `keys` are its trials' site, run year and week."""
     site, run_year, _ = keys[0]
-    kept = [*BY_SITE, "effort_in_trial", "drift", "logit_p"]
+    kept = [*BY_SITE, "effort_in_trial", "drift", "logit_p", "spoiled"]
     fit = fitter.sample(program, data, seed, ["season_level"], kept, Tuning(init_radius=0.5))
     draws = fit.flat(count)
     draws |= {name: draws[name][:, None] for name in (*BY_SITE, "season_level", "drift")}

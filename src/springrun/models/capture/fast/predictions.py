@@ -21,6 +21,8 @@ class SiteDraws(Site):
     drift_ratio: np.ndarray
     tail: np.ndarray
     effort_in_trial: np.ndarray
+    spoiled_share: np.ndarray
+    spoil: tuple[float, float]  # the mean and SD of a spoiled trial's loss
     season_df: float
     most_loss: float = np.inf
 
@@ -57,6 +59,7 @@ def _prior_draws(priors: Priors, drifts: bool, count: int, rng: np.random.Genera
         "drift_ratio": gamma("drift_ratio"),
         "tail": rng.uniform(priors["tail"]["lower"], priors["tail"]["upper"], count),
         "effort_in_trial": rng.random(count),
+        "spoiled_share": rng.beta(priors["spoiled_share"]["a"], priors["spoiled_share"]["b"], count),
     }
 
 
@@ -79,7 +82,7 @@ def site_draws(fit: CaptureFit | None, site: str, settings: Capture, seed: int) 
         intercept, slope = (rng.normal(value(f"mu_{name}"), value(f"sigma_{name}")) for name in ("site", "flow"))
     else:
         intercept, slope = rng.normal(priors["mu_site"]["mean"], priors["mu_site"]["sd"], count), np.zeros(count)
-    of_drift = {name: value(name) for name in ("drift_ratio", "tail", "effort_in_trial")}
+    of_drift = {name: value(name) for name in ("drift_ratio", "tail", "effort_in_trial", "spoiled_share")}
     return SiteDraws(
         intercept,
         slope,
@@ -88,6 +91,7 @@ def site_draws(fit: CaptureFit | None, site: str, settings: Capture, seed: int) 
         source,
         value("beta_trend"),
         **of_drift,
+        spoil=(priors["spoiled_loss"]["mean"], priors["spoiled_loss"]["sd"]),
         season_df=priors["season_level"]["df"],
         most_loss=priors["week_loss"]["upper"],
     )
