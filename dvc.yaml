@@ -6,6 +6,7 @@ stages:
     - ${dataset.path}
     - ${dvc.data}
     - pins
+    - conf/layouts
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data
@@ -36,12 +37,24 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
     - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/__init__.py
+    - src/springrun/data/reading/exports.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
     - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
@@ -76,6 +89,7 @@ stages:
     - stan/functions/season_effects.stan
     - stan/functions/skewed_centring.stan
     - stan/functions/skewed_deviate.stan
+    - stan/functions/spoiled_trials.stan
     params:
     - dataset.name
     - seed
@@ -207,11 +221,23 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/__init__.py
+    - src/springrun/data/reading/exports.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
     - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
@@ -220,9 +246,11 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/__init__.py
     - src/springrun/models/abundance
+    - src/springrun/models/capture/__init__.py
     - src/springrun/models/capture/delayed/strata.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/spring_run/__init__.py
@@ -274,6 +302,7 @@ stages:
     - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
     - src/springrun/data/reading/table.py
     - src/springrun/data/reading/values.py
     - src/springrun/data/reading/workbook.py
@@ -312,6 +341,7 @@ stages:
     - data/prepared/water_years.csv
     - data/prepared/adults.csv
     - data/prepared/returns.csv
+    - data/prepared/covariates.csv
     - results/abundance
     - results/survival
     - src/springrun/code_graph.py
@@ -327,6 +357,12 @@ stages:
     - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/missed.py
+    - src/springrun/models/joint/definition.py
+    - src/springrun/models/joint/fit.py
+    - src/springrun/models/joint/inputs.py
+    - src/springrun/models/joint/recipe.py
+    - src/springrun/models/joint/summaries.py
     - src/springrun/models/jpe
     - src/springrun/models/records.py
     - src/springrun/models/survival/__init__.py
@@ -338,13 +374,20 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
+    - stan/joint.stan
     params:
     - dataset.name
     - seed
+    - engine
+    - sampler
+    - diagnostics
     - season
     - run
     - survival
     - jpe
+    - joint
+    - stock_recruit
+    - covariates
     outs:
     - results/jpe
   stock_recruit:
@@ -355,6 +398,7 @@ stages:
     - data/prepared/covariates.csv
     - data/prepared/water_years.csv
     - data/prepared/outmigrants.csv
+    - data/prepared/catch.csv
     - results/abundance
     - ${dvc.stock_recruit}
     - src/springrun/code_graph.py
@@ -371,6 +415,7 @@ stages:
     - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/missed.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/joint/definition.py
     - src/springrun/models/joint/fit.py
@@ -394,6 +439,7 @@ stages:
     - diagnostics
     - stock_recruit
     - joint
+    - jpe
     - covariates
     - selection
     - run
@@ -405,6 +451,7 @@ stages:
     deps:
     - data/prepared/sites.csv
     - data/prepared/covariates.csv
+    - data/prepared/catch.csv
     - results/abundance
     - src/springrun/code_graph.py
     - src/springrun/config
@@ -420,6 +467,7 @@ stages:
     - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/missed.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
     - src/springrun/models/timing
@@ -442,6 +490,7 @@ stages:
     - season
     - covariates
     - run
+    - jpe
     outs:
     - results/timing
   forecast:
@@ -471,14 +520,26 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
     - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/__init__.py
+    - src/springrun/data/reading/exports.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
     - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
@@ -495,6 +556,7 @@ stages:
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
     - src/springrun/models/abundance/fit.py
+    - src/springrun/models/abundance/missed.py
     - src/springrun/models/abundance/moments.py
     - src/springrun/models/abundance/nested.py
     - src/springrun/models/abundance/petersen.py
@@ -521,6 +583,7 @@ stages:
     - src/springrun/models/capture/fit.py
     - src/springrun/models/capture/hints.py
     - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/marked.py
     - src/springrun/models/capture/predict.py
     - src/springrun/models/capture/recipe.py
     - src/springrun/models/capture/summaries.py
@@ -532,10 +595,10 @@ stages:
     - src/springrun/models/joint/inputs.py
     - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
-    - src/springrun/models/jpe/coverage.py
     - src/springrun/models/jpe/flows.py
     - src/springrun/models/jpe/fry.py
     - src/springrun/models/jpe/past.py
+    - src/springrun/models/jpe/reconcile.py
     - src/springrun/models/jpe/river.py
     - src/springrun/models/jpe/sizes.py
     - src/springrun/models/jpe/sums.py
@@ -619,6 +682,7 @@ stages:
     - stan/functions/season_effects.stan
     - stan/functions/skewed_centring.stan
     - stan/functions/skewed_deviate.stan
+    - stan/functions/spoiled_trials.stan
     - stan/functions/timing_curve.stan
     - stan/genetic_share.stan
     - stan/joint.stan
@@ -666,17 +730,24 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
     - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
     - src/springrun/data/reading/__init__.py
+    - src/springrun/data/reading/exports.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
     - src/springrun/data/reading/table.py
     - src/springrun/data/reading/values.py
     - src/springrun/data/reading/workbook.py

@@ -9,7 +9,7 @@ from springrun.pipeline.stages import STAGES, with_needs
 from springrun.project.dvc_file import code_of, dvc_text
 from tests.helpers import ROOT
 
-OPTIONS = sorted(path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "covariates")
+OPTIONS = sorted(path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name not in ("covariates", "layouts"))
 
 
 @pytest.mark.parametrize("path", OPTIONS, ids=lambda path: f"{path.parent.name}={path.stem}")

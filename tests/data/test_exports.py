@@ -11,8 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from springrun.config.compose import load_config
+from springrun.data.calendar import Season
 from springrun.data.datasets import load_dataset
 from springrun.data.prepare.trials import barren_seasons
+from springrun.data.reading.folder import read_given
+from springrun.data.sources.programmes import AS_PUBLISHED
 from tests.data.test_faults import FAULTS, case
 from tests.data.test_reading import errors, read
 
@@ -59,11 +62,6 @@ def test_the_weeks_are_the_true_ones(name, traps, recaptured, words):
 def test_a_trap_that_was_not_fishing_took_no_sample():
     catch = case("outage-rows-read-as-zero").tables["catch"]
     assert (catch["count"] * 168 / catch["hours_fished"]).to_list() == WEEKS
-
-
-def test_a_status_that_is_not_understood_is_named(tmp_path):
-    inputs = read(tmp_path, {"daily_catch.csv": "date,site,count,status\n2023-03-05,alder,4,grumpy\n"})
-    assert "not understood" in said(inputs) and "grumpy" in said(inputs)
 
 
 def test_days_without_hours_take_the_datasets_usual_effort():
@@ -184,3 +182,25 @@ def test_adults_of_the_only_stream_need_no_stream_column(tmp_path):
         "adults.csv": "year,method,count\n2022,redd,9\n",
     }
     assert read(tmp_path, files).tables["adults"]["stream", "count"].rows() == [("alder", 9)]
+
+
+def test_visits_beyond_the_catchs_dates_are_unknown_and_not_zero(tmp_path):
+    files = texts(WHOLE)
+    header, *rows = files["alder_catch.csv"].splitlines(keepends=True)
+    files["alder_catch.csv"] = header + "".join(row for row in rows if row.split(",")[2] < "2023-03-19")
+    assert read(tmp_path, files).tables["catch"].drop_nulls("count")["count"].to_list() == WEEKS[:2]
+
+
+def test_a_catch_file_that_is_a_header_alone_gives_no_zeros(tmp_path):
+    files = texts(WHOLE)
+    files["alder_catch.csv"] = files["alder_catch.csv"].splitlines(keepends=True)[0]
+    assert read(tmp_path, files).tables["catch"].drop_nulls("count").is_empty()
+
+
+def test_a_publishers_faulty_row_costs_only_itself(tmp_path):
+    shutil.copytree(WHOLE, tmp_path, dirs_exist_ok=True)
+    with (tmp_path / "alder_recapture.csv").open("a") as file:
+        file.write("70999,999,2023-03-14T09:10:00Z,Alder,Chinook salmon,7,Dye\n")
+    inputs = read_given(tmp_path, AS_PUBLISHED, Season(45, 22), {}, mend=True)
+    assert_same_weeks(inputs, case(WHOLE.name))
+    assert "alder_recapture.csv, row 4" in said(inputs)

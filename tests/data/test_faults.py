@@ -26,7 +26,7 @@ def case(name, *overrides):
 @pytest.mark.parametrize(
     ("name", "warning", "words"),
     [
-        ("dash-for-zero", True, "5 cells hold a dash"),
+        ("dash-for-zero", False, "5 cells hold a dash"),
         ("date-in-the-future", True, "row 3, column date: this date is in the future"),
         ("hours-in-minutes", True, "row 3, column hours_fished"),
         ("one-site-two-names", True, "'willow cr' and 'willow'"),
@@ -57,7 +57,7 @@ def test_it_is_reported_with_its_place(name, warning, words):
     ],
 )
 def test_it_gives_the_right_rows(name, table, column, total, rows):
-    inputs = case(name)
+    inputs = case(name, "dataset.daily.clip_rate=1")
     assert not inputs.problems and inputs.tables[table].height == rows
     assert column is None or inputs.tables[table][column].sum() == total
 
@@ -110,8 +110,9 @@ def test_a_programmes_export_needs_no_mapping(tmp_path):
 
 def test_what_is_not_read_is_listed(tmp_path):
     book = openpyxl.Workbook()
-    for row in (["site", "run_year", "week", "count", "crew", "plus count"], ["a", 2020, 1, 5, "x", 900]):
-        book.active.append(row)
+    book.active.append(["site", "run_year", "week", "count", "crew", "plus count"])
+    for week in range(1, 11):
+        book.active.append(["a", 2020, week, 5, "x", 900 if week == 3 else 0])
     book.create_sheet("About").append(["Made-up data"])
     book.save(tmp_path / "catch.xlsx")
     inputs = read(tmp_path, {"other.csv": "a,b\n1,2\n"})

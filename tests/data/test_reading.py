@@ -278,9 +278,8 @@ def test_fish_are_conserved(tmp_path_factory, days):
     assert inputs.tables["catch"]["count"].sum() == sum(count for _, count in days)
 
 
-def test_another_alphabets_code_page_is_not_guessed(tmp_path):
-    (message,) = errors(read(tmp_path, {"catch.csv": (CATCH + "Волга,2020,1,5\n").encode("cp1251")}))
-    assert "row 2" in message and "dataset.encoding" in message
+def test_another_alphabets_code_page_can_be_set(tmp_path):
+    (tmp_path / "catch.csv").write_bytes((CATCH + "Волга,2020,1,5\n").encode("cp1251"))
     assert read(tmp_path, {}, "dataset.encoding=cp1251").tables["catch"]["site"][0] == "волга"
 
 

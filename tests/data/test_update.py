@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import threading
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -14,12 +15,13 @@ import pytest
 from springrun.config.compose import load_config
 from springrun.data.datasets import load_dataset
 from springrun.data.prepare.overlay import with_gauge_days
-from springrun.data.sources import update, web
+from springrun.data.schemas import WEEK_KEY
+from springrun.data.sources import losses, update, web
 from springrun.data.sources.download import fetch
 from springrun.data.sources.gauge_services import Services
 from springrun.data.sources.pinned import LATEST_COMMIT, SOURCES
-from springrun.data.sources.pins import Pin, Pins, moving_paths, season_list_paths
-from springrun.data.sources.stations import as_gauges
+from springrun.data.sources.pins import Pin, Pins, export_paths, moving_paths, season_list_paths
+from springrun.data.sources.stations import HIGH_FLOW_KM, as_gauges
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 from tests.helpers import springrun
@@ -47,7 +49,9 @@ class Handler(BaseHTTPRequestHandler):
         if "/commits/" in path:
             return json.dumps({"sha": self.server.commit}).encode()
         if "CSVDataServlet" in path:
-            rows = [f"{query['Stations']},H,20,FLOW,20261201 {hour:02d}00,,80, ,CFS\n" for hour in range(24)]
+            hourly = [f"{query['Stations']},H,20,FLOW,20261201 {hour:02d}00,,80, ,CFS\n" for hour in range(24)]
+            daily = ["ORF,D,41,M FLOW,20261201 0000,,80, ,CFS\n"] * (query["SensorNums"] == "41")
+            rows = daily if query["Stations"] == "ORF" else hourly
             return (CDEC_HEADER + "".join(rows)).encode()
         if path.endswith("/daily/items"):
             return json.dumps(
@@ -58,7 +62,7 @@ class Handler(BaseHTTPRequestHandler):
     def usgs_page(self, path, station, second, parameter):
         about = {"monitoring_location_id": station, "parameter_code": "00060", "statistic_id": "00003"}
         about |= {"unit_of_measure": "ft^3/s", "approval_status": "Provisional", "last_modified": "2026-12-22"}
-        days = [] if station == "USGS-11407000" or parameter == "00010" else DAYS[int(second) :: 2][::-1]
+        days = [] if station in self.server.lagging or parameter == "00010" else DAYS[int(second) :: 2][::-1]
         features = [
             {
                 "type": "Feature",
@@ -81,6 +85,7 @@ def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as found:
         found.url, found.commit, found.flow = f"http://127.0.0.1:{found.server_port}", LATEST_COMMIT, 100
         found.troubles, found.files, found.tokens, found.waits = {}, {}, {}, []
+        found.lagging = ["USGS-11407000"]
         monkeypatch.setattr(web, "sleep", found.waits.append)
         monkeypatch.delenv("GITHUB_TOKEN", raising=False)
         monkeypatch.setenv("API_USGS_RETRIES", "1")
@@ -89,11 +94,11 @@ def server(monkeypatch):
         found.shutdown()
 
 
-def run(root, server, gauges=True, ref="HEAD", **others):
+def run(root, server, gauges=True, ref="HEAD", accept_losses=False, **others):
     task = update.Update(
         Pins(root / "pins"), Workspace(root).cache / "downloads", load_config().dataset, Services(*[server.url] * 4)
     )
-    return "\n".join(task.run(ref, gauges, TODAY, others))
+    return "\n".join(task.run(ref, gauges, TODAY, others, accept_losses))
 
 
 def latest(root):
@@ -132,6 +137,47 @@ def test_a_gauge_that_fails_costs_only_its_own_days(tmp_path, server, trouble):
     said, days = run(tmp_path, server), Pins(tmp_path / "pins").gauge_days()
     assert "Warning: Deer Creek (11383500) is not updated, and keeps its 40 days" in said
     assert [days.filter(station=station)["flow_cfs"].max() for station in ("11383500", "11381500")] == [130, 230]
+
+
+def test_gridley_stands_in_while_the_afterbays_gauge_lags(tmp_path, server):
+    server.lagging += ["USGS-11406920"]
+    run(tmp_path, server)
+    high_flow = as_gauges(Pins(tmp_path / "pins").gauge_days()).filter(stream="feather river", river_km=HIGH_FLOW_KM)
+    assert high_flow.drop_nulls("flow_cfs")["date", "flow_cfs"].rows() == [(date(2026, 12, 1), 80)]
+
+
+def test_usgs_rate_limit_names_its_key(tmp_path, server, monkeypatch):
+    monkeypatch.delenv("API_USGS_PAT", raising=False)
+    server.troubles = {"11383500": [429] * 20}
+    assert "set API_USGS_PAT" in run(tmp_path, server)
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (b"<!DOCTYPE html><p>Sign in", "web page"),
+        (b"visitTime,siteName,n\n2026-01-05,Ok", "cut short"),
+        (b"\n", "empty"),
+    ],
+)
+def test_a_reply_that_is_not_the_file_is_not_pinned(tmp_path, server, reply, words):
+    server.files = dict.fromkeys(export_paths("butte", NEW_COMMIT).values(), reply)
+    assert re.search(
+        f"Warning: The Butte export is not updated.*{words}", run(tmp_path, server, False, butte=NEW_COMMIT)
+    )
+    pin = Pins(tmp_path / "pins").read()
+    assert pin.exports == Pin.shipped().exports and "could not be updated" in pin.warnings["butte"]
+
+
+def test_weeks_that_lose_their_fish_are_found(demo):
+    old = {name: demo[name] for name in ("catch", "trials", "lengths")}
+    old["trials"] = old["trials"].with_columns(source=pl.lit("an export"))
+    big = old["catch"].filter(pl.col("count") > 100).head(3)
+    revised = big.with_columns(count=pl.Series([None, big["count"][1] // 2, big["count"][2] - 1]))
+    new = old | {"catch": pl.concat([old["catch"].join(big, on=WEEK_KEY, how="anti"), revised])}
+    lost = losses.lost_weeks(old, new, pl.lit(True))
+    assert lost["catch"].equals(big.head(2)) and "trials" not in lost
+    assert losses.with_kept(new, lost)["catch"]["count"].sum() == old["catch"]["count"].sum() - 1
 
 
 def test_a_flow_far_above_the_record_is_doubted(tmp_path, server):
@@ -180,6 +226,44 @@ def test_a_new_release_is_checked_described_and_pinned(tmp_path, server):
     server.files[paths["trials"]] = fetch(SOURCES["reports"]["trials"], tmp_path).read_bytes()
     assert "trials: " in run(tmp_path, server, gauges=False)
     assert latest(tmp_path).tables["trials"]["run_year"].max() < 2026
+
+
+def in_mirror(programme, commit):
+    (folder,) = Path(os.environ["SPRINGRUN_MIRROR"]).glob(f"SRJPE/jpe-{programme}-edi/{commit}*")
+    return folder.name
+
+
+@pytest.mark.real
+@pytest.mark.xdist_group("real")
+def test_the_states_that_the_exports_were_really_in(tmp_path, server):
+    """Yuba has recaptures of no release, the Feather no recaptures yet, and Butte visits but no catch."""
+    states = {"yuba": "6a923a1", "feather": "7448c35", "butte": "346b2c2"}
+    states = {name: in_mirror(name, commit) for name, commit in states.items()}
+    before = latest(tmp_path).tables
+    said = run(tmp_path, server, gauges=False, **states)
+    assert {name: Pins(tmp_path / "pins").read().exports[name].commit for name in states} == states
+    assert "no release has this id" in said and "lack fish that the last pin had" in said
+    kept = latest(tmp_path)
+    assert kept.tables["catch"].filter(site="okie dam", run_year=2026)["count"].sum() > 0 and kept.cautions
+
+    run(tmp_path, server, gauges=False, accept_losses=True, **states)
+    after = latest(tmp_path).tables
+    for name, fish in losses.FISH.items():
+        both = after[name].join(before[name], on=WEEK_KEY, suffix="_later")
+        assert both.filter(pl.col(fish) == 0, pl.col(f"{fish}_later") > 0).is_empty()
+    assert after["catch"]["count"].sum() < kept.tables["catch"]["count"].sum()
+
+
+@pytest.mark.real
+@pytest.mark.xdist_group("real")
+def test_a_daily_catch_that_is_cut_short_is_not_pinned(tmp_path, server):
+    paths = moving_paths(NEW_COMMIT) | {"seasons": season_list_paths(NEW_COMMIT)["seasons"]}
+    server.commit = NEW_COMMIT
+    server.files = {path: fetch(SOURCES["latest"][role], tmp_path).read_bytes() for role, path in paths.items()}
+    server.files[paths["daily_catch"]] = server.files[paths["daily_catch"]][:100_000]
+    with pytest.raises(SpringrunError, match="not one that springrun reads"):
+        run(tmp_path, server, gauges=False)
+    assert not (tmp_path / "pins/latest.yaml").exists()
 
 
 def test_changes_are_counted(demo):

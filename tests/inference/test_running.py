@@ -124,3 +124,8 @@ def test_only_a_long_fit_shows_its_progress_and_its_retries(fitter, monkeypatch,
     printed, said = capsys.readouterr()
     expected = ["100% of this attempt", "attempt 1 failed its checks: 2400 divergences. Retrying with 4 new chains"]
     assert not printed and [words in said for words in expected] == [is_long, is_long]
+
+
+def test_windows_gets_no_more_workers_than_its_pool_takes(monkeypatch):
+    monkeypatch.setattr("springrun.jobs.executors.sys.platform", "win32")
+    assert [LocalWorkers(cores).workers for cores in (8, 128)] == [8, 61]

@@ -15,7 +15,7 @@ from benchmarks.sbc.simulations import SIMULATIONS
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.data.datasets import load_dataset
-from springrun.data.prepare.marked_fish import advice_on_delays, late_recaptures, marked_fish
+from springrun.data.prepare.marked_fish import late_recaptures, marked_fish, with_weeks_late
 from springrun.data.simulate.delays import SITE, WINDOW, simulate_delays
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.models.abundance.estimate import estimate_abundance
@@ -122,11 +122,12 @@ def test_a_release_is_followed_only_if_all_its_recaptures_have_a_day(rows, kept)
     assert marked_fish(releases(5), recaptures(*rows))["recaptured"].to_list() == kept
 
 
-@pytest.mark.parametrize(("late", "advised"), [(1, False), (2, True)])
-def test_the_advice_starts_above_one_late_recapture_in_twenty(late, advised):
-    tables = {"marked_fish": marked_fish(releases(20), recaptures(("a", 7, 20 - late), ("a", 8, late)))}
-    assert late_recaptures(tables)["late"].to_list() == [late]
-    assert bool(advice_on_delays(tables)) == advised
+@pytest.mark.parametrize(("late", "weeks_late"), [(3, None), (5, 0), (19, 1)])
+def test_a_trial_moves_to_the_week_of_its_fish_where_many_are_late(late, weeks_late):
+    trials = pl.DataFrame({"site": "a", "run_year": 2021, "week": 1}).with_columns(weeks_late=pl.lit(None, pl.Int64))
+    fish = marked_fish(releases(20), recaptures(("a", 6, 20 - late), ("a", 8, late)))
+    assert late_recaptures({"marked_fish": fish})["late"].to_list() == [late]
+    assert with_weeks_late({"marked_fish": fish, "trials": trials}, Season(1, 2))["weeks_late"].item() == weeks_late
 
 
 def test_a_trial_that_was_excluded_or_corrected_by_the_week_stays_out():

@@ -59,9 +59,9 @@ def together(*seasons):
 def test_the_skewed_deviate_is_scipys_and_has_its_stated_moments(deviate, sd, tail):
     noise = sd * np.sqrt(1 - tail**2)
     mirrored = stats.exponnorm(sd * tail / noise, -sd * tail, noise)
-    in_stan = stanli.Function("skewed_deviate_log_density", stan_code=Program.named("capture_drift").source)
+    in_stan = stanli.Function("skewed_deviate_log_densities", stan_code=Program.named("capture_drift").source)
     assert (mirrored.mean(), mirrored.std()) == pytest.approx((0, sd), abs=1e-9)
-    assert in_stan(deviate=[deviate], sd=[sd], tail=tail) == pytest.approx(mirrored.logpdf(-deviate))
+    assert in_stan(deviate=[deviate], sd=[sd], tail=tail) == pytest.approx([mirrored.logpdf(-deviate)])
 
 
 @pytest.fixture(scope="module")

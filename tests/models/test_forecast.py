@@ -236,6 +236,16 @@ def test_conflict_stale_catch_and_missing_spawners_are_said(demo, runner):
     assert not [line for line in forecast(demo, runner).cautions if "stale" in line or "lacks the" in line]
 
 
+def test_every_input_has_an_age_and_old_flow_is_said(demo, runner):
+    old = Season(45, 22).end_column() > date(2023, 12, 31)
+    catch = demo["catch"].with_columns(flow_cfs=pl.when(~(old & (col("site") == "birch"))).then("flow_cfs"))
+    result = forecast(demo | {"catch": catch}, runner)
+    ages = result.tables["ages"]
+    assert set(ages["input"]) == {"catch", "trials", "flow", "genotypes", "spawners"}
+    assert ages.filter("stale")["input", "site", "last_date"].rows() == [("flow", "birch", date(2023, 12, 31))]
+    assert any("last flow is stale at Birch" in line for line in result.cautions)
+
+
 def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(demo, runner):
     config = load_config(*CHEAP, "hindcast.seasons=1", "hindcast.weeks=[4]", "hindcast.steps=[genotypes]")
     tables = demo | {"catch": demo["catch"].filter(col("run_year") <= 2024, col("site").is_in(["alder", "birch"]))}

@@ -79,3 +79,19 @@ def test_an_export_laid_over_latest_leaves_the_weeks_on_which_they_agree(latest)
     over = load_dataset(load_config("dataset=latest", f"dataset.extra={export('yuba', EXPORTS['yuba'][0])}"))
     both = latest.tables["catch"].filter(site="hallwood").join(over.tables["catch"], on=[*KEY, "count"])
     assert both.height > 330 and both["hours_fished"].equals(both["hours_fished_right"])
+
+
+def test_the_programmes_records_correct_the_publishers(latest):
+    butte = latest.tables["catch"].filter(site="okie dam")
+    assert butte.filter(run_year=2014)["count"].sum() == pytest.approx(381_797, rel=0.001)
+    assert butte.filter(run_year=2016, week=3, count=0, hours_fished=168).is_empty()
+
+
+def test_no_flow_is_a_mean_over_the_years(latest):
+    feather = latest.tables["catch"].filter(site="eye riffle", run_year=2026).drop_nulls("count")
+    assert feather.height and feather["flow_cfs"].null_count() == feather.height
+
+
+def test_the_feathers_trials_have_lengths(latest):
+    lengths = latest.tables["trials"].filter(site="eye riffle")["fork_length_mm"]
+    assert lengths.count() > lengths.len() / 2 and 30 < lengths.median() < 45

@@ -18,7 +18,7 @@ REPLACED_BY_STAN = ("models.forecast.regression",)
 GONE_BY_THE_NEXT_RELEASE = ("models.abundance.spring_run",)  # never documented
 
 
-@pytest.fixture(scope="module", params=["95d367e", "48b5e9f"])
+@pytest.fixture(scope="module", params=["95d367e", "48b5e9f", "3eb3d01"])
 def released(request, tmp_path_factory):
     archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
     if archive.returncode:

@@ -159,9 +159,8 @@ def quote_text(override: str) -> str:
 
 
 def _explain(error: Exception, overrides: Sequence[str], conf: Path) -> str:
-    groups = {
-        folder.name: [file.stem for file in folder.glob("*.yaml")] for folder in conf.iterdir() if folder.is_dir()
-    }
+    folders = [folder for folder in conf.iterdir() if folder.is_dir() and folder.name != "layouts"]  # those are data
+    groups = {folder.name: [file.stem for file in folder.glob("*.yaml")] for folder in folders}
     for override in overrides:
         key, _, value = override.partition("=")
         for option in value.strip("[]").split(",") if key in groups else []:

@@ -16,7 +16,8 @@ def outside_window(catch: pl.DataFrame, season: Season) -> pl.DataFrame:
     shares = caught.group_by("site", "run_year").agg(share=outside).filter(col("share") > MUCH).sort("site", "run_year")
     rows = []
     for site, run_year, share in shares.rows():
-        better = _window_for(dict(caught.filter(site=site).group_by("week").agg(col("count").sum()).rows()))
+        cut_short = caught.filter(site=site).join(shares, on=["site", "run_year"], how="semi")
+        better = _window_for(dict(cut_short.group_by("week").agg(col("count").sum()).rows()))
         words = (
             f"{share:.0%} of its catch is outside weeks {season.first_week} to {season.last_week}, and is in no total. "
             f"To count it, set season.first_week={better.first_week} season.last_week={better.last_week}"

@@ -2,6 +2,7 @@
 
 import io
 import struct
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +13,7 @@ from springrun.errors import SpringrunError
 from springrun.files import is_sealed, sha256, write_sealed
 
 CONVERTED = "daily-catch-"
-COLUMNS = {
+COLUMNS: dict[str, type[pl.DataType]] = {
     "date": pl.Float64,
     "stream": pl.String,
     "site": pl.String,
@@ -27,7 +28,7 @@ def as_parquet(path: Path, store: Path) -> Path:
     """A copy that is missing or damaged is made again."""
     converted = store / f"{CONVERTED}{sha256(path)[:16]}.parquet"
     if not is_sealed(converted):
-        _read(path).write_parquet(content := io.BytesIO())
+        read_columns(path, COLUMNS).write_parquet(content := io.BytesIO())
         write_sealed(converted, content.getvalue())
     return converted
 
@@ -44,13 +45,14 @@ def read_daily_catch(path: Path, store: Path) -> pl.DataFrame:
     )
 
 
-def _read(path: Path) -> pl.DataFrame:
+def read_columns(path: Path, columns: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
+    """These columns of a large table, with these types."""
     try:
         try:
-            frame = read_plain_frame(path, COLUMNS)
+            frame = read_plain_frame(path, columns)
         except NotPlain:
             frame = read_r(path)
-        return frame.select(pl.col(name).cast(kind) for name, kind in COLUMNS.items())
+        return frame.select(pl.col(name).cast(kind) for name, kind in columns.items())
     except KeyError as error:
         raise SpringrunError(f"Could not read {path.name}: it has no column {error}.") from None
     except (ValueError, EOFError, struct.error, NotImplementedError, pl.exceptions.PolarsError) as error:

@@ -11,17 +11,25 @@ import polars as pl
 from springrun.data.calendar import Season
 from springrun.data.prepare.daily import add_gauge_flow
 from springrun.data.schemas import WEEK_KEY, Tables
-from springrun.data.sources.r_files import read_r
+from springrun.data.sources.large_rda import read_columns
 from springrun.data.sources.stations import GAUGE_KM_OF_SITE, HIGH_FLOW_KM, LOW_FLOW_KM
 
 col = pl.col
+COLUMNS: dict[str, type[pl.DataType]] = {
+    "site_group": pl.String,
+    "year": pl.Int64,
+    "week": pl.Int64,
+    "parameter": pl.String,
+    "statistic": pl.String,
+    "value": pl.Float64,
+}
 CHANNELS = {LOW_FLOW_KM: "upper feather lfc", HIGH_FLOW_KM: "upper feather hfc"}
 
 
 def with_measured_flows(tables: Tables, environment: Path, season: Season, notes: list[str]) -> pl.DataFrame:
     """The catch table, with each week's flow from `environment`, or else from the gauges, or else empty."""
-    measured = read_r(environment).filter(col("value").is_finite(), parameter="flow", statistic="mean")
-    measured = measured.select("site_group", col("year", "week").cast(pl.Int64), published="value")
+    measured = read_columns(environment, COLUMNS).filter(col("value").is_finite(), parameter="flow", statistic="mean")
+    measured = measured.select("site_group", "year", "week", published="value")
     # The publishers' groups are the streams, but for the Feather's channels and the Sacramento's traps.
     channels = {site: CHANNELS[km] for site, km in GAUGE_KM_OF_SITE.items()}
     own_name = pl.when(col("site").is_in(measured["site_group"].unique().to_list())).then("site").otherwise("stream")
