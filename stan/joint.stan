@@ -256,7 +256,7 @@ generated quantities {
     estimated[i] = outmigrants_rng(trap_df, as_measured[i], own_sd[at]);
     if (scored) {
       // The brood's own luck is integrated out, on points that crowd about the q which the estimate implies.
-      int n_points = 41;
+      int n_points = life_cycle ? 161 : 41;  // with heavy tails, the mass may lie far from that q
       real implied = log_measured[at] - bias[i] - brood_eggs[brood];
       real peak = life_cycle ? logit(exp(fmin(implied, -0.05))) : implied;
       real step = fmin(own_sd[at], q_sd[brood]);

@@ -202,5 +202,6 @@ def test_a_publishers_faulty_row_costs_only_itself(tmp_path):
     with (tmp_path / "alder_recapture.csv").open("a") as file:
         file.write("70999,999,2023-03-14T09:10:00Z,Alder,Chinook salmon,7,Dye\n")
     inputs = read_given(tmp_path, AS_PUBLISHED, Season(45, 22), {}, mend=True)
-    assert_same_weeks(inputs, case(WHOLE.name))
+    assert not errors(inputs) and inputs.tables["catch"]["count"].to_list() == WEEKS
+    assert inputs.tables["trials"]["recaptured"].to_list() == [50, 50]
     assert "alder_recapture.csv, row 4" in said(inputs)

@@ -17,8 +17,8 @@ from tests.data.test_reading import errors, read
 
 
 def daily(column, *codes):
-    """Twenty days with ten fish on each, whose `column` cycles through these codes."""
-    rows = [f"2023-03-{day + 1:02d},alder,10,{codes[day % len(codes)]}\n" for day in range(20)]
+    """Twenty days, with no fish on every other one, whose `column` cycles through these codes."""
+    rows = [f"2023-03-{day + 5:02d},alder,{(10, 0)[day % 2]},{codes[day % len(codes)]}\n" for day in range(20)]
     return {"daily_catch.csv": f"date,site,count,{column}\n{''.join(rows)}"}
 
 
@@ -82,11 +82,16 @@ def test_a_window_that_leaves_out_much_of_the_catch_is_a_warning():
     assert problem.warning and "74% of its catch" in str(problem) and "season.last_week=36" in str(problem)
 
 
+def days_fished(inputs):
+    assert not errors(inputs)
+    return inputs.tables["catch"]["days_fished"].sum()
+
+
 def test_an_unknown_code_is_an_error_whose_advice_mends_it(tmp_path):
     files = daily("status", "fishing", "grumpy")
     (error,) = errors(read(tmp_path, files))
     assert "daily_catch.csv, row 3" in error and "grumpy" in error and "+dataset.codes.status." in error
-    assert kept(read(tmp_path, files, "+dataset.codes.status.not_fishing=[grumpy]")) == 100
+    assert days_fished(read(tmp_path, files, "++dataset.codes.status.not_fishing=['grumpy']")) == 10
 
 
 @pytest.mark.parametrize(
@@ -106,7 +111,7 @@ def test_a_users_own_layout_is_read(tmp_path, monkeypatch):
     (tmp_path / "conf/layouts/ours.yaml").write_text(layout + "codes: {status: {fishing: [gut], not_fishing: [aus]}}\n")
     (tmp_path / "inputs").mkdir()
     monkeypatch.chdir(tmp_path)
-    assert kept(read(tmp_path / "inputs", daily("Zustand", "gut", "aus"))) == 100
+    assert days_fished(read(tmp_path / "inputs", daily("Zustand", "gut", "aus"))) == 10
 
 
 @pytest.mark.parametrize(

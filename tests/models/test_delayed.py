@@ -43,10 +43,10 @@ def tables(folder):
     return load_dataset(settings(folder)).tables
 
 
-def test_the_default_is_biased_by_delays_and_this_model_is_not(folder, tables, runner):
+def test_the_default_and_this_model_both_allow_for_delays(folder, tables, runner):
     default = totals(tables, settings(folder), runner).row(0, named=True)
     delayed = totals(tables, settings(folder, "capture=delayed"), runner).row(0, named=True)
-    assert default["q025"] > 1.2 * SEASON.fish.sum()
+    assert default["q025"] < SEASON.fish.sum() < default["q975"] < 1.15 * SEASON.fish.sum()
     assert delayed["q025"] < SEASON.fish.sum() < delayed["q975"] < 1.1 * SEASON.fish.sum()
 
 
@@ -158,10 +158,6 @@ def test_what_it_cannot_do_is_explained(folder, tables, demo):
         estimate_capture(tables, settings(folder, "capture=delayed"), open_year=2021)
     with pytest.raises(SpringrunError, match="delayed does not use year_effects"):
         load_config("capture.delayed=true")
-
-
-def test_check_suggests_it(folder, tmp_path):
-    assert f"82% at {SITE}" in springrun(tmp_path, "check", folder, *WINDOW).text
 
 
 @pytest.mark.slow

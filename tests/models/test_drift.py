@@ -78,7 +78,7 @@ def test_a_rivers_features_are_recovered(river_trials, config, fitter, runner):
 
 
 @pytest.mark.xdist_group("drift")
-def test_the_programs_log_lik_has_the_skewed_deviate_integrated_out(river_trials, config, fitter):
+def test_the_programs_log_lik_has_the_skewed_or_spoiled_deviate_integrated_out(river_trials, config, fitter):
     fit = capture_fit.job(river_trials.head(20), config.capture, fitter, 1, scores=True)()
     held = river_trials.head(4).with_columns(released=500, recaptured=pl.Series([0, 3, 30, 120]))
     names = ["log_lik", "usual", "trial_offset", "site_sigma_p"]
@@ -88,6 +88,9 @@ def test_the_programs_log_lik_has_the_skewed_deviate_integrated_out(river_trials
         sd, tail, mean = found["site_sigma_p"][draw], fit.draws["tail"][draw], found["usual"] + found["trial_offset"]
         noise = sd * np.sqrt(1 - tail**2)
         deviate = stats.exponnorm(sd * tail / noise, -sd * tail, noise).pdf(mean[draw, case] - x)
+        fall = held["catch_fall"][case]
+        chance = fit.draws["spoiled_share"][draw] * np.exp(-(fall**2) / 2)
+        deviate = (1 - chance) * deviate + chance * stats.norm.pdf(x, mean[draw, case] + fall - 4, 1.2)
         exact = integrate.trapezoid(stats.binom.pmf(held["recaptured"][case], 500, expit(x)) * deviate, x)
         assert found["log_lik"][draw, case] == pytest.approx(np.log(exact), rel=1e-3)  # worst far in the tail
 
@@ -186,7 +189,7 @@ def test_settings_stored_before_the_drift_model_keep_their_meaning():
     for group, keys in {"capture": ("drift", "log_flow"), "abundance": ("log_totals",)}.items():
         params[group] = {key: value for key, value in params[group].items() if key not in keys}
     stored = {group: values for group, values in params.items() if group not in ("spring_run", "survival", "jpe")}
-    assert validate(stored, "params.yaml") == load_config("experiment=improved", "survival.fry_survival=null")
+    assert validate(stored, "params.yaml") == load_config("experiment=improved")
 
 
 def test_no_weeks_loss_passes_its_limit(config):

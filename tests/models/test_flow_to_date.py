@@ -15,7 +15,7 @@ MONTHS = [(2031, 12), (2032, 1), (2032, 2)]
 
 
 def month_under_way(tables, day):
-    return known_tables(complete(tables), day, CONFIG)["flow_to_date"].drop("month").rows()
+    return known_tables(complete(tables), day, CONFIG)["flow_to_date"].drop("month", "last_day").rows()
 
 
 def test_only_days_seen_and_weeks_within_the_month_bound_its_peak():

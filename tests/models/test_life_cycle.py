@@ -46,7 +46,7 @@ def fit(region):
 
 def test_a_stream_whose_survival_is_five_times_too_low_is_found_and_the_others_stay():
     returns = returns_of_the_truth().filter(col("site") != "creek 4")
-    too_low = returns.with_columns(col("log_survival") - np.log(5) * (col("site") == "creek 0"))
+    too_low = returns.with_columns(col("log_survival") - (col("site") == "creek 0") * float(np.log(5)))
     right, wrong = (fit(replace(REGION, returns=own)).fit.flat()["k"] for own in (returns, too_low))
     assert (right[:, 4] == 0).all() and np.abs(right.mean(axis=0)).max() < 0.3
     low, high = np.quantile(wrong[:, 0], [0.1, 0.9])

@@ -14,6 +14,7 @@ from springrun.models.capture.fast.predictions import predict_weeks
 from springrun.models.capture.marked import log_passing_error
 
 OF_THE_SITE = ("site_intercept", "site_slope", "site_sigma_p", "site_sigma_year")
+LEAST_LOSS = 1.0  # in logit p, for a trial to be named as spoiled
 BY_WEEK = ("usual", "trial_offset", "before_noise", "noise_sd", "case_logit_p", "predicted")
 
 
@@ -28,9 +29,7 @@ class SeasonCapture:
     noise_sd: np.ndarray  # (draw,); or (draw, week), from an edited program
     log_expansion: np.ndarray  # (week,): how far effort alone lowers logit p
     recapture_p_value: float | None
-    spoiled: (
-        np.ndarray
-    )  # (week,): the chance that its trial was; NaN with no trial, or under a model that has no such thing
+    spoiled: np.ndarray  # (week,): the chance that its trial was; NaN with no trial, or under another program
 
 
 def predict_season(
@@ -100,13 +99,12 @@ def _with_trials(
         )
         by_trial = fit.draws["logit_p"][:, own] - draws["trial_offset"][:, at]
         if "spoiled" in fit.draws:
-            chance, rng = (
-                fit.draws["spoiled"][:, own],
-                rng_for(seed, "spoiled", *tried.select("site", "run_year").row(0)),
-            )
+            chance = fit.draws["spoiled"][:, own]
+            rng = rng_for(seed, "spoiled", *tried.select("site", "run_year").row(0))
             untried = logit_p[:, at] + tried["catch_fall"].to_numpy()
+            # A trial that fell no further than its catch lost no fish, however the program classes it.
+            spoiled[at] = (chance * (by_trial < untried - LEAST_LOSS)).mean(axis=0)
             by_trial = np.where(chance > rng.random(chance.shape[::-1]).T, untried, by_trial)
-            spoiled[at] = chance.mean(axis=0)
         logit_p[:, at] = by_trial
         log_expansion[at] *= 1 - np.median(fit.draws.get("effort_in_trial", 1.0))
         p_value = _recapture_p_value(tried, (draws["usual"] + draws["trial_offset"])[:, at], draws["predicted"][:, at])
