@@ -11,6 +11,7 @@ NAMES = (
     "stages",
     "daily",
     "exports",
+    "update",
     "calibration",
     "selection",
     "delta",
