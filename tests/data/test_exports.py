@@ -14,8 +14,9 @@ from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.data.datasets import load_dataset
 from springrun.data.prepare.trials import barren_seasons
-from springrun.data.reading.folder import read_given
-from springrun.data.sources.programmes import AS_PUBLISHED
+from springrun.data.reading.folder import Inputs, read_given
+from springrun.data.schemas import SCHEMAS
+from springrun.data.sources.programmes import AS_PUBLISHED, read_export
 from tests.data.test_faults import FAULTS, case
 from tests.data.test_reading import errors, read
 
@@ -205,3 +206,12 @@ def test_a_publishers_faulty_row_costs_only_itself(tmp_path):
     assert not errors(inputs) and inputs.tables["catch"]["count"].to_list() == WEEKS
     assert inputs.tables["trials"]["recaptured"].to_list() == [50, 50]
     assert "alder_recapture.csv, row 4" in said(inputs)
+
+
+def test_a_publishers_unreadable_lengths_cost_no_counts(tmp_path, demo):
+    files = {path.stem.removeprefix("alder_"): path for path in WHOLE.iterdir()}
+    files["releasefish"] = shutil.copy(files["release"], tmp_path / "alder_releasefish.csv")
+    export = read_export(
+        "alder", files, Inputs(dict(demo), yearling_cutoffs=SCHEMAS["yearling_cutoffs"].empty()), tmp_path
+    )
+    assert export.tables["catch"]["count"].to_list() == WEEKS and "alder_releasefish.csv" in export.warnings[0]

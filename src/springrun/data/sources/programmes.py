@@ -82,17 +82,26 @@ def _read(source: str, files: Mapping[str, Path], context: Tables) -> Export:
         for file in files.values():
             shutil.copyfile(file, Path(scratch) / file.name)
         inputs = read_given(Path(scratch), AS_PUBLISHED, SEASON, context, mend=True)
+    misread = [file for part, file in files.items() if TABLE_OF_PART[part] not in inputs.read_as.get(file.name, ())]
+    faulty = {problem.file for problem in inputs.problems if not problem.warning}
+    if (lengths := files.get("releasefish")) and (lengths in misread or lengths.name in faulty):
+        # It only describes the marked fish, so the counts stand without it.
+        export = _read(source, {part: file for part, file in files.items() if file != lengths}, context)
+        return replace(export, warnings=[f"{lengths.name} cannot be read, and is set aside.", *export.warnings])
     raise_errors([replace(problem, file=f"{source}, {problem.file}") for problem in inputs.problems])
-    for part, file in files.items():
-        if TABLE_OF_PART[part] not in inputs.read_as.get(file.name, ()):
-            raise SpringrunError(f"{source}, {file.name}: it does not hold the table that its name says.")
+    for file in misread:
+        raise SpringrunError(f"{source}, {file.name}: it does not hold the table that its name says.")
     tables = {name: PREPARED[name].conform(inputs.tables.get(name, PREPARED[name].empty())) for name in WEEKLY}
     tables["lengths"] = tables["lengths"].filter(col("week").is_in(SEASON.weeks))
-    warnings = [str(problem) for problem in inputs.problems if _loses_fish(problem)]
-    if len(warnings) > MOST_WARNINGS:
-        warnings[MOST_WARNINGS:] = [f"and {len(warnings) - MOST_WARNINGS:,} more rows are left out."]
-    warnings += [note for note in inputs.notes if re.search(OF_UNKNOWNS, note)]
+    rows_lost = [str(problem) for problem in inputs.problems if _loses_fish(problem)]
+    unknowns = [note for note in inputs.notes if re.search(OF_UNKNOWNS, note)]
+    warnings = [*_first_few(rows_lost), *_first_few(unknowns)]
     return Export(source, tables | {VISITED: _visited_weeks(inputs.tables)}, warnings)
+
+
+def _first_few(lines: list[str]) -> list[str]:
+    more = len(lines) - MOST_WARNINGS
+    return [*lines[:MOST_WARNINGS], f"and {more:,} more like that."] if more > 0 else lines
 
 
 def _loses_fish(warning: Problem) -> bool:
