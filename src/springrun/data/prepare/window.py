@@ -16,8 +16,8 @@ def outside_window(catch: pl.DataFrame, season: Season) -> pl.DataFrame:
     shares = caught.group_by("site", "run_year").agg(share=outside).filter(col("share") > MUCH).sort("site", "run_year")
     rows = []
     for site, run_year, share in shares.rows():
-        cut_short = caught.filter(site=site).join(shares, on=["site", "run_year"], how="semi")
-        better = _window_for(dict(cut_short.group_by("week").agg(col("count").sum()).rows()))
+        at_the_site = caught.filter(site=site)
+        better = _window_for(at_the_site, at_the_site.join(shares, on=["site", "run_year"], how="semi"))
         words = (
             f"{share:.0%} of its catch is outside weeks {season.first_week} to {season.last_week}, and is in no total. "
             f"To count it, set season.first_week={better.first_week} season.last_week={better.last_week}"
@@ -26,11 +26,17 @@ def outside_window(catch: pl.DataFrame, season: Season) -> pl.DataFrame:
     return pl.DataFrame(rows, {"site": pl.String, "run_year": pl.Int64, "outside_window": pl.String}, orient="row")
 
 
-def _window_for(by_week: dict[int, int]) -> Season:
-    """The shortest run of weeks that holds all of these fish, or else nearly all."""
-    windows = sorted(
-        (Season(first, last) for first in sorted(by_week) for last in sorted(by_week)), key=lambda own: len(own.weeks)
-    )
-    held = {own: sum(by_week.get(week, 0) for week in own.weeks) / sum(by_week.values()) for own in windows}
-    whole = next(own for own in windows if held[own] == 1)
-    return whole if len(whole.weeks) <= MOST_WEEKS else next(own for own in windows if held[own] >= NEARLY_ALL)
+def _window_for(every: pl.DataFrame, cut_short: pl.DataFrame) -> Season:
+    """The shortest run of weeks that holds all of a site's fish.
+
+    Failing that, it holds nearly all of them, and nearly all of those in the seasons that were cut short.
+    """
+    tallies = [dict(own.group_by("week").agg(col("count").sum()).rows()) for own in (every, cut_short)]
+    weeks = sorted(tallies[0])
+    windows = sorted((Season(first, last) for first in weeks for last in weeks), key=lambda own: len(own.weeks))
+
+    def held(window: Season) -> float:
+        return min(sum(own.get(week, 0) for week in window.weeks) / sum(own.values()) for own in tallies)
+
+    whole = next(own for own in windows if held(own) == 1)
+    return whole if len(whole.weeks) <= MOST_WEEKS else next(own for own in windows if held(own) >= NEARLY_ALL)
