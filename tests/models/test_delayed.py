@@ -16,7 +16,7 @@ from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.data.datasets import load_dataset
 from springrun.data.prepare.marked_fish import late_recaptures, marked_fish, with_weeks_late
-from springrun.data.simulate.delays import SITE, WINDOW, simulate_delays
+from springrun.data.simulate.delays import WINDOW, simulate_delays
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.models.abundance.estimate import estimate_abundance
 from springrun.models.capture.delayed.cells import lay_out, usable_fish

@@ -57,7 +57,8 @@ NEED_MORE = (
     "dataset=reports",
     "dataset=p2s_report",
 )  # tested apart
-OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in (ROOT / "conf").glob("*/*.yaml"))
+SETTINGS = [path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "layouts"]
+OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in SETTINGS)
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
 COMMANDS = sorted(
     {

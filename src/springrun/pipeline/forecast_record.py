@@ -192,7 +192,8 @@ def stored_tables(folder: Path, issued: Issued) -> Tables | None:
     files = {name: _table_file(folder, digest) for name, digest in issued.tables.items()}
     if not files or not all(path.is_file() and sha256(path) == issued.tables[name] for name, path in files.items()):
         return None
-    return {name: with_new_columns(name, pl.read_parquet(path.read_bytes())) for name, path in files.items()}
+    tables = {name: with_new_columns(name, pl.read_parquet(path.read_bytes())) for name, path in files.items()}
+    return {name: table.drop("source", strict=False) for name, table in tables.items()}  # as in `known_tables`
 
 
 def week_by_week(record: list[Issued]) -> pl.DataFrame:
