@@ -48,12 +48,12 @@ nav:
       - docs/brief.md
       - docs/each-week.md
       - docs/cautions.md
-      - docs/jpe-checks.md
   - The models:
       - docs/trap-abundance.md
       - docs/delays.md
       - docs/spring-run.md
       - docs/survival.md
+      - docs/life-cycle.md
       - docs/stock-recruit.md
       - docs/timing.md
       - docs/passage-to-spawner.md
@@ -75,3 +75,4 @@ nav:
       - docs/performance.md
       - docs/python.md
       - docs/api.md
+      - CHANGELOG.md

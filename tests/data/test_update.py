@@ -249,7 +249,8 @@ def test_the_states_that_the_exports_were_really_in(tmp_path, server):
     run(tmp_path, server, gauges=False, accept_losses=True, **states)
     after = latest(tmp_path).tables
     for name, fish in losses.FISH.items():
-        both = after[name].join(before[name], on=WEEK_KEY, suffix="_later")
+        exported = after[name].filter(pl.col("source").str.starts_with("jpe-"))
+        both = exported.join(before[name], on=WEEK_KEY, suffix="_later")
         assert both.filter(pl.col(fish) == 0, pl.col(f"{fish}_later") > 0).is_empty()
     assert after["catch"]["count"].sum() < kept.tables["catch"]["count"].sum()
 

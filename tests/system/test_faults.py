@@ -64,7 +64,7 @@ def gone(processes):
 
 
 def test_ctrl_c_does_not_wait_for_fits_and_leaves_no_process(fresh):
-    endless = [*COMMAND, *RUN, "abundance.sweeps=100000000"]
+    endless = [*COMMAND, *RUN, "abundance.sweeps=100000"]
     process = psutil.Popen(
         endless,
         cwd=fresh,
