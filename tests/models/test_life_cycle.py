@@ -100,21 +100,22 @@ def test_a_seasons_score_is_its_integral(doubtful):
 
 
 @given(st.floats(0.05, 1), st.floats(0.3, 1.2), st.floats(-2, 2))
-def test_a_finished_season_takes_the_normal_posterior(trap_sd, prior_sd, gap):
+def test_a_finished_season_takes_the_posterior_by_quadrature(trap_sd, prior_sd, gap):
     rng = np.random.default_rng(1)
-    weekly = np.exp(rng.normal(10 + gap, trap_sd, (20_000, 1))) * [0.2, 0.8]
-    informed = informed_by_eggs(weekly, 2, rng.normal(10, prior_sd, 20_000))
-    variance = 1 / (trap_sd**-2 + prior_sd**-2)
-    log_total = np.log(informed.sum(axis=1))
-    assert log_total.mean() == pytest.approx(10 + gap * variance / trap_sd**2, abs=0.04)
-    assert log_total.std() == pytest.approx(np.sqrt(variance), rel=0.03)
+    errors, prior = (stats.norm.ppf((np.arange(count) + 0.5) / count) for count in (1000, 100_000))
+    weekly, prior = np.exp(10 + gap + trap_sd * rng.permutation(errors))[:, None] * [0.2, 0.8], 10 + prior_sd * prior
+    informed = informed_by_eggs(weekly, 2, prior, df=4)
+    grid = np.linspace(4, 16, 100_001)
+    weights = stats.norm.pdf(grid, 10, prior_sd) * stats.t.pdf(10 + gap, 4, grid, trap_sd)
+    expected = np.quantile(grid, [0.1, 0.5, 0.9], weights=weights, method="inverted_cdf")
+    assert np.quantile(np.log(informed.sum(axis=1)), [0.1, 0.5, 0.9]) == pytest.approx(expected, abs=0.03)
     assert informed[:, 1] / informed[:, 0] == pytest.approx(4)
 
 
 def test_eggs_leave_the_doubt_about_the_fish_to_come():
     rng = np.random.default_rng(1)
     weekly = np.column_stack([rng.lognormal(2, 0.5, 4000), rng.lognormal(10, 1, 4000)])
-    assert informed_by_eggs(weekly, 1, rng.normal(8, 0.5, 4000)) == pytest.approx(weekly, rel=0.1)
+    assert informed_by_eggs(weekly, 1, rng.normal(8, 0.5, 4000), df=4) == pytest.approx(weekly, rel=0.1)
 
 
 def seasons_with_a_gap(hours_in_the_gap):

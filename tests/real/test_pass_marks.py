@@ -228,7 +228,9 @@ def test_daily_records_give_every_published_weekly_count(tmp_path):
     shutil.copy(Path(os.environ["SPRINGRUN_MIRROR"]) / "converted/daily_catch.csv.gz", tmp_path)
     read_r(published.with_name("daily_yearling_ruleset.rda")).write_csv(tmp_path / "yearling_cutoffs.csv")
     # The publishers tell yearlings by length alone, and not by a row's label.
-    by_length = load_config("dataset=latest").dataset.model_copy(update={"codes": {"life_stage": {"young": ["yearling"]}}})
+    by_length = load_config("dataset=latest").dataset.model_copy(
+        update={"codes": {"life_stage": {"young": ["yearling"]}}}
+    )
     inputs = read_folder(tmp_path, by_length, Season(45, 22))
     assert inputs.sound
     both = (

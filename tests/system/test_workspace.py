@@ -98,7 +98,7 @@ def test_the_auditors_path(tmp_path):
     assert stages_run(theirs) == []
     params = theirs / "params.yaml"
     params.write_text(params.read_text().replace("[si_mean_flow]", "[si_max_flow]"))
-    assert stages_run(theirs) == ["stock_recruit", "forecast", "report"]
+    assert stages_run(theirs) == ["jpe", "stock_recruit", "forecast", "report"]
     assert "si_max_flow" in do(theirs, "dvc params diff") and "creek redd/selection_gain" in do(
         theirs, "dvc metrics diff"
     )

@@ -110,15 +110,16 @@ def forecast_traps(
             remarks=now.remarks.get(site, []),
         )
         if found := forecast_trap(evidence, known, history.shares.weak, config):
-            forecasts[site] = _with_eggs(found, tributaries.life_cycle)
+            forecasts[site] = _with_eggs(found, tributaries.life_cycle, config)
     return forecasts, report
 
 
-def _with_eggs(trap: TrapForecast, life_cycle: LifeCycle) -> TrapForecast:
+def _with_eggs(trap: TrapForecast, life_cycle: LifeCycle, config: Config) -> TrapForecast:
     """A lower bound measures nothing that the eggs could inform."""
     if trap.site not in life_cycle.log_fish or cautions.AT_LEAST in trap.fish.cautions:
         return trap
-    weekly = informed_by_eggs(trap.fish.weekly, trap.weeks_counted, life_cycle.log_fish[trap.site])
+    df = config.joint.prior_numbers()["trap_tails"]["df"]
+    weekly = informed_by_eggs(trap.fish.weekly, trap.weeks_counted, life_cycle.log_fish[trap.site], df)
     total, remarks = weekly.sum(axis=1), list(trap.remarks)
     factor = np.median(total) / np.median(trap.totals[BLEND])
     if trap.weeks_counted and max(factor, 1 / factor) > NOTABLE_SCALING:
