@@ -115,7 +115,8 @@ def test_a_finished_season_takes_the_posterior_by_quadrature(trap_sd, prior_sd, 
 def test_eggs_leave_the_doubt_about_the_fish_to_come():
     rng = np.random.default_rng(1)
     weekly = np.column_stack([rng.lognormal(2, 0.5, 4000), rng.lognormal(10, 1, 4000)])
-    assert informed_by_eggs(weekly, 1, rng.normal(8, 0.5, 4000), df=4) == pytest.approx(weekly, rel=0.1)
+    informed, levels = informed_by_eggs(weekly, 1, rng.normal(8, 0.5, 4000), df=4), [0.025, 0.1, 0.5, 0.9, 0.975]
+    assert np.quantile(informed[:, 1], levels) == pytest.approx(np.quantile(weekly[:, 1], levels), rel=0.02)
 
 
 def seasons_with_a_gap(hours_in_the_gap):
