@@ -64,9 +64,12 @@ def in_words(scores: pl.DataFrame | None, site: str, day: date) -> str:
         return NONE
     if (row := nearest(scores, site, day)) is None:
         return "No past forecast has been replayed near this date."
+    # A reconciled forecast shares its factors and its eggs with the outcome, which flatters it.
+    plain = nearest(scores, "jpe_traps_and_tags", day) if site == "jpe" else None
+    beside = f" ({plain['median_error_rel']:.0f}% by traps and tags alone)" if plain else ""
     return (
         f"Near this date (week {row['forecast_week']}), {row['n']} past forecasts were typically off by "
-        f"{row['median_error_rel']:.0f}%, and {10 * row['coverage80']:.0f} in 10 of their 80% intervals held"
+        f"{row['median_error_rel']:.0f}%{beside}, and {10 * row['coverage80']:.0f} in 10 of their 80% intervals held"
         f"{_discounts(row)}."
     )
 
