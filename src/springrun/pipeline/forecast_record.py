@@ -193,7 +193,7 @@ def stored_tables(folder: Path, issued: Issued) -> Tables | None:
     if not files or not all(path.is_file() and sha256(path) == issued.tables[name] for name, path in files.items()):
         return None
     tables = {name: with_new_columns(name, pl.read_parquet(path.read_bytes())) for name, path in files.items()}
-    return {name: table.drop("source", strict=False) for name, table in tables.items()}  # as in `known_tables`
+    return tables | {name: tables[name].drop("source") for name in WEEKLY}  # as in `known_tables`
 
 
 def week_by_week(record: list[Issued]) -> pl.DataFrame:
