@@ -187,15 +187,22 @@ stages:
     - data/prepared/water_years.csv
     - data/prepared/adults.csv
     - data/prepared/returns.csv
+    - data/prepared/covariates.csv
     - full/abundance
     - full/survival
     params:
     - dataset.name
     - seed
+    - engine
+    - sampler
+    - diagnostics
     - season
     - run
     - survival
     - jpe
+    - joint
+    - stock_recruit
+    - covariates
     outs:
     - full/jpe
     - results/jpe:
@@ -208,6 +215,7 @@ stages:
     - data/prepared/covariates.csv
     - data/prepared/water_years.csv
     - data/prepared/outmigrants.csv
+    - data/prepared/catch.csv
     - full/abundance
     params:
     - dataset.name
@@ -217,6 +225,7 @@ stages:
     - diagnostics
     - stock_recruit
     - joint
+    - jpe
     - covariates
     - selection
     - run
@@ -230,6 +239,7 @@ stages:
     deps:
     - data/prepared/sites.csv
     - data/prepared/covariates.csv
+    - data/prepared/catch.csv
     - full/abundance
     params:
     - dataset.name
@@ -241,6 +251,7 @@ stages:
     - season
     - covariates
     - run
+    - jpe
     outs:
     - full/timing
     - results/timing:
