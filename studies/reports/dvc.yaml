@@ -141,15 +141,22 @@ stages:
     - data/prepared/water_years.csv
     - data/prepared/adults.csv
     - data/prepared/returns.csv
+    - data/prepared/covariates.csv
     - full/abundance
     - full/survival
     params:
     - dataset.name
     - seed
+    - engine
+    - sampler
+    - diagnostics
     - season
     - run
     - survival
     - jpe
+    - joint
+    - stock_recruit
+    - covariates
     outs:
     - full/jpe
     - results/jpe:
@@ -162,6 +169,7 @@ stages:
     - data/prepared/covariates.csv
     - data/prepared/water_years.csv
     - data/prepared/outmigrants.csv
+    - data/prepared/catch.csv
     - full/abundance
     params:
     - dataset.name
@@ -171,6 +179,7 @@ stages:
     - diagnostics
     - stock_recruit
     - joint
+    - jpe
     - covariates
     - selection
     - run
@@ -184,6 +193,7 @@ stages:
     deps:
     - data/prepared/sites.csv
     - data/prepared/covariates.csv
+    - data/prepared/catch.csv
     - full/abundance
     params:
     - dataset.name
@@ -195,6 +205,7 @@ stages:
     - season
     - covariates
     - run
+    - jpe
     outs:
     - full/timing
     - results/timing:

@@ -181,6 +181,8 @@ capture:
     tail: {lower: 0.1, upper: 0.92}
     week_loss: {upper: 4.6}
     season_level: {df: 5.0}
+    spoiled_share: {a: 2.0, b: 98.0}
+    spoiled_loss: {mean: 4.0, sd: 1.2}
     sigma_stratum: {shape: 2.0, rate: 8.0}
     travel_days: {median: 2.0, log_sd: 1.0}
     travel_spread: {median: 0.6, log_sd: 0.5}
@@ -216,6 +218,8 @@ dataset:
   decimal: auto
   dashes: null
   columns: {}
+  codes: {}
+  ignore_columns: []
   units: {}
   stations: {}
   site_aliases: {}
@@ -224,6 +228,7 @@ dataset:
     runs: null
     drop_marked: true
     drop_clipped: true
+    clip_rate: null
     keep_clipped_in: [butte creek]
     drop_yearlings: true
     yearling_runs: [spring, unknown, not recorded, mixed]
@@ -243,7 +248,6 @@ dataset:
   timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
   forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam]
   separate_sites: [eye riffle, hallwood]
-  route_scenarios: {butte: sacramento}
   redds_are_adults: [mill creek]
   noisy_streams: [clear creek]
   early_broods: {deer creek: 2009, mill creek: 2009, butte creek: 2009, yuba river: 2009}
@@ -297,21 +301,20 @@ survival:
     travel_sigma_group: {sd: 1.0}
     travel_sigma_fish: {sd: 1.0}
 jpe:
+  reconcile: true
   sites: [ubc, ucc, deer creek, mill creek, okie dam]
   separate_sites: [eye riffle, hallwood]
   water_year_type: null
   fry_length_mm: 35
   fry_rearing_days: 60
-  route_scenarios: {butte: sacramento}
   checks:
     eggs_per_redd: 4895
     eggs_per_adult: 2572
     redds_are_adults: [mill creek]
     doubtful_share_of_eggs: 0.6
     return_age: 3
-    plausible_returns: [0.001, 0.04]
+    plausible_returns: [0.001, 0.05]
     fewest_return_years: 3
-    low_coverage: 0.25
 stock_recruit:
   sets:
   - {site: ubc, method: redd}
@@ -367,6 +370,14 @@ joint:
     sigma_w: {median: 0.35, log_sd: 0.7}
     sigma_e: {median: 0.6, log_sd: 0.5}
     early: {sd: 0.57}
+    trap_tails: {df: 4.0}
+    k: {sd: 1.0}
+    r: {median: 0.008, log_sd: 0.7}
+    d: {sd: 0.5}
+    carry: {mean: 0.7, sd: 0.3}
+    sigma_ocean: {median: 0.7, log_sd: 0.5}
+    sigma_returns: {median: 0.6, log_sd: 0.5}
+    return_tails: {df: 4.0}
 p2s:
   streams: null
   surveys: [redd, holding, carcass]
