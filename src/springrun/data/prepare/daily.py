@@ -72,7 +72,8 @@ def days_of(
 ) -> tuple[pl.DataFrame, list[str]]:
     """A day with hours or with a count was fished, and with no fish counts as zero. Any other day is missing."""
     notes = [*describe(fish, "Daily catch"), *_yearling_notes(fish, filters)]
-    days = fish.drop_nulls("count").group_by("site", "date").agg(count=col("kept").sum().round(6))
+    counted = fish.select("site", "date", "count", "kept").drop_nulls("count")
+    days = counted.group_by("site", "date").agg(count=col("kept").sum().round(6))
     if "trap_hours" in tables:
         days = _with_hours(days, tables["trap_hours"], season, earlier, notes)
     else:

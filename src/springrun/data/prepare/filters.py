@@ -125,6 +125,8 @@ def _yearling_share(filters: DailyFilters) -> pl.Expr:
 
 def describe(fish: pl.DataFrame, what: str) -> list[str]:
     """How many fish each filter removed."""
+    # Each filter below copies its columns, and a catch may have a million rows.
+    fish = fish.select("species", "run", "count", "kept", "removed_as", "of_the_run", "yearling", "unclipped")
     removed = dict(fish.group_by("removed_as").agg(col("count").sum()).iter_rows())
     if (
         tallied := fish.filter(col("removed_as").is_null())
@@ -167,7 +169,7 @@ def _tally(fish: pl.DataFrame, by: str, counts: str, most: int = 12) -> str:
 
 
 def doubts(fish: pl.DataFrame, filters: DailyFilters) -> Iterator[Problem]:
-    caught = fish.filter(col("count") > 0)
+    caught = fish.select("_file", "_row", "species", "run", "count", "kept", "removed_as").filter(col("count") > 0)
     named, others = caught.drop_nulls("species"), caught.filter(removed_as=OTHER_SPECIES)
     if others.height and others.height == named.height:
         cause = f"no fish is {' or '.join(filters.species)}; the species are {_tally(others, 'species', 'count')}"

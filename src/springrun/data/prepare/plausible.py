@@ -41,7 +41,8 @@ def implausible(tables: Tables, today: date) -> list[Problem]:
         if "hours_fished" in frame.columns:
             found += _odd_hours(frame, 168 if name == "catch" else 24)
         if "date" in frame.columns:
-            found += _odd_dates(frame.drop_nulls("date"), today, daily=name in ("daily_catch", "trap_hours", "gauges"))
+            dated = frame.select("date", "_file", "_row").drop_nulls("date")
+            found += _odd_dates(dated, today, daily=name in ("daily_catch", "trap_hours", "gauges"))
         elif "run_year" in frame.columns:
             future = frame.filter(col("run_year") > today.year + 1)
             found += _warn(future, "this run year is in the future", "Correct it.", "run_year")
@@ -50,9 +51,7 @@ def implausible(tables: Tables, today: date) -> list[Problem]:
                 cause = "this flow is over five times any other at {stream}"
                 found += _warn(beyond_record(gauge), cause, "Check it, and its unit.", "flow_cfs")
         if name in ("daily_catch", "trap_hours"):
-            found += _pasted_twice(
-                frame.drop_nulls(["site", "date"]), "count" if name == "daily_catch" else "hours_fished"
-            )
+            found += _pasted_twice(frame, "count" if name == "daily_catch" else "hours_fished")
     return found
 
 
@@ -108,10 +107,13 @@ def _odd_dates(frame: pl.DataFrame, today: date, daily: bool) -> Iterator[Proble
 
 def _pasted_twice(frame: pl.DataFrame, amount: str) -> Iterator[Problem]:
     """Identical rows are different fish. Several days running on which every row has a twin are another matter."""
-    content = [name for name in frame.columns if not name.startswith("_")]
+    content = [name for name in frame.columns if not name.startswith("_") and frame[name].count()] or [amount]
+    # One number stands for each row's content, since grouping a million rows by every column takes 300 MB.
+    rows = frame.select("site", "date", "_file", "_row", amount, content=frame.select(content).hash_rows())
     kinds = (
-        frame.filter(col(amount) > 0)
-        .group_by(content)
+        rows.drop_nulls(["site", "date"])
+        .filter(col(amount) > 0)
+        .group_by("site", "date", "content")
         .agg(pl.len(), col("_file").last(), col("_row").min().alias("first"), col("_row").max())
     )
     days = kinds.group_by("site", "date").agg(
@@ -159,7 +161,8 @@ def _one_place(first: str, second: str) -> bool:
 def _two_names(tables: Tables) -> Iterator[Problem]:
     listed = set(tables["sites"]["site"]) if "sites" in tables else set()
     for frame in (tables[name] for name in ("catch", "daily_catch", "outmigrants") if name in tables):
-        sites = frame.drop_nulls("site").group_by("site").agg(col("_file", "_row").first(), pl.len())
+        sites = frame.select("site", "_file", "_row").drop_nulls("site")
+        sites = sites.group_by("site").agg(col("_file", "_row").first(), pl.len())
         ordered = sites.sort("len", "_row", descending=[True, False]).head(200).to_dicts()
         for common, rare in itertools.combinations(ordered, 2):
             if not {common["site"], rare["site"]} <= listed and _one_place(common["site"], rare["site"]):

@@ -168,7 +168,8 @@ class WeeklyTables:
         if "gauges" in known:
             weeks = daily.add_gauge_flow(weeks, known["sites"], known["gauges"], self.season)
         self.tables |= {"catch": weeks, "catch_days": days, "sites": known["sites"]}
-        self.tables.setdefault("lengths", weekly_lengths(daily.kept_by_length(fish), self.season))
+        fish = daily.kept_by_length(fish)  # lets the other columns go
+        self.tables.setdefault("lengths", weekly_lengths(fish, self.season))
 
     def _trials(self) -> None:
         releases, recaptures, notes = trials.counted_releases(self._context(), self.filters.species, self.problems)

@@ -25,7 +25,7 @@ HEADER_WITHIN = 200  # rows
 SUFFIXES = (".csv", ".tsv", ".txt", ".rdb", ".gz", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".geojson")
 EMPTY_PAGE = ("monitoring_location_id", "parameter_code", "time", "value")  # USGS names no columns where it has no rows
 MAX_LISTED = 1000  # problems of one kind in one column
-_BATCH = 50_000
+_BATCH = 10_000
 UNICODE, WINDOWS = ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"), "cp1252"
 
 Row = tuple[int, Sequence[str]]

@@ -90,6 +90,8 @@ def _overlaps(table: str, parts: list[pl.DataFrame]) -> Iterator[Problem]:
 
 def _one_row_a_record(rows: pl.DataFrame, problems: list[Problem], notes: list[str]) -> pl.DataFrame:
     """An export gives a fish one row for each of its marks. The row that names a mark stands for them."""
+    if not rows["record_id"].count():
+        return rows
     record = pl.struct("site", "date", "release_id", "record_id")
     repeated = col("record_id").is_not_null() & record.is_duplicated()
     if (repeats := rows.filter(repeated)).is_empty():
