@@ -37,7 +37,7 @@ def informed_by_eggs(weekly: np.ndarray, weeks_counted: int, log_from_spawners: 
 
     # Each draw's posterior, on its own row of points.
     points = measured[:, None] + error.std() * STEPS
-    log_prior = stats.norm.logpdf(points, log_from_spawners.mean(), log_from_spawners.std())
+    log_prior = -0.5 * np.square((points - log_from_spawners.mean()) / log_from_spawners.std())
     log_mass = log_prior + stats.t.logpdf(STEPS, df) + np.log(np.gradient(STEPS))
     mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
     below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
