@@ -20,7 +20,7 @@ from springrun.pipeline.what_if import why_a_what_if
 from tests.models.test_forecast import CHEAP, forecast
 
 col = pl.col
-pytestmark = pytest.mark.xdist_group("forecast")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("forecast")]
 DAY = date(2024, 2, 1)
 
 

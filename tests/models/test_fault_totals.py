@@ -11,6 +11,8 @@ from springrun.models.abundance import estimate_abundance
 from springrun.models.capture import estimate_capture
 from tests.data.test_faults import FAULTS
 
+pytestmark = pytest.mark.slow
+
 
 def estimate(name, runner, window, *overrides):
     weeks = [f"season.first_week={window[0]}", f"season.last_week={window[1]}"]

@@ -113,6 +113,7 @@ def test_a_covariate_not_yet_known_is_not_used(demo, runner):
     assert result.tables["forecast"].equals(forecast(demo, runner).tables["forecast"])
 
 
+@pytest.mark.slow
 def test_it_gives_what_is_possible_and_says_what_is_missing(demo, runner):
     def without(table, rows):
         return forecast(demo | {table: demo[table].filter(~rows)}, runner)
@@ -223,6 +224,7 @@ def test_the_forecast_never_steps_down_and_its_chart_ends_at_its_number(demo, ru
     assert line == sorted(line) and line[-1] == pytest.approx(row["median"]) and row["median"] >= row["so_far"]
 
 
+@pytest.mark.slow
 def test_conflict_stale_catch_and_missing_spawners_are_said(demo, runner):
     few = demo["adults"].with_columns(
         count=pl.when(col("year") == 2023).then(col("count") // 300 + 1).otherwise("count")
@@ -246,6 +248,7 @@ def test_every_input_has_an_age_and_old_flow_is_said(demo, runner):
     assert any("last flow is stale at Birch" in line for line in result.cautions)
 
 
+@pytest.mark.slow
 def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(demo, runner):
     config = load_config(*CHEAP, "hindcast.seasons=1", "hindcast.weeks=[4]", "hindcast.steps=[genotypes]")
     tables = demo | {"catch": demo["catch"].filter(col("run_year") <= 2024, col("site").is_in(["alder", "birch"]))}
@@ -271,6 +274,7 @@ def test_the_backtest_lists_each_sites_weeks_in_date_order():
     assert ordered.rows() == [("b", 52), ("b", 4), ("b", 8), ("b", 12), ("a", 4), ("a", 8)]
 
 
+@pytest.mark.slow
 def test_failed_checks_reach_the_plain_chain(demo, runner):
     sound = forecast(demo, runner, "jpe.reconcile=false")
     failed = forecast(

@@ -25,6 +25,8 @@ AS_SMOLTS = "survival.fry_survival=null"
 PLAIN = "jpe.reconcile=false"
 BRIEF = ("sampler.chains=2", "sampler.draws=300", "sampler.retries=0")
 
+pytestmark = pytest.mark.slow
+
 
 def river(*overrides, sd=0.0, count=2000, **more_tables):
     """Two traps on one route, with fry in week 1 and smolts in week 2, in a flood."""
