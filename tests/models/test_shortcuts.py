@@ -141,11 +141,14 @@ def results(name, demo, priors="", program=None):
 
 def effective_draws(indicator):
     """Resampled draws repeat, and chains are autocorrelated."""
+    if indicator.all() or not indicator.any():
+        return len(indicator)
     return mixing(indicator[: len(indicator) // 4 * 4].reshape(4, -1).astype(float))[1]
 
 
 def gaps_in_standard_errors(ours, stans):
     """How far the two differ in their shares below the pooled 10, 50 and 90% points. A score has no draws."""
+    assert not np.isnan(ours).any() and not np.isnan(stans).any()
     if np.ndim(ours) == 0:
         return [abs(ours - stans) / 0.02]
     gaps = []
@@ -153,12 +156,21 @@ def gaps_in_standard_errors(ours, stans):
         distinct = len(np.unique(first)) if np.any(first % 1) else len(first)
         for cut in np.quantile(np.concatenate([first, second]), [0.1, 0.5, 0.9]):
             below = first <= cut, second <= cut
-            share, sizes = (
-                np.concatenate(below).mean(),
-                np.minimum([effective_draws(own) for own in below], [distinct, np.inf]),
-            )
+            if below[0].all() and below[1].all():  # a count's highest value, where the two cannot differ
+                continue
+            share = np.concatenate(below).mean()
+            sizes = np.minimum([effective_draws(own) for own in below], [distinct, np.inf])
             gaps.append(abs(below[0].mean() - below[1].mean()) / np.sqrt(share * (1 - share) * (1 / sizes).sum()))
+    assert np.isfinite(gaps).all()
     return gaps
+
+
+def test_the_comparison_fails_for_draws_that_are_far_apart_or_not_numbers():
+    draws = np.random.default_rng(1).standard_normal((2, 400))
+    assert max(gaps_in_standard_errors(*draws)) < STANDARD_ERRORS
+    assert min(gaps_in_standard_errors(draws[0], draws[1] + 50)) > STANDARD_ERRORS
+    with pytest.raises(AssertionError):
+        gaps_in_standard_errors(draws[0], np.append(draws[1], np.nan))
 
 
 @pytest.mark.parametrize("name", SHORTCUTS)
@@ -179,4 +191,4 @@ def test_a_shortcut_gives_its_programs_results(name, prior, demo, tmp_path):
     assert max(gaps.values()) < STANDARD_ERRORS, gaps
     if priors:  # so that a shortcut which ignored its priors would fail
         first, usual = next(iter(results(name, demo)[1].items()))
-        assert np.nanmax(gaps_in_standard_errors(usual, stans[first])) > 2 * STANDARD_ERRORS
+        assert max(gaps_in_standard_errors(usual, stans[first])) > 2 * STANDARD_ERRORS
