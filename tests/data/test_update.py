@@ -7,6 +7,7 @@ import threading
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlparse
 
 import polars as pl
@@ -16,7 +17,7 @@ from springrun.config.compose import load_config
 from springrun.data.datasets import load_dataset
 from springrun.data.prepare.overlay import with_gauge_days
 from springrun.data.schemas import WEEK_KEY
-from springrun.data.sources import losses, update, web
+from springrun.data.sources import losses, update
 from springrun.data.sources.download import fetch
 from springrun.data.sources.gauge_services import Services
 from springrun.data.sources.pinned import LATEST_COMMIT, SOURCES
@@ -86,7 +87,7 @@ def server(monkeypatch):
         found.url, found.commit, found.flow = f"http://127.0.0.1:{found.server_port}", LATEST_COMMIT, 100
         found.troubles, found.files, found.tokens, found.waits = {}, {}, {}, []
         found.lagging = ["USGS-11407000"]
-        monkeypatch.setattr(web, "sleep", found.waits.append)
+        monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=found.waits.append))
         monkeypatch.delenv("GITHUB_TOKEN", raising=False)
         monkeypatch.setenv("API_USGS_RETRIES", "1")
         threading.Thread(target=found.serve_forever, daemon=True).start()

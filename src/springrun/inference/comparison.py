@@ -1,6 +1,7 @@
 """Ranking models on the same held-out years, and saying how much of a win is real."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from springrun.config.schema import Selection
+from springrun.config.models import Selection
 from springrun.inference.scores import SUMMARY
 
 BASELINE = "no_covariate"
@@ -24,19 +25,36 @@ def difference(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
-    """The mixture of models, for (model, year) log densities, that best predicts the held-out years."""
-    from scipy.optimize import minimize  # slow to import, and the report needs none of it
-    from scipy.special import softmax
+    """Each model's share of the mixture that best predicts the held-out years (Yao et al. 2018), by ArviZ.
 
-    density = np.exp(elpd - elpd.max(axis=0))
+    Args:
+        elpd: The log density that each model gave each held-out year, shaped (model, year).
+    """
+    import arviz_stats  # slow to import, and the report needs none of it
+    import xarray
 
-    def loss(free: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = softmax(free)
-        mixture = weights @ density
-        return -np.log(mixture).sum(), -weights * ((density / mixture).sum(axis=1) - density.shape[1])
-
-    best = minimize(loss, np.zeros(len(elpd)), jac=True, method="BFGS", options={"gtol": 1e-8})
-    return np.asarray(softmax(best.x).round(4))
+    if len(elpd) == 1:
+        return np.ones(1)
+    # ArviZ exponentiates, which underflows for a large year. A shift within a year changes no weight.
+    relative = elpd - elpd.max(axis=0)
+    scored = {
+        str(at): arviz_stats.utils.ELPDData(
+            kind="loo",
+            elpd=row.sum(),
+            se=0.0,
+            p=0.0,
+            n_samples=0,
+            n_data_points=len(row),
+            scale="log",
+            warning=False,
+            good_k=0.7,
+            elpd_i=xarray.DataArray(row),
+        )
+        for at, row in enumerate(relative)
+    }
+    with warnings.catch_warnings(action="ignore"):  # its advice on choosing among many, which `selection` measures
+        weights = arviz_stats.compare(scored, method="stacking")["weight"]
+    return np.asarray(weights[list(scored)].to_numpy().clip(0).round(4))
 
 
 def rank(models: Mapping[str, Pointwise]) -> dict[str, dict[str, float]]:
