@@ -14,7 +14,6 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -34,10 +33,10 @@ stages:
     - data/prepared/sites.csv
     - data/prepared/catch_days.csv
     - data/prepared/marked_fish.csv
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
@@ -48,7 +47,6 @@ stages:
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
-    - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/exports.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
@@ -61,11 +59,9 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
-    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -109,6 +105,7 @@ stages:
     - data/prepared/genetics.csv
     - data/prepared/lengths.csv
     - data/prepared/spring_run.csv
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
@@ -119,7 +116,6 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/records.py
     - src/springrun/models/spring_run
     - src/springrun/pipeline/execute.py
@@ -144,6 +140,7 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/survival.csv
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/problems.py
@@ -177,6 +174,7 @@ stages:
     - data/prepared/adults.csv
     - data/prepared/covariates.csv
     - data/prepared/water_years.csv
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
@@ -188,7 +186,6 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/p2s
     - src/springrun/models/records.py
@@ -218,10 +215,10 @@ stages:
     - data/prepared/spring_run.csv
     - results/capture
     - results/spring_run
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
@@ -231,7 +228,6 @@ stages:
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
-    - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/exports.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
@@ -244,9 +240,7 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/abundance
-    - src/springrun/models/capture/__init__.py
     - src/springrun/models/capture/delayed/strata.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
@@ -269,7 +263,6 @@ stages:
     - src/springrun/models/spring_run/shares.py
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
-    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -294,12 +287,21 @@ stages:
     - data/prepared/redds.csv
     - data/prepared/juvenile_passage.csv
     - ${dvc.egg}
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
-    - src/springrun/data/reading/__init__.py
+    - src/springrun/data/reading/exports.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
     - src/springrun/data/reading/layouts.py
@@ -307,16 +309,53 @@ stages:
     - src/springrun/data/reading/values.py
     - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/definition.py
+    - src/springrun/models/abundance/doubts.py
+    - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fast/__init__.py
+    - src/springrun/models/abundance/fast/compiled.py
+    - src/springrun/models/abundance/fast/gibbs.py
+    - src/springrun/models/abundance/fit.py
+    - src/springrun/models/abundance/missed.py
+    - src/springrun/models/abundance/moments.py
+    - src/springrun/models/abundance/nested.py
+    - src/springrun/models/abundance/petersen.py
+    - src/springrun/models/abundance/recipe.py
+    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/seasons.py
+    - src/springrun/models/abundance/spline.py
+    - src/springrun/models/abundance/strata.py
+    - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/capture/effort.py
+    - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/egg
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/__init__.py
+    - src/springrun/models/spring_run/definition.py
+    - src/springrun/models/spring_run/design.py
+    - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fast/__init__.py
+    - src/springrun/models/spring_run/fast/laplace.py
+    - src/springrun/models/spring_run/fast/surface.py
+    - src/springrun/models/spring_run/fit.py
+    - src/springrun/models/spring_run/genotypes.py
+    - src/springrun/models/spring_run/given.py
+    - src/springrun/models/spring_run/mixes.py
+    - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/shares.py
+    - src/springrun/models/spring_run/stored.py
+    - src/springrun/models/spring_run/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -344,33 +383,92 @@ stages:
     - data/prepared/covariates.csv
     - results/abundance
     - results/survival
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/exports.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/definition.py
+    - src/springrun/models/abundance/doubts.py
+    - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fast/__init__.py
+    - src/springrun/models/abundance/fast/compiled.py
+    - src/springrun/models/abundance/fast/gibbs.py
+    - src/springrun/models/abundance/fit.py
     - src/springrun/models/abundance/missed.py
+    - src/springrun/models/abundance/moments.py
+    - src/springrun/models/abundance/nested.py
+    - src/springrun/models/abundance/petersen.py
+    - src/springrun/models/abundance/recipe.py
+    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/seasons.py
+    - src/springrun/models/abundance/spline.py
+    - src/springrun/models/abundance/strata.py
+    - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/capture/effort.py
+    - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/marked.py
+    - src/springrun/models/joint/__init__.py
     - src/springrun/models/joint/definition.py
     - src/springrun/models/joint/fit.py
     - src/springrun/models/joint/inputs.py
     - src/springrun/models/joint/recipe.py
     - src/springrun/models/joint/summaries.py
+    - src/springrun/models/joint/validation.py
     - src/springrun/models/jpe
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/__init__.py
+    - src/springrun/models/spring_run/definition.py
+    - src/springrun/models/spring_run/design.py
+    - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fast/__init__.py
+    - src/springrun/models/spring_run/fast/laplace.py
+    - src/springrun/models/spring_run/fast/surface.py
+    - src/springrun/models/spring_run/fit.py
+    - src/springrun/models/spring_run/genotypes.py
+    - src/springrun/models/spring_run/given.py
+    - src/springrun/models/spring_run/mixes.py
+    - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/shares.py
+    - src/springrun/models/spring_run/stored.py
+    - src/springrun/models/spring_run/validation.py
     - src/springrun/models/survival/__init__.py
+    - src/springrun/models/survival/definition.py
+    - src/springrun/models/survival/estimate.py
     - src/springrun/models/survival/fast/__init__.py
+    - src/springrun/models/survival/fast/laplace.py
     - src/springrun/models/survival/fast/linear.py
+    - src/springrun/models/survival/fit.py
     - src/springrun/models/survival/predict.py
+    - src/springrun/models/survival/recipe.py
     - src/springrun/models/survival/surface.py
     - src/springrun/models/survival/tags.py
+    - src/springrun/models/survival/travel.py
+    - src/springrun/models/survival/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -401,22 +499,58 @@ stages:
     - data/prepared/catch.csv
     - results/abundance
     - ${dvc.stock_recruit}
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/exports.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/definition.py
+    - src/springrun/models/abundance/doubts.py
+    - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fast/__init__.py
+    - src/springrun/models/abundance/fast/compiled.py
+    - src/springrun/models/abundance/fast/gibbs.py
+    - src/springrun/models/abundance/fit.py
     - src/springrun/models/abundance/missed.py
+    - src/springrun/models/abundance/moments.py
+    - src/springrun/models/abundance/nested.py
+    - src/springrun/models/abundance/petersen.py
+    - src/springrun/models/abundance/recipe.py
+    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/seasons.py
+    - src/springrun/models/abundance/spline.py
+    - src/springrun/models/abundance/strata.py
+    - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/capture/effort.py
+    - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/joint/__init__.py
     - src/springrun/models/joint/definition.py
     - src/springrun/models/joint/fit.py
     - src/springrun/models/joint/inputs.py
@@ -424,6 +558,22 @@ stages:
     - src/springrun/models/joint/summaries.py
     - src/springrun/models/joint/validation.py
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/__init__.py
+    - src/springrun/models/spring_run/definition.py
+    - src/springrun/models/spring_run/design.py
+    - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fast/__init__.py
+    - src/springrun/models/spring_run/fast/laplace.py
+    - src/springrun/models/spring_run/fast/surface.py
+    - src/springrun/models/spring_run/fit.py
+    - src/springrun/models/spring_run/genotypes.py
+    - src/springrun/models/spring_run/given.py
+    - src/springrun/models/spring_run/mixes.py
+    - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/shares.py
+    - src/springrun/models/spring_run/stored.py
+    - src/springrun/models/spring_run/validation.py
     - src/springrun/models/stock_recruit
     - src/springrun/pipeline/execute.py
     - src/springrun/results
@@ -453,25 +603,75 @@ stages:
     - data/prepared/covariates.csv
     - data/prepared/catch.csv
     - results/abundance
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
     - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/daily.py
+    - src/springrun/data/prepare/entered.py
+    - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
+    - src/springrun/data/prepare/lengths.py
+    - src/springrun/data/prepare/species.py
+    - src/springrun/data/prepare/status.py
+    - src/springrun/data/prepare/visits.py
+    - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
+    - src/springrun/data/reading/exports.py
+    - src/springrun/data/reading/grid.py
+    - src/springrun/data/reading/headers.py
+    - src/springrun/data/reading/layouts.py
+    - src/springrun/data/reading/values.py
+    - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
+    - src/springrun/data/sources/stations.py
     - src/springrun/errors.py
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
+    - src/springrun/models/abundance/definition.py
+    - src/springrun/models/abundance/doubts.py
+    - src/springrun/models/abundance/estimate.py
+    - src/springrun/models/abundance/fast/__init__.py
+    - src/springrun/models/abundance/fast/compiled.py
+    - src/springrun/models/abundance/fast/gibbs.py
+    - src/springrun/models/abundance/fit.py
     - src/springrun/models/abundance/missed.py
+    - src/springrun/models/abundance/moments.py
+    - src/springrun/models/abundance/nested.py
+    - src/springrun/models/abundance/petersen.py
+    - src/springrun/models/abundance/recipe.py
+    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/seasons.py
+    - src/springrun/models/abundance/spline.py
+    - src/springrun/models/abundance/strata.py
+    - src/springrun/models/abundance/validation.py
+    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/capture/effort.py
+    - src/springrun/models/capture/inputs.py
+    - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/models/spring_run/__init__.py
+    - src/springrun/models/spring_run/definition.py
+    - src/springrun/models/spring_run/design.py
+    - src/springrun/models/spring_run/estimate.py
+    - src/springrun/models/spring_run/fast/__init__.py
+    - src/springrun/models/spring_run/fast/laplace.py
+    - src/springrun/models/spring_run/fast/surface.py
+    - src/springrun/models/spring_run/fit.py
+    - src/springrun/models/spring_run/genotypes.py
+    - src/springrun/models/spring_run/given.py
+    - src/springrun/models/spring_run/mixes.py
+    - src/springrun/models/spring_run/predict.py
+    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/shares.py
+    - src/springrun/models/spring_run/stored.py
+    - src/springrun/models/spring_run/validation.py
     - src/springrun/models/timing
-    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -517,10 +717,10 @@ stages:
     - results/abundance
     - results/stock_recruit
     - results/timing
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
@@ -533,7 +733,6 @@ stages:
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
-    - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/exports.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
@@ -546,7 +745,6 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
-    - src/springrun/models/__init__.py
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
     - src/springrun/models/abundance/definition.py
@@ -590,13 +788,21 @@ stages:
     - src/springrun/models/capture/update.py
     - src/springrun/models/capture/validation.py
     - src/springrun/models/forecast
+    - src/springrun/models/joint/__init__.py
     - src/springrun/models/joint/definition.py
     - src/springrun/models/joint/fit.py
     - src/springrun/models/joint/inputs.py
+    - src/springrun/models/joint/recipe.py
+    - src/springrun/models/joint/summaries.py
+    - src/springrun/models/joint/validation.py
     - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
+    - src/springrun/models/jpe/checks.py
+    - src/springrun/models/jpe/coverage.py
+    - src/springrun/models/jpe/estimate.py
     - src/springrun/models/jpe/flows.py
     - src/springrun/models/jpe/fry.py
+    - src/springrun/models/jpe/mainstem.py
     - src/springrun/models/jpe/past.py
     - src/springrun/models/jpe/reconcile.py
     - src/springrun/models/jpe/river.py
@@ -621,12 +827,17 @@ stages:
     - src/springrun/models/spring_run/stored.py
     - src/springrun/models/spring_run/validation.py
     - src/springrun/models/stock_recruit/__init__.py
+    - src/springrun/models/stock_recruit/against_joint.py
     - src/springrun/models/stock_recruit/definition.py
+    - src/springrun/models/stock_recruit/estimate.py
     - src/springrun/models/stock_recruit/fast/__init__.py
     - src/springrun/models/stock_recruit/fast/exact.py
     - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
     - src/springrun/models/stock_recruit/next_season.py
+    - src/springrun/models/stock_recruit/own_years.py
+    - src/springrun/models/stock_recruit/recipe.py
+    - src/springrun/models/stock_recruit/summaries.py
     - src/springrun/models/survival/__init__.py
     - src/springrun/models/survival/definition.py
     - src/springrun/models/survival/estimate.py
@@ -643,6 +854,7 @@ stages:
     - src/springrun/models/timing/__init__.py
     - src/springrun/models/timing/curve.py
     - src/springrun/models/timing/definition.py
+    - src/springrun/models/timing/estimate.py
     - src/springrun/models/timing/fast/__init__.py
     - src/springrun/models/timing/fast/compiled.py
     - src/springrun/models/timing/fast/density.py
@@ -653,7 +865,9 @@ stages:
     - src/springrun/models/timing/inputs.py
     - src/springrun/models/timing/next_season.py
     - src/springrun/models/timing/predict.py
-    - src/springrun/moved.py
+    - src/springrun/models/timing/recipe.py
+    - src/springrun/models/timing/summaries.py
+    - src/springrun/models/timing/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
     - src/springrun/workspace.py
@@ -727,10 +941,10 @@ stages:
     - results/stock_recruit
     - results/timing
     - results/forecast
+    - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
-    - src/springrun/data/prepare/__init__.py
     - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
@@ -743,7 +957,6 @@ stages:
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
-    - src/springrun/data/reading/__init__.py
     - src/springrun/data/reading/exports.py
     - src/springrun/data/reading/grid.py
     - src/springrun/data/reading/headers.py
@@ -752,7 +965,6 @@ stages:
     - src/springrun/data/reading/values.py
     - src/springrun/data/reading/workbook.py
     - src/springrun/data/schemas.py
-    - src/springrun/data/sources/__init__.py
     - src/springrun/data/sources/download.py
     - src/springrun/data/sources/pinned.py
     - src/springrun/data/sources/stations.py
@@ -762,7 +974,6 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models
-    - src/springrun/moved.py
     - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results

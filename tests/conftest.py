@@ -13,8 +13,7 @@ from hypothesis import settings
 from springrun.config.compose import load_config
 from springrun.data.datasets import load_dataset
 from springrun.inference.sampling import Fitter
-from springrun.jobs.cache import FitCache
-from springrun.jobs.runner import Runner
+from springrun.jobs.runner import FitCache, Runner
 from tests.helpers import springrun, write_river
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)

@@ -2,8 +2,5 @@
 
 import lazy_loader
 
-from springrun.moved import keep_old_module_names
-
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # each is imported on first use
-keep_old_module_names()

@@ -1,18 +1,22 @@
 import os
+import shutil
+import sys
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
 
+from springrun.code_graph import imported_files
 from springrun.errors import SpringrunError
 from springrun.inference import engines, progress
 from springrun.inference.engines import choose_engine
 from springrun.inference.programs import Program
-from springrun.jobs.cache import FitCache
 from springrun.jobs.executors import LocalWorkers
 from springrun.jobs.job import Job
-from springrun.jobs.runner import Runner
+from springrun.jobs.runner import FitCache, Runner
+from springrun.workspace import PACKAGE
+from tests.helpers import ROOT, call
 
 
 def test_keys_follow_content_and_includes(tmp_path):
@@ -23,6 +27,28 @@ def test_keys_follow_content_and_includes(tmp_path):
         keys.append(Job(print, Program.read(tmp_path / "m.stan"), np.arange(3)).key())
     assert keys[0] == keys[2] != keys[1]
     assert Job(print, ["a", "b"]).key() != Job(print, ["a"], "b").key()
+
+
+def test_a_key_covers_the_code_of_settings_and_of_imports_inside_functions():
+    files = {path.relative_to(PACKAGE).as_posix() for path in imported_files("springrun.models.abundance.fit")}
+    assert {"config/models.py", "config/priors.py", "models/abundance/fast/compiled.py"} <= files
+    assert not [file for file in files if file.startswith(("cli/", "report/", "models/timing/"))]
+
+
+def test_an_edit_to_the_code_of_settings_changes_a_key(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "src/springrun")
+    shutil.copytree(ROOT / "conf", tmp_path / "conf")
+    script = (
+        "from springrun import load_config; from springrun.jobs.job import Job;"
+        "print(Job(print, load_config().capture).key())"
+    )
+
+    def key():
+        return call(tmp_path, sys.executable, "-c", script, PYTHONPATH=str(tmp_path / "src")).stdout
+
+    before, settings = key(), tmp_path / "src/springrun/config/models.py"
+    settings.write_text(settings.read_text().replace("self.drift and self.year_effects", "self.drift"))
+    assert key() != before
 
 
 def test_a_damaged_entry_is_recomputed(tmp_path):
@@ -124,8 +150,3 @@ def test_only_a_long_fit_shows_its_progress_and_its_retries(fitter, monkeypatch,
     printed, said = capsys.readouterr()
     expected = ["100% of this attempt", "attempt 1 failed its checks: 2400 divergences. Retrying with 4 new chains"]
     assert not printed and [words in said for words in expected] == [is_long, is_long]
-
-
-def test_windows_gets_no_more_workers_than_its_pool_takes(monkeypatch):
-    monkeypatch.setattr("springrun.jobs.executors.sys.platform", "win32")
-    assert [LocalWorkers(cores).workers for cores in (8, 128)] == [8, 61]

@@ -15,7 +15,7 @@ from springrun.data.prepare.covariates import derive
 from springrun.data.reading.folder import read_folder
 from springrun.data.sources.download import fetch
 from springrun.data.sources.pinned import SOURCES
-from springrun.data.sources.published import read_r
+from springrun.data.sources.r_files import read_r
 from springrun.inference.sampling import Fitter
 from springrun.models.abundance.counted import outmigrants
 from springrun.models.abundance.estimate import estimate_abundance

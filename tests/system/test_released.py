@@ -1,7 +1,7 @@
 """The promises to users, against each released commit: its examples still run, and what it stored still opens."""
 
-import importlib.util
 import io
+import pkgutil
 import re
 import subprocess
 import sys
@@ -13,9 +13,6 @@ from tests.helpers import COMMAND, ROOT, call, springrun, write_river, write_spa
 from tests.system.test_commands import logged
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("released")]
-DELETED_SPEED_UPS = ("config.remembered", "startup", "tracking.by_sqlite")
-REPLACED_BY_STAN = ("models.forecast.regression",)
-GONE_BY_THE_NEXT_RELEASE = ("models.abundance.spring_run",)  # never documented
 
 
 @pytest.fixture(scope="module", params=["95d367e", "48b5e9f", "3eb3d01"])
@@ -58,10 +55,8 @@ def test_its_workspace_opens_and_reruns(released, tmp_path):
     assert "no_covariate" in springrun(tmp_path, "compare").text
 
 
-def test_its_modules_still_import(released):
-    source = released / "src"
-    modules = [".".join(path.relative_to(source).with_suffix("").parts) for path in source.rglob("[a-z]*.py")]
-    missing = {name for name in modules if not importlib.util.find_spec(name)}
-    assert missing <= {
-        f"springrun.{name}" for name in (*DELETED_SPEED_UPS, *REPLACED_BY_STAN, *GONE_BY_THE_NEXT_RELEASE)
-    }
+def test_the_names_in_its_reference_still_import(released):
+    reference = released / "docs/api.md"
+    paths = re.findall(r"^::: (.*)$", reference.read_text(), re.MULTILINE) if reference.is_file() else []
+    for path in ["springrun.load_config", *paths]:
+        assert callable(pkgutil.resolve_name(path))

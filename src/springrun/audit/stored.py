@@ -8,7 +8,7 @@ from typing import Any
 from springrun.audit.table_diff import DIFFERENT, IDENTICAL, compare_tables
 from springrun.config.compose import compose_params, read_params, validate
 from springrun.config.schema import Config
-from springrun.data.reading.folder import table_of
+from springrun.data.reading.sources import table_of
 from springrun.errors import SpringrunError
 from springrun.files import sha256
 from springrun.inference.engines import choose_engine

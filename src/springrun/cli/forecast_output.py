@@ -6,8 +6,8 @@ from springrun.cli.output import out, say, show, show_main_table
 from springrun.data.sources.pinned import GENETICS_CREDIT
 from springrun.models.hindcast import track_record
 from springrun.report.brief.parts import ages_in_words, chances
-from springrun.report.headline import RUNS, about
-from springrun.report.names import fish_words, fry_words, yearling_words
+from springrun.report.names import RUNS, fish_words, fry_words, yearling_words
+from springrun.report.numbers import about
 from springrun.results import cautions
 from springrun.results.folder import StageFolder
 

@@ -17,7 +17,7 @@ from springrun.workspace import Workspace, stage_folder
 if TYPE_CHECKING:
     from springrun.config.schema import Config
     from springrun.pipeline.execute import Pipeline
-    from springrun.pipeline.stages import Stage
+    from springrun.results.stage import Stage
 
 
 def run(

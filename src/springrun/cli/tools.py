@@ -115,7 +115,7 @@ def cache(
     """Measure, prune or fill the fit cache."""
     from springrun.cli.runs import fill_cache
     from springrun.data.sources.large_rda import CONVERTED
-    from springrun.jobs.cache import FitCache
+    from springrun.jobs.runner import FitCache
 
     if fill:
         fill_cache(Workspace.find())

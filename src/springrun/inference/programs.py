@@ -8,8 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from springrun.config.models import StanModel
-from springrun.config.priors import Priors, as_stan_data
+from springrun.config.priors import Priors, StanModel, as_stan_data
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace, bundled
 

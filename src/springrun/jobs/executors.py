@@ -5,27 +5,61 @@ import multiprocessing
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, Protocol
 
+import pebble
 import psutil
 from threadpoolctl import ThreadpoolController
 
 from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
 from springrun.jobs.job import Job
-from springrun.jobs.turns import Turns
 
 Waiting = Callable[[], contextlib.AbstractContextManager[None]]
 Outcome = bytes | str  # the pickled result, or why the job failed
+WORKER_DIED = "the worker process died"
 SCHEDULER_GONE = "The Dask scheduler went away. Finished fits are cached; run again."
+
+
+class CalledOff(BaseException):
+    """Ends a thread whose work is no longer wanted."""
+
+
+class Turns:
+    """Lets threads run one at a time, so that none of their code need be safe to run beside another's."""
+
+    def __init__(self) -> None:
+        self._lock, self._called_off = threading.Lock(), False
+
+    @contextmanager
+    def taken(self) -> Iterator[None]:
+        with self._lock:
+            self._check()
+            yield
+
+    @contextmanager
+    def given_up(self) -> Iterator[None]:
+        """For a thread that has the turn, while it only waits."""
+        self._lock.release()
+        try:
+            yield
+        finally:
+            self._lock.acquire()
+            self._check()
+
+    def call_off(self) -> None:
+        """Each thread ends when it next gets the turn."""
+        self._called_off = True
+
+    def _check(self) -> None:
+        if self._called_off:
+            raise CalledOff
 
 
 @lru_cache(maxsize=1)
@@ -61,32 +95,36 @@ class InProcess:
         """There is nothing to release."""
 
 
-def _kill_tree(process: psutil.Process) -> None:
-    with contextlib.suppress(psutil.NoSuchProcess):
-        for member in [*process.children(recursive=True), process]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                member.kill()
+def _children(pid: int | None) -> list[psutil.Process]:
+    try:
+        return list(psutil.Process(pid).children(recursive=True))
+    except psutil.NoSuchProcess:
+        return []
 
 
-def _start_worker() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it, even after kill -9."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def _die_with_parent() -> None:
+    """Pebble's workers notice a parent's kill -9 only between jobs, and a fit may run for an hour."""
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
-            _kill_tree(psutil.Process())
+            _kill([*_children(os.getpid()), psutil.Process()])
 
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-MOST_ON_WINDOWS = 61  # workers; its process pool refuses more
-
-
 class LocalWorkers:
+    """A Pebble pool, which replaces a worker that dies and fails only that worker's job."""
+
     def __init__(self, workers: int) -> None:
-        self.workers = min(workers, MOST_ON_WINDOWS) if sys.platform == "win32" else workers
-        self._pool: ProcessPoolExecutor | None = None
+        self.workers = workers
+        self._pool: pebble.ProcessPool | None = None
         self._waiting: Waiting = contextlib.nullcontext
 
     @property
@@ -103,56 +141,34 @@ class LocalWorkers:
             self._waiting = contextlib.nullcontext
 
     def run(self, jobs: Mapping[str, Job[Any]]) -> Iterator[tuple[str, Outcome]]:
-        pending = dict(jobs)
-        while pending:
-            pool = self._open()
-            try:
-                for key, outcome in self._submit(dict(pending), self._waiting):
-                    del pending[key]
-                    yield key, outcome
-            except BrokenProcessPool:
-                if self._pool is pool:  # another thread may have seen it first
-                    self.close()
-                # Any job that was running may be the culprit, so try those alone.
-                for key in list(pending)[: self.workers]:
-                    yield key, self._run_alone(pending.pop(key))
-
-    @staticmethod
-    def _run_alone(job: Job[Any]) -> Outcome:
-        with contextlib.closing(LocalWorkers(1)) as own:
-            try:
-                ((_, outcome),) = own._submit({"": job}, contextlib.nullcontext)
-            except BrokenProcessPool:
-                return "the worker process died"
-        return outcome
-
-    def _open(self) -> ProcessPoolExecutor:
-        # Forking is unsafe once polars has started its threads.
-        self._pool = self._pool or ProcessPoolExecutor(
-            self.workers, multiprocessing.get_context("spawn"), _start_worker
-        )
-        return self._pool
-
-    def _submit(self, jobs: Mapping[str, Job[Any]], waiting: Waiting) -> Iterator[tuple[str, Outcome]]:
-        futures = {self._open().submit(execute, job): key for key, job in jobs.items()}
-        finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
-        for future in futures:
+        keys = {self._open().schedule(execute, [job]): key for key, job in jobs.items()}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in keys:
             future.add_done_callback(finished.put)
-        while futures:
+        while keys:
             try:
-                with waiting():
+                with self._waiting():
                     future = finished.get(timeout=0.2)  # polars' signal handler stops Ctrl-C from ending a longer wait
             except queue.Empty:
                 continue
-            yield futures.pop(future), future.result()
+            died = isinstance(future.exception(), pebble.ProcessExpired)
+            yield keys.pop(future), WORKER_DIED if died else future.result()
+
+    def _open(self) -> pebble.ProcessPool:
+        if self._pool is None:
+            spawn: Any = multiprocessing.get_context("spawn")  # forking is unsafe once polars has started its threads
+            self._pool = pebble.ProcessPool(self.workers, initializer=_die_with_parent, context=spawn)
+        return self._pool
 
     def close(self) -> None:
-        if self._pool:
-            for pid in list(self._pool._processes or {}):  # shutdown alone would wait for running fits
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    _kill_tree(psutil.Process(pid))
-            self._pool.shutdown(cancel_futures=True)
-            self._pool = None
+        if self._pool is None:
+            return
+        # Pebble stops its workers, and not the CmdStan processes that they started.
+        started = [child for worker in multiprocessing.active_children() for child in _children(worker.pid)]
+        self._pool.stop()
+        self._pool.join()
+        self._pool = None
+        _kill(started)
 
 
 def _execute_remotely(pickled: bytes, key: str) -> Outcome:
@@ -189,7 +205,7 @@ class DaskCluster:
             try:
                 yield key, future.result()
             except distributed.KilledWorker:
-                yield key, "the worker process died"
+                yield key, WORKER_DIED
             except distributed.CancelledError:
                 raise SpringrunError(SCHEDULER_GONE) from None
             future.release()

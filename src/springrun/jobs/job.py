@@ -1,13 +1,11 @@
 """A unit of work, and the key that names it by content."""
 
 import hashlib
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from datetime import date
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
@@ -15,7 +13,6 @@ import polars as pl
 from pydantic import BaseModel
 
 from springrun.code_graph import imported_files
-from springrun.workspace import PACKAGE
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -53,7 +50,8 @@ def _content(value: Any) -> Iterator[bytes]:
     elif isinstance(value, pl.DataFrame):
         yield from (str(value.schema).encode(), value.write_csv().encode())
     elif isinstance(value, BaseModel):
-        yield value.model_dump_json().encode()
+        # The code of its class counts too, since some settings compute, as `prior_numbers` does.
+        yield from (value.model_dump_json().encode(), _code_version(type(value).__module__))
     elif isinstance(value, Job):
         yield from _content((value.function, value.args, value.kwargs))
     elif is_dataclass(value):
@@ -76,7 +74,5 @@ def _library_versions() -> bytes:
 @cache
 def _code_version(module: str) -> bytes:
     """A hash of a module and of all that it imports from this package, so that edited code never meets stale fits."""
-    files = imported_files(Path(getattr(sys.modules[module], "__file__", None) or ""))
-    # Settings reach a job as arguments, so their classes need not count.
-    sources = [path.read_text(encoding="utf-8") for path in files if path.parent != PACKAGE / "config"]
+    sources = [path.read_text(encoding="utf-8") for path in imported_files(module)]
     return hashlib.sha256("".join(sorted(sources)).encode()).digest()

@@ -1,17 +1,61 @@
-"""Runs batches of jobs through the cache and an executor."""
+"""Running batches of jobs through an executor, and keeping finished ones on disk by their content."""
 
+import contextlib
+import hashlib
 import pickle
+import time
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeVar
 
-from springrun.jobs.cache import FitCache
+from springrun.files import write_atomically
 from springrun.jobs.executors import Executor, InProcess, LocalWorkers
 from springrun.jobs.job import Job, content_key
 
+SECONDS_PER_DAY = 86_400
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
 FEW_JOBS = 10
+
+
+@dataclass(frozen=True)
+class FitCache:
+    folder: Path
+
+    def get(self, key: str) -> bytes | None:
+        """A damaged entry counts as absent."""
+        path = self.folder / key[:2] / key
+        try:
+            stored = path.read_bytes()
+        except OSError:
+            return None
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            return None
+        with contextlib.suppress(OSError):
+            path.touch()  # pruning goes by last use
+        return stored[32:]
+
+    def put(self, key: str, content: bytes) -> None:
+        write_atomically(self.folder / key[:2] / key, hashlib.sha256(content).digest() + content)
+
+    def entries(self) -> list[tuple[float, int, Path]]:
+        """Last use, size and path, newest first."""
+        found = []
+        for path in self.folder.glob("*/*"):
+            with contextlib.suppress(FileNotFoundError):  # another command may be renaming it
+                found.append((path.stat().st_mtime, path.stat().st_size, path))
+        return sorted(found, reverse=True)
+
+    def prune(self, max_bytes: float, max_days: float) -> tuple[int, int]:
+        """Remove the least recently used entries. Returns their number and size."""
+        total, removed = 0, []
+        for used, size, path in self.entries():
+            total += size
+            if total > max_bytes or time.time() - used > max_days * SECONDS_PER_DAY:
+                path.unlink(missing_ok=True)
+                removed.append(size)
+        return len(removed), sum(removed)
 
 
 @dataclass

@@ -18,12 +18,13 @@ from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.pipeline import programs
 from springrun.pipeline.comparisons import comparison_files
-from springrun.pipeline.stages import STAGES, Context, Stage
+from springrun.pipeline.stages import STAGES
 from springrun.results import csv_tables
 from springrun.results.figures import render
 from springrun.results.folder import FigureEntry, Manifest, StageFolder, write_folder
 from springrun.results.result import Result
 from springrun.results.saving import Files, contents, finish_tables
+from springrun.results.stage import Context, Stage
 from springrun.workspace import PACKAGE, Workspace, bundled, stage_folder
 
 

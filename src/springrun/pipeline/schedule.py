@@ -5,8 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import NamedTuple
 
-from springrun.jobs.executors import LocalWorkers
-from springrun.jobs.turns import Turns
+from springrun.jobs.executors import LocalWorkers, Turns
 from springrun.pipeline.execute import Pipeline
 from springrun.results.folder import StageFolder
 from springrun.results.stage import Stage

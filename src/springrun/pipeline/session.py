@@ -9,9 +9,8 @@ from pathlib import Path
 
 from springrun.config.schema import Config
 from springrun.errors import SpringrunError
-from springrun.jobs.cache import FitCache
 from springrun.jobs.executors import make_executor
-from springrun.jobs.runner import Runner
+from springrun.jobs.runner import FitCache, Runner
 from springrun.workspace import Workspace
 
 

@@ -11,7 +11,8 @@ from springrun.config.schema import Config
 from springrun.config.yaml_files import read_yaml
 from springrun.files import write_atomically
 from springrun.inference.programs import Program
-from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, Stage, with_needs
+from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, with_needs
+from springrun.results.stage import Stage
 from springrun.workspace import PACKAGE
 
 SOURCE = "src/springrun"
@@ -27,7 +28,7 @@ def _folder(stage: str, parent: str = "results") -> str:
 def code_of(stage: Stage) -> list[str]:
     """What the stage imports, and the Stan programs that it loads, as paths in a checkout."""
     entry = PACKAGE / ENTRY_POINTS.get(stage.name, f"models/{stage.name}/stage.py")
-    sources = imported_files(entry)
+    sources = imported_files(".".join(entry.relative_to(PACKAGE.parent).with_suffix("").parts))
     folders = {entry.parent, *(PACKAGE / name for name in WHOLE_PACKAGES)}
     if stage.name == "report":  # it shows what every stage declares
         folders.add(PACKAGE / "models")

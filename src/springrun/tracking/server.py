@@ -11,7 +11,8 @@ from typing import Any
 from jinja2 import Environment
 
 from springrun.errors import SpringrunError
-from springrun.tracking.compare import DEFAULT_METRIC, HIGHER_IS_BETTER, logged_models
+from springrun.inference.comparison import HIGHER_IS_BETTER
+from springrun.tracking.compare import DEFAULT_METRIC, logged_models
 from springrun.tracking.models import COMPARABLE
 from springrun.tracking.store import local_uri
 from springrun.workspace import Workspace

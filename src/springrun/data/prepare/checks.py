@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import polars as pl
 
 from springrun.data.problems import Problem
-from springrun.data.reading.table import MAX_LISTED
+from springrun.data.reading.grid import MAX_LISTED
 from springrun.data.schemas import SCHEMAS, Tables
 from springrun.errors import suggest
 

@@ -9,7 +9,6 @@ from springrun.data.prepare.visits import cone_share
 from springrun.data.problems import BadInput, Problem
 from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.data.sources.stations import FEATHER, GAUGE_KM_OF_SITE
-from springrun.moved import keep_old_names
 
 col = pl.col
 RECENT_WEEKS = 30  # that say what a site's usual effort is
@@ -215,6 +214,3 @@ def add_gauge_flow(catch: pl.DataFrame, sites: pl.DataFrame, gauges: pl.DataFram
         .with_columns(flow_cfs=pl.coalesce("own_flow", "flow_cfs"))
         .drop("river_km", "own_flow")
     )
-
-
-keep_old_names(__name__)

@@ -9,7 +9,6 @@ import polars as pl
 
 from springrun.data.prepare.entered import MOST_ARRIVE_WITHIN, recaptures_not_entered
 from springrun.data.problems import BadInput, Problem, listed
-from springrun.moved import keep_old_names
 
 col = pl.col
 KEY = ["site", "release_id"]
@@ -166,6 +165,3 @@ def _nearest_ids(lost: str, ids: list[str], empty: set[str]) -> list[str]:
     return sorted(ids, key=lambda own: (-SequenceMatcher(None, bare(lost), bare(own)).ratio(), own not in empty, own))[
         :3
     ]
-
-
-keep_old_names(__name__)

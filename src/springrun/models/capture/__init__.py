@@ -1,5 +1,5 @@
 """Capture probability from efficiency trials: the first half of BT-SPAS-X."""
 
-import lazy_loader
+from springrun.models.capture.estimate import estimate_capture
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["estimate_capture"]

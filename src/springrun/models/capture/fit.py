@@ -15,7 +15,6 @@ from springrun.inference.summaries import summarise_chains
 from springrun.jobs.job import Job
 from springrun.models.capture import drift, hints
 from springrun.models.capture.definition import choice_for
-from springrun.moved import keep_old_names
 
 MIN_POOLED_SITES = 3
 HYPERPARAMETERS = ("mu_site", "sigma_site", "mu_flow", "sigma_flow")
@@ -208,6 +207,3 @@ def _case_columns(rows: pl.DataFrame, settings: Capture) -> dict[str, np.ndarray
 def _no_cases(trials: pl.DataFrame, settings: Capture) -> dict[str, Any]:
     counts = dict.fromkeys(("n_cases", "n_scored", "case_site", "case_pooled", "n_new_seasons"), 0)
     return counts | {"case_season": np.zeros(0, int)} | _case_columns(trials.clear(), settings)
-
-
-keep_old_names(__name__)

@@ -13,7 +13,6 @@ from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
 from springrun.models.capture.definition import choice_for
 from springrun.models.capture.fast import new_trials, open_season, predictions, reweight
-from springrun.moved import keep_old_names
 
 
 def add_season(
@@ -63,6 +62,3 @@ def _from_normal_prior(
     traits = {name: values for name, values in fit.draws.items() if name == "beta_trait"}
     checks = fit.diagnostics if fit.diagnostics.problems else updated.diagnostics
     return replace(updated, draws=updated.draws | traits, diagnostics=checks)
-
-
-keep_old_names(__name__)

@@ -13,7 +13,6 @@ from springrun.inference.sampling import Fitter, rng_for, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models.capture import fit as fitting
-from springrun.moved import keep_old_names
 from springrun.results.result import Result, Row, table
 
 
@@ -94,6 +93,3 @@ def compare(
         for name, ranked in comparison.rank(models).items()
     ]
     return table(rows_out)
-
-
-keep_old_names(__name__)

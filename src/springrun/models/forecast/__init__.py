@@ -1,5 +1,6 @@
 """This season's forecast: stock-recruit and timing joined, from what was known on a date."""
 
-import lazy_loader
+from springrun.models.forecast.estimate import Forecast, forecast_from, forecast_on, forecast_season, revised
+from springrun.models.forecast.known import as_known
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["Forecast", "as_known", "forecast_from", "forecast_on", "forecast_season", "revised"]

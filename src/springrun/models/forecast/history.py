@@ -16,11 +16,12 @@ from springrun.inference.scores import naive_mixture
 from springrun.jobs.job import Job, content_key
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run, stock_recruit, survival, timing
-from springrun.models.forecast.definition import DEFINITIONS, JOINT, TO_COME
+from springrun.models.forecast.definition import DEFINITIONS, TO_COME
 from springrun.models.forecast.known import Known, for_known_data
 from springrun.models.forecast.methods.combine import Prior
 from springrun.models.jpe import choose_traps
 from springrun.models.records import sampled_weeks
+from springrun.models.stock_recruit.against_joint import JOINT
 from springrun.results.result import Posterior, Result
 
 col = pl.col

@@ -1,5 +1,49 @@
 """The juvenile production estimate (JPE): outmigrants routed from each trap to Delta entry."""
 
-import lazy_loader
+from springrun.models.jpe import checks, reconcile
+from springrun.models.jpe.arrival import (
+    Travellers,
+    arrival_dates,
+    daily_arrivals,
+    passage_dates,
+    travellers,
+    week_edges,
+)
+from springrun.models.jpe.estimate import Record, estimate_jpe
+from springrun.models.jpe.flows import TO_DATE
+from springrun.models.jpe.fry import FRY_SCENARIOS, Fry
+from springrun.models.jpe.past import past_seasons, route_seasons
+from springrun.models.jpe.reconcile import Reconciliation
+from springrun.models.jpe.river import Journey, River
+from springrun.models.jpe.sums import TOTAL, Outmigrants, Part, routed, survival_cautions, totals, unrouted
+from springrun.models.jpe.traps import Traps, choose_traps
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "FRY_SCENARIOS",
+    "TOTAL",
+    "TO_DATE",
+    "Fry",
+    "Journey",
+    "Outmigrants",
+    "Part",
+    "Reconciliation",
+    "Record",
+    "River",
+    "Traps",
+    "Travellers",
+    "arrival_dates",
+    "checks",
+    "choose_traps",
+    "daily_arrivals",
+    "estimate_jpe",
+    "passage_dates",
+    "past_seasons",
+    "reconcile",
+    "route_seasons",
+    "routed",
+    "survival_cautions",
+    "totals",
+    "travellers",
+    "unrouted",
+    "week_edges",
+]

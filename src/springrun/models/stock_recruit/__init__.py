@@ -1,5 +1,16 @@
 """Spawners to outmigrants, and the choice of a covariate."""
 
-import lazy_loader
+from springrun.models.stock_recruit.estimate import estimate_stock_recruit
+from springrun.models.stock_recruit.inputs import FEWEST_SPAWNERS, WATER_YEAR_LEVELS, spawner_counts, spawner_sets
+from springrun.models.stock_recruit.next_season import SpawnerPlan, covariates_in, plan_spawners
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "FEWEST_SPAWNERS",
+    "WATER_YEAR_LEVELS",
+    "SpawnerPlan",
+    "covariates_in",
+    "estimate_stock_recruit",
+    "plan_spawners",
+    "spawner_counts",
+    "spawner_sets",
+]

@@ -1,5 +1,7 @@
 """Survival and travel time from trap to Delta, from acoustic tags."""
 
-import lazy_loader
+from springrun.models.survival.estimate import estimate_survival, fit_tags
+from springrun.models.survival.predict import Reach, Regression, TagModel
+from springrun.models.survival.tags import water_year
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["Reach", "Regression", "TagModel", "estimate_survival", "fit_tags", "water_year"]

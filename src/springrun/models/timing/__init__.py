@@ -1,5 +1,7 @@
 """When the young fish leave, and the season's total from the part that has passed."""
 
-import lazy_loader
+from springrun.models.timing.estimate import estimate_timing
+from springrun.models.timing.inputs import MIN_LOG_SD, covariates_of
+from springrun.models.timing.next_season import TimingPlan, plan_timing
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["MIN_LOG_SD", "TimingPlan", "covariates_of", "estimate_timing", "plan_timing"]

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit
 
 from springrun.data.calendar import Season
-from springrun.moved import keep_old_names
 
 WEEKS = 53
 LEAST_LOG = -700  # of what double precision holds
@@ -59,6 +58,3 @@ def log_passed(log_weekly: np.ndarray) -> np.ndarray:
     steep = relative[..., 0] < LEAST_LOG / 2  # only these need the slower sum, which cannot underflow
     cumulative[steep] = np.logaddexp.accumulate(relative[steep], axis=-1)
     return np.asarray(cumulative - cumulative[..., -1:])
-
-
-keep_old_names(__name__)

@@ -1,1 +1,0 @@
-from .estimate import estimate_capture as estimate_capture
