@@ -16,6 +16,7 @@ stages:
     - src/springrun/jobs
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     params:
     - dataset
@@ -42,8 +43,6 @@ stages:
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -62,8 +61,10 @@ stages:
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/capture.stan
     - stan/capture_delayed.stan
@@ -117,9 +118,11 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/genetic_share.stan
     params:
@@ -150,9 +153,11 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/runner.py
     - src/springrun/models/survival
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/functions/detection.stan
     - stan/functions/partial_centring.stan
@@ -189,8 +194,10 @@ stages:
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/p2s
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/functions/integration.stan
     - stan/functions/partial_centring.stan
@@ -223,8 +230,6 @@ stages:
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -241,30 +246,25 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/abundance
-    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
-    - src/springrun/models/spring_run/definition.py
-    - src/springrun/models/spring_run/design.py
-    - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fast/__init__.py
     - src/springrun/models/spring_run/fast/laplace.py
-    - src/springrun/models/spring_run/fast/surface.py
-    - src/springrun/models/spring_run/fit.py
-    - src/springrun/models/spring_run/genotypes.py
-    - src/springrun/models/spring_run/given.py
-    - src/springrun/models/spring_run/mixes.py
-    - src/springrun/models/spring_run/predict.py
-    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/figures.py
+    - src/springrun/models/spring_run/inputs.py
+    - src/springrun/models/spring_run/model.py
     - src/springrun/models/spring_run/shares.py
-    - src/springrun/models/spring_run/stored.py
-    - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/spring_run/stage.py
+    - src/springrun/models/spring_run/tables.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/functions/integration.stan
@@ -296,8 +296,6 @@ stages:
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -316,48 +314,36 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
-    - src/springrun/models/abundance/definition.py
     - src/springrun/models/abundance/doubts.py
-    - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fast/__init__.py
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
-    - src/springrun/models/abundance/fit.py
-    - src/springrun/models/abundance/missed.py
-    - src/springrun/models/abundance/moments.py
-    - src/springrun/models/abundance/nested.py
-    - src/springrun/models/abundance/petersen.py
-    - src/springrun/models/abundance/recipe.py
-    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/figures.py
+    - src/springrun/models/abundance/inputs.py
+    - src/springrun/models/abundance/model.py
     - src/springrun/models/abundance/seasons.py
-    - src/springrun/models/abundance/spline.py
-    - src/springrun/models/abundance/strata.py
-    - src/springrun/models/abundance/validation.py
-    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/abundance/stage.py
+    - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/egg
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
-    - src/springrun/models/spring_run/definition.py
-    - src/springrun/models/spring_run/design.py
-    - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fast/__init__.py
     - src/springrun/models/spring_run/fast/laplace.py
-    - src/springrun/models/spring_run/fast/surface.py
-    - src/springrun/models/spring_run/fit.py
-    - src/springrun/models/spring_run/genotypes.py
-    - src/springrun/models/spring_run/given.py
-    - src/springrun/models/spring_run/mixes.py
-    - src/springrun/models/spring_run/predict.py
-    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/figures.py
+    - src/springrun/models/spring_run/inputs.py
+    - src/springrun/models/spring_run/model.py
     - src/springrun/models/spring_run/shares.py
-    - src/springrun/models/spring_run/stored.py
-    - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/spring_run/stage.py
+    - src/springrun/models/spring_run/tables.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     params:
     - dataset.name
@@ -391,8 +377,6 @@ stages:
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/lengths.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -410,67 +394,50 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
-    - src/springrun/models/abundance/definition.py
     - src/springrun/models/abundance/doubts.py
-    - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fast/__init__.py
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
-    - src/springrun/models/abundance/fit.py
-    - src/springrun/models/abundance/missed.py
-    - src/springrun/models/abundance/moments.py
-    - src/springrun/models/abundance/nested.py
-    - src/springrun/models/abundance/petersen.py
-    - src/springrun/models/abundance/recipe.py
-    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/figures.py
+    - src/springrun/models/abundance/inputs.py
+    - src/springrun/models/abundance/model.py
     - src/springrun/models/abundance/seasons.py
-    - src/springrun/models/abundance/spline.py
-    - src/springrun/models/abundance/strata.py
-    - src/springrun/models/abundance/validation.py
-    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/abundance/stage.py
+    - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
+    - src/springrun/models/comparison_figure.py
     - src/springrun/models/joint/__init__.py
-    - src/springrun/models/joint/definition.py
-    - src/springrun/models/joint/fit.py
     - src/springrun/models/joint/inputs.py
-    - src/springrun/models/joint/recipe.py
-    - src/springrun/models/joint/summaries.py
-    - src/springrun/models/joint/validation.py
+    - src/springrun/models/joint/model.py
+    - src/springrun/models/joint/tables.py
     - src/springrun/models/jpe
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
-    - src/springrun/models/spring_run/definition.py
-    - src/springrun/models/spring_run/design.py
-    - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fast/__init__.py
     - src/springrun/models/spring_run/fast/laplace.py
-    - src/springrun/models/spring_run/fast/surface.py
-    - src/springrun/models/spring_run/fit.py
-    - src/springrun/models/spring_run/genotypes.py
-    - src/springrun/models/spring_run/given.py
-    - src/springrun/models/spring_run/mixes.py
-    - src/springrun/models/spring_run/predict.py
-    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/figures.py
+    - src/springrun/models/spring_run/inputs.py
+    - src/springrun/models/spring_run/model.py
     - src/springrun/models/spring_run/shares.py
-    - src/springrun/models/spring_run/stored.py
-    - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/spring_run/stage.py
+    - src/springrun/models/spring_run/tables.py
     - src/springrun/models/survival/__init__.py
-    - src/springrun/models/survival/definition.py
-    - src/springrun/models/survival/estimate.py
     - src/springrun/models/survival/fast/__init__.py
     - src/springrun/models/survival/fast/laplace.py
-    - src/springrun/models/survival/fast/linear.py
-    - src/springrun/models/survival/fit.py
+    - src/springrun/models/survival/figures.py
+    - src/springrun/models/survival/inputs.py
+    - src/springrun/models/survival/model.py
     - src/springrun/models/survival/predict.py
-    - src/springrun/models/survival/recipe.py
+    - src/springrun/models/survival/stage.py
     - src/springrun/models/survival/surface.py
-    - src/springrun/models/survival/tags.py
-    - src/springrun/models/survival/travel.py
-    - src/springrun/models/survival/validation.py
+    - src/springrun/models/survival/tables.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/joint.stan
     params:
@@ -509,8 +476,6 @@ stages:
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -528,55 +493,40 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
-    - src/springrun/models/abundance/definition.py
     - src/springrun/models/abundance/doubts.py
-    - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fast/__init__.py
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
-    - src/springrun/models/abundance/fit.py
-    - src/springrun/models/abundance/missed.py
-    - src/springrun/models/abundance/moments.py
-    - src/springrun/models/abundance/nested.py
-    - src/springrun/models/abundance/petersen.py
-    - src/springrun/models/abundance/recipe.py
-    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/figures.py
+    - src/springrun/models/abundance/inputs.py
+    - src/springrun/models/abundance/model.py
     - src/springrun/models/abundance/seasons.py
-    - src/springrun/models/abundance/spline.py
-    - src/springrun/models/abundance/strata.py
-    - src/springrun/models/abundance/validation.py
-    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/abundance/stage.py
+    - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/joint/__init__.py
-    - src/springrun/models/joint/definition.py
-    - src/springrun/models/joint/fit.py
     - src/springrun/models/joint/inputs.py
-    - src/springrun/models/joint/recipe.py
-    - src/springrun/models/joint/summaries.py
-    - src/springrun/models/joint/validation.py
+    - src/springrun/models/joint/model.py
+    - src/springrun/models/joint/tables.py
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
-    - src/springrun/models/spring_run/definition.py
-    - src/springrun/models/spring_run/design.py
-    - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fast/__init__.py
     - src/springrun/models/spring_run/fast/laplace.py
-    - src/springrun/models/spring_run/fast/surface.py
-    - src/springrun/models/spring_run/fit.py
-    - src/springrun/models/spring_run/genotypes.py
-    - src/springrun/models/spring_run/given.py
-    - src/springrun/models/spring_run/mixes.py
-    - src/springrun/models/spring_run/predict.py
-    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/figures.py
+    - src/springrun/models/spring_run/inputs.py
+    - src/springrun/models/spring_run/model.py
     - src/springrun/models/spring_run/shares.py
-    - src/springrun/models/spring_run/stored.py
-    - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/spring_run/stage.py
+    - src/springrun/models/spring_run/tables.py
     - src/springrun/models/stock_recruit
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/functions/priors.stan
     - stan/joint.stan
@@ -613,8 +563,6 @@ stages:
     - src/springrun/data/prepare/filters.py
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -632,48 +580,36 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
-    - src/springrun/models/abundance/definition.py
     - src/springrun/models/abundance/doubts.py
-    - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fast/__init__.py
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
-    - src/springrun/models/abundance/fit.py
-    - src/springrun/models/abundance/missed.py
-    - src/springrun/models/abundance/moments.py
-    - src/springrun/models/abundance/nested.py
-    - src/springrun/models/abundance/petersen.py
-    - src/springrun/models/abundance/recipe.py
-    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/figures.py
+    - src/springrun/models/abundance/inputs.py
+    - src/springrun/models/abundance/model.py
     - src/springrun/models/abundance/seasons.py
-    - src/springrun/models/abundance/spline.py
-    - src/springrun/models/abundance/strata.py
-    - src/springrun/models/abundance/validation.py
-    - src/springrun/models/capture/delayed/strata.py
+    - src/springrun/models/abundance/stage.py
+    - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
-    - src/springrun/models/spring_run/definition.py
-    - src/springrun/models/spring_run/design.py
-    - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fast/__init__.py
     - src/springrun/models/spring_run/fast/laplace.py
-    - src/springrun/models/spring_run/fast/surface.py
-    - src/springrun/models/spring_run/fit.py
-    - src/springrun/models/spring_run/genotypes.py
-    - src/springrun/models/spring_run/given.py
-    - src/springrun/models/spring_run/mixes.py
-    - src/springrun/models/spring_run/predict.py
-    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/figures.py
+    - src/springrun/models/spring_run/inputs.py
+    - src/springrun/models/spring_run/model.py
     - src/springrun/models/spring_run/shares.py
-    - src/springrun/models/spring_run/stored.py
-    - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/spring_run/stage.py
+    - src/springrun/models/spring_run/tables.py
     - src/springrun/models/timing
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/functions/informed_deviates.stan
     - stan/functions/partial_centring.stan
@@ -728,8 +664,6 @@ stages:
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -747,129 +681,90 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/abundance/__init__.py
     - src/springrun/models/abundance/counted.py
-    - src/springrun/models/abundance/definition.py
     - src/springrun/models/abundance/doubts.py
-    - src/springrun/models/abundance/estimate.py
     - src/springrun/models/abundance/fast/__init__.py
     - src/springrun/models/abundance/fast/compiled.py
     - src/springrun/models/abundance/fast/gibbs.py
-    - src/springrun/models/abundance/fit.py
-    - src/springrun/models/abundance/missed.py
-    - src/springrun/models/abundance/moments.py
-    - src/springrun/models/abundance/nested.py
-    - src/springrun/models/abundance/petersen.py
-    - src/springrun/models/abundance/recipe.py
-    - src/springrun/models/abundance/season.py
+    - src/springrun/models/abundance/figures.py
+    - src/springrun/models/abundance/inputs.py
+    - src/springrun/models/abundance/model.py
     - src/springrun/models/abundance/seasons.py
-    - src/springrun/models/abundance/spline.py
-    - src/springrun/models/abundance/strata.py
-    - src/springrun/models/abundance/validation.py
+    - src/springrun/models/abundance/stage.py
+    - src/springrun/models/abundance/tables.py
     - src/springrun/models/capture/__init__.py
-    - src/springrun/models/capture/definition.py
-    - src/springrun/models/capture/delayed/cells.py
     - src/springrun/models/capture/delayed/estimate.py
-    - src/springrun/models/capture/delayed/fit.py
-    - src/springrun/models/capture/delayed/strata.py
-    - src/springrun/models/capture/drift.py
+    - src/springrun/models/capture/delayed/inputs.py
+    - src/springrun/models/capture/delayed/model.py
     - src/springrun/models/capture/effort.py
-    - src/springrun/models/capture/estimate.py
     - src/springrun/models/capture/fast/__init__.py
-    - src/springrun/models/capture/fast/new_trials.py
-    - src/springrun/models/capture/fast/open_season.py
+    - src/springrun/models/capture/fast/new_season.py
     - src/springrun/models/capture/fast/predictions.py
-    - src/springrun/models/capture/fast/reweight.py
-    - src/springrun/models/capture/fit.py
+    - src/springrun/models/capture/figures.py
     - src/springrun/models/capture/hints.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
+    - src/springrun/models/capture/model.py
+    - src/springrun/models/capture/one_trial.py
     - src/springrun/models/capture/predict.py
-    - src/springrun/models/capture/recipe.py
-    - src/springrun/models/capture/summaries.py
-    - src/springrun/models/capture/update.py
-    - src/springrun/models/capture/validation.py
+    - src/springrun/models/capture/stage.py
+    - src/springrun/models/capture/tables.py
+    - src/springrun/models/capture/trials.py
+    - src/springrun/models/comparison_figure.py
     - src/springrun/models/forecast
     - src/springrun/models/joint/__init__.py
-    - src/springrun/models/joint/definition.py
-    - src/springrun/models/joint/fit.py
     - src/springrun/models/joint/inputs.py
-    - src/springrun/models/joint/recipe.py
-    - src/springrun/models/joint/summaries.py
-    - src/springrun/models/joint/validation.py
+    - src/springrun/models/joint/model.py
+    - src/springrun/models/joint/tables.py
     - src/springrun/models/jpe/__init__.py
     - src/springrun/models/jpe/arrival.py
     - src/springrun/models/jpe/checks.py
-    - src/springrun/models/jpe/coverage.py
     - src/springrun/models/jpe/estimate.py
     - src/springrun/models/jpe/flows.py
-    - src/springrun/models/jpe/fry.py
     - src/springrun/models/jpe/mainstem.py
-    - src/springrun/models/jpe/past.py
     - src/springrun/models/jpe/reconcile.py
     - src/springrun/models/jpe/river.py
-    - src/springrun/models/jpe/sizes.py
     - src/springrun/models/jpe/sums.py
     - src/springrun/models/jpe/traps.py
     - src/springrun/models/records.py
+    - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
-    - src/springrun/models/spring_run/definition.py
-    - src/springrun/models/spring_run/design.py
-    - src/springrun/models/spring_run/estimate.py
     - src/springrun/models/spring_run/fast/__init__.py
     - src/springrun/models/spring_run/fast/laplace.py
-    - src/springrun/models/spring_run/fast/surface.py
-    - src/springrun/models/spring_run/fit.py
-    - src/springrun/models/spring_run/genotypes.py
-    - src/springrun/models/spring_run/given.py
-    - src/springrun/models/spring_run/mixes.py
-    - src/springrun/models/spring_run/predict.py
-    - src/springrun/models/spring_run/recipe.py
+    - src/springrun/models/spring_run/figures.py
+    - src/springrun/models/spring_run/inputs.py
+    - src/springrun/models/spring_run/model.py
     - src/springrun/models/spring_run/shares.py
-    - src/springrun/models/spring_run/stored.py
-    - src/springrun/models/spring_run/validation.py
+    - src/springrun/models/spring_run/stage.py
+    - src/springrun/models/spring_run/tables.py
     - src/springrun/models/stock_recruit/__init__.py
-    - src/springrun/models/stock_recruit/against_joint.py
-    - src/springrun/models/stock_recruit/definition.py
-    - src/springrun/models/stock_recruit/estimate.py
     - src/springrun/models/stock_recruit/fast/__init__.py
     - src/springrun/models/stock_recruit/fast/exact.py
-    - src/springrun/models/stock_recruit/fit.py
     - src/springrun/models/stock_recruit/inputs.py
+    - src/springrun/models/stock_recruit/model.py
     - src/springrun/models/stock_recruit/next_season.py
-    - src/springrun/models/stock_recruit/own_years.py
-    - src/springrun/models/stock_recruit/recipe.py
-    - src/springrun/models/stock_recruit/summaries.py
     - src/springrun/models/survival/__init__.py
-    - src/springrun/models/survival/definition.py
-    - src/springrun/models/survival/estimate.py
     - src/springrun/models/survival/fast/__init__.py
     - src/springrun/models/survival/fast/laplace.py
-    - src/springrun/models/survival/fast/linear.py
-    - src/springrun/models/survival/fit.py
+    - src/springrun/models/survival/figures.py
+    - src/springrun/models/survival/inputs.py
+    - src/springrun/models/survival/model.py
     - src/springrun/models/survival/predict.py
-    - src/springrun/models/survival/recipe.py
+    - src/springrun/models/survival/stage.py
     - src/springrun/models/survival/surface.py
-    - src/springrun/models/survival/tags.py
-    - src/springrun/models/survival/travel.py
-    - src/springrun/models/survival/validation.py
+    - src/springrun/models/survival/tables.py
     - src/springrun/models/timing/__init__.py
     - src/springrun/models/timing/curve.py
-    - src/springrun/models/timing/definition.py
-    - src/springrun/models/timing/estimate.py
     - src/springrun/models/timing/fast/__init__.py
     - src/springrun/models/timing/fast/compiled.py
     - src/springrun/models/timing/fast/density.py
-    - src/springrun/models/timing/fast/hints.py
-    - src/springrun/models/timing/fast/new_year.py
     - src/springrun/models/timing/fast/reweight.py
-    - src/springrun/models/timing/fit.py
+    - src/springrun/models/timing/hints.py
     - src/springrun/models/timing/inputs.py
+    - src/springrun/models/timing/model.py
     - src/springrun/models/timing/next_season.py
-    - src/springrun/models/timing/predict.py
-    - src/springrun/models/timing/recipe.py
-    - src/springrun/models/timing/summaries.py
-    - src/springrun/models/timing/validation.py
     - src/springrun/pipeline/execute.py
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     - stan/abundance.stan
     - stan/capture.stan
@@ -952,8 +847,6 @@ stages:
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
-    - src/springrun/data/prepare/species.py
-    - src/springrun/data/prepare/status.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py
@@ -977,6 +870,7 @@ stages:
     - src/springrun/pipeline/execute.py
     - src/springrun/report
     - src/springrun/results
+    - src/springrun/upgrade.py
     - src/springrun/workspace.py
     params:
     - dataset.name

@@ -6,8 +6,9 @@ import polars as pl
 from benchmarks.simulated import trap_programme
 from springrun.config.compose import load_config
 from springrun.jobs.job import Job
-from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.capture.estimate import estimate_capture
+from springrun.jobs.runner import Runner
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.capture.stage import estimate_capture
 from springrun.pipeline.session import open_runner
 
 SITES, SEASONS = 7, 5
@@ -22,7 +23,7 @@ def one_programme(seed: int, trials: int, sigma_year: float, river: bool) -> pl.
     rows = []
     for label in SETTINGS:
         config = load_config(*SETTINGS[label])
-        capture = estimate_capture(tables, config)
+        capture = estimate_capture(tables, config, Runner())
         annual = estimate_abundance(tables, capture.tables, capture.draws, config, check_cap=False).tables["annual"]
         rows.append(annual.join(truth, on=["site", "run_year"]).with_columns(settings=pl.lit(label), programme=seed))
     return pl.concat(rows, how="diagonal_relaxed")

@@ -17,8 +17,8 @@ from springrun.data.simulate.delays import WEEKS, WINDOW, simulate_delays
 from springrun.data.sources.pinned import EXPORTS
 from springrun.data.sources.pins import export_repository
 from springrun.jobs.runner import Runner
-from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.capture.estimate import estimate_capture
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.capture.stage import estimate_capture
 from springrun.pipeline.session import open_runner
 
 col = pl.col

@@ -13,9 +13,9 @@ from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.data.datasets import load_dataset
 from springrun.models.forecast.estimate import forecast_as_known
-from springrun.models.forecast.field_work import field_work
 from springrun.models.forecast.known import as_known
 from springrun.models.forecast.sums import add_up
+from springrun.models.forecast.uncertainty import field_work
 from springrun.pipeline.session import open_runner
 from springrun.workspace import Workspace
 

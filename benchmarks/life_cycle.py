@@ -19,7 +19,6 @@ from springrun.inference.scores import crps
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models import joint, jpe
-from springrun.models.joint.fit import TUNING
 from springrun.results.folder import StageFolder
 from springrun.results.result import Result
 from springrun.workspace import stage_folder
@@ -32,8 +31,8 @@ BLOCK, MANY_TRIALS = 5, 12
 
 
 def fold(data: dict, names: tuple[str, ...], config: Config) -> Draws:
-    program = joint.DEFINITION.program(config.joint)
-    return Fitter.of(config).sample(program, data, config.seed, ("r",), names, TUNING).flat()
+    program = joint.MODEL.program(config.joint)
+    return Fitter.of(config).sample(program, data, config.seed, ("r",), names, joint.MODEL.tuning).flat()
 
 
 def inside_80(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -141,7 +140,7 @@ def main() -> None:
     region = record.region([])
 
     start = time.perf_counter()
-    verdict = joint.fit_job(region, config)().fit.diagnostics.verdict
+    verdict = joint.fit_job(region, config)().diagnostics.verdict
     print(f"One fit to {region.seasons.height} seasons: {time.perf_counter() - start:.1f} s, {verdict}", flush=True)
     what_adults_confirm(region)
     with springrun.open_runner(config) as runner:

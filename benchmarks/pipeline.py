@@ -14,7 +14,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.measure import Usage, measure
-from springrun.pipeline.stages import DEFAULT_STAGES
+from springrun.models.registry import default_stages
 
 ROOT = Path(__file__).parents[1]
 COMMITS = ("48b5e9f", "HEAD")
@@ -48,7 +48,7 @@ def each_stage(checkout: Checkout) -> None:
     """As DVC runs them, in order, with loops compiled beforehand and nothing else cached."""
     checkout.springrun("run", "timing", "experiment=debug", "tracking.enabled=false")
     cache = {"SPRINGRUN_CACHE": str(checkout.machine / "cache"), "SPRINGRUN_LOG_LATER": "1"}
-    for stage in DEFAULT_STAGES:
+    for stage in default_stages():
         print(f"  {stage}: {checkout.run('-m', 'springrun', 'stage', stage, within='studies/reports', **cache)}")
 
 

@@ -16,14 +16,14 @@ from springrun.inference.diagnostics import mixing
 from springrun.inference.engines import Engine, Request, Tuning, find_cmdstan
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
-from springrun.models.abundance import fit as abundance_fit
+from springrun.models.abundance import model as abundance_fit
 from springrun.models.abundance.counted import outmigrants
-from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.capture.estimate import estimate_capture
-from springrun.models.stock_recruit import fit as stock_recruit_fit
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.capture.stage import estimate_capture
 from springrun.models.stock_recruit import inputs as stock_recruit
-from springrun.models.timing import fit as timing_fit
+from springrun.models.stock_recruit import model as stock_recruit_fit
 from springrun.models.timing import inputs as timing
+from springrun.models.timing import model as timing_fit
 from springrun.models.timing.curve import TIME, Axis
 from springrun.pipeline.session import open_runner
 from springrun.workspace import Workspace
@@ -105,7 +105,7 @@ def main() -> None:
     series = record.series("si_mean_flow")
     tuned = sample(
         Program.named("stock_recruit"),
-        stock_recruit_fit.Model(Program.named("stock_recruit"), "ricker", 10.0).stan_data(series),
+        {**stock_recruit_fit.stan_data(series, series[np.arange(0)]), **stock_recruit_fit.curve_data("ricker")},
         ("alpha", "strength", "gamma", "sigma_p"),
     )
     plain = vars(series) | {
@@ -122,12 +122,14 @@ def main() -> None:
     )
     season = replace(season, logit_p=season.logit_p[:200])
     methods = [
-        abundance_fit.Method.of(config.abundance.model_copy(update={"sampler": name}), fitter)
+        abundance_fit.Method.of(config, config.abundance.model_copy(update={"sampler": name}))
         for name in ("gibbs", "stan")
     ]
     methods[0].sample(season, 0)  # compile before the clock starts
-    (fast, fast_s), (slow, slow_s) = (_timed(lambda method=method: method.sample(season, 1)[0]) for method in methods)
-    medians = [f"{np.median(np.exp(draws.log_abundance).sum(axis=1)):,.0f}" for draws in (fast, slow)]
+    (fast, fast_s), (slow, slow_s) = (
+        _timed(lambda method=method: method.sample(season, 1).flat()) for method in methods
+    )
+    medians = [f"{np.median(np.exp(draws['log_abundance']).sum(axis=1)):,.0f}" for draws in (fast, slow)]
     print(
         (
             f"Abundance, 200 draws of capture probability: Gibbs {fast_s:.2f} s; nested Stan {slow_s:.1f} s; "
@@ -143,8 +145,8 @@ def main() -> None:
 
     def whole_fit(own: Fitter, seed: int, sampler: str) -> dict:
         """With its hints and its checks."""
-        arguments = (curves, site.axis, TimingModel(), Program.named("timing"), own, seed, sampler)
-        return timing_fit.fit_hyperparameters(*arguments).chains
+        recipe = timing_fit.MODEL.recipe(config, seed, shortcut=sampler == "hmc")
+        return timing_fit.fit_hyperparameters(replace(recipe, fitter=own), curves, site.axis, TimingModel()).chains
 
     def batched(seed: int) -> dict:
         return whole_fit(fitter_of_timing, seed, "hmc")

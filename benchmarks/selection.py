@@ -5,11 +5,11 @@ import numpy as np
 from benchmarks.simulated import spawner_record
 from springrun.config.compose import load_config
 from springrun.config.schema import Config
-from springrun.inference import comparison
-from springrun.inference.sampling import Fitter
+from springrun.inference import comparison, crossval
 from springrun.jobs.job import Job
 from springrun.models.abundance.counted import outmigrants
-from springrun.models.stock_recruit import fit, inputs
+from springrun.models.stock_recruit import inputs
+from springrun.models.stock_recruit import model as stock_recruit
 from springrun.pipeline.session import open_runner
 
 CASES = {"all noise": (0.0, 60), "x00 real, gamma 1.0": (1.0, 10)}
@@ -21,7 +21,10 @@ def one_data_set(seed: int, gamma: float, config: Config) -> tuple[bool, bool, b
     recruits = outmigrants(tables, {}, "auto", [])
     data = inputs.prepare(tables, recruits, inputs.spawner_sets(tables, recruits, None)[0], config, [])
     assert data is not None
-    folds = {name: fit.job(data, name, config, Fitter.of(config))().folds for name in data.models}
+    years = crossval.folds(data.years.height, "leave_one_out", 0)
+    folds = {
+        name: stock_recruit.candidate(data, name, config).job(config, years, "exact")().folds for name in data.models
+    }
     outer, inner = (
         {name: {year: getattr(fold, key) for year, fold in own.items()} for name, own in folds.items()}
         for key in ("elpd", "inner_elpd")

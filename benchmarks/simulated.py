@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
-from springrun.data.simulate.traps import season_effect, weekly_effects
+from springrun.data.simulate.watershed import season_effect, weekly_effects
 
 WEEKS = Season(45, 22).weeks
 

@@ -9,9 +9,9 @@ import polars as pl
 
 from springrun.config.compose import load_config
 from springrun.data.simulate.watershed import simulate
+from springrun.models.registry import default_stages, with_needs
 from springrun.pipeline.execute import Pipeline
 from springrun.pipeline.session import open_runner
-from springrun.pipeline.stages import DEFAULT_STAGES, with_needs
 from springrun.workspace import Workspace
 
 SIZES = (1, 10)
@@ -51,7 +51,7 @@ def time_stages(watersheds: int) -> dict[str, float]:
         workspace = Workspace(Path(scratch))
         with open_runner(config, workspace) as runner:
             pipeline = Pipeline(config, Path(scratch, "out"), runner, workspace)
-            for stage in with_needs(DEFAULT_STAGES, config):
+            for stage in with_needs(default_stages(), config):
                 start = time.perf_counter()
                 folder = pipeline.run(stage)
                 seconds[stage.name] = time.perf_counter() - start

@@ -16,7 +16,7 @@ from springrun.data.schemas import Tables
 from springrun.inference.scores import crps
 from springrun.jobs.runner import Runner
 from springrun.models.abundance import fit_seasons
-from springrun.models.abundance.petersen import baselines
+from springrun.models.abundance.tables import baselines
 from springrun.models.capture import estimate_capture
 from springrun.models.spring_run import Shares
 from springrun.pipeline.session import open_runner

@@ -8,8 +8,10 @@ from scipy import stats
 from scipy.special import expit
 
 from springrun.data.calendar import Season
-from springrun.models.abundance.season import SeasonData
-from springrun.models.p2s.inputs import Counts
+from springrun.inference.sampling import FitName, Observations
+from springrun.models.abundance.inputs import SeasonData
+from springrun.models.runner import Candidate
+from springrun.models.stock_recruit import model as stock_recruit
 from springrun.models.stock_recruit.inputs import Series
 from springrun.models.timing import inputs as timing
 from springrun.models.timing.curve import TIME, Axis
@@ -44,7 +46,19 @@ def passage_counts(years=14, passage_sd=0.0):
     rng = np.random.default_rng(3)
     log_passage, x = rng.normal(5, 0.7, years), rng.standard_normal((years, 1))
     spawners = rng.poisson(np.exp(log_passage - 0.8 - 0.4 * x[:, 0] + rng.normal(0, np.hypot(0.35, passage_sd), years)))
-    return Counts(spawners, log_passage, np.full(years, passage_sd), x)
+    passage = np.exp(log_passage)
+    error = passage * np.sqrt(np.expm1(passage_sd**2))
+    return pl.DataFrame({"passage": passage, "passage_sd": error, "spawners": spawners, "covariate": x[:, 0]})
+
+
+def candidate(model, rows, **more):
+    """For rows that are one to a year."""
+    years = np.arange(len(rows) if isinstance(rows, pl.DataFrame) else len(rows.log_ratio))
+    return Candidate(model, FitName(None, "x"), rows, years, Observations("y", "y", "year", years), ["x"], **more)
+
+
+def ricker(series, curve="ricker"):
+    return candidate(stock_recruit.MODEL, series, constants=stock_recruit.curve_data(curve))
 
 
 def timing_series(years=8, sd=0.3, slope=0.0, rho_p=0.0):

@@ -4,12 +4,15 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks.simulated import spawner_record, trap_programme
+from springrun.config.compose import load_config
 from springrun.inference.programs import Program
 
 ROOT = Path(__file__).parents[1]
@@ -106,3 +109,22 @@ def assert_same_posterior(first, second, effective=300):
     first, second = np.ravel(first), np.ravel(second)
     assert abs(first.mean() - second.mean()) < 4.5 * np.sqrt((first.var() + second.var()) / effective)
     assert 0.75 < first.std() / second.std() < 1.33
+
+
+def recipe_of(model, fitter, program=None, seed=1, shortcut=False, **changes):
+    """A recipe for a model's default settings, under this fitter, and with this program in place of its own."""
+    made = model.recipe(default_config(), seed, shortcut=False)
+    program = program or made.program
+    quick = model.shortcut_for(program) if shortcut else None
+    return replace(made, fitter=fitter, program=program, shortcut=quick, **changes)
+
+
+@cache
+def default_config():
+    return load_config("engine=embedded")
+
+
+def under(config, fitter):
+    """These settings with a fitter's engine and sampler."""
+    engine = config.engine.model_copy(update={"name": fitter.engine.name})
+    return config.model_copy(update={"engine": engine, "sampler": fitter.settings, "diagnostics": fitter.limits})

@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 from springrun.audit import causes, published
-from springrun.audit.allowance import allowance
-from springrun.audit.table_diff import DIFFERENT, WITHIN_ERROR, compare_tables
+from springrun.audit.table_diff import DIFFERENT, WITHIN_ERROR, allowance, compare_tables
 
 
 @pytest.mark.parametrize("unlikeness", [0.0, 0.5, 1.5])

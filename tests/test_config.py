@@ -5,7 +5,7 @@ import yaml
 
 from springrun.config.compose import expand_sweep, load_config, params_text, read_params
 from springrun.errors import SpringrunError
-from springrun.pipeline.stages import STAGES, with_needs
+from springrun.models.registry import all_stages, with_needs
 from springrun.project.dvc_file import code_of, dvc_text
 from tests.helpers import ROOT
 
@@ -66,7 +66,7 @@ def test_a_stage_runs_what_it_needs_and_no_more():
 
 
 def test_dvc_watches_the_code_that_a_stage_reaches_and_no_other_models():
-    egg, forecast = code_of(STAGES["egg"]), code_of(STAGES["forecast"])
+    egg, forecast = code_of(all_stages()["egg"]), code_of(all_stages()["forecast"])
     assert {"src/springrun/data/prepare/gauges.py", "src/springrun/models/abundance/counted.py"} <= set(egg)
     assert not [path for path in egg if "timing" in path or path.endswith(".stan")]
     assert {"stan/timing.stan", "stan/functions/detection.stan", "src/springrun/models/jpe/river.py"} <= set(forecast)

@@ -12,9 +12,8 @@ from springrun.errors import SpringrunError
 from springrun.files import slug
 from springrun.report.workbook import workbook
 from springrun.results import csv_tables
-from springrun.results.draws import read_netcdf, to_netcdf
+from springrun.results.draws import Posterior, read_netcdf, to_netcdf
 from springrun.results.folder import Manifest, StageFolder, write_folder
-from springrun.results.result import Posterior
 
 MANIFEST = Manifest(springrun_version="0", stage="egg", dataset="local", config={})
 AWKWARD = ["=1+1", "'=1+1", "+a", "-b", "@c", "{=1}", "NA", "007", "<b>", 'a,"b"']

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import expit
 
 from benchmarks.sbc.across_streams import Priors, Rng, lognormal, normal
-from springrun.models.capture.delayed.cells import lay_out
+from springrun.models.capture.delayed.inputs import lay_out
 
 WEEKS, LONGEST, RELEASED = 4, 6, 150
 FIRST_DAY = date(2021, 1, 1)

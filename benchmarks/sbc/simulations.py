@@ -17,22 +17,20 @@ from springrun.data.calendar import Season
 from springrun.inference.engines import Tuning
 from springrun.inference.programs import Program
 from springrun.inference.whole_data import with_stand_ins
-from springrun.models.abundance import nested
-from springrun.models.abundance.season import SeasonData
-from springrun.models.abundance.spline import Curve, spline_basis
-from springrun.models.capture import drift
-from springrun.models.capture import fit as capture_fit
-from springrun.models.capture.definition import DEFINITION as CAPTURE
-from springrun.models.p2s import fit as p2s_fit
-from springrun.models.p2s.inputs import Counts
-from springrun.models.spring_run.design import GROUPS, TERMS, Design
-from springrun.models.stock_recruit import fit as stock_recruit_fit
+from springrun.models.abundance import model as abundance_fit
+from springrun.models.abundance.inputs import Curve, SeasonData, spline_basis
+from springrun.models.capture import model as capture_fit
+from springrun.models.capture.trials import MODES, lay_out, modes_at
+from springrun.models.p2s import model as p2s_fit
+from springrun.models.spring_run.inputs import GROUPS, TERMS, Design
 from springrun.models.stock_recruit import inputs as stock_recruit_inputs
-from springrun.models.survival import fit as survival_fit
-from springrun.models.survival import tags, travel
-from springrun.models.timing import fit as timing_fit
+from springrun.models.stock_recruit import model as stock_recruit_fit
+from springrun.models.survival import inputs as tags
+from springrun.models.survival import model as survival_fit
 from springrun.models.timing import inputs as timing_inputs
+from springrun.models.timing import model as timing_fit
 from springrun.models.timing.curve import TIME, Axis
+from springrun.models.timing.hints import typical_sds
 
 Rng = np.random.Generator
 # The default would let a simulated catch pass what an integer holds.
@@ -79,8 +77,8 @@ def stock_recruit(rng: Rng) -> Simulated:
     expected = truth["alpha"] - truth["strength"] * spawners + truth["gamma"] * x
     log_ratio = rng.normal(rng.normal(expected, truth["sigma_p"]), error)
     series = stock_recruit_inputs.Series(log_ratio, error, spawners, np.zeros(years), x[:, None])
-    model = stock_recruit_fit.Model(program, "ricker", program.priors["sigma_p"]["upper"])
-    return Simulated(program, model.stan_data(series), truth)
+    data = stock_recruit_fit.stan_data(series, series[np.arange(0)])
+    return Simulated(program, {**data, **stock_recruit_fit.curve_data("ricker")}, truth)
 
 
 def p2s(rng: Rng) -> Simulated:
@@ -89,7 +87,8 @@ def p2s(rng: Rng) -> Simulated:
     truth["sigma"] = half_normal(program.priors["sigma"], rng)
     log_passage, x = rng.normal(4.5, 0.6, years), rng.standard_normal(years)
     spawners = rng.poisson(np.exp(log_passage + rng.normal(truth["mu"] + truth["beta"] * x, truth["sigma"])))
-    return Simulated(program, p2s_fit.stan_data(Counts(spawners, log_passage, np.zeros(years), x[:, None])), truth)
+    rows = pl.DataFrame({"passage": np.exp(log_passage), "passage_sd": 0.0, "spawners": spawners, "covariate": x})
+    return Simulated(program, p2s_fit.stan_data(rows, rows.clear()), truth)
 
 
 def timing(rng: Rng) -> Simulated:
@@ -105,7 +104,9 @@ def timing(rng: Rng) -> Simulated:
     observed = rng.normal(np.log(weekly @ axis.accumulate.T), error)  # the trap weeks, and then the whole year
     series = timing_inputs.Series(observed[:, :-1], np.full((years, 12), error), np.zeros(years), np.zeros(years))
     data = timing_fit.stan_data(series, axis, TimingModel()) | {"log_cumulative": observed.T}
-    return Simulated(program, data, truth, replace(timing_fit.tuning(data), parallel_chains=1))
+    return Simulated(
+        program, data, truth, replace(timing_fit.MODEL.tuning, scales=typical_sds(data), parallel_chains=1)
+    )
 
 
 def capture(option: str, program_name: str, rng: Rng) -> Simulated:
@@ -131,7 +132,7 @@ def capture(option: str, program_name: str, rng: Rng) -> Simulated:
         truth["sigma_p"] = half_normal(priors["sigma_p"], rng)
         logit_p += rng.normal(0, truth["sigma_p"], len(site))
     trials = trials.with_columns(recaptured=rng.binomial(300, expit(logit_p)))
-    return Simulated(program, capture_fit.lay_out(trials, settings).data, truth)
+    return Simulated(program, lay_out(trials, settings).data, truth)
 
 
 def _drifting(
@@ -146,9 +147,9 @@ def _drifting(
     truth["tail"] = tail = rng.uniform(priors["tail"]["lower"], priors["tail"]["upper"])
     trend = rng.normal(normal(priors["mu_trend"], rng), priors["beta_trend"]["sd"], sites)
     of_the_season = truth["sigma_year"][season_site] * rng.standard_t(priors["season_level"]["df"], seasons)
-    weights = truth["drift_ratio"] * sigma_p[season_site, None] * rng.standard_normal((seasons, drift.MODES))
+    weights = truth["drift_ratio"] * sigma_p[season_site, None] * rng.standard_normal((seasons, MODES))
     deviate = tail * (1 - rng.exponential(size=len(site))) + np.sqrt(1 - tail**2) * rng.standard_normal(len(site))
-    drifted = (drift.modes_at(trials) * weights[season]).sum(axis=1)
+    drifted = (modes_at(trials) * weights[season]).sum(axis=1)
     truth["spoiled_share"] = rng.beta(priors["spoiled_share"]["a"], priors["spoiled_share"]["b"])
     spoiled, lost = rng.random(len(site)) < truth["spoiled_share"], normal(priors["spoiled_loss"], rng, len(site))
     own = np.where(spoiled, -lost, sigma_p[site] * deviate)
@@ -166,7 +167,7 @@ def abundance(rng: Rng) -> Simulated:
     truth["log_abundance"] = rng.normal(curve, truth["tau_week"] ** -0.5)
     catch = rng.poisson(0.9 * np.exp(truth["log_abundance"])).astype(float)
     season = SeasonData(catch, 1e-9, effects, np.full((1, weeks), np.log(9)))
-    return Simulated(program, nested.stan_data(season, 0), truth)
+    return Simulated(program, abundance_fit.stan_data(season, 0), truth)
 
 
 def genetic_share(rng: Rng) -> Simulated:
@@ -218,7 +219,7 @@ def travel_time(rng: Rng) -> Simulated:
     days = rng.lognormal(
         expected + rng.normal(0, truth["sigma_group"], 8)[fish["group"].to_numpy()], truth["sigma_fish"]
     )
-    return Simulated(program, travel.stan_data(fish.with_columns(travel_days=days), ["flow"])[0], truth)
+    return Simulated(program, survival_fit.travel_data(fish.with_columns(travel_days=days), ["flow"]), truth)
 
 
 def joint(rng: Rng) -> Simulated:
@@ -233,7 +234,7 @@ def to_come(rng: Rng) -> Simulated:
 
 
 def capture_delayed(rng: Rng) -> Simulated:
-    program = CAPTURE.program(load_config("capture=delayed", "capture.prior_sd=1").capture)
+    program = capture_fit.MODEL.program(load_config("capture=delayed", "capture.prior_sd=1").capture)
     return Simulated(program, *delays.capture_delayed(program.priors, rng))
 
 

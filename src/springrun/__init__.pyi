@@ -13,6 +13,7 @@ from .config.compose import load_config as load_config
 from .data.datasets import load_dataset as load_dataset
 from .data.reading.frames import complete as complete
 from .errors import SpringrunError as SpringrunError
+from .inference.model import Model as Model
 from .pipeline.session import open_runner as open_runner
 from .results.folder import StageFolder as StageFolder
 from .results.result import Result as Result

@@ -5,13 +5,25 @@ from pathlib import Path
 
 import polars as pl
 
+from springrun import upgrade
 from springrun.config.schema import Config
-from springrun.data.problems import raise_errors
+from springrun.data.reading.frames import check_frames
 from springrun.data.schemas import PREPARED, Tables
 from springrun.jobs.runner import Runner
+from springrun.models.abundance import stage as abundance_stage
+from springrun.models.capture import stage as capture_stage
+from springrun.models.egg import estimate as egg_stage
+from springrun.models.forecast import stage as forecast_stage
+from springrun.models.jpe import estimate as jpe_stage
+from springrun.models.p2s import stage as p2s_stage
 from springrun.models.registry import all_stages
+from springrun.models.spring_run import stage as spring_run_stage
+from springrun.models.stock_recruit import stage as stock_recruit_stage
+from springrun.models.survival import stage as survival_stage
+from springrun.models.timing import stage as timing_stage
+from springrun.results.draws import Posterior
 from springrun.results.folder import StageFolder
-from springrun.results.result import Origin, Posterior, Result, Stored
+from springrun.results.result import Origin, Result, Stored
 
 
 def estimate_capture(
@@ -35,10 +47,13 @@ def estimate_capture(
     Examples:
         >>> estimate_capture(tables, config).table("parameters")
     """
-    from springrun.models.capture.estimate import estimate_capture as estimate
-
     _check(tables, "capture")
-    return _described(estimate(tables, config, runner, sites, open_year, only_year), "capture", tables, config)
+    return _described(
+        capture_stage.estimate_capture(tables, config, runner or Runner(), sites, open_year, only_year),
+        "capture",
+        tables,
+        config,
+    )
 
 
 def estimate_spring_run(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
@@ -52,10 +67,10 @@ def estimate_spring_run(tables: Tables, config: Config, runner: Runner | None = 
     Examples:
         >>> estimate_spring_run(tables, config).table("weekly")
     """
-    from springrun.models.spring_run.estimate import estimate_spring_run as estimate
-
     _check(tables, "spring_run")
-    return _described(estimate(tables, config, runner), "spring_run", tables, config)
+    return _described(
+        spring_run_stage.estimate_spring_run(tables, config, runner or Runner()), "spring_run", tables, config
+    )
 
 
 def estimate_abundance(
@@ -81,11 +96,14 @@ def estimate_abundance(
     Examples:
         >>> estimate_abundance(tables, capture.tables, capture.draws, config).table("annual")
     """
-    from springrun.models.abundance.estimate import estimate_abundance as estimate
-
     _check(tables, "abundance")
     return _described(
-        estimate(tables, capture, capture_draws, config, runner, check_cap, shares), "abundance", tables, config
+        abundance_stage.estimate_abundance(
+            tables, capture, capture_draws, config, runner or Runner(), check_cap, shares
+        ),
+        "abundance",
+        tables,
+        config,
     )
 
 
@@ -100,10 +118,8 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner | None = No
     Examples:
         >>> estimate_survival(tables, config).table("comparison")
     """
-    from springrun.models.survival.estimate import estimate_survival as estimate
-
     _check(tables, "survival")
-    return _described(estimate(tables, config, runner), "survival", tables, config)
+    return _described(survival_stage.estimate_survival(tables, config, runner or Runner()), "survival", tables, config)
 
 
 def estimate_jpe(
@@ -121,10 +137,10 @@ def estimate_jpe(
     Examples:
         >>> estimate_jpe(tables, abundance, survival, config).plot("annual")
     """
-    from springrun.models.jpe.estimate import estimate_jpe as estimate
-
     _check(tables, "jpe")
-    return _described(estimate(tables, abundance, survival, config, runner), "jpe", tables, config)
+    return _described(
+        jpe_stage.estimate_jpe(tables, abundance, survival, config, runner or Runner()), "jpe", tables, config
+    )
 
 
 def estimate_stock_recruit(
@@ -142,10 +158,13 @@ def estimate_stock_recruit(
     Examples:
         >>> estimate_stock_recruit(tables, abundance.tables, config).table("comparison")
     """
-    from springrun.models.stock_recruit.estimate import estimate_stock_recruit as estimate
-
     _check(tables, "stock_recruit")
-    return _described(estimate(tables, abundance, config, runner, p2s), "stock_recruit", tables, config)
+    return _described(
+        stock_recruit_stage.estimate_stock_recruit(tables, abundance, config, runner or Runner(), p2s),
+        "stock_recruit",
+        tables,
+        config,
+    )
 
 
 def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: Runner | None = None) -> Result:
@@ -160,10 +179,10 @@ def estimate_timing(tables: Tables, abundance: Tables, config: Config, runner: R
     Examples:
         >>> estimate_timing(tables, abundance.tables, config).table("accuracy")
     """
-    from springrun.models.timing.estimate import estimate_timing as estimate
-
     _check(tables, "timing")
-    return _described(estimate(tables, abundance, config, runner), "timing", tables, config)
+    return _described(
+        timing_stage.estimate_timing(tables, abundance, config, runner or Runner()), "timing", tables, config
+    )
 
 
 def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
@@ -177,10 +196,8 @@ def forecast_season(tables: Tables, config: Config, runner: Runner | None = None
     Examples:
         >>> forecast_season(tables, load_config("forecast.as_of=2024-02-01")).table("jpe")
     """
-    from springrun.models.forecast.estimate import forecast_season as estimate
-
     _check(tables, "forecast")
-    return _described(estimate(tables, config, runner), "forecast", tables, config)
+    return _described(forecast_stage.forecast_season(tables, config, runner or Runner()), "forecast", tables, config)
 
 
 def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
@@ -194,10 +211,8 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner | None = None) -
     Examples:
         >>> estimate_p2s(tables, config).table("selection")
     """
-    from springrun.models.p2s.estimate import estimate_p2s as estimate
-
     _check(tables, "p2s")
-    return _described(estimate(tables, config, runner), "p2s", tables, config)
+    return _described(p2s_stage.estimate_p2s(tables, config, runner or Runner()), "p2s", tables, config)
 
 
 def estimate_egg_survival(
@@ -214,10 +229,10 @@ def estimate_egg_survival(
     Examples:
         >>> estimate_egg_survival(tables, config).table("what_if")
     """
-    from springrun.models.egg.estimate import estimate_egg_survival as estimate
-
     _check(tables, "egg")
-    return _described(estimate(tables, config, runner, abundance), "egg", tables, config)
+    return _described(
+        egg_stage.estimate_egg_survival(tables, config, runner or Runner(), abundance), "egg", tables, config
+    )
 
 
 def open_result(folder: str | Path) -> Result:
@@ -230,7 +245,8 @@ def open_result(folder: str | Path) -> Result:
         >>> open_result("results/abundance").plot("annual_all")
     """
     stored = StageFolder(Path(folder))
-    manifest, tables = stored.manifest, stored.tables
+    manifest, stage = stored.manifest, all_stages().get(stored.manifest.stage)
+    tables = upgrade.result_tables(manifest.stage, stored.tables)
     named = [frame.select("site", name="site_name") for frame in tables.values() if "site_name" in frame.columns]
     sites = pl.concat([PREPARED["sites"].empty().select("site", "name"), *named]).drop_nulls().unique("site")
     return Result(
@@ -240,16 +256,14 @@ def open_result(folder: str | Path) -> Result:
         list(manifest.notes),
         list(manifest.cautions),
         tables["diagnostics"].drop("site_name").to_dicts() if "diagnostics" in tables else [],
-        stan_fits=dict(stored.recipes),
-        origin=Origin(manifest.stage, manifest.dataset, manifest.config, sites, all_stages()[manifest.stage].figures),
+        stan_fits=dict(stored.stan_fits),
+        origin=Origin(manifest.stage, manifest.dataset, manifest.config, sites, stage.figures if stage else None),
     )
 
 
 def _check(tables: Tables, stage: str) -> None:
     """Frames may have been made or edited in Python, so those that the stage reads are checked as files are."""
-    from springrun.data.reading.frames import problems_in
-
-    raise_errors(problems_in(tables, all_stages()[stage].tables))
+    check_frames(tables, all_stages()[stage].tables)
 
 
 def _described(result: Result, name: str, tables: Tables, config: Config) -> Result:

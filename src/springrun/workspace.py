@@ -41,8 +41,15 @@ class Workspace:
 
     @property
     def programs_root(self) -> Path:
-        """What a `program` setting's path starts from. It holds stan/."""
+        """What a `program` setting's path starts from. It holds stan/ and models/."""
         return self._enclosing
+
+    @property
+    def own_models(self) -> dict[str, Path]:
+        """The models that a user made, by name: each models/NAME.py that has its settings in conf/NAME/."""
+        root = self._enclosing
+        files = sorted(root.glob("models/*.py"))
+        return {file.stem: file for file in files if (root / "conf" / file.stem).is_dir()}
 
     @property
     def home(self) -> Path:

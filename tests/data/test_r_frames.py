@@ -9,9 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from springrun.data.sources.large_rda import as_parquet, read_daily_catch
-from springrun.data.sources.r_files import read_r
-from springrun.data.sources.r_frames import NotPlain, read_plain_frame
+from springrun.data.sources.r_files import NotPlain, as_parquet, read_daily_catch, read_plain_frame, read_r
 from springrun.errors import SpringrunError
 
 TEXT = (

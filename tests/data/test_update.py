@@ -17,7 +17,8 @@ from springrun.config.compose import load_config
 from springrun.data.datasets import load_dataset
 from springrun.data.prepare.overlay import with_gauge_days
 from springrun.data.schemas import WEEK_KEY
-from springrun.data.sources import losses, update
+from springrun.data.sources import latest as losses
+from springrun.data.sources import update
 from springrun.data.sources.download import fetch
 from springrun.data.sources.gauge_services import Services
 from springrun.data.sources.pinned import LATEST_COMMIT, SOURCES

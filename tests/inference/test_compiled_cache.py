@@ -26,7 +26,7 @@ print(hashlib.sha256(timing.chains["rho"].tobytes() + season.log_abundance.tobyt
 """
 LOOP = """
 import numpy as np
-from springrun.inference.fast.compiling import entry_point, exp
+from springrun.inference.compiling import entry_point, exp
 
 @entry_point
 def fill(values):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from springrun.inference.fast.compiling import exp, log
+from springrun.inference.compiling import exp, log
 
 
 @njit

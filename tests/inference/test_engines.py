@@ -14,29 +14,32 @@ from springrun.config.models import TimingModel
 from springrun.data.calendar import Season
 from springrun.inference.engines import Request, find_cmdstan
 from springrun.inference.programs import Program
-from springrun.models.abundance import nested
-from springrun.models.capture import fit as capture
-from springrun.models.capture.fast import new_trials, open_season
+from springrun.models.abundance import model as abundance_fit
+from springrun.models.capture import model as capture
+from springrun.models.capture.fast import new_season
+from springrun.models.capture.fast.predictions import site_draws
 from springrun.models.capture.inputs import prepare
-from springrun.models.p2s.fit import fit_counts
-from springrun.models.spring_run import fit as spring_run
-from springrun.models.spring_run.genotypes import count_cells
-from springrun.models.stock_recruit.fit import Model
-from springrun.models.survival import fit as survival
-from springrun.models.survival import tags
-from springrun.models.survival.travel import fit_travel
-from springrun.models.timing.fit import fit_series
+from springrun.models.p2s import model as p2s
+from springrun.models.spring_run import model as spring_run
+from springrun.models.spring_run.inputs import count_cells
+from springrun.models.survival import inputs as tags
+from springrun.models.survival import model as survival
+from springrun.models.timing import model as timing
 from springrun.workspace import bundled
 from tests import cases
-from tests.helpers import assert_same_posterior, call
+from tests.helpers import assert_same_posterior, call, default_config, recipe_of, under
 
 pytestmark = pytest.mark.skipif(find_cmdstan() is None, reason="no CmdStan was found: set CMDSTAN to test that engine")
 
 
 def capture_chains(fitter, demo, variant):
-    settings = load_config(f"capture={variant}").capture
-    trials = prepare(demo, Season(45, 22), settings, []).trials
-    return capture.job(trials.filter(mainstem=False), settings, fitter, 1)().chains
+    config = under(load_config(f"capture={variant}"), fitter)
+    trials = prepare(demo, Season(45, 22), config.capture, []).trials
+    return capture.job(trials.filter(mainstem=False), config, 1)().chains
+
+
+def chains(model, fitter, data):
+    return recipe_of(model, fitter, data=data).fit().chains
 
 
 def tagged(demo):
@@ -46,24 +49,26 @@ def tagged(demo):
 def open_season_chains(fitter, demo):
     settings = load_config().capture
     new = prepare(demo, Season(45, 22), settings, []).trials.partition_by("site", "run_year", maintain_order=True)[0]
-    data = open_season.stan_data(new, capture.site_draws(None, new["site"][0], settings, 1), np.zeros(new.height))
+    data = new_season.drift_data(new, site_draws(None, new["site"][0], settings, 1), np.zeros(new.height))
     keys = new.select("site", "run_year", "week").rows()
-    fit = open_season.fit_open_season(data, keys, 1000, Program.named("capture_open_season"), fitter, 1)
+    fit = new_season.fit_open_season(data, keys, 1000, Program.named("capture_open_season"), fitter, 1)
     return {"logit_p": fit.draws["logit_p"][None]}
 
 
 def new_trials_chains(fitter, demo):
     settings = load_config("capture=published").capture
     new = prepare(demo, Season(45, 22), settings, []).trials.partition_by("site", "run_year", maintain_order=True)[0]
-    data = new_trials.stan_data(new, capture.site_draws(None, new["site"][0], settings, 1), np.zeros(new.height))
+    data = new_season.published_data(new, site_draws(None, new["site"][0], settings, 1), np.zeros(new.height))
     keys = new.select("site", "run_year", "week").rows()
-    fit = new_trials.fit_new_trials(data, keys, 1000, Program.named("capture_new_trials"), fitter, 1)
+    fit = new_season.fit_new_trials(data, keys, 1000, Program.named("capture_new_trials"), fitter, 1)
     return {"logit_p": fit.draws["logit_p"][None]}
 
 
 def share_chains(fitter, _):
     cells = count_cells(cases.genotypes(fish=10), Season(45, 22))
-    fit = spring_run.sample_program(cells, 31, 2000, 1, Program.named("genetic_share"), fitter)
+    fit = spring_run.job(
+        cells, Season(45, 22), under(load_config("spring_run=stan", "spring_run.draws=2000"), fitter)
+    )()
     return {name: draws[None] for name, draws in fit.sds.items()}
 
 
@@ -82,28 +87,30 @@ PROGRAMS = {
     "capture": lambda fitter, demo: capture_chains(fitter, demo, "published"),
     "capture_year_effects": lambda fitter, demo: capture_chains(fitter, demo, "year_effects"),
     "capture_drift": lambda fitter, demo: capture_chains(fitter, demo, "drift"),
-    "survival": lambda fitter, demo: (
-        survival.sample_program(tags.pool(tagged(demo)), ["flow"], 1, Program.named("survival"), fitter).chains
+    "survival": lambda fitter, demo: chains(
+        survival.SURVIVAL, fitter, survival.stan_data(tags.Cells.of(tags.pool(tagged(demo)), ["flow"]))
     ),
-    "travel_time": lambda fitter, demo: (
-        fit_travel(tagged(demo).drop_nulls(), ["flow"], 1, Program.named("travel_time"), fitter).chains
+    "travel_time": lambda fitter, demo: chains(
+        survival.TRAVEL_TIME, fitter, survival.travel_data(tagged(demo).drop_nulls("travel_days"), ["flow"])
     ),
     "abundance": lambda fitter, _: (
-        fitter.sample(Program.named("abundance"), nested.stan_data(cases.season(), 0), 1, ["log_abundance"]).chains
+        fitter.sample(
+            Program.named("abundance"), abundance_fit.stan_data(cases.season(), 0), 1, ["log_abundance"]
+        ).chains
     ),
     "stock_recruit": lambda fitter, _: (
-        Model(Program.named("stock_recruit"), "ricker", 10).fit(cases.ricker_series(), fitter, 1).chains
+        cases.ricker(cases.ricker_series()).job(under(default_config(), fitter), {})().fit.chains
     ),
-    "p2s": lambda fitter, _: fit_counts(cases.passage_counts(), Program.named("p2s"), fitter, 1).chains,
+    "p2s": lambda fitter, _: chains(
+        p2s.MODEL, fitter, p2s.stan_data(cases.passage_counts(), cases.passage_counts().clear())
+    ),
     "timing": lambda fitter, _: (
-        fit_series(
+        timing.fit_hyperparameters(
+            recipe_of(timing.MODEL, fitter),
             cases.timing_series(),
             cases.AXIS,
             TimingModel(median_date="x", deviates="lag1"),
-            Program.named("timing"),
-            fitter,
-            1,
-        ).hyper.chains
+        ).chains
     ),
 }
 

@@ -9,7 +9,7 @@ import pytest
 
 from springrun.code_graph import imported_files
 from springrun.errors import SpringrunError
-from springrun.inference import engines, progress
+from springrun.inference import engines
 from springrun.inference.engines import choose_engine
 from springrun.inference.programs import Program
 from springrun.jobs.executors import LocalWorkers
@@ -30,7 +30,7 @@ def test_keys_follow_content_and_includes(tmp_path):
 
 
 def test_a_key_covers_the_code_of_settings_and_of_imports_inside_functions():
-    files = {path.relative_to(PACKAGE).as_posix() for path in imported_files("springrun.models.abundance.fit")}
+    files = {path.relative_to(PACKAGE).as_posix() for path in imported_files("springrun.models.abundance.model")}
     assert {"config/models.py", "config/priors.py", "models/abundance/fast/compiled.py"} <= files
     assert not [file for file in files if file.startswith(("cli/", "report/", "models/timing/"))]
 
@@ -144,7 +144,7 @@ def test_an_old_cmdstan_is_refused_before_any_fit(monkeypatch, version, too_old)
 
 @pytest.mark.parametrize("is_long", [True, False])
 def test_only_a_long_fit_shows_its_progress_and_its_retries(fitter, monkeypatch, capsys, is_long):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0 if is_long else np.inf)
+    monkeypatch.setattr(engines, "QUIET_SECONDS", 0 if is_long else np.inf)
     fitter.sample(Program("normal", "parameters { real x; } model { x ~ std_normal(); }"), {}, 1, ["x"])
     replace(fitter, engine=Scripted(["diverges", None])).sample(Program("any", ""), {}, 1, ["x"])
     printed, said = capsys.readouterr()

@@ -9,7 +9,7 @@ from springrun.inference import comparison, crossval, scores
 from springrun.inference.diagnostics import diagnose
 from springrun.inference.fast.quadrature import poisson_lognormal
 from springrun.inference.summaries import beta_draws, central_cv
-from springrun.models.capture.fast.reweight import trial_log_lik
+from springrun.models.capture.fast.new_season import trial_log_lik
 
 
 def by_quadrature(likelihood, mean, sd):
@@ -53,7 +53,7 @@ def test_psis_matches_the_closed_form_for_a_normal_mean():
     assert crossval.loo(log_lik).elpd == pytest.approx(exact(y), abs=0.03)
     assert crossval.loo_pairs(log_lik[:, 1:], log_lik[:, 0]) == pytest.approx(exact(y[1:]).sum(), abs=0.1)
     limit = np.median(crossval.loo(log_lik).pareto_k)
-    mixed = crossval.loo(log_lik, limit, lambda year: 100 + year)
+    mixed = crossval.loo(log_lik).with_refits(limit, lambda year: 100 + year)
     assert mixed.refitted.sum() == 6 and np.array_equal(
         mixed.elpd[mixed.refitted], 100 + np.flatnonzero(mixed.pareto_k > limit)
     )

@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from springrun.config.compose import load_config
-from springrun.inference.programs import Program
 from springrun.inference.scores import crps
-from springrun.models.forecast.methods import blend, combine, shapes, to_come
+from springrun.models.forecast.methods import combine, shapes, to_come
+from springrun.models.forecast.methods import combine as blend
 from springrun.models.forecast.methods.patterns import Record
 from springrun.models.hindcast import track_record
-from springrun.models.hindcast.scoring import score
 from springrun.models.hindcast.stage import STAGE as HINDCAST
+from springrun.models.hindcast.summaries import score
+from tests.helpers import recipe_of
 
 SLOPES = np.array([0.7, -0.3])
 
@@ -28,7 +29,9 @@ def river(fitter):
     x = rng.normal(size=(4, 150, 2))
     y = np.arange(4)[:, None] + x @ SLOPES + rng.normal(0, 0.5, 150) + rng.normal(0, 0.5, (4, 150))
     samples = {f"trap {at}": to_come.Sample(np.arange(150), x[at], y[at]) for at in range(4)}
-    return samples, to_come.fit_samples(samples, Program.named("to_come"), fitter, 1)
+    return samples, recipe_of(
+        to_come.TO_COME, fitter, data=to_come.stan_data(samples), predicts=fitter.total_draws
+    ).fit()
 
 
 def test_slopes_and_the_shared_year_effect_are_recovered(river):

@@ -11,12 +11,12 @@ from scipy.special import expit
 
 from springrun.config.compose import load_config
 from springrun.models import jpe
-from springrun.models.forecast.accounting import apportion
 from springrun.models.forecast.change import CAUSES, Issue, divide_change
 from springrun.models.forecast.entry import in_weeks
-from springrun.models.forecast.field_work import narrowing
 from springrun.models.forecast.known import as_known
-from springrun.pipeline.what_if import why_a_what_if
+from springrun.models.forecast.tables import apportion
+from springrun.models.forecast.uncertainty import narrowing
+from springrun.pipeline.forecast_record import why_a_what_if
 from tests.models.test_forecast import CHEAP, forecast
 
 col = pl.col

@@ -1,5 +1,7 @@
 """The capture programs' changes of variables: they are exact, and hold where the true SDs are zero."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import stanli
@@ -13,10 +15,9 @@ from springrun.data.calendar import Season
 from springrun.inference.engines import Request, compile_embedded
 from springrun.inference.programs import Program
 from springrun.models.capture import hints
-from springrun.models.capture.definition import DEFINITION
-from springrun.models.capture.fit import lay_out
+from springrun.models.capture import model as capture
 from springrun.models.capture.inputs import prepare
-from springrun.models.capture.recipe import recipe
+from springrun.models.capture.trials import lay_out
 
 DRIFT = Program.named("capture_drift")
 
@@ -43,7 +44,8 @@ def test_the_bend_always_rises_and_gives_its_own_slope(bend, z, lean):
 
 def test_the_bend_leaves_the_prior_as_it_is(config, fitter):
     trials = trials_of(plain_programme(np.random.default_rng(1), 1, 4), config.capture)
-    made = recipe(trials, "", config)
+    made = capture.described(capture.MODEL.recipe(config, 1), trials, lay_out(trials, config.capture), config.capture)
+    made = replace(made, data=lay_out(trials, config.capture).data)
     fit = fitter.sample(made.program, {**made.data, **made.for_the_prior, "prior_only": 1}, 1, ["tail"])
     assert stats.kstest(fit.flat(400)["tail"], stats.uniform(0.1, 0.82).cdf).pvalue > 0.01
 
@@ -55,7 +57,7 @@ def test_the_bend_leaves_the_prior_as_it_is(config, fitter):
 def test_there_is_no_false_mode_at_an_sd_of_zero(option, sd, slope_of_prior):
     """Near zero the data no longer matter, so the log density must fall with ln(sd) just as its prior does."""
     settings = load_config(f"capture={option}").capture
-    program = DEFINITION.program(settings)
+    program = capture.MODEL.program(settings)
     model = stanli.Model(mir=compile_embedded(program), data=program.with_priors(plain_data(settings, sites=4)))
     is_sd = np.array([name.split(".")[0].split("[")[0] == sd for name in model.constrained_names])
     start = np.random.default_rng(1).standard_normal(model.n_unconstrained)

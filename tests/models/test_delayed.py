@@ -18,10 +18,10 @@ from springrun.data.datasets import load_dataset
 from springrun.data.prepare.marked_fish import late_recaptures, marked_fish, with_weeks_late
 from springrun.data.simulate.delays import WINDOW, simulate_delays
 from springrun.errors import MissingInputs, SpringrunError
-from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.capture.delayed.cells import lay_out, usable_fish
-from springrun.models.capture.delayed.strata import short_strata, weekly_strata
-from springrun.models.capture.estimate import estimate_capture
+from springrun.jobs.runner import Runner
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.capture.delayed.inputs import lay_out, short_strata, usable_fish, weekly_strata
+from springrun.models.capture.stage import estimate_capture
 from tests.helpers import springrun
 
 col = pl.col
@@ -149,11 +149,11 @@ def test_fish_cannot_be_caught_in_a_week_that_was_not_fished_or_after_the_window
 
 def test_what_it_cannot_do_is_explained(folder, tables, demo):
     with pytest.raises(SpringrunError, match="needs capture=delayed"):
-        estimate_capture(tables, settings(folder, "season.stratum_days=2"))
+        estimate_capture(tables, settings(folder, "season.stratum_days=2"), Runner())
     with pytest.raises(SpringrunError, match="each recapture's date"):
-        estimate_capture(demo, load_config("capture=delayed"))
+        estimate_capture(demo, load_config("capture=delayed"), Runner())
     with pytest.raises(SpringrunError, match="needs the daily_catch table"):
-        estimate_capture(demo, load_config(*DAILY))
+        estimate_capture(demo, load_config(*DAILY), Runner())
     with pytest.raises(MissingInputs, match="a season under way"):
         estimate_capture(tables, settings(folder, "capture=delayed"), open_year=2021)
     with pytest.raises(SpringrunError, match="delayed does not use year_effects"):

@@ -15,14 +15,15 @@ from benchmarks.simulated import trap_programme
 from springrun.config.compose import compose_params, load_config, validate
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
-from springrun.data.simulate.traps import TAIL
+from springrun.data.simulate.watershed import TAIL
 from springrun.inference.programs import Program
 from springrun.models.abundance import estimate_abundance, outmigrants
 from springrun.models.capture import estimate_capture
-from springrun.models.capture import fit as capture_fit
+from springrun.models.capture import model as capture_fit
 from springrun.models.capture.fast.predictions import site_draws
 from springrun.models.capture.inputs import prepare
-from springrun.models.capture.update import add_season
+from springrun.models.capture.model import add_season
+from springrun.models.capture.trials import case_data
 from tests.helpers import ROOT, assert_same_posterior
 
 col = pl.col
@@ -72,17 +73,17 @@ def river_trials(config):
 
 @pytest.mark.xdist_group("drift")
 def test_a_rivers_features_are_recovered(river_trials, config, fitter, runner):
-    (fit,) = runner.run("", {0: capture_fit.job(river_trials, config.capture, fitter, 1)})[0].values()
+    (fit,) = runner.run("", {0: capture_fit.job(river_trials, config, 1)})[0].values()
     for name, truth in (("tail", TAIL), ("sigma_year", 0.5), ("drift_ratio", 0.4)):
         assert abs(fit.chains[name].mean() - truth) < 3 * fit.chains[name].std() < 0.7
 
 
 @pytest.mark.xdist_group("drift")
 def test_the_programs_log_lik_has_the_skewed_or_spoiled_deviate_integrated_out(river_trials, config, fitter):
-    fit = capture_fit.job(river_trials.head(20), config.capture, fitter, 1, scores=True)()
+    fit = capture_fit.job(river_trials.head(20), config, 1, config.capture)()
     held = river_trials.head(4).with_columns(released=500, recaptured=pl.Series([0, 3, 30, 120]))
     names = ["log_lik", "usual", "trial_offset", "site_sigma_p"]
-    found = fit.predictor.predict(capture_fit.case_data(held, fit, config.capture, scored=True), names, 1, np.arange(5))
+    found = fit.predictor.predict(case_data(held, fit, config.capture, scored=True), names, 1, np.arange(5))
     x = np.linspace(-30, 5, 100_001)
     for draw, case in np.ndindex(5, 4):
         sd, tail, mean = found["site_sigma_p"][draw], fit.draws["tail"][draw], found["usual"] + found["trial_offset"]
@@ -97,10 +98,7 @@ def test_the_programs_log_lik_has_the_skewed_or_spoiled_deviate_integrated_out(r
 
 @pytest.mark.xdist_group("drift")
 def test_a_new_season_alone_matches_a_refit(river_trials, config, fitter, runner):
-    jobs = {
-        year: capture_fit.job(river_trials.filter(col("run_year") <= year), config.capture, fitter, 1)
-        for year in (2019, 2020)
-    }
+    jobs = {year: capture_fit.job(river_trials.filter(col("run_year") <= year), config, 1) for year in (2019, 2020)}
     fits = runner.run("", jobs)[0]
     quick = add_season(fits[2019], river_trials, "trap 0", 2020, config, runner)
     assert_same_posterior(quick.draws["season_level"][:, 0], fits[2020].draws["season_level"][:, -1])

@@ -12,17 +12,15 @@ from springrun.inference import crossval
 from springrun.inference.programs import Program, StanError
 from springrun.models.abundance import estimate_abundance
 from springrun.models.capture import estimate_capture
-from springrun.models.p2s import fit as p2s
+from springrun.models.p2s import model as p2s
 from springrun.models.registry import all_stages
-from springrun.models.stock_recruit import estimate_stock_recruit
-from springrun.models.stock_recruit import fit as stock_recruit
-from springrun.models.survival import estimate_survival
+from springrun.models.stock_recruit.stage import estimate_stock_recruit
+from springrun.models.survival.stage import estimate_survival
 from springrun.pipeline.programs import check_programs, notices
 from tests import cases
-from tests.helpers import write_variant
+from tests.helpers import recipe_of, write_variant
 
-STAGES = all_stages()
-DEFINITIONS = {(own.group, own.key): own for stage in STAGES.values() for own in stage.definitions}
+MODELS = {(own.name, own.program_setting): own for stage in all_stages().values() for own in stage.models}
 QUICK = ("engine=embedded", "sampler=quick", "sampler.retries=0")
 HEAVY_TAILS = (
     ("normal_lpdf(log_ratio | expected, sd)", "student_t_lpdf(log_ratio | 3, expected, sd)"),
@@ -34,17 +32,17 @@ def with_variant(folder, group, name, *edits, overrides=QUICK):
     return load_config(*overrides, f"{group}.program='{write_variant(folder, name, *edits)}'")
 
 
-@pytest.mark.parametrize(("group", "key"), DEFINITIONS)
+@pytest.mark.parametrize(("group", "key"), MODELS)
 def test_a_program_that_is_not_stan_stops_its_stage_at_the_users_line(group, key, tmp_path, demo):
-    name = DEFINITIONS[group, key].packaged(getattr(load_config(), group))
+    name = MODELS[group, key].packaged(getattr(load_config(), group))
     path = write_variant(tmp_path, name, ("\nmodel {", "\nmodel {\nTHIS IS NOT STAN"))
-    config = load_config(f"{group}.{key}='{path}'", *["stock_recruit=joint"] * (group == "joint"))
+    config = load_config(f"{group}.{key}='{path}'", *(["stock_recruit=joint"] if group == "joint" else []))
     line = path.read_text().splitlines().index("THIS IS NOT STAN") + 1
-    stage = STAGES["stock_recruit" if group == "joint" else group]
+    stage = all_stages()["stock_recruit" if group == "joint" else group]
     with pytest.raises(StanError, match=rf"{path.name}, line {line}: "):
         check_programs(stage, config)
     (notice,) = notices([stage], config, demo)
-    assert f"{group} runs in Stan" in notice and not list(notices(list(STAGES.values()), load_config(), demo))
+    assert f"{group} runs in Stan" in notice and not list(notices(list(all_stages().values()), load_config(), demo))
 
 
 def test_comments_and_spacing_are_no_edit_but_an_include_is(tmp_path):
@@ -58,23 +56,16 @@ def test_comments_and_spacing_are_no_edit_but_an_include_is(tmp_path):
     assert Program.read(tmp_path / "same.stan").mentions("other")
 
 
-def test_held_out_years_are_scored_by_the_edited_likelihood(tmp_path, fitter):
-    series, program = (
-        cases.ricker_series(),
-        Program.chosen(
-            "stock_recruit",
-            str(write_variant(tmp_path, "stock_recruit", *HEAVY_TAILS)),
-            Program.named("stock_recruit").priors,
-        ),
-    )
+def test_held_out_years_are_scored_by_the_edited_likelihood(tmp_path):
+    path, series = write_variant(tmp_path, "stock_recruit", *HEAVY_TAILS), cases.ricker_series()
+    config, years = load_config("engine=embedded", f"stock_recruit.program='{path}'"), np.arange(1, 12)
     series.log_ratio[0] -= 6
-    model, years = stock_recruit.Model(program, "ricker", 10.0), np.arange(1, 12)
-    (fold,) = stock_recruit.fit_model(model, series, {0: years}, fitter, 1, exact=True).folds.values()
-    draws = model.fit(series.take(years), fitter, 2).flat()
+    (fold,) = cases.ricker(series).job(config, {0: years}, "exact")().folds.values()
+    draws = cases.ricker(series[years]).job(config, {})().fit.flat()
     mean = draws["alpha"] - draws["strength"][:, 0] * series.spawners[0] + draws["gamma"] @ series.covariates[0]
     by_hand = stats.t.logpdf(series.log_ratio[0], 3, mean, np.hypot(0.2, draws["sigma_p"]))
     assert fold.diagnostics.method == "nuts" and fold.elpd == pytest.approx(crossval.log_mean_exp(by_hand), abs=0.15)
-    assert stats.kurtosis(fold.predicted) > 3
+    assert stats.kurtosis(fold.draws["predicted"][:, 0]) > 3
 
 
 def test_a_slope_pinned_to_zero_wins_nothing(tmp_path, runner):
@@ -90,11 +81,11 @@ def test_a_slope_pinned_to_zero_wins_nothing(tmp_path, runner):
 
 def test_p2s_integrates_the_new_years_effect_out(fitter):
     counts = cases.passage_counts(6)
-    draws = p2s.fit_counts(counts, Program.named("p2s"), fitter, 1, scored=counts).flat(5)
+    draws = recipe_of(p2s.MODEL, fitter, data=p2s.stan_data(counts, counts), generated=("log_lik",)).fit().flat(5)
     x = np.linspace(-10, 12, 100_001)
     for draw, year in np.ndindex(5, 6):
-        mean = draws["mu"][draw] + draws["beta"][draw] @ counts.covariate[year] + counts.log_passage[year]
-        density = stats.poisson.pmf(counts.spawners[year], np.exp(x)) * stats.norm.pdf(x, mean, draws["sigma"][draw])
+        mean = draws["mu"][draw] + draws["beta"][draw, 0] * counts["covariate"][year] + np.log(counts["passage"][year])
+        density = stats.poisson.pmf(counts["spawners"][year], np.exp(x)) * stats.norm.pdf(x, mean, draws["sigma"][draw])
         assert draws["log_lik"][draw, year] == pytest.approx(np.log(integrate.trapezoid(density, x)), abs=0.01)
 
 
@@ -147,4 +138,4 @@ def test_an_edited_survival_curve_reaches_the_comparison_and_the_curves(tmp_path
 )
 def test_a_bad_prior_or_path_is_explained(override, message):
     with pytest.raises(SpringrunError, match=message):
-        check_programs(STAGES["forecast"], load_config(override))
+        check_programs(all_stages()["forecast"], load_config(override))

@@ -14,7 +14,8 @@ from springrun.config.models import Scenario
 from springrun.data.schemas import complete
 from springrun.data.simulate.watershed import TRUTH
 from springrun.errors import SpringrunError
-from springrun.models.egg import fit, inputs, management, sensitivity
+from springrun.models.egg import estimate as management
+from springrun.models.egg import fit, inputs, sensitivity
 from springrun.models.egg.estimate import estimate_egg_survival
 from springrun.models.egg.exposure import Exposure, River, expose
 from springrun.models.egg.survival import MODELS, Survival

@@ -13,11 +13,12 @@ from springrun.models.abundance import estimate_abundance
 from springrun.models.abundance.seasons import SeasonEstimate
 from springrun.models.capture import estimate_capture
 from springrun.models.forecast.backtest import in_date_order
-from springrun.models.forecast.estimate import forecast_on, forecast_season
+from springrun.models.forecast.estimate import forecast_on
 from springrun.models.forecast.methods import combine
 from springrun.models.forecast.so_far import Progress
+from springrun.models.forecast.stage import forecast_season
 from springrun.models.hindcast.estimate import replay_forecasts
-from springrun.models.spring_run import estimate_spring_run
+from springrun.models.spring_run.stage import estimate_spring_run
 
 col = pl.col
 pytestmark = pytest.mark.xdist_group("forecast")

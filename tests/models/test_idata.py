@@ -10,7 +10,7 @@ from scipy import stats
 
 import springrun
 from benchmarks.simulated import spawner_record
-from springrun.inference.recipe import FitName
+from springrun.inference.sampling import Fit, FitName
 from springrun.inference.whole_data import whole_data
 from springrun.report.diagnosis import checks
 from tests.helpers import LOCAL, write_variant
@@ -63,9 +63,9 @@ def test_the_prior_is_the_stated_stand_in(idata):
 
 
 def test_a_priors_log_density_is_its_own_and_a_firm_wrong_one_is_caught(result, idata):
-    recipe = result.recipes[FitName("creek", "x00", "redd")]()
+    recipe = result.stan_fits[FitName("creek", "x00", "redd")].recipe
     priors = {**recipe.program.priors, "gamma": {**recipe.program.priors["gamma"], "mean": -0.3, "sd": 0.2}}
-    pulled = whole_data(replace(recipe, program=replace(recipe.program, priors=priors)), prior=False)
+    pulled = whole_data(Fit.unsampled(replace(recipe, program=replace(recipe.program, priors=priors))), prior=False)
     exact = stats.norm.logpdf(pulled["posterior"]["gamma"].to_numpy()[..., 0], -0.3, 0.2)
     assert np.ptp(pulled["log_prior"]["prior_gamma"].to_numpy() - exact) < 1e-4
     assert "gamma" in checks.sensitivity(pulled)[0].words and checks.sensitivity(idata)[0].status == checks.FINE
@@ -75,14 +75,14 @@ def test_each_check_passes_a_sound_fit_and_fails_a_spoilt_one(idata, config):
     limits = config.diagnostics
 
     def verdicts(own):
-        found = [checks.mixing(own, limits), checks.divergences(own, limits), checks.prior_against_posterior(own)]
+        found = [checks.mixing(own, limits), checks.divergences(own), checks.prior_against_posterior(own)]
         found += [checks.prior_predictive(own), checks.posterior_predictive(own)]
         return {verdict.status for verdict in [*found, checks.calibration(*checks.held_out_pit(own, limits))]}
 
     spoilt = idata.copy(deep=True)
     spoilt["posterior"]["alpha"] = idata["posterior"]["alpha"] + 9 + idata["posterior"]["chain"]
     spoilt["observed_data"]["outmigrants"] = 1e5 * idata["observed_data"]["outmigrants"]
-    spoilt.attrs["divergences"] = 100
+    spoilt.attrs |= {"rhat": 1.5, "divergences": 100, "problems": "100 divergences"}
     assert (verdicts(idata), verdicts(spoilt)) == ({checks.FINE}, {checks.LOOK})
 
 

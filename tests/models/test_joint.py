@@ -24,11 +24,11 @@ def region_of(tables, config, **options):
 def test_the_simulated_truth_is_recovered():
     config = springrun.load_config(*BRIEF)
     fit = joint.fit_job(region_of(TABLES, config), config)()
-    draws = fit.fit.flat()
+    draws = fit.flat()
     for name, truth in {"b": 0.8, "g0": -0.5, "sigma_w": 0.4, "sigma_e": 0.3, "tau": 0.25, "sigma_c": 0.9}.items():
         assert abs(draws[name].mean() - truth) < 3 * draws[name].std() < 0.8, name
     counted = np.log(TABLES["adults"].filter(method="redd").sort("year", "stream")["count"].to_numpy())
-    assert np.std(fit.log_spawners.mean(axis=0) - LOG_REDDS) < 0.8 * np.std(counted - LOG_REDDS.ravel())
+    assert np.std(joint.log_spawners(fit).mean(axis=0) - LOG_REDDS) < 0.8 * np.std(counted - LOG_REDDS.ravel())
 
 
 def test_a_stream_that_was_not_counted_follows_the_others():
@@ -43,7 +43,7 @@ def test_a_stream_that_was_not_counted_follows_the_others():
             TABLES | {"adults": pl.concat([TABLES["adults"], last], how="vertical_relaxed")}, config, last_year=2020
         )
         fit = joint.fit_job(region, config)()
-        forecasts.append(fit.predict(region, region.unobserved([2020]), 1, 200)["predicted"][:, 0].mean())
+        forecasts.append(joint.predict(fit, region, region.unobserved([2020]), 1, 200)["predicted"][:, 0].mean())
     assert forecasts[1] - forecasts[0] == pytest.approx(0.8 * np.log(25), abs=0.7)
 
 
@@ -54,7 +54,7 @@ def test_seasons_that_share_an_error_are_one_measurement():
     config = springrun.load_config(*BRIEF, *fixed, "sampler.draws=600")
     for shared in (0.0, 0.7):
         seasons = outmigrants(TABLES, {}, "auto", []).with_columns(cv=np.sqrt(np.expm1(0.8**2)), shared_log_sd=shared)
-        level = joint.fit_job(joint.prepare(TABLES, seasons, config, []), config)().fit.flat()["a"]
+        level = joint.fit_job(joint.prepare(TABLES, seasons, config, []), config)().flat()["a"]
         variance = shared**2 + (0.8**2 - shared**2 + 0.5**2) / 20
         assert level.std(axis=0).mean() == pytest.approx((1 + 1 / variance) ** -0.5, rel=0.12)
 

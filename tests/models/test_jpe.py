@@ -15,8 +15,8 @@ from springrun.data.schemas import complete
 from springrun.models import jpe
 from springrun.models.abundance import outmigrants
 from springrun.models.forecast.uncertainty import variance_shares
-from springrun.models.jpe.coverage import covered
 from springrun.models.jpe.flows import Flows, months_of
+from springrun.models.jpe.sums import covered
 from springrun.models.survival.predict import Regression, TagModel
 
 col = pl.col

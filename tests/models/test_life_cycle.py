@@ -15,8 +15,8 @@ from benchmarks.simulated import region_record
 from springrun.data.sources.published_returns import later_years
 from springrun.models import joint
 from springrun.models.abundance import doubt_missed_weeks, outmigrants
-from springrun.models.abundance.missed import share_seen
-from springrun.models.forecast.methods.eggs import informed_by_eggs
+from springrun.models.abundance.counted import share_seen
+from springrun.models.forecast.methods.combine import informed_by_eggs
 from tests.helpers import LOCAL
 
 col = pl.col
@@ -47,7 +47,7 @@ def fit(region):
 def test_a_stream_whose_survival_is_five_times_too_low_is_found_and_the_others_stay():
     returns = returns_of_the_truth().filter(col("site") != "creek 4")
     too_low = returns.with_columns(col("log_survival") - (col("site") == "creek 0") * float(np.log(5)))
-    right, wrong = (fit(replace(REGION, returns=own)).fit.flat()["k"] for own in (returns, too_low))
+    right, wrong = (fit(replace(REGION, returns=own)).flat()["k"] for own in (returns, too_low))
     assert (right[:, 4] == 0).all() and np.abs(right.mean(axis=0)).max() < 0.3
     low, high = np.quantile(wrong[:, 0], [0.1, 0.9])
     assert low < np.log(5) < high and low > 0
@@ -73,22 +73,22 @@ def doubtful():
 
 def test_eggs_inform_the_poorly_measured_and_the_untrapped(doubtful):
     region, fitted = doubtful
-    log_fish = dict(zip(region.broods, fitted.fit.flat()["log_outmigrants"].T, strict=True))
+    log_fish = dict(zip(region.broods, fitted.flat()["log_outmigrants"].T, strict=True))
     truth = {(site, year): np.log(mean) for site, year, mean in SEASONS["site", "brood_year", "mean"].rows()}
     for brood in [("creek 0", 2005), ("creek 1", 2006), ("creek 2", 2007)]:
         assert abs(log_fish[brood].mean() - truth[brood]) < 1
     well_measured = log_fish["creek 3", 2005]
     assert well_measured.mean() == pytest.approx(truth["creek 3", 2005], abs=0.1)
     assert well_measured.std() < 0.5 * log_fish["creek 2", 2007].std()
-    log_eggs = np.log(4895) + fitted.log_spawners.transpose(0, 2, 1).reshape(len(well_measured), -1)
-    assert (fitted.fit.flat()["log_outmigrants"] < log_eggs).all()
+    log_eggs = np.log(4895) + joint.log_spawners(fitted).transpose(0, 2, 1).reshape(len(well_measured), -1)
+    assert (fitted.flat()["log_outmigrants"] < log_eggs).all()
 
 
 def test_a_seasons_score_is_its_integral(doubtful):
     region, fitted = doubtful
     cases = region.seasons.filter(col("brood_year").is_in([2005, 2006]))
     data = region.stan_data(cases)
-    drawn = fitted.fit.predict(data, ("log_lik", "q_centre", "q_sd", "brood_eggs"), 1, 2)
+    drawn = fitted.predict(data, ("log_lik", "q_centre", "q_sd", "brood_eggs"), 1, 2)
     own = slice(region.seasons.height, None)
     for at, (brood, seen, sd) in enumerate(
         zip(data["season_brood"][own] - 1, data["log_measured"][own], data["own_sd"][own], strict=True)

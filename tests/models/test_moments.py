@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from springrun.models.abundance.moments import stable_moments
+from springrun.models.abundance.tables import stable_moments
 
 
 def test_a_mild_lognormal_keeps_its_moments():

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 import pytest
@@ -7,31 +5,28 @@ import pytest
 from springrun.config.compose import load_config
 from springrun.data.simulate.watershed import TRUTH
 from springrun.inference import crossval
-from springrun.inference.programs import Program
-from springrun.models.p2s import fit
-from springrun.models.p2s.estimate import estimate_p2s
+from springrun.models.p2s import model
+from springrun.models.p2s.stage import estimate_p2s
 from tests import cases
+from tests.helpers import recipe_of
 
-PROGRAM = Program.named("p2s")
 
-
-def test_loo_matches_brute_force_refits(fitter):
-    counts, training = cases.passage_counts(), crossval.folds(14, "leave_one_out", 0)
-    quick = fit.validate(counts, training, PROGRAM, fitter, 1)
-    exact = fit.validate(
-        counts, training, PROGRAM, replace(fitter, limits=fitter.limits.model_copy(update={"max_pareto_k": -9})), 1
-    )
-    assert len(quick.refitted) < 4 and len(exact.refitted) == 14
-    assert quick.elpd == pytest.approx(exact.elpd, abs=0.25)
-    assert quick.inner_elpd == pytest.approx(exact.inner_elpd, abs=1.0)
-    assert quick.loo.p_loo < 5 < quick.conditional.p_loo
+def test_loo_matches_brute_force_refits(config):
+    counts, training = cases.candidate(model.MODEL, cases.passage_counts()), crossval.folds(14, "leave_one_out", 0)
+    quick, exact = (counts.job(config, training, how)() for how in ("reweight", "stan"))
+    refits = [sum(fold.diagnostics is not None for fold in own.folds.values()) for own in (quick, exact)]
+    assert refits[0] < 4 and refits[1] == 14
+    for held in training:
+        assert quick.folds[held].elpd == pytest.approx(exact.folds[held].elpd, abs=0.25)
+        assert quick.folds[held].inner_elpd == pytest.approx(exact.folds[held].inner_elpd, abs=1.0)
+    assert quick.loo["log_lik"].p_loo < 5 < quick.loo["conditional_log_lik"].p_loo
 
 
 def test_the_state_space_variant_separates_passage_error(fitter):
     counts = cases.passage_counts(300, passage_sd=0.4)
     known, ignored = (
-        fit.fit_counts(each, PROGRAM, fitter, 1).flat()
-        for each in (counts, replace(counts, passage_sd=0 * counts.passage_sd))
+        recipe_of(model.MODEL, fitter, data=model.stan_data(each, each.clear())).fit().flat()
+        for each in (counts, counts.with_columns(passage_sd=0.0))
     )
     assert (known["sigma"].mean(), ignored["sigma"].mean()) == pytest.approx((0.35, np.hypot(0.35, 0.4)), abs=0.08)
     assert (known["mu"].mean(), known["beta"].mean()) == pytest.approx((-0.8, -0.4), abs=0.1)

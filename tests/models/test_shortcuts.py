@@ -16,39 +16,41 @@ from springrun.inference.diagnostics import mixing
 from springrun.inference.programs import Program
 from springrun.inference.sampling import Fitter
 from springrun.jobs.runner import Runner
-from springrun.models.abundance import fit as abundance
-from springrun.models.abundance import nested
-from springrun.models.capture import fit as capture
+from springrun.models.abundance import model as abundance
+from springrun.models.capture import model as capture
 from springrun.models.capture.inputs import prepare
+from springrun.models.capture.model import add_season
 from springrun.models.capture.predict import predict_seasons
-from springrun.models.capture.update import add_season
 from springrun.models.registry import all_stages
-from springrun.models.spring_run import fit as spring_run
-from springrun.models.spring_run.genotypes import count_cells
-from springrun.models.spring_run.predict import Station
-from springrun.models.stock_recruit import fit as stock_recruit
-from springrun.models.survival import TagModel, fit_tags, tags, validation
-from springrun.models.timing import fit as timing
-from springrun.models.timing.predict import predict_year
+from springrun.models.spring_run import model as spring_run
+from springrun.models.spring_run.inputs import count_cells
+from springrun.models.spring_run.model import Station
+from springrun.models.stock_recruit import model as stock_recruit
+from springrun.models.survival import TagModel, fit_tags
+from springrun.models.survival import inputs as tags
+from springrun.models.survival import model as survival
+from springrun.models.timing import model as timing
+from springrun.models.timing.model import predict_year
 from tests import cases
 from tests.helpers import write_variant
 
 col = pl.col
 SEASON = Season(45, 22)
 SHORTCUTS = {
-    shortcut.program: (definition, shortcut)
+    shortcut.program: (model, shortcut)
     for stage in all_stages().values()
-    for definition in stage.definitions
-    for shortcut in definition.shortcuts
+    for model in stage.models
+    for shortcut in model.shortcuts
 }
 STANDARD_ERRORS = 4  # a few hundred quantiles are compared
 
 
-def exact_folds(config, program, _):
-    series, model = cases.ricker_series(), stock_recruit.Model(program, "ricker", 10.0)
+def exact_folds(config, *_):
     training = {held: years for held, years in crossval.folds(12, "leave_one_out", 0).items() if held < 3}
-    folds = stock_recruit.fit_model(model, series, training, Fitter.of(config), 1, exact=True).folds
-    forecasts = {f"year {held}": fold.forecast(np.random.default_rng(held)) for held, fold in folds.items()}
+    folds = cases.ricker(cases.ricker_series()).job(config, training, "exact")().folds
+    forecasts = {
+        f"year {held}": stock_recruit.forecast(fold, np.random.default_rng(held)) for held, fold in folds.items()
+    }
     scores = {f"elpd {held}": fold.elpd for held, fold in folds.items()}
     return folds[0].diagnostics.method, forecasts | scores
 
@@ -56,14 +58,16 @@ def exact_folds(config, program, _):
 def gibbs(config, program, _):
     """With one capture probability, a single long Stan fit stands for the nested ones."""
     season, fitter = cases.season(8000).without([3]), Fitter.of(config)
-    if (method := abundance.Method.of(config.abundance, fitter)).stan:
+    if not (method := abundance.Method.of(config)).recipe.shortcut:
         monitor = ["tau_week", "tau_spline", "log_abundance"]
-        draws = fitter.sample(program, nested.stan_data(season, 0), 1, monitor, ["log_lik", "predicted"]).flat()
+        fit = fitter.sample(program, abundance.stan_data(season, 0), 1, monitor, ["log_lik", "predicted"])
+        draws = fit.flat()
         draws |= {f"sigma_{name}": draws[f"tau_{name}"] ** -0.5 for name in ("week", "spline")}
     else:
-        draws = vars(method.sample(season, 1)[0])
+        fit = method.sample(season, 1)
+        draws = fit.flat()
     names = ("sigma_spline", "sigma_week", "log_abundance", "log_lik")
-    return method.choice.method, {name: draws[name] for name in names} | {"catch": draws["predicted"].sum(axis=1)}
+    return fit.diagnostics.method, {name: draws[name] for name in names} | {"catch": draws["predicted"].sum(axis=1)}
 
 
 def open_season(config, _program, _):
@@ -72,7 +76,7 @@ def open_season(config, _program, _):
     tables, _ = trap_programme(np.random.default_rng(5), 1, 11, sigma_year=0.4, trials=6, river=settings.drifts)
     data = prepare(tables, SEASON, settings, [])
     trials = data.trials.filter(col("run_year") <= 2010)
-    earlier = capture.job(trials.filter(col("run_year") < 2010), settings, Fitter.of(config), 1)()
+    earlier = capture.job(trials.filter(col("run_year") < 2010), config, 1)()
     updated = add_season(earlier, trials, "trap 0", 2010, config, Runner())
     untried = data.weeks.filter(run_year=2011).with_columns(released=pl.lit(None, pl.Int64))
     now = predict_seasons(updated, data.weeks.filter(run_year=2010), trials, settings, 1)[2010]
@@ -81,7 +85,7 @@ def open_season(config, _program, _):
 
 
 def genetic_share(config, *_):
-    fit = spring_run.job(count_cells(cases.genotypes(fish=60), SEASON), 31, config)()
+    fit = spring_run.job(count_cells(cases.genotypes(fish=60), SEASON), SEASON, config)()
     station, place = Station(fit, "a", 1), (np.array([9, 13, 22]), np.array([5, 20, 40]))
     return fit.diagnostics.method, {str(year): station.chance(year, *place) for year in (2030, 2021)}
 
@@ -90,7 +94,8 @@ def survival_fold(config, program, demo):
     pooled = tags.pool(tags.with_flow(demo["tags"], demo["river_flows"]))
     cells = tags.Cells.of(pooled.filter(col("year") != 2019), ["flow", "length"])
     held = tags.Cases.of(pooled.filter(year=2019), cells.levels["route"], ["flow", "length"])
-    draws, checks = validation.predict_cases(cells, held, 1, program, Fitter.of(config), approximate=True)
+    fit = survival.fold_recipe(cells, held, survival.SURVIVAL.recipe(config, 1)).fit()
+    draws, checks = fit.flat(), fit.diagnostics
     sums = {name: draws[name] @ np.eye(held.groups)[held.group] for name in ("predicted", "log_lik")}
     return checks.method, sums
 
@@ -107,7 +112,7 @@ def travel_time(config, _, demo):
 
 def batched_timing(config, program, _):
     model = TimingModel(median_date="x", deviates="lag1")
-    fit = timing.fit_hyperparameters(cases.timing_series(6), cases.AXIS, model, program, Fitter.of(config), 1, "hmc")
+    fit = timing.fit_hyperparameters(timing.MODEL.recipe(config, 1), cases.timing_series(6), cases.AXIS, model)
     passed = predict_year(fit, fit.flat(timing.REWEIGHTED_DRAWS), 1.0, 0.0, np.random.default_rng(1))
     return fit.diagnostics.method, fit.flat() | {"passed": passed[:, [15, 22, 30]]}
 
@@ -132,11 +137,11 @@ MANY_DRAWS = ["engine=embedded", "sampler.draws=1500", "capture.draws=4000"]
 
 
 def results(name, demo, priors="", program=None):
-    (definition, _), (make, overrides, _) = SHORTCUTS[name], CASES[name]
-    changed = [f"{definition.group}.priors.{prior}" for prior in priors.split()]
-    chosen = [f"{definition.group}.{definition.key}='{program}'"] if program else []
+    (model, _), (make, overrides, _) = SHORTCUTS[name], CASES[name]
+    changed = [f"{model.name}.priors.{prior}" for prior in priors.split()]
+    chosen = [f"{model.name}.{model.program_setting}='{program}'"] if program else []
     config = load_config(*MANY_DRAWS, *overrides, *changed, *chosen)
-    return make(config, definition.program(getattr(config, definition.group)), demo)
+    return make(config, model.program(getattr(config, model.name)), demo)
 
 
 def effective_draws(indicator):
@@ -183,7 +188,7 @@ def test_a_shortcut_names_the_packaged_program(name):
 @pytest.mark.parametrize("prior", ["default", "changed"])
 @pytest.mark.parametrize("name", SHORTCUTS)
 def test_a_shortcut_gives_its_programs_results(name, prior, demo, tmp_path):
-    priors = CASES[name][2] * (prior == "changed")
+    priors = CASES[name][2] if prior == "changed" else ""
     method, ours = results(name, demo, priors)
     stans_method, stans = results(name, demo, priors, write_variant(tmp_path, name))
     assert (method, stans_method) == (SHORTCUTS[name][1].method, "nuts")

@@ -13,10 +13,12 @@ from springrun.data.calendar import Season
 from springrun.data.prepare.lengths import weekly_lengths
 from springrun.data.schemas import complete
 from springrun.inference.fast.laplace import Curvature, Term, fit_laplace
-from springrun.models.spring_run import estimate_spring_run, fit
-from springrun.models.spring_run.genotypes import Axes, count_cells, surface_basis
-from springrun.models.spring_run.mixes import Mixes
-from springrun.models.spring_run.predict import Station
+from springrun.jobs.runner import Runner
+from springrun.models.spring_run import model as spring_run
+from springrun.models.spring_run.inputs import Axes, count_cells, surface_basis
+from springrun.models.spring_run.model import Station
+from springrun.models.spring_run.shares import Mixes
+from springrun.models.spring_run.stage import estimate_spring_run
 from tests.cases import genotypes
 
 col = pl.col
@@ -54,13 +56,13 @@ def test_the_doubt_about_an_sd_is_exact_for_a_normal_model():
 
 def test_an_approximation_that_fails_its_check_gives_way_to_stan():
     cells, quick = count_cells(genotypes(fish=10), SEASON), ("engine=embedded", "sampler=quick", "sampler.retries=0")
-    passed = fit.job(cells, 31, load_config(*quick))().diagnostics
-    failed = fit.job(cells, 31, load_config(*quick, "diagnostics.max_pareto_k=0.01"))().diagnostics
+    passed = spring_run.job(cells, SEASON, load_config(*quick))().diagnostics
+    failed = spring_run.job(cells, SEASON, load_config(*quick, "diagnostics.max_pareto_k=0.01"))().diagnostics
     assert (passed.method, failed.method) == ("laplace", "nuts") and 0.01 < passed.pareto_k <= 0.7 < failed.rhat
 
 
-def test_the_season_sd_is_recovered_and_a_new_season_is_shared_by_the_basin():
-    found = fit.approximate(count_cells(genotypes(seasons=25, fish=40, sd_season=0.8), SEASON), 31, 1000, 1)
+def test_the_season_sd_is_recovered_and_a_new_season_is_shared_by_the_basin(config):
+    found = spring_run.job(count_cells(genotypes(seasons=25, fish=40, sd_season=0.8), SEASON), SEASON, config)()
     assert found.sds["season"].mean() == pytest.approx(0.8, abs=0.25) and found.sds["station_season"].mean() < 0.35
     place = np.array([10]), np.array([20])
     here, there, next_year = (
@@ -142,7 +144,7 @@ def test_a_share_is_the_chance_averaged_over_the_catch_not_over_the_sample(confi
         "lengths": pl.DataFrame(key | {"fork_length_mm": [35, 80], "count": [900, 100]}),
         "catch": pl.DataFrame(key | {"count": [1000]}),
     }
-    result = estimate_spring_run(complete(tables), config)
+    result = estimate_spring_run(complete(tables), config, Runner())
     assert result.tables["weekly"].filter(week=2)["mean"][0] == pytest.approx(0.12, abs=0.025)
     assert "only 1 seasons" in result.cautions[0]
 

@@ -9,14 +9,24 @@ from benchmarks.simulated import spawner_record
 from springrun.config.compose import load_config
 from springrun.inference import crossval
 from springrun.inference.programs import Program
-from springrun.models.stock_recruit import fit
-from springrun.models.stock_recruit.estimate import estimate_stock_recruit
+from springrun.models.stock_recruit import model as stock_recruit
 from springrun.models.stock_recruit.fast.exact import Ricker
+from springrun.models.stock_recruit.stage import estimate_stock_recruit
 from tests import cases
-from tests.helpers import assert_same_posterior
+from tests.helpers import assert_same_posterior, recipe_of
 
 col = pl.col
-RICKER = fit.Model(Program.named("stock_recruit"), "ricker", 10.0)
+
+
+def data_of(series, curve="ricker"):
+    """With no cases."""
+    return Program.named("stock_recruit").with_priors(
+        cases.ricker(series, curve).stan_data(series, series[np.arange(0)])
+    )
+
+
+def sampled(series, fitter, curve="ricker"):
+    return recipe_of(stock_recruit.MODEL, fitter, data=data_of(series, curve)).fit().flat()
 
 
 def estimate(tables, runner, *overrides, p2s=None):
@@ -25,20 +35,20 @@ def estimate(tables, runner, *overrides, p2s=None):
 
 def test_stan_matches_quadrature(fitter):
     series = cases.ricker_series()
-    exact = exact_draws(RICKER.stan_data(series), 20_000, np.random.default_rng(1))
-    for name, draws in RICKER.fit(series, fitter, 1).flat().items():
+    exact = exact_draws(data_of(series), 20_000, np.random.default_rng(1))
+    for name, draws in sampled(series, fitter).items():
         assert_same_posterior(draws, exact[name], effective=600)
 
 
-def test_loo_and_the_inner_choice_match_brute_force(fitter):
+def test_loo_and_the_inner_choice_match_brute_force(config):
     series, rng = cases.ricker_series(), np.random.default_rng(1)
-    result = fit.fit_model(RICKER, series, crossval.folds(12, "leave_one_out", 0), fitter, 1)
+    result = cases.ricker(series).job(config, crossval.folds(12, "leave_one_out", 0))()
 
     def exact(held, *also):
-        draws = exact_draws(RICKER.stan_data(series.take(np.delete(np.arange(12), [held, *also]))), 5000, rng)
+        draws = exact_draws(data_of(series[np.delete(np.arange(12), [held, *also])]), 5000, rng)
         return float(crossval.log_mean_exp(exact_log_lik(draws, series)[:, held]))
 
-    assert result.loo.elpd == pytest.approx([exact(year) for year in range(12)], abs=0.25)
+    assert result.loo["log_lik"].elpd == pytest.approx([exact(year) for year in range(12)], abs=0.25)
     assert [fold.elpd for fold in result.folds.values()] == pytest.approx([exact(year) for year in range(12)], abs=0.15)
     assert result.folds[0].inner_elpd == pytest.approx(sum(exact(year, 0) for year in range(1, 12)), abs=0.6)
 
@@ -48,7 +58,7 @@ def test_loo_and_the_inner_choice_match_brute_force(fitter):
     [("beverton_holt", 0.0, 2.0), pytest.param("ricker", 0.3, 0.4, marks=pytest.mark.slow)],
 )
 def test_variants_recover_their_truth(fitter, curve, spawner_sd, strength):
-    draws = replace(RICKER, curve=curve).fit(cases.ricker_series(150, spawner_sd, curve != "ricker"), fitter, 1).flat()
+    draws = sampled(cases.ricker_series(150, spawner_sd, curve != "ricker"), fitter, curve)
     for name, truth in {"alpha": 6, "gamma": 0.5, "sigma_p": 0.3, "strength": strength}.items():
         assert abs(draws[name].mean() - truth) < 3 * draws[name].std()
 
@@ -106,19 +116,19 @@ def test_filled_spawners_add_their_years(runner):
     )
 
 
-def test_exact_folds_match_stans(fitter):
+def test_exact_folds_match_stans(config):
     series, folds = cases.ricker_series(), crossval.folds(12, "leave_one_out", 0)
-    exact, stan = (fit.fit_model(RICKER, series, folds, fitter, 1, choice).folds for choice in (True, False))
+    exact, stan = (cases.ricker(series).job(config, folds, how)().folds for how in ("exact", "stan"))
     for held in folds:
         assert np.isnan(exact[held].diagnostics.rhat) and stan[held].diagnostics.rhat > 0
         assert exact[held].elpd == pytest.approx(stan[held].elpd, abs=0.15)
         assert exact[held].inner_elpd == pytest.approx(stan[held].inner_elpd, abs=1)
-        assert_same_posterior(exact[held].prediction, stan[held].prediction)
+        assert_same_posterior(exact[held].draws["expected"], stan[held].draws["expected"])
 
 
 def test_leave_one_out_by_marginal_likelihoods_matches_refits():
     series, rng, years = cases.ricker_series(), np.random.default_rng(1), np.arange(12)
-    refits = [exact_draws(RICKER.stan_data(series.take(np.delete(years, held))), 20_000, rng) for held in years]
+    refits = [exact_draws(data_of(series[np.delete(years, held)]), 20_000, rng) for held in years]
     brute = sum(crossval.log_mean_exp(exact_log_lik(refits[held], series)[:, held]) for held in years)
     assert Ricker(series, True, 10.0).leave_one_out(years) == pytest.approx(brute, abs=0.1)
     weak = replace(series, covariates=series.covariates / 100)  # its effect reaches the bound

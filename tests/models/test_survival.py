@@ -8,10 +8,12 @@ from scipy.special import logit
 from springrun.data.simulate.delta import LEVELS
 from springrun.data.simulate.watershed import TRUTH
 from springrun.inference.programs import Program
-from springrun.models.survival import estimate_survival, tags, travel, validation
-from springrun.models.survival.fast.laplace import Likelihood, approximate
-from springrun.models.survival.fit import sample_program
-from tests.helpers import assert_same_posterior
+from springrun.inference.sampling import seed_for
+from springrun.models.survival import inputs as tags
+from springrun.models.survival import model
+from springrun.models.survival.fast.laplace import Likelihood
+from springrun.models.survival.stage import estimate_survival
+from tests.helpers import assert_same_posterior, recipe_of
 
 col = pl.col
 PROGRAM, BOTH = Program.named("survival"), ["flow", "length"]
@@ -55,9 +57,10 @@ def test_curves_are_the_population_level_over_the_traps_distance(result):
 
 
 def test_laplace_folds_match_stan_folds(fish, fitter):
-    pooled = tags.pool(fish)
+    pooled, seed = tags.pool(fish), seed_for(1, "without", 2019)
     fast, exact = (
-        validation.held_out_year(pooled, BOTH, 2019, 1, (PROGRAM, fitter), quick)[0] for quick in (True, False)
+        model.held_out_year(recipe_of(model.SURVIVAL, fitter, seed=seed, shortcut=quick), pooled, BOTH, 2019).groups
+        for quick in (True, False)
     )
     assert [float(row["elpd"]) for row in fast] == pytest.approx([float(row["elpd"]) for row in exact], abs=0.3)
     assert [row["median"] for row in fast] == pytest.approx([row["median"] for row in exact], abs=2)
@@ -73,7 +76,7 @@ def test_the_laplace_gradient_is_the_likelihoods(fish):
 
 def test_travel_time_from_group_sums_matches_the_fish_by_fish_model(fish, fitter):
     timed = fish.drop_nulls("travel_days").filter(route="bypass")
-    ours = travel.fit_travel(timed, ["length"], 1, Program.named("travel_time"), fitter).flat()
+    ours = recipe_of(model.TRAVEL_TIME, fitter, data=model.travel_data(timed, ["length"])).fit().flat()
     literal = Program(
         "literal",
         """data { int n; int k; vector[n] y; vector[n] x; array[n] int g; }
@@ -91,11 +94,10 @@ def test_travel_time_from_group_sums_matches_the_fish_by_fish_model(fish, fitter
 @pytest.mark.parametrize("sampler", ["stan", "laplace"])
 def test_a_route_with_no_tags_is_centred_on_its_like(fish, fitter, sampler):
     pooled, like = tags.pool(fish), {"a side channel": "bypass"}
-    if sampler == "stan":
-        levels = sample_program(pooled, BOTH, 1, PROGRAM, fitter, like).flat()["a"]
-    else:
-        cells = tags.Cells.of(pooled, BOTH, like)
-        levels = approximate(cells, PROGRAM.priors, 0.7, np.random.default_rng(1)).flat()["a"]
+    cells = tags.Cells.of(pooled, BOTH, like)
+    fit = recipe_of(model.SURVIVAL, fitter, shortcut=sampler == "laplace", data=model.stan_data(cells)).fit()
+    levels = fit.flat()["a"]
+    assert fit.diagnostics.method == {"stan": "nuts"}.get(sampler, sampler)
     gap = levels[:, 0] - levels[:, 2]
     assert (gap.mean(), gap.std()) == pytest.approx((0, 1), abs=0.1)
     assert levels[:, 2].mean() == pytest.approx(LEVELS["bypass"], abs=0.4)

@@ -13,18 +13,26 @@ from springrun.config.models import TimingModel
 from springrun.inference.crossval import resample
 from springrun.inference.programs import Program
 from springrun.jobs.job import Job
-from springrun.models.timing import curve, fit
+from springrun.models.timing import curve
+from springrun.models.timing import model as timing
 from springrun.models.timing.fast import reweight
 from springrun.models.timing.fast.density import TimingDensity, without_year
-from springrun.models.timing.fast.hints import sampler_hints
+from springrun.models.timing.hints import sampler_hints, typical_sds
 from tests import cases
-from tests.helpers import assert_same_posterior
+from tests.helpers import assert_same_posterior, recipe_of
 
 PROGRAM, PLAIN = Program.named("timing"), TimingModel()
 
 
 def fitted(runner, fitter, series, model=PLAIN, sampler="hmc"):
-    return runner.run("", {0: Job(fit.fit_series, series, cases.AXIS, model, PROGRAM, fitter, 1, sampler)})[0][0]
+    return runner.run(
+        "",
+        {
+            0: Job(
+                timing.fit_series, recipe_of(timing.MODEL, fitter, shortcut=sampler == "hmc"), series, cases.AXIS, model
+            )
+        },
+    )[0][0]
 
 
 def test_the_curve_is_the_beta_density():
@@ -80,7 +88,9 @@ def test_the_likelihood_has_abundance_integrated_out():
 def test_the_tuned_density_is_the_literal_one_in_other_coordinates():
     """The literal density, with annual abundance integrated out, times the Jacobian between the two programs."""
     series, rng, gaps = cases.timing_series(2, sd=0.1), np.random.default_rng(1), []
-    tuned = stanli.Model(stan_code=PROGRAM.source, data=PROGRAM.with_priors(fit.stan_data(series, cases.AXIS, PLAIN)))
+    tuned = stanli.Model(
+        stan_code=PROGRAM.source, data=PROGRAM.with_priors(timing.stan_data(series, cases.AXIS, PLAIN))
+    )
     program, data = literal_timing(series, cases.AXIS)
     literal = stanli.Model(stan_code=program.source, data=data)
 
@@ -88,7 +98,7 @@ def test_the_tuned_density_is_the_literal_one_in_other_coordinates():
         still = {"warmup": 0, "samples": 1, "step_size": 1e-14, "max_depth": 1, "adapt_engaged": False}
         values = tuned.sample(chains=len(points), parallel_chains=1, inits=points, refresh=0, **still)
         phi, size = values["logit_phi"], values["log_lambda"]
-        named = {name: values[name] for name in fit.HYPERPARAMETERS} | {
+        named = {name: values[name] for name in timing.HYPERPARAMETERS} | {
             "year_effect": np.stack([phi, size], axis=-1),
             "deviate": values["log_weekly"] - curve.log_beta_shape(phi, size).swapaxes(1, 2),
             "log_total": np.tile(series.log_cumulative[:, -1], (len(points), 1)),
@@ -118,8 +128,8 @@ def test_the_batched_density_and_its_gradient_are_the_stan_programs(model, empty
     series.log_cumulative[0, 0] -= 40 * empty_start
     normal = {f"prior_{name}_sd": 0.5 for name in ("phi_mean", "sigma_phi", "sigma_lambda", "rho", "beta_phi")}
     changed = normal | {"prior_sigma_phi_mean": 0.3, "prior_rho_p_a": 3.0, "prior_beta_phi_lower": -0.5}
-    data = PROGRAM.with_priors(fit.stan_data(series, cases.AXIS, model) | (changed if model.steepness else {}))
-    density, stan = TimingDensity(data, fit.typical_sds(data), 6), stanli.Model(stan_code=PROGRAM.source, data=data)
+    data = PROGRAM.with_priors(timing.stan_data(series, cases.AXIS, model) | (changed if model.steepness else {}))
+    density, stan = TimingDensity(data, typical_sds(data), 6), stanli.Model(stan_code=PROGRAM.source, data=data)
     position = np.random.default_rng(1).uniform(-0.8, 0.8, density.scales.shape).astype(density.dtype)
     first_week = len(position) - 53 * 4
     stans_order = np.append(np.arange(first_week), first_week + np.arange(53 * 4).reshape(53, 4).T)
@@ -131,8 +141,8 @@ def test_the_batched_density_and_its_gradient_are_the_stan_programs(model, empty
 
 def test_both_samplers_give_one_posterior(runner, fitter):
     ours, stans = (fitted(runner, fitter, cases.timing_series(), sampler=name) for name in ("hmc", "stan"))
-    for name in fit.HYPERPARAMETERS:
-        assert_same_posterior(ours.hyper.chains[name], stans.hyper.chains[name])
+    for name in timing.HYPERPARAMETERS:
+        assert_same_posterior(ours.chains[name], stans.chains[name])
     for at in np.ndindex(8, 2):
         assert_same_posterior(ours.effects[:, :, *at], stans.effects[:, :, *at])
     low, median, high = stans.passed  # Monte Carlo error grows with the interval
@@ -142,39 +152,39 @@ def test_both_samplers_give_one_posterior(runner, fitter):
 def test_reweighted_folds_match_refits(runner, fitter):
     series, rng = cases.timing_series(), np.random.default_rng(1)
     full = fitted(runner, fitter, series)
-    draws = full.hyper.flat(len(full.log_weights))
+    draws = full.flat(len(full.log_weights))
     usable = np.flatnonzero(full.pareto_k < 0.7)
     shifts = np.abs(np.exp(full.log_weights).T @ draws["phi_mean"] - draws["phi_mean"].mean())
     held = usable[shifts[usable].argmax()]  # the year that matters most, so that no reweighting at all would fail
     refit, chosen = (
-        fitted(runner, fitter, series.take(np.delete(np.arange(8), held))).hyper.flat(),
+        fitted(runner, fitter, series[np.delete(np.arange(8), held)]).flat(),
         resample(full.log_weights[:, held], 4000, rng),
     )
-    for name in fit.HYPERPARAMETERS:
+    for name in timing.HYPERPARAMETERS:
         assert_same_posterior(draws[name][chosen], refit[name])
     assert abs(draws["phi_mean"][chosen].mean() - refit["phi_mean"].mean()) < shifts[held] / 2
 
 
 def test_a_fold_that_starts_from_the_full_fit_matches_one_that_starts_cold(runner, fitter):
     series = cases.timing_series()
-    others, start = series.take(np.delete(np.arange(8), 3)), replace(fitted(runner, fitter, series).end, left_out=3)
+    others, start = series[np.delete(np.arange(8), 3)], replace(fitted(runner, fitter, series).end, left_out=3)
     warm, cold = (
-        fit.fit_series(others, cases.AXIS, PLAIN, PROGRAM, fitter, 2, "hmc", start),
+        timing.fit_series(recipe_of(timing.MODEL, fitter, seed=2, shortcut=True), others, cases.AXIS, PLAIN, start),
         fitted(runner, fitter, others),
     )
-    assert warm.hyper.diagnostics.verdict == "ok" and warm.end.state.step == start.state.step != cold.end.state.step
-    for name in fit.HYPERPARAMETERS:
-        assert_same_posterior(warm.hyper.chains[name], cold.hyper.chains[name])
+    assert warm.diagnostics.verdict == "ok" and warm.end.state.step == start.state.step != cold.end.state.step
+    for name in timing.HYPERPARAMETERS:
+        assert_same_posterior(warm.chains[name], cold.chains[name])
     for at in np.ndindex(7, 2):
         assert_same_posterior(warm.effects[:, :, *at], cold.effects[:, :, *at])
 
 
 def test_leaving_a_year_out_of_a_position_keeps_the_other_years_curves():
     series = cases.timing_series(4)
-    hints = sampler_hints(fit.years_of(series, cases.AXIS))
-    whole = fit.stan_data(series, cases.AXIS, PLAIN, hints)
-    fewer = fit.stan_data(series.take(np.array([0, 2, 3])), cases.AXIS, PLAIN, [hints[0], *hints[2:]])
-    with_it, without = (TimingDensity(PROGRAM.with_priors(data), fit.typical_sds(data), 2) for data in (whole, fewer))
+    hints = sampler_hints(timing.years_of(series, cases.AXIS))
+    whole = timing.stan_data(series, cases.AXIS, PLAIN, hints)
+    fewer = timing.stan_data(series[np.array([0, 2, 3])], cases.AXIS, PLAIN, [hints[0], *hints[2:]])
+    with_it, without = (TimingDensity(PROGRAM.with_priors(data), typical_sds(data), 2) for data in (whole, fewer))
     without.data.free.centres[:] = with_it.data.free.centres
     position = np.random.default_rng(1).uniform(-1, 1, with_it.scales.shape).astype(np.float32)
     curves = without.at(without_year(position, 4, 1)).variables()["log_weekly"]
@@ -200,7 +210,7 @@ def test_the_ratios_match_a_closed_form():
 
 def test_the_prior_matrix_is_the_multivariate_normal_density():
     rng = np.random.default_rng(1)
-    hyper = {name: rng.uniform(0.2, 0.8, 3) for name in (*fit.HYPERPARAMETERS, "rho_p", "beta_phi")}
+    hyper = {name: rng.uniform(0.2, 0.8, 3) for name in (*timing.HYPERPARAMETERS, "rho_p", "beta_phi")}
     effects, deviates, exact = rng.standard_normal((3, 2)), rng.standard_normal((3, 53)), []
     for one in (dict(zip(hyper, values, strict=True)) for values in zip(*hyper.values(), strict=True)):
         sd, rho = np.array([one["sigma_phi"], one["sigma_lambda"]]), one["rho_p"]
@@ -218,7 +228,7 @@ def test_the_prior_matrix_is_the_multivariate_normal_density():
 @pytest.mark.slow
 def test_a_covariate_and_lag1_deviates_are_recovered(runner, fitter):
     model = TimingModel(median_date="x", steepness="x", deviates="lag1")
-    draws = fitted(runner, fitter, cases.timing_series(20, slope=0.3, rho_p=0.5), model).hyper.flat()
+    draws = fitted(runner, fitter, cases.timing_series(20, slope=0.3, rho_p=0.5), model).flat()
     truth = {
         "phi_mean": -0.4,
         "lambda_mean": 3.5,

@@ -17,20 +17,19 @@ from springrun.data.simulate.watershed import TRUTH
 from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
 from springrun.inference.sampling import seed_for
-from springrun.models.abundance import fit as abundance_fit
-from springrun.models.abundance import nested
+from springrun.models.abundance import model as abundance_fit
 from springrun.models.abundance.design import Question, design_trials
-from springrun.models.abundance.estimate import estimate_abundance
 from springrun.models.abundance.fast import gibbs
-from springrun.models.abundance.petersen import baselines
-from springrun.models.abundance.spline import spline_basis
-from springrun.models.capture import fit as capture_fit
-from springrun.models.capture.estimate import estimate_capture
+from springrun.models.abundance.inputs import spline_basis
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.abundance.tables import baselines
+from springrun.models.capture import model as capture_fit
 from springrun.models.capture.inputs import prepare
-from springrun.models.capture.precision import releases_needed
-from springrun.models.capture.update import add_season
+from springrun.models.capture.model import add_season
+from springrun.models.capture.one_trial import releases_needed
+from springrun.models.capture.stage import estimate_capture
 from tests import cases
-from tests.helpers import ROOT, assert_same_posterior
+from tests.helpers import ROOT, assert_same_posterior, recipe_of
 
 col = pl.col
 
@@ -80,7 +79,7 @@ def test_partial_centring_is_the_conjugate_posterior():
     assert (scale[0], value[0]) == pytest.approx((1, (0.25 * 1 + 0.75 * 5) + 0.5))
 
 
-def test_one_sites_capture_posterior_matches_quadrature(fitter):
+def test_one_sites_capture_posterior_matches_quadrature(config):
     settings = load_config("capture=no_flow").capture
     recaptured = np.array([0, 3, 9, 14, 30, 6])
     tables = complete(
@@ -90,7 +89,9 @@ def test_one_sites_capture_posterior_matches_quadrature(fitter):
             )
         }
     )
-    fit = capture_fit.job(prepare(tables, Season(45, 22), settings, []).trials, settings, fitter, 1)()
+    fit = capture_fit.job(
+        prepare(tables, Season(45, 22), settings, []).trials, config.model_copy(update={"capture": settings}), 1
+    )()
     level, sigma, z = np.meshgrid(
         np.linspace(-7, -1, 70), np.linspace(0.02, 4, 70), np.linspace(-6, 6, 300), indexing="ij"
     )
@@ -104,10 +105,12 @@ def test_one_sites_capture_posterior_matches_quadrature(fitter):
         assert fit.chains[name].mean() == pytest.approx(np.average(grid, weights=posterior), abs=0.05)
 
 
-def test_year_effects_are_recovered(fitter):
+def test_year_effects_are_recovered(config):
     settings = load_config("capture=year_effects").capture
     tables, _ = trap_programme(np.random.default_rng(1), 1, 30, sigma_year=0.8, trials=5)
-    fit = capture_fit.job(prepare(tables, Season(45, 22), settings, []).trials, settings, fitter, 1)()
+    fit = capture_fit.job(
+        prepare(tables, Season(45, 22), settings, []).trials, config.model_copy(update={"capture": settings}), 1
+    )()
     for name, truth in (("sigma_year", 0.8), ("sigma_p", 0.5)):
         assert abs(fit.chains[name].mean() - truth) < 3 * fit.chains[name].std() < 0.5
 
@@ -123,33 +126,34 @@ def test_gibbs_matches_the_stan_program(fitter, variant):
         season = replace(season, peak_multiple=np.full(2000, 0.1), length=np.where(np.arange(16) == 6, 1 / 7, 1))
     fast = gibbs.sample(season, 80, np.random.default_rng(1))
     stan = fitter.sample(
-        Program.named("abundance"), nested.stan_data(season, 0), 1, ["tau_week", "tau_spline", "log_abundance"]
+        Program.named("abundance"), abundance_fit.stan_data(season, 0), 1, ["tau_week", "tau_spline", "log_abundance"]
     ).flat()
     for week in range(16):
-        assert_same_posterior(fast.log_abundance[:, week], stan["log_abundance"][:, week])
-    assert_same_posterior(np.log(fast.sigma_week), -0.5 * np.log(stan["tau_week"]))
-    assert_same_posterior(np.log(fast.sigma_spline), -0.5 * np.log(stan["tau_spline"]))
-    assert (fast.log_abundance <= season.log_caps + 1e-5).all()
+        assert_same_posterior(fast["log_abundance"][:, week], stan["log_abundance"][:, week])
+    assert_same_posterior(np.log(fast["sigma_week"]), -0.5 * np.log(stan["tau_week"]))
+    assert_same_posterior(np.log(fast["sigma_spline"]), -0.5 * np.log(stan["tau_spline"]))
+    assert (fast["log_abundance"] <= season.log_caps + 1e-5).all()
 
 
 def test_the_cut_matches_nested_stan_fits_and_leaves_p_alone(fitter):
     season = cases.season(60, spread=0.6)
-    fast, (slow, _) = (
+    fast, slow = (
         gibbs.sample(season, 80, np.random.default_rng(1)),
-        nested.sample(season, Program.named("abundance"), fitter, 150, 1),
+        abundance_fit.sample_in_stan(recipe_of(abundance_fit.MODEL, fitter), season, 150).flat(),
     )
-    assert fast.logit_p == pytest.approx(season.logit_p, rel=1e-6)
+    assert fast["logit_p"] == pytest.approx(season.logit_p, rel=1e-6)
     # Each pair of totals shares its draw of p, and differs by two draws of the noise that is left.
-    ours, theirs = (np.log(np.exp(draws.log_abundance).sum(axis=1)) for draws in (fast, slow))
-    again = np.log(np.exp(gibbs.sample(season, 80, np.random.default_rng(2)).log_abundance).sum(axis=1))
+    ours, theirs = (np.log(np.exp(draws["log_abundance"]).sum(axis=1)) for draws in (fast, slow))
+    again = np.log(np.exp(gibbs.sample(season, 80, np.random.default_rng(2))["log_abundance"]).sum(axis=1))
     gaps = ours - theirs
     assert abs(gaps.mean()) < 3.5 * gaps.std() / np.sqrt(len(gaps))
     assert gaps.std() < 1.6 * (ours - again).std() < ours.std()
 
 
 def test_too_few_sweeps_are_caught(fitter):
+    no_retries = replace(fitter, settings=fitter.settings.model_copy(update={"retries": 0}))
     assert abundance_fit.fit_season(
-        cases.season(1000, 0.3), abundance_fit.Method(1, 0, fitter.limits, None), 1
+        cases.season(1000, 0.3), abundance_fit.Method(recipe_of(abundance_fit.MODEL, no_retries, shortcut=True), 1), 1
     ).diagnostics.problems
 
 
@@ -290,10 +294,10 @@ def test_new_trials_in_a_moment_match_a_refit(model, recaptures, fitter, runner)
     scaled = pl.when(col("run_year") == 2005).then(recaptures).otherwise(1) * col("recaptured")
     tables["trials"] = tables["trials"].with_columns(recaptured=scaled.round().cast(pl.Int64))
     trials = prepare(tables, Season(45, 22), config.capture, []).trials
-    earlier = capture_fit.job(trials.filter(col("run_year") < 2005), config.capture, fitter, seed_for(1))()
+    earlier = capture_fit.job(trials.filter(col("run_year") < 2005), config, seed_for(1))()
     quick, exact = (
         add_season(earlier, trials, "trap 0", 2005, config, runner),
-        capture_fit.job(trials, config.capture, fitter, 2)(),
+        capture_fit.job(trials, config, 2)(),
     )
     assert len(quick.trials) == 4  # so it was not a refit
     assert_same_posterior(quick.draws["beta_site"], exact.draws["beta_site"])

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,22 +17,24 @@ from springrun.data.reading.folder import read_folder
 from springrun.data.sources.download import fetch
 from springrun.data.sources.pinned import SOURCES
 from springrun.data.sources.r_files import read_r
-from springrun.inference.sampling import Fitter
+from springrun.jobs.runner import Runner
 from springrun.models.abundance.counted import outmigrants
-from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.capture.estimate import estimate_capture
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.capture.stage import estimate_capture
 from springrun.models.egg import fit as egg_fit
 from springrun.models.egg import inputs as egg_inputs
 from springrun.models.egg.exposure import River, expose
 from springrun.models.egg.sensitivity import bootstrap_targets
-from springrun.models.p2s.estimate import estimate_p2s
-from springrun.models.spring_run import estimate_spring_run, fit_share_model, weekly_shares
-from springrun.models.stock_recruit import fit as stock_recruit_fit
+from springrun.models.p2s.stage import estimate_p2s
+from springrun.models.runner import Fitting, Unit
+from springrun.models.spring_run import fit_share_model, weekly_shares
+from springrun.models.spring_run.stage import estimate_spring_run
 from springrun.models.stock_recruit import inputs as stock_recruit
-from springrun.models.stock_recruit import summaries
-from springrun.models.survival import estimate_survival
-from springrun.models.timing.estimate import estimate_timing
-from springrun.results.result import table
+from springrun.models.stock_recruit import model as stock_recruit_fit
+from springrun.models.stock_recruit import tables as summaries
+from springrun.models.survival.stage import estimate_survival
+from springrun.models.timing.stage import estimate_timing
+from springrun.results.result import Result
 
 col = pl.col
 pytestmark = [pytest.mark.real, pytest.mark.xdist_group("real")]
@@ -129,8 +132,12 @@ def test_stock_recruit(tables, abundance, config):
         (6, "si_above_13_temp_day", 0.61, 0.89, 0.92, 67),
     ]
     for at, model, r2, sigma_p, gamma, mae_rel in marks:
-        fits = {model: stock_recruit_fit.job(sets[at], model, config, Fitter.of(config))()}
-        row = summaries.compare(sets[at], fits, table(summaries.held_out_years(sets[at], fits, config)))[0]
+        own, scorer = (
+            stock_recruit_fit.candidate(sets[at], model, config),
+            partial(summaries.score_year, seed=config.seed),
+        )
+        (compared,) = Fitting(config, Runner(), Result()).compare("", [Unit({}, {model: own})], "exact", scorer)
+        row = summaries.table_3(compared, summaries.naive_years(own, config))[0]
         assert row["r2"] == pytest.approx(r2, abs=0.08) and row["sigma_p"] == pytest.approx(sigma_p, abs=0.15)
         assert row["gamma_median"] == pytest.approx(gamma, abs=0.1) and row["mae_rel"] == pytest.approx(mae_rel, abs=15)
 

@@ -10,9 +10,8 @@ from typer.testing import CliRunner
 
 from springrun.cli.app import app
 from springrun.jobs import executors
-from springrun.models.abundance import fit as abundance_fit
-from springrun.models.registry import all_stages, stage_folders
-from springrun.pipeline.stages import DEFAULT_STAGES
+from springrun.models.abundance import model as abundance_fit
+from springrun.models.registry import all_stages, default_stages, stage_folders
 from tests.helpers import UNTRACKED, springrun, stage_bytes, write_spawners
 
 CONTRACT = {
@@ -53,7 +52,7 @@ def logged(root, kind):
 @on_demo
 def test_every_stage_writes_its_contract(demo_run):
     out = demo_run / "outputs/demo"
-    assert list(stage_folders(out)) == list(DEFAULT_STAGES)
+    assert list(stage_folders(out)) == list(default_stages())
     for name, columns in CONTRACT.items():
         assert {*columns.split(), "convergence"} <= set(pl.read_csv(out / f"{name}.csv").columns), name
     for stage, folder in stage_folders(out).items():
@@ -96,7 +95,7 @@ def test_mlruns_is_rebuilt_after_a_move(demo_run, tmp_path):
 @pytest.mark.slow
 def test_an_audit_reproduces_every_stage(demo_run):
     lines = springrun(demo_run, "audit", "--results", "outputs/demo").stdout.strip().splitlines()
-    assert {line.split("/")[0] for line in lines if "/" in line} == set(DEFAULT_STAGES)
+    assert {line.split("/")[0] for line in lines if "/" in line} == set(default_stages())
     assert [line for line in lines if line and not line.endswith(": identical")] == ["No differences."]
 
 

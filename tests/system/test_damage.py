@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from springrun.cli.app import main
-from springrun.pipeline.labelling import labelling, new_record
+from springrun.pipeline.session import labelling, new_record
 from springrun.results.record import RunRecord
 from springrun.tracking.store import TrackingError, connect
 from springrun.workspace import Workspace

@@ -10,8 +10,8 @@ from numpy._core._multiarray_umath import __cpu_dispatch__
 
 from springrun.config.compose import load_config, params_text, read_params
 from springrun.models.hindcast.track_record import SHIPPED, method_digest
+from springrun.models.registry import all_stages
 from springrun.pipeline.programs import described
-from springrun.pipeline.stages import STAGES
 from springrun.project.dvc_file import study_dvc_text
 from springrun.project.study import Study, readme_text
 from tests.helpers import ROOT, call, springrun
@@ -38,8 +38,8 @@ def test_the_committed_tables_are_small():
 def test_the_shipped_track_record_is_the_studys():
     shipped, config = pl.read_csv(SHIPPED, schema_overrides={"method": pl.String}), load_config("dataset=latest")
     assert shipped.drop("method").equals(pl.read_csv(ROOT / "studies/latest/results/hindcast/record.csv"))
-    programs = [entry.sha256 for entry in described(STAGES["forecast"], config)]
-    assert set(shipped["method"]) == {method_digest(config.plain(STAGES["forecast"].keys), programs)}
+    programs = [entry.sha256 for entry in described(all_stages()["forecast"], config)]
+    assert set(shipped["method"]) == {method_digest(config.plain(all_stages()["forecast"].keys), programs)}
 
 
 @pytest.fixture

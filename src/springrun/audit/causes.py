@@ -20,10 +20,10 @@ from springrun.inference.comparison import BASELINE
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import cv, log_sd
 from springrun.jobs.runner import Runner
-from springrun.models.p2s.estimate import estimate_p2s
+from springrun.models.p2s.stage import estimate_p2s
 from springrun.models.registry import stage_folders
-from springrun.models.stock_recruit.estimate import estimate_stock_recruit
-from springrun.models.timing.estimate import estimate_timing
+from springrun.models.stock_recruit.stage import estimate_stock_recruit
+from springrun.models.timing.stage import estimate_timing
 from springrun.pipeline.session import open_runner
 from springrun.results.folder import StageFolder
 from springrun.workspace import Workspace

@@ -114,7 +114,7 @@ class _Results:
             return None
         manifest = self.folders[stage].manifest
         cut = manifest.config.get("p2s", {}).get("last_year")
-        return f"dataset={manifest.dataset}" + f" p2s.last_year={cut}" * bool(cut)
+        return f"dataset={manifest.dataset} p2s.last_year={cut}" if cut else f"dataset={manifest.dataset}"
 
     def check(self, row: Mapping[str, Any]) -> Judgement:
         if row["reason"] in OBSTACLES:
@@ -122,7 +122,7 @@ class _Results:
         stage, name = row["file"].split("/")
         needs = "dataset=reports"
         if stage == "p2s":
-            needs = "dataset=p2s_report" + " p2s.last_year=2017" * (row["table"] == "Table 3")
+            needs = "dataset=p2s_report p2s.last_year=2017" if row["table"] == "Table 3" else "dataset=p2s_report"
         if self.settings(stage) != needs:
             return Judgement(None, UNCHECKED, f"It needs results of `springrun run {stage} {needs}`.")
         ours = cell(self.table(stage, name), row["where"], row["column"])

@@ -1,9 +1,11 @@
-"""Checking stored results: their hashes, and a fresh computation."""
+"""Checking stored results: their hashes, a fresh computation, and a study's committed tables."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import polars as pl
 
 from springrun.audit.table_diff import DIFFERENT, IDENTICAL, compare_tables
 from springrun.config.compose import compose_params, read_params, validate
@@ -12,13 +14,16 @@ from springrun.data.reading.sources import table_of
 from springrun.errors import SpringrunError
 from springrun.files import sha256
 from springrun.inference.engines import choose_engine
+from springrun.models.registry import all_stages, with_needs
 from springrun.pipeline.execute import Pipeline
-from springrun.pipeline.stages import STAGES
+from springrun.project.study import committed_tables, kept_tables
+from springrun.results import csv_tables
 from springrun.results.folder import StageFolder
 from springrun.results.record import RunRecord
 from springrun.workspace import Workspace, stage_folder
 
 RESEEDED_RUNS = 4
+Run = dict[str, StageFolder]
 
 
 @dataclass(frozen=True)
@@ -95,7 +100,7 @@ def recompute(stored: StageFolder, pipeline: Pipeline, seeds: int = RESEEDED_RUN
 
     Where bytes differ, runs with other seeds measure each cell's Monte Carlo error.
     """
-    manifest, stage = stored.manifest, STAGES[stored.manifest.stage]
+    manifest, stage = stored.manifest, all_stages()[stored.manifest.stage]
     if manifest.engine and (engine := choose_engine(pipeline.config.engine.name)).version != manifest.engine["version"]:
         recorded = "recorded as {name} {version}".format(**manifest.engine)
         yield Finding(
@@ -126,3 +131,44 @@ def recompute(stored: StageFolder, pipeline: Pipeline, seeds: int = RESEEDED_RUN
             yield Finding(subject, *compare_tables(stored.table(name), fresh.table(name), others))
         except SpringrunError as error:
             yield Finding(subject, DIFFERENT, (str(error),))
+
+
+def audit_study(root: Path, names: list[str], pipeline: Pipeline, seeds: int) -> Iterator[Finding]:
+    """`pipeline` must write to a scratch folder.
+
+    Another processor changes every draw upstream too, so the runs that measure Monte Carlo error start from the data.
+    """
+    committed = {name: committed_tables(root, name) for name in names}
+    if not any(committed.values()):
+        raise SpringrunError(f"Git has no tables of {', '.join(names)} in {root}. Commit its results/ first.")
+    fresh = _run(pipeline, names, 0)
+    changed = [name for name in names if _kept_bytes(fresh[name]) != committed[name]]
+    reseeded = [_run(pipeline, changed, offset) for offset in range(1, seeds + 1)] if changed else []
+    for stage in names:
+        others = [run[stage] for run in reseeded] if stage in changed else []
+        for table in sorted({*committed[stage], *kept_tables(fresh[stage])}):
+            yield _compare(table, committed[stage].get(table), fresh[stage], others)
+
+
+def _run(pipeline: Pipeline, names: list[str], offset: int) -> Run:
+    config = pipeline.config.model_copy(update={"seed": pipeline.config.seed + offset})
+    own = replace(pipeline, config=config, out=pipeline.out / f"seed-{offset}")
+    return {stage.name: own.run(stage) for stage in with_needs(names, config)}
+
+
+def _kept_bytes(folder: StageFolder) -> dict[str, bytes]:
+    return {name: (folder.path / f"{name}.csv").read_bytes() for name in kept_tables(folder)}
+
+
+def _compare(table: str, committed: bytes | None, fresh: StageFolder, others: list[StageFolder]) -> Finding:
+    subject = f"{fresh.manifest.stage}/{table}.csv"
+    if committed is None or table not in fresh.manifest.tables:
+        return Finding(subject, DIFFERENT, ("only one of git and the new computation has this table",))
+    if committed == (fresh.path / f"{table}.csv").read_bytes():
+        return Finding(subject, IDENTICAL)
+    try:
+        stored = csv_tables.parse_csv(committed, fresh.manifest.tables[table])
+    except pl.exceptions.PolarsError as error:
+        return Finding(subject, DIFFERENT, (f"the committed table is damaged: {str(error).splitlines()[0]}",))
+    reseeded = [folder.table(table) for folder in others if table in folder.manifest.tables]
+    return Finding(subject, *compare_tables(stored, fresh.table(table), reseeded))

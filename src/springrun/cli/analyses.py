@@ -51,7 +51,7 @@ def design(
     question = Question(code, cv, flow, tuple(trials or Question.trials), released, seasons)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         result = design_trials(tables, question, config, runner)
-    where = f"{question.site}{' (simulated data)' * (config.dataset.name == 'demo')}"
+    where = f"{question.site} (simulated data)" if config.dataset.name == "demo" else question.site
     titles = {
         "releases": (
             f"Fish to release at {where} for a CV of {cv:g}, at "
@@ -77,7 +77,9 @@ def _rank_field_work(
     from springrun.files import write_atomically
     from springrun.results.csv_tables import to_csv
 
-    words, config = dated([*overrides, *[f"++forecast.field_work.trial={released}"] * bool(released)], as_of)
+    if released:
+        overrides = [*overrides, f"++forecast.field_work.trial={released}"]
+    words, config = dated(overrides, as_of)
     with TemporaryDirectory() as scratch:
         tables = run_forecast(Path(scratch), words, config, Workspace.find()).tables()
     if "field_work" not in tables:

@@ -24,6 +24,7 @@ app = typer.Typer(
 for command in (
     runs.run,
     runs.sweep,
+    tools.new,
     tools.variant,
     forecast.forecast,
     update.update,

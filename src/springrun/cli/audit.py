@@ -64,18 +64,18 @@ def _stored(out: Path, names: list[str]) -> dict[str, "StageFolder"]:
 
 
 def _of_study(workspace: Workspace, names: list[str], overrides: list[str], seeds: int) -> Iterator["Finding"]:
-    from springrun.audit.study import audit_study
+    from springrun.audit.stored import audit_study
     from springrun.cli.output import progress_bar
     from springrun.config.compose import load_config, read_params
+    from springrun.models.registry import default_stages, with_needs
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
-    from springrun.pipeline.stages import DEFAULT_STAGES, with_needs
     from springrun.project.study import Study
 
     if settings := [item for item in overrides if not item.startswith("executor")]:
         raise SpringrunError(f"A study is audited with its params.yaml, so {settings[0]} would have no effect.")
     config = read_params(workspace.root / "params.yaml")
-    stages = with_needs(names or Study.read(workspace.root).stages or DEFAULT_STAGES, config)
+    stages = with_needs(names or Study.read(workspace.root).stages or default_stages(), config)
     machine = load_config(*overrides) if overrides else config
     with (
         tempfile.TemporaryDirectory() as scratch,

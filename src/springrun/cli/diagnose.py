@@ -38,15 +38,15 @@ def diagnose(
     from springrun.config.compose import load_config
     from springrun.files import slug, write_atomically
     from springrun.report.diagnosis import page
-    from springrun.results.recipes import choose_fit
+    from springrun.results.stored_fits import choose_fit
 
     workspace, config = Workspace.find(), load_config(*overrides or [])
     folder = _stage_results(stage, overrides or [], results, config, workspace)
     codes = _site_codes(folder)
     code = next((code for own, code in codes.items() if site and own.lower() == site.lower()), site)
-    name = choose_fit(folder.recipes, code, model, method)
+    name = choose_fit(folder.stan_fits, code, model, method)
     shown = name._replace(site=next((own for own, code in codes.items() if code == name.site), name.site))
-    err.print(f"Sampling {shown} and its prior in Stan.")
+    err.print(f"Checking {shown}, and drawing from its prior.")
     html, checks = page.diagnose(folder, name, f"{stage.replace('_', ' ').capitalize()}: {shown}")
     if out is None or out.suffix != ".html":
         out = (out or workspace.outputs / "diagnoses" / f"{stage}-{slug(str(name))}") / "diagnose.html"
@@ -62,11 +62,11 @@ def _stage_results(
     stage: str, overrides: list[str], results: Path | None, config: "Config", workspace: Workspace
 ) -> "StageFolder":
     from springrun.cli.runs import run_into
+    from springrun.models.registry import all_stages, with_needs
     from springrun.pipeline.session import output_folder
-    from springrun.pipeline.stages import STAGES, with_needs
     from springrun.results.folder import StageFolder
 
-    fitted = [name for name, own in STAGES.items() if own.definitions and name not in ("forecast", "hindcast")]
+    fitted = [name for name, own in all_stages().items() if own.models and name not in ("forecast", "hindcast")]
     if stage not in fitted:
         raise SpringrunError(f"'{stage}' is no stage with a Stan model of its own. {suggest(stage, fitted)}")
     if results and overrides:

@@ -75,8 +75,8 @@ def export(
 
 def _run(pipeline: "Pipeline", stages: list[str]) -> dict[str, "StageFolder"]:
     from springrun.cli.output import err
+    from springrun.models.registry import with_needs
     from springrun.pipeline.schedule import run_in_order
-    from springrun.pipeline.stages import with_needs
 
     with closing(run_in_order(pipeline, with_needs(stages, pipeline.config))) as ran:
         folders = {folder.manifest.stage: folder for folder, _, _ in ran}

@@ -79,10 +79,10 @@ def run_forecast(folder: Path, overrides: list[str], config: "Config", workspace
     from dataclasses import replace
 
     from springrun.cli.runs import run_into
-    from springrun.pipeline.stages import STAGES
+    from springrun.models.registry import all_stages
     from springrun.results.folder import StageFolder
 
-    stages = [STAGES["data"], replace(STAGES["forecast"], needs=())]
+    stages = [all_stages()["data"], replace(all_stages()["forecast"], needs=())]
     run_into(folder, ["forecast"], overrides, config, workspace, stages)
     stored = StageFolder(folder / "forecast")
     if stored.manifest.skipped:
@@ -94,8 +94,7 @@ def _issue(
     folder: Path, overrides: list[str], config: "Config", workspace: Workspace, record: bool | None, as_json: bool
 ) -> bool:
     """True if any fit failed."""
-    from springrun.cli.forecast_issue import issue
-    from springrun.cli.forecast_output import show_change, show_forecast
+    from springrun.cli.forecast_issue import issue, show_change, show_forecast
     from springrun.cli.output import err
     from springrun.files import write_atomically
     from springrun.models.hindcast.track_record import record_for

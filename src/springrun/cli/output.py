@@ -51,7 +51,9 @@ def show_main_table(folder: StageFolder) -> None:
     if main is None or main.name not in manifest.tables:
         return
     frame, split, columns = folder.table(main.name), main.split_by, main.columns
-    title = f"{manifest.stage}/{main.name}.csv" + " (simulated data)" * manifest.simulated
+    title = f"{manifest.stage}/{main.name}.csv"
+    if manifest.simulated:
+        title += " (simulated data)"
     if main.shorten and frame.height > LONG_TABLE:
         frame, kept = main.shorten(frame)
         title = f"{title}: {kept}"
@@ -65,7 +67,8 @@ def show_main_table(folder: StageFolder) -> None:
             ", ".join(map(str, [*labels, *counted, title])),
         )
         if verdicts is not None:
-            for words in verdicts.join(rows, on=split.split(), how="semi")["in_words"]:
+            own = verdicts.join(rows, on=split.split(), how="semi") if split else verdicts
+            for words in own["in_words"]:
                 say(words)
 
 

@@ -28,7 +28,7 @@ def run(
     """Run stages and those they need, and log to MLflow.
 
     The stages are data, capture, spring_run, abundance, survival, jpe, p2s, stock_recruit, timing, forecast, egg and
-    report; hindcast runs only when named.
+    report, and any model of your own; hindcast runs only when named.
 
     \b
     springrun run dataset=latest
@@ -36,8 +36,8 @@ def run(
     """
     from springrun.cli.output import err
     from springrun.config.compose import load_config
+    from springrun.models.registry import with_needs
     from springrun.pipeline.session import output_folder
-    from springrun.pipeline.stages import with_needs
 
     names, overrides = split_words(words)
     workspace = Workspace.find()
@@ -56,8 +56,7 @@ def sweep(words: Words = None, out: Out = None) -> None:
     from springrun.cli.output import err
     from springrun.config.compose import expand_sweep, load_config
     from springrun.files import slug
-    from springrun.pipeline.labelling import new_record
-    from springrun.pipeline.session import output_folder
+    from springrun.pipeline.session import new_record, output_folder
 
     names, overrides = split_words(words)
     workspace, combinations = Workspace.find(), expand_sweep(overrides)
@@ -85,9 +84,9 @@ def stage(name: str) -> None:
     """Run one stage from params.yaml into results/. DVC calls this."""
     from springrun.cli.output import progress_bar
     from springrun.config.compose import read_params
+    from springrun.models.registry import all_stages, with_needs
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.session import open_runner
-    from springrun.pipeline.stages import STAGES, with_needs
     from springrun.project.own_programs import check_watched
     from springrun.project.study import publish
     from springrun.results.folder import StageFolder
@@ -95,17 +94,17 @@ def stage(name: str) -> None:
     workspace = Workspace.find()
     config = read_params(workspace.root / "params.yaml")
     with_needs([name], config)
-    for need, wanted in STAGES[name].needs_if.items():
+    for need, wanted in all_stages()[name].needs_if.items():
         if wanted(config) and getattr(config.dvc, name) != f"results/{need}":
             raise SpringrunError(
                 f"With these settings {name} needs {need}. In params.yaml, set dvc.{name} to results/{need}."
             )
     if name == "data" and config.dataset.extra and config.dvc.data != config.dataset.extra:
         raise SpringrunError("DVC must watch dataset.extra. In params.yaml, set dvc.data to the same folder.")
-    check_watched(STAGES[name], config, workspace)
+    check_watched(all_stages()[name], config, workspace)
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
-        failed = _run_stages(pipeline, [STAGES[name]], [name] if name in ("forecast", "report") else [])
+        failed = _run_stages(pipeline, [all_stages()[name]], [name] if name in ("forecast", "report") else [])
     stored = StageFolder(stage_folder(workspace.results, name))
     if workspace.is_study:
         publish(stored, workspace.root)
@@ -118,10 +117,10 @@ def fill_cache(workspace: Workspace) -> None:
     """DVC starts each stage in a process of its own, one at a time, which leaves cores idle."""
     from springrun.cli.output import err, progress_bar
     from springrun.config.compose import read_params
+    from springrun.models.registry import with_needs
     from springrun.pipeline.execute import Pipeline
     from springrun.pipeline.schedule import run_in_order
     from springrun.pipeline.session import open_runner
-    from springrun.pipeline.stages import with_needs
     from springrun.project.dvc_file import declared_stages
 
     config = read_params(workspace.root / "params.yaml")
@@ -166,17 +165,16 @@ def run_into(
 ) -> bool:
     """Run the named stages and those they need, and print their tables; or run `only` these, quietly."""
     from springrun.cli.output import progress_bar
+    from springrun.models.registry import all_stages, default_stages, with_needs
     from springrun.pipeline.execute import Pipeline
-    from springrun.pipeline.labelling import labelling, new_record
-    from springrun.pipeline.session import open_runner
-    from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, with_needs
+    from springrun.pipeline.session import labelling, new_record, open_runner
 
-    stages = only or with_needs(names or DEFAULT_STAGES, config)
+    stages = only or with_needs(names or default_stages(), config)
     inputs = str(Path(config.dataset.path).expanduser().resolve()) if config.dataset.name == "local" else None
     extra = str(Path(config.dataset.extra).expanduser().resolve()) if config.dataset.extra else None
     title, ran = " ".join(["run", *names, *overrides]), [item.name for item in stages]
     record = new_record(workspace, name=title, overrides=overrides, stages=ran, inputs=inputs, extra=extra)
-    shown = [] if only else names or list(STAGES)
+    shown = [] if only else names or list(all_stages())
     with (
         labelling(folder, record) as finished,
         progress_bar() as progress,
@@ -231,8 +229,7 @@ def _track(
 ) -> None:
     from springrun.cli.output import err
     from springrun.pipeline.session import git_commit
-    from springrun.tracking.log import log_folders
-    from springrun.tracking.repeats import mark_if_repeat
+    from springrun.tracking.log import log_folders, mark_if_repeat
     from springrun.tracking.store import TrackingError
 
     if not config.tracking.enabled:

@@ -25,7 +25,7 @@ def check(
     from springrun.data.problems import most_serious_first
     from springrun.data.reading.folder import read_folder, read_given
     from springrun.data.schemas import BY_DAY
-    from springrun.pipeline.support import supported_stages
+    from springrun.models.registry import supported_stages
 
     config = load_config("dataset=local", *overrides or [], "++dataset.extra=.")
     season = Season.of(config.season)
@@ -67,6 +67,13 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     )
 
 
+def new(name: Annotated[str, typer.Argument(help="Such as growth.")]) -> None:
+    """Start a wholly new model in the workspace: a Stan program, its Python, its settings and a sample table."""
+    from springrun.project.new import make_model
+
+    typer.echo("\n".join(make_model(Workspace.find(), name)))
+
+
 def variant(
     group: Annotated[
         str, typer.Argument(help="capture, abundance, spring_run, survival, travel_time, stock_recruit, p2s or timing.")
@@ -77,7 +84,7 @@ def variant(
     ] = None,
 ) -> None:
     """Start a model variant with its own Stan program. It never overwrites a file."""
-    from springrun.project.variant import make_variant
+    from springrun.project.new import make_variant
 
     typer.echo("\n".join(make_variant(Workspace.find(), group, name, base)))
 
@@ -114,7 +121,7 @@ def cache(
 ) -> None:
     """Measure, prune or fill the fit cache."""
     from springrun.cli.runs import fill_cache
-    from springrun.data.sources.large_rda import CONVERTED
+    from springrun.data.sources.r_files import CONVERTED
     from springrun.jobs.runner import FitCache
 
     if fill:

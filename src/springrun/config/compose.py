@@ -11,9 +11,10 @@ from typing import Any, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from springrun import upgrade
 from springrun.config.inputs import no_effect
+from springrun.config.models import OwnModel
 from springrun.config.schema import Config
-from springrun.config.upgrade import with_new_groups
 from springrun.config.yaml_files import checked_text, read_yaml
 from springrun.errors import SpringrunError, suggest
 from springrun.workspace import Workspace
@@ -76,7 +77,7 @@ def read_params(path: Path) -> Config:
 
 
 def params_text(overrides: Sequence[str], conf: Path) -> str:
-    params = with_new_groups(compose_params(overrides, conf))
+    params = upgrade.settings(compose_params(overrides, conf))
     config = validate(params, "The configuration")
     _check_effect(overrides, config)
     params["dvc"]["data"] = config.dataset.extra or ".dvcignore"  # an earlier release's conf/ does not derive it
@@ -97,6 +98,12 @@ def with_dates_quoted(text: str) -> str:
 
 
 def validate(params: Any, source: str) -> Config:
+    """`source` names where the `params` came from, for the error."""
+    groups = [*Config.model_fields, *Workspace.find().own_models]
+    for key in params if isinstance(params, dict) else ():
+        if key not in groups:
+            own = f" A model of your own needs models/{key}.py." if (Workspace.find().conf / str(key)).is_dir() else ""
+            raise SpringrunError(f"{source} has a problem:\n  {key} is not a setting. {suggest(str(key), groups)}{own}")
     try:
         return Config.model_validate(params)
     except ValidationError as error:
@@ -181,7 +188,7 @@ def _explain(error: Exception, overrides: Sequence[str], conf: Path) -> str:
 
 def _fields_at(location: tuple[int | str, ...]) -> list[str]:
     """The keys allowed beside the last one of a location."""
-    model: type[BaseModel] = Config
+    model: type[BaseModel] = Config if location[0] in Config.model_fields else OwnModel
     for part in location[:-1]:
         pending = [model.model_fields[part].annotation] if isinstance(part, str) and part in model.model_fields else []
         while pending:

@@ -184,6 +184,19 @@ class Joint(StanModel):
     most_shared: Proportion
 
 
+class OwnModel(StanModel):
+    """The settings of a model that a user made. `springrun new` writes them, with a comment on each."""
+
+    DEFAULTS = ""
+    PROGRAMS = ()
+
+    table: str | None
+    compare: dict[Name, list[Name]] = Field(min_length=1)
+    validation: Literal["leave_one_out", "leave_future_out"] = "leave_one_out"
+    folds: Literal["stan", "reweight"] = "stan"
+    min_years: int = Field(default=4, ge=3)
+
+
 class Selection(Settings):
     min_years: int = Field(ge=3)
     standard_errors: Positive

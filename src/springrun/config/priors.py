@@ -34,7 +34,7 @@ class StanModel(Settings):
 
     @classmethod
     def default_priors(cls) -> dict[str, Prior]:
-        return dict(_packaged_settings(cls.DEFAULTS)["priors"])
+        return dict(_packaged_settings(cls.DEFAULTS)["priors"]) if cls.DEFAULTS else {}
 
     @classmethod
     def default_numbers(cls) -> dict[str, dict[str, float]]:
@@ -88,7 +88,8 @@ def _fault(prior: Prior, default: Prior | None, limits: tuple[float, float]) -> 
         if number is not None and key in POSITIVE and number <= 0:
             return f".{key} must be above 0"
         if number is not None and key in ("lower", "upper") and not limits[0] < number < limits[1]:
-            return f".{key} must be above {limits[0]:g}" + f" and below {limits[1]:g}" * (limits[1] < math.inf)
+            below = f" and below {limits[1]:g}" if limits[1] < math.inf else ""
+            return f".{key} must be above {limits[0]:g}{below}"
     lower, upper = prior.get("lower"), prior.get("upper")
     if lower is not None and upper is not None and lower >= upper:
         return ".lower must be below its upper"

@@ -1,10 +1,11 @@
 """The whole configuration, and the settings that belong to no one model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
+from springrun import upgrade
 from springrun.config.base import Count, Draws, Name, Positive, Proportion, Settings
 from springrun.config.inputs import Covariate, Dataset, Exclusion, SeasonWindow
 from springrun.config.models import (
@@ -15,6 +16,7 @@ from springrun.config.models import (
     Hindcast,
     Joint,
     Jpe,
+    OwnModel,
     PassageToSpawner,
     Selection,
     SpringRun,
@@ -22,7 +24,7 @@ from springrun.config.models import (
     Survival,
     Timing,
 )
-from springrun.config.upgrade import with_new_groups
+from springrun.errors import SpringrunError
 
 
 class EngineChoice(Settings):
@@ -65,6 +67,9 @@ class DvcDependencies(Settings):
 
 
 class Config(Settings):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, OwnModel] = Field(init=False)  # a group for each model that a user made
+
     seed: int = Field(ge=0)
     dataset: Dataset
     season: SeasonWindow
@@ -95,10 +100,16 @@ class Config(Settings):
     @model_validator(mode="before")
     @classmethod
     def from_any_release(cls, params: Any) -> Any:
-        return with_new_groups(params)
+        return upgrade.settings(params)
 
-    def only(self, keys: Iterable[str]) -> "Config":
+    def only(self, keys: Sequence[str]) -> "Config":
         """A view with just these keys, so that a stage cannot read a setting that DVC does not watch for it."""
+        for key in keys:
+            if not hasattr(self, key):
+                raise SpringrunError(
+                    f"The settings have no group {key}. Add `- {key}: default` to the defaults in conf/config.yaml, "
+                    "and run `springrun sync`."
+                )
         return Config.model_construct(**{key: getattr(self, key) for key in keys})
 
     def plain(self, keys: Iterable[str] | None = None) -> dict[str, Any]:

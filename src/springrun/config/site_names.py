@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from springrun.config.base import fold_name
 
-Model = TypeVar("Model", bound=BaseModel)
+AnySettings = TypeVar("AnySettings", bound=BaseModel)
 SITE_SETTINGS = (
     "site",
     "sites",
@@ -27,7 +27,7 @@ def codes_by_name(sites: pl.DataFrame) -> dict[str, str]:
     return dict(usable.select("name", "site").iter_rows())
 
 
-def with_site_codes(settings: Model, codes: Mapping[str, str]) -> Model:
+def with_site_codes(settings: AnySettings, codes: Mapping[str, str]) -> AnySettings:
     changes = {
         key: _coded(value, codes) if key in SITE_SETTINGS else _within(value, codes)
         for key, value in vars(settings).items()

@@ -33,7 +33,7 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
     raise_errors(inputs.problems)
     if config.dataset.extra:
         _add_extra(inputs, Path(config.dataset.extra).expanduser(), config)
-    if not any(table.height for table in inputs.tables.values()):
+    if not any(table.height for table in inputs.tables.values()) and not Workspace.find().own_models:
         unread = "".join(f"\n{problem}" for problem in inputs.problems)
         raise SpringrunError(
             f"{config.dataset.path} holds no input table with any rows. Start with catch.csv and trials.csv.{unread}"

@@ -6,6 +6,8 @@ from typing import Literal
 
 import polars as pl
 
+from springrun import upgrade
+
 Kind = Literal["name", "text", "id", "integer", "number", "date", "time", "flag", "mark"]
 DTYPES: dict[Kind, type[pl.DataType]] = {
     "name": pl.String,
@@ -366,8 +368,7 @@ def with_new_columns(name: str, stored: pl.DataFrame) -> pl.DataFrame:
     """An earlier release's table lacks the newer optional columns, which count as empty."""
     if name not in STORED:
         return stored
-    lacking = {column: kind for column, kind in STORED[name].dtypes.items() if column not in stored.columns}
-    whole = stored.with_columns(pl.lit(None, kind).alias(column) for column, kind in lacking.items())
+    whole = upgrade.with_columns(stored, STORED[name].dtypes)
     return whole.select(*STORED[name].dtypes, pl.exclude(*STORED[name].dtypes))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.models import Selection
-from springrun.inference.scores import SUMMARY
+from springrun.inference.scores import summary_of
 
 BASELINE = "no_covariate"
 BETTER, NOT_DISTINGUISHABLE, TOO_FEW = "better than no covariate", "not distinguishable", "too few years"
@@ -80,6 +80,7 @@ class Choice:
     gain: float  # over the baseline
     gain_se: float
     verdict: str
+    plain: tuple[str, ...]  # the models that have no covariate
 
 
 def choose_in_folds(
@@ -92,13 +93,15 @@ def choose_in_folds(
 
     The `plain` models have no covariate. The chosen models must beat the best of those.
     """
-    years = sorted(held_out[BASELINE])
+    years = sorted(next(iter(held_out.values())))
     by_year = {year: max(held_out, key=lambda name: inner[name][year]) for year in years}
     elpd = np.array([held_out[name][year] for year, name in by_year.items()])
     baselines = [np.array([held_out[name][year] for year in years]) for name in plain if name in held_out]
     gain, gain_se = difference(elpd, max(baselines, key=np.sum))
     verdict = BETTER if gain > rules.standard_errors * gain_se else NOT_DISTINGUISHABLE
-    return Choice(by_year, float(elpd.sum()), gain, gain_se, TOO_FEW if len(years) < rules.min_years else verdict)
+    if len(years) < rules.min_years:
+        verdict = TOO_FEW
+    return Choice(by_year, float(elpd.sum()), gain, gain_se, verdict, plain)
 
 
 def against_baseline(model: Pointwise, baseline: Pointwise, rules: Selection) -> dict[str, Any]:
@@ -130,18 +133,18 @@ def differing_verdicts(place: str, name: str, row: Mapping[str, Any]) -> list[st
 
 def selection_row(choice: Choice, winner: str, own: Mapping[str, Any], chosen: pl.DataFrame) -> dict[str, Any]:
     """The winner's `own` scores, beside those of the models `chosen` fold by fold."""
-    errors = chosen.select(**SUMMARY).row(0, named=True)
+    errors = chosen.select(**summary_of(chosen)).row(0, named=True)
+    error = "mae_rel" if "mae_rel" in errors else "mae"
     return {
         "verdict": choice.verdict,
         "winner": winner,
-        "winner_mae_rel": own["mae_rel"],
-        "selection_mae_rel": errors["mae_rel"],
+        f"winner_{error}": own[error],
+        f"selection_{error}": errors[error],
         "winner_elpd": own["elpd_loo"],
         "selection_elpd": choice.elpd,
         "selection_gain": choice.gain,
         "selection_gain_se": choice.gain_se,
-        "selection_crps_log": errors["crps_log"],
-        "selection_coverage80": errors["coverage80"],
+        **{f"selection_{name}": errors[name] for name in ("crps", "crps_log", "coverage80") if name in errors},
         "folds_choosing_winner": list(choice.by_year.values()).count(winner),
         "in_words": in_words(choice, winner),
     }
@@ -152,7 +155,7 @@ def in_words(choice: Choice, winner: str) -> str:
     if choice.verdict == TOO_FEW:
         return f"Too few years ({years}) to tell whether any covariate helps."
     evidence = f"{choice.gain:+.1f} elpd, SE {choice.gain_se:.1f}, over {years} held-out years"
-    if winner in (BASELINE, "mu"):
+    if winner in choice.plain:
         return (
             f"Not distinguishable from no covariate: {winner} ranks first, and choosing among all models "
             f"gives {evidence}."

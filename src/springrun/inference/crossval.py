@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 class ByYear:
     """For a dataclass of arrays whose first axis is the year."""
 
-    def take(self, years: np.ndarray) -> Self:
+    def __getitem__(self, years: np.ndarray) -> Self:
         return type(self)(*(values[years] for values in vars(self).values()))
 
     def followed_by(self, others: Self) -> Self:
@@ -19,14 +19,20 @@ class ByYear:
 
 
 def folds(years: int, scheme: str, min_training: int) -> dict[int, np.ndarray]:
-    """For each held-out position, in time order, the positions that it is predicted from."""
+    """For each held-out position, the positions that it is predicted from.
+
+    Args:
+        years: How many there are, in time order.
+        scheme: leave_one_out, or leave_future_out, which predicts each from those before it.
+        min_training: The years before the first that leave_future_out predicts.
+    """
     if scheme == "leave_future_out":
         return {held: np.arange(held) for held in range(min_training, years)}
     return {held: np.delete(np.arange(years), held) for held in range(years)}
 
 
 def log_mean_exp(log_values: np.ndarray) -> np.ndarray:
-    """Over draws, the first axis."""
+    """ln of the mean of exp(values) over draws, the first axis. It turns a log likelihood into an elpd."""
     return np.asarray(logsumexp(log_values, axis=0) - np.log(len(log_values)))
 
 
@@ -47,7 +53,7 @@ def resample(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> n
 
 @dataclass(frozen=True)
 class Loo:
-    """Pointwise."""
+    """Leave-one-out results, each with one value for each year."""
 
     elpd: np.ndarray
     in_sample: np.ndarray
@@ -58,15 +64,18 @@ class Loo:
     def p_loo(self) -> float:
         return float((self.in_sample - self.elpd).sum())
 
+    def with_refits(self, max_k: float, refit: Callable[[int], float]) -> "Loo":
+        """Where Pareto k is above `max_k`, `refit` takes the year's place and gives its exact elpd."""
+        refitted, elpd = self.pareto_k > max_k, self.elpd.copy()
+        elpd[refitted] = [refit(int(year)) for year in np.flatnonzero(refitted)]
+        return Loo(elpd, self.in_sample, self.pareto_k, refitted)
 
-def loo(log_lik: np.ndarray, max_k: float = np.inf, refit: Callable[[int], float] | None = None) -> Loo:
-    """PSIS-LOO from a (draw, year) log likelihood. Where k is high, `refit` gives that year's exact value."""
+
+def loo(log_lik: np.ndarray) -> Loo:
+    """PSIS-LOO (Vehtari et al. 2017), from a log likelihood shaped (draw, year)."""
     log_weights, pareto_k = smooth_weights(-log_lik)
     elpd = logsumexp(log_weights + log_lik, axis=0)
-    refitted = (pareto_k > max_k) & (refit is not None)
-    if refit:
-        elpd[refitted] = [refit(int(year)) for year in np.flatnonzero(refitted)]
-    return Loo(elpd, log_mean_exp(log_lik), pareto_k, refitted)
+    return Loo(elpd, log_mean_exp(log_lik), pareto_k, np.zeros(len(elpd), bool))
 
 
 def loo_pairs(log_lik: np.ndarray, held_log_lik: np.ndarray) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Thresholds
-from springrun.inference.chooser import Choice
+from springrun.inference.programs import Program
 
 # The `convergence` column, from best to worst.
 OK, INPUT_FLAGGED, FLAGGED, FAILED = VERDICTS = ("ok", "input not converged", "not converged", "failed")
@@ -29,8 +29,8 @@ class Diagnostics:
     method: str | None = None
     program_sha256: str | None = None
 
-    def made_by(self, choice: Choice) -> "Diagnostics":
-        return replace(self, method=choice.method, program_sha256=choice.program.sha256)
+    def made_by(self, program: Program, method: str) -> "Diagnostics":
+        return replace(self, method=method, program_sha256=program.sha256)
 
     @property
     def verdict(self) -> str:

@@ -48,9 +48,14 @@ class Program:
         owners = [settings for settings in StanModel.__subclasses__() if name in settings.PROGRAMS]
         return replace(program, priors=owners[0].default_numbers() if owners else {})
 
+    @staticmethod
+    def is_packaged(name: str) -> bool:
+        """False for a model that a user made."""
+        return any(name in settings.PROGRAMS for settings in StanModel.__subclasses__())
+
     @classmethod
     def all(cls) -> list["Program"]:
-        return [cls.named(path.stem) for path in sorted(bundled("stan").glob("*.stan"))]
+        return [cls.named(path.stem) for path in sorted(bundled("stan").glob("*.stan")) if cls.is_packaged(path.stem)]
 
     @classmethod
     def chosen(cls, name: str, path: str | None, priors: Priors) -> "Program":
@@ -59,7 +64,9 @@ class Program:
         file = root / Path(path or f"stan/{name}.stan").expanduser()
         if path and not file.is_file():
             raise SpringrunError(f"There is no Stan program at {path}, in {root}. `springrun variant` makes one.")
-        packaged = cls.named(name)
+        if not file.is_file() and not cls.is_packaged(name):
+            raise SpringrunError(f"The model {name} needs its program, stan/{name}.stan, in {root}.")
+        packaged = cls.named(name) if cls.is_packaged(name) else cls(name, "")
         own = cls.read(file) if file.is_file() else packaged
         known = set(packaged.parameters)
         return replace(own, priors=priors, added_parameters=tuple(new for new in own.parameters if new not in known))

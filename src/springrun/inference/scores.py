@@ -15,6 +15,13 @@ SUMMARY = {
 }
 
 
+def summary_of(scored: pl.DataFrame) -> dict[str, pl.Expr]:
+    """The summaries that suit these rows: SUMMARY for rows of `score`, and the like for rows of `plain_score`."""
+    if "crps_log" in scored.columns:
+        return SUMMARY
+    return {name: SUMMARY[name] for name in ("n", "mae", "coverage80")} | {"crps": pl.col("crps").mean()}
+
+
 def crps(draws: np.ndarray, observed: float) -> float:
     """E|X - y| - E|X - X'| / 2, with the second term from the sorted draws."""
     ordered, count = np.sort(draws), len(draws)
@@ -43,6 +50,20 @@ def score(
         "error_rel": 100 * np.median(error / observed),
         "crps_log": crps(log_forecast, log_observed),
         "covered80": bool(q10 <= np.exp(log_observed) <= q90),
+    }
+
+
+def plain_score(forecast: np.ndarray, observed: float) -> dict[str, Any]:
+    """Score draws of a forecast in the observation's own unit, which may be zero or negative."""
+    q10, median, q90 = np.quantile(forecast, [0.1, 0.5, 0.9])
+    return {
+        "observed": observed,
+        "q10": q10,
+        "median": median,
+        "q90": q90,
+        "abs_error": abs(median - observed),
+        "crps": crps(forecast, observed),
+        "covered80": bool(q10 <= observed <= q90),
     }
 
 

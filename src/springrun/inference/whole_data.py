@@ -1,84 +1,88 @@
-"""One fit as ArviZ's whole data. It is sampled on request, by the fit's own Stan program."""
+"""One fit as ArviZ's whole data: its own draws, and what its program generates from them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from springrun.config.priors import FLAT, Priors, as_stan_data
 from springrun.config.yaml_files import read_yaml
-from springrun.inference.engines import choose_engine
 from springrun.inference.predictor import Predictor
-from springrun.inference.programs import Program
-from springrun.inference.recipe import Recipe, StanData
-from springrun.inference.sampling import Draws, Fit, Fitter, rng_for, seed_for
+from springrun.inference.sampling import (
+    REPLICATED,
+    Draws,
+    Fit,
+    Observations,
+    Recipe,
+    rng_for,
+    seed_for,
+    thinned,
+)
 from springrun.workspace import Workspace, bundled
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
-STATISTICS = {"lp__": "lp", "divergent__": "diverging", "energy__": "energy", "treedepth__": "tree_depth"}
-MOST_CELLS = 1_000_000  # draws times observations; beyond it the draws are thinned
-FEWEST_DRAWS, PRIOR_DRAWS = 250, 250  # a chain
+IN_ARVIZ = {"lp__": "lp", "divergent__": "diverging", "energy__": "energy", "treedepth__": "tree_depth"}
+
+PRIOR_DRAWS = 250  # a chain
 STAND_INS = "stand_in_priors.yaml"
 WIDER, AS_GOOD_AS_FLAT = 1e4, 100  # times a prior's width, and its stand-in's
 ROUGH_RHAT = 1.2
 MOST_LOG = 50
 
 
-def whole_data(recipe: Recipe, prior: bool = True) -> "DataTree":
-    """What a program cannot give is left out, and `attrs["notes"]` says why."""
+def whole_data(fit: Fit, prior: bool = True, as_reported: bool = False) -> "DataTree":
+    """The posterior, log likelihood, predictions and prior of one fit. `attrs["notes"]` says what is missing, and why.
+
+    Args:
+        fit: One that a stage stored.
+        prior: Whether to draw the prior and its predictions too.
+        as_reported: A shortcut keeps no log likelihood, so by default Stan samples its program now. With this, the
+            shortcut's own draws stand, and there is no log likelihood.
+    """
     from arviz_base import from_dict
 
-    seen, notes = recipe.observations, [recipe.remark] * bool(recipe.remark)
-    fitter = Fitter(choose_engine(recipe.engine), recipe.sampler, recipe.limits)
+    recipe = fit.recipe
+    assert recipe and recipe.observations
+    seen, notes = recipe.observations, [recipe.remark] if recipe.remark else []
     shown = list(dict.fromkeys([*recipe.parameters, *recipe.program.added_parameters]))
-    fit = fitter.sample_whole(recipe.program, recipe.data, recipe.seed, shown, recipe.tuning)
-    chains = _thinned(fit.chains, len(seen.values))
-    groups = {
-        "posterior": {name: chains[name] for name in shown if name in chains},
-        "sample_stats": {label: chains[name] for name, label in STATISTICS.items()}
-        | {"diverging": chains["divergent__"].astype(bool)},
-        "observed_data": {seen.name: seen.values},
-        **_generated(recipe, recipe.program, recipe.data, chains, notes),
-        "log_prior": _log_priors(_predictor(recipe.program, recipe.data, chains), chains["lp__"].shape, notes),
-    }
+    if not fit.kept or (REPLICATED in fit.kept and not as_reported):
+        notes.append("Stan sampled this fit now, from the stage's program and data, so its draws are not the stage's.")
+        fit = replace(recipe, shortcut=None, generated=(), predicts=0).fit()
+
+    if REPLICATED in fit.kept:
+        chains = fit.kept
+        groups = {"posterior_predictive": {seen.name: chains[REPLICATED]}}
+    else:
+        chains = thinned(fit.kept, len(seen.values))
+        groups = _generated(recipe, seen, chains, notes)
+        groups["log_prior"] = _log_priors(_predictor(recipe, chains), chains["lp__"].shape, notes)
+    groups["posterior"] = {name: chains[name] for name in shown if name in chains}
+    groups["observed_data"] = {seen.name: seen.values}
+    groups["sample_stats"] = {label: chains[name] for name, label in IN_ARVIZ.items() if name in chains}
+    if "divergent__" in chains:
+        groups["sample_stats"]["diverging"] = chains["divergent__"].astype(bool)
     if prior:
-        groups |= _prior_groups(recipe, fitter, shown, notes)
+        groups |= _prior_groups(recipe, seen, shown, notes)
+
     dims = {name: [dim] for name, dim in recipe.parameters.items() if dim} | {seen.name: [seen.dim]}
     coords = {dim: list(labels) for dim, labels in recipe.coords.items()}
     tree = from_dict({name: own for name, own in groups.items() if own}, coords=coords, dims=dims)
-    tree.attrs |= _described(recipe, fit) | {"notes": "\n".join(dict.fromkeys(notes))}
+    tree.attrs |= {name: value for name, value in fit.diagnostics.row().items() if value is not None}
+    tree.attrs |= {"program": recipe.program.file, "unit": seen.unit, "notes": "\n".join(dict.fromkeys(notes))}
     return tree
 
 
-def _described(recipe: Recipe, fit: Fit) -> dict[str, Any]:
-    return {
-        "program": recipe.program.file,
-        "program_sha256": recipe.program.sha256,
-        "unit": recipe.observations.unit,
-        "convergence": fit.diagnostics.verdict,
-        "divergences": fit.diagnostics.divergences,
-        "draws_sampled": fit.chains["lp__"].size,
-    }
+def _predictor(recipe: Recipe, chains: Draws) -> Predictor:
+    parameters = {name: np.concatenate(chains[name]) for name in recipe.program.parameters if name in chains}
+    return Predictor(recipe.program, recipe.data, parameters)
 
 
-def _thinned(chains: Draws, observations: int) -> Draws:
-    count, draws = chains["lp__"].shape
-    kept = max(MOST_CELLS // (count * observations), FEWEST_DRAWS)
-    return {name: values[:, :: max(draws // kept, 1)] for name, values in chains.items()}
-
-
-def _predictor(program: Program, data: StanData, chains: Draws) -> Predictor:
-    return Predictor(
-        program, data, {name: np.concatenate(chains[name]) for name in program.parameters if name in chains}
-    )
-
-
-def _generated(recipe: Recipe, program: Program, data: StanData, chains: Draws, notes: list[str]) -> dict[str, Draws]:
+def _generated(recipe: Recipe, seen: Observations, chains: Draws, notes: list[str]) -> dict[str, Draws]:
     """The pointwise log likelihood and the predictions of these chains."""
-    seen, predictor = recipe.observations, _predictor(program, data, chains)
+    program, predictor = recipe.program, _predictor(recipe, chains)
     wanted = {"log_likelihood": seen.log_lik, "posterior_predictive": seen.predicted}
     given = {group: name for group, name in wanted.items() if program.mentions(name)}
     notes += [
@@ -93,19 +97,18 @@ def _generated(recipe: Recipe, program: Program, data: StanData, chains: Draws, 
     groups = {}
     for group, name in given.items():
         values = np.concatenate([batch[name] for batch in batches], axis=1)
-        values = _in_units(recipe, values) if name == seen.predicted else values
+        values = _in_units(values, seen, recipe.seed) if name == seen.predicted else values
         groups[group] = {seen.name: values.reshape(*chains["lp__"].shape, -1)}
     return groups
 
 
-def _in_units(recipe: Recipe, predicted: np.ndarray) -> np.ndarray:
-    seen = recipe.observations
+def _in_units(predicted: np.ndarray, seen: Observations, seed: int) -> np.ndarray:
     if seen.contrast is not None:
         predicted = predicted @ seen.contrast
     if seen.error_sd is not None:
-        predicted = rng_for(recipe.seed, "observation error").normal(predicted, seen.error_sd)
+        predicted = rng_for(seed, "observation error").normal(predicted, seen.error_sd)
     if seen.log_scale is None:
-        return predicted.astype(int)
+        return predicted.astype(int) if seen.values.dtype.kind == "i" and not (predicted % 1).any() else predicted
     return np.asarray(np.exp((predicted + seen.log_scale).clip(-MOST_LOG, MOST_LOG)))
 
 
@@ -150,22 +153,32 @@ def with_stand_ins(priors: Priors, group: str) -> tuple[Priors, list[str]]:
     return {name: {**prior, **used.get(name, {})} for name, prior in priors.items()}, words
 
 
-def _prior_groups(recipe: Recipe, fitter: Fitter, shown: list[str], notes: list[str]) -> dict[str, Draws]:
+def _prior_groups(recipe: Recipe, seen: Observations, shown: list[str], notes: list[str]) -> dict[str, Draws]:
     if not recipe.program.mentions("prior_only"):
         notes.append(f"{recipe.program.file} does not read `prior_only`, so its prior cannot be drawn.")
         return {}
     priors, stand_ins = with_stand_ins(recipe.program.priors, recipe.group)
     if stand_ins:
         notes.append(f"Flat priors cannot be drawn, so these stand in, from conf/{STAND_INS}: {'; '.join(stand_ins)}.")
-    program, data = replace(recipe.program, priors=priors), {**recipe.data, **recipe.for_the_prior, "prior_only": 1}
-    brief = replace(fitter, settings=fitter.settings.model_copy(update={"draws": PRIOR_DRAWS, "retries": 0}))
-    fit = brief.sample_whole(program, data, seed_for(recipe.seed, "prior"), shown, replace(recipe.tuning, scales=None))
+    brief = recipe.fitter.settings.model_copy(update={"draws": PRIOR_DRAWS, "retries": 0})
+    of_the_prior = replace(
+        recipe,
+        program=replace(recipe.program, priors=priors),
+        data={**recipe.data, **recipe.for_the_prior, "prior_only": 1},
+        seed=seed_for(recipe.seed, "prior"),
+        fitter=replace(recipe.fitter, settings=brief),
+        tuning=replace(recipe.tuning, scales=None),
+        shortcut=None,
+        also_checked=(),
+        generated=(),
+        predicts=0,
+    )
+    fit = of_the_prior.fit()
     if not fit.diagnostics.rhat <= ROUGH_RHAT:
         notes.append(f"The prior's draws mixed poorly (R-hat {fit.diagnostics.rhat:.2f}), so take them as rough.")
-    seen = recipe.observations
-    for_the_prior = replace(seen, batches=[{**cases, **recipe.for_the_prior} for cases in seen.batches])
-    predicted = _generated(replace(recipe, observations=for_the_prior), program, data, fit.chains, notes)
+    batches = [{**cases, **recipe.for_the_prior} for cases in seen.batches]
+    predicted = _generated(of_the_prior, replace(seen, batches=batches), fit.kept, notes)
     return {
-        "prior": {name: fit.chains[name] for name in shown if name in fit.chains},
+        "prior": {name: fit.kept[name] for name in shown if name in fit.kept},
         "prior_predictive": predicted.get("posterior_predictive", {}),
     }

@@ -54,7 +54,7 @@ def _content(value: Any) -> Iterator[bytes]:
         yield from (value.model_dump_json().encode(), _code_version(type(value).__module__))
     elif isinstance(value, Job):
         yield from _content((value.function, value.args, value.kwargs))
-    elif is_dataclass(value):
+    elif is_dataclass(value) and not isinstance(value, type):
         yield from _content([getattr(value, field.name) for field in fields(value) if field.compare])
     elif isinstance(value, Mapping | list | tuple):
         yield str(len(value)).encode()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
+from springrun.errors import SpringrunError
 from springrun.files import write_atomically
 from springrun.jobs.executors import Executor, InProcess, LocalWorkers
 from springrun.jobs.job import Job, content_key
@@ -79,6 +80,13 @@ class Runner:
         if self.cache and keep_if(value):
             self.cache.put(name, pickle.dumps(value))
         return value
+
+    def run_one(self, label: str, job: Job[T]) -> T:
+        """A quick job that its caller cannot do without, so its failure raises."""
+        done, failed = self.run(label, {label: job}, quick=True)
+        if failed:
+            raise SpringrunError(f"{label}, failed: {failed[label]}")
+        return done[label]
 
     def run(self, label: str, jobs: Mapping[K, Job[T]], quick: bool = False) -> tuple[dict[K, T], dict[K, str]]:
         """The results, and why the others failed, both in the order given.

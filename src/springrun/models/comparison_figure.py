@@ -36,15 +36,18 @@ def ranking(rows: pl.DataFrame, name: str, title: str) -> Canvas:
     return canvas
 
 
-def held_out_figures(held_out: pl.DataFrame, by: list[str], year: str, label: str) -> Iterator[Figure]:
+def held_out_figures(
+    held_out: pl.DataFrame, by: list[str], year: str, label: str, log: bool = True
+) -> Iterator[Figure]:
     """One small figure for each compared model, to set side by side in MLflow."""
     for rows in held_out.partition_by(by, maintain_order=True):
         key = fig.model_key(first := rows.row(0, named=True))
+        site = first.get("site") or first.get("stream")
         shown = rows.select(year, "observed", "median", pl.col("^q(10|90)$"))
-        yield Figure(f"models/{slug(key)}", "Held-out forecasts.", Job(forecasts, shown, key, label), first[by[0]], key)
+        yield Figure(f"models/{slug(key)}", "Held-out forecasts.", Job(forecasts, shown, key, label, log), site, key)
 
 
-def forecasts(rows: pl.DataFrame, title: str, label: str) -> Canvas:
+def forecasts(rows: pl.DataFrame, title: str, label: str, log: bool) -> Canvas:
     canvas, (ax,) = fig.panels(layout=None)  # there are hundreds of these, and a fixed layout is faster
     canvas.subplots_adjust(0.13, 0.15, 0.98, 0.82)
     year = rows.to_series(0)
@@ -55,6 +58,7 @@ def forecasts(rows: pl.DataFrame, title: str, label: str) -> Canvas:
     ax.set(xlabel=f"Held-out {year.name.replace('_', ' ')}", ylabel=label)
     canvas.suptitle(title, fontsize=9.5)
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.98))
-    fig.number_axis(ax, log=True)
-    fig.whole_ticks(ax)
+    fig.number_axis(ax, log=log)
+    if year.dtype.is_numeric():
+        fig.whole_ticks(ax)
     return canvas

@@ -10,8 +10,8 @@ from springrun.inference.comparison import HIGHER_IS_BETTER
 from springrun.inference.diagnostics import OK
 from springrun.results import csv_tables
 from springrun.results.figures import model_key
+from springrun.results.folder import Files
 from springrun.results.result import Result
-from springrun.results.saving import Files
 from springrun.results.stage import Stage
 
 PLACE = ("site", "stream", "method", "held_out")
@@ -38,7 +38,9 @@ def best_models(comparison: pl.DataFrame, score: str) -> dict[str, dict[str, Any
     """By site: the best model that converged, and its lead in elpd over no covariate, or else over the runner-up."""
     place, best = [name for name in PLACE if name in comparison.columns], {}
     scored = comparison.drop_nulls(score) if score in comparison.columns else comparison.clear()
-    for rows in scored.partition_by(place, maintain_order=True) if place else [scored] * bool(scored.height):
+    if scored.is_empty():
+        return {}
+    for rows in scored.partition_by(place, maintain_order=True) if place else [scored]:
         ranked = rows.sort(
             pl.col("convergence") != OK, score, descending=[False, score in HIGHER_IS_BETTER], maintain_order=True
         )

@@ -16,14 +16,13 @@ from springrun.files import sha256
 from springrun.inference.engines import choose_engine
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
+from springrun.models.registry import all_stages
 from springrun.pipeline import programs
 from springrun.pipeline.comparisons import comparison_files
-from springrun.pipeline.stages import STAGES
 from springrun.results import csv_tables
 from springrun.results.figures import render
-from springrun.results.folder import FigureEntry, Manifest, StageFolder, write_folder
-from springrun.results.result import Result
-from springrun.results.saving import Files, contents, finish_tables
+from springrun.results.folder import FigureEntry, Files, Manifest, StageFolder, write_folder
+from springrun.results.result import Result, contents, finish_tables
 from springrun.results.stage import Context, Stage
 from springrun.workspace import PACKAGE, Workspace, bundled, stage_folder
 
@@ -95,6 +94,12 @@ class Pipeline:
             files = self._figures(stage, result, manifest) | comparison_files(stage, result)
             return contents(result, files, manifest)
 
+        if stage.own_files:  # a user's Python may read anything, so only its fits are cached, by their data
+            root = self.workspace.programs_root
+            files = [root / name for name in stage.own_files(config)]
+            manifest.own_files = {file.name: sha256(file) for file in files if file.is_file()}
+            manifest.config.pop("dataset")  # it may hold an absolute path
+            return manifest, compute()
         return self._cached(manifest, compute, _actual_hashes(upstream))
 
     def _cached(self, manifest: Manifest, compute: Callable[[], Files], inputs: list[str]) -> tuple[Manifest, Files]:
@@ -104,7 +109,9 @@ class Pipeline:
 
     def _upstream(self, stage: Stage) -> dict[str, StageFolder]:
         folders = {name: self._folder(name) for name in stage.upstream(self.config)}
-        return {name: folder for name, folder in folders.items() if folder.path.exists() or not STAGES[name].optional}
+        return {
+            name: folder for name, folder in folders.items() if folder.path.exists() or not all_stages()[name].optional
+        }
 
     def _folder(self, stage: str) -> StageFolder:
         return StageFolder(stage_folder(self.read_from or self.out, stage))

@@ -2,7 +2,8 @@
 
 import hashlib
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,13 @@ SHARED = {  # any other table's change is "revised data"
     "returns": "spawner counts",
     "new_genotypes": "genotypes",
 }
+# These say which data to read, or how to show and compute the answer. They make no forecast a what-if.
+OF_THE_DATA = re.compile(r"(dataset|engine|executor|tracking|forecast\.(as_of|thresholds|field_work))\b")
+# These describe the programme, or how finely to sample. A season's first forecast may set them.
+OF_THE_SET_UP = re.compile(
+    r"(season|exclusions|run|seed|sampler|diagnostics|selection|hindcast|egg|p2s|experiment=debug|covariate_source"
+    r"|\w+\.(draws|sweeps|folds|sites|separate_sites|min_years|min_weeks_sampled)|stock_recruit\.covariates)\b"
+)
 
 
 class Estimate(BaseModel):
@@ -133,7 +141,8 @@ def _own_causes(old: dict[str, str], new: dict[str, str]) -> Iterator[str]:
     for key in [key for key in new | old if old.get(key) != new.get(key)]:
         kind = key.split()[0]
         if kind == "flow":
-            yield from ["flow"] * (key in old and key in new)
+            if key in old and key in new:
+                yield "flow"
         else:
             yield "revised data" if key in old or key.endswith("earlier") else WEEKLY[kind]
 
@@ -206,3 +215,16 @@ def week_by_week(record: list[Issued]) -> pl.DataFrame:
             for estimate in issued.estimates.values()
         ]
     )
+
+
+def why_a_what_if(overrides: Sequence[str], config: Config, same_as_last: bool | None) -> str | None:
+    """None for a forecast to keep. `same_as_last` is whether it has the last kept one's settings, if there is one.
+
+    Settings in conf/ are the programme's own choice, so only the command line, or a scenario, makes a what-if.
+    """
+    if config.jpe.water_year_type:
+        return "it assumes one kind of water year"
+    changed = [word for word in (own.lstrip("+~") for own in overrides) if not OF_THE_DATA.match(word)]
+    if same_as_last is None:
+        changed = [word for word in changed if not OF_THE_SET_UP.match(word)]
+    return f"it sets {', '.join(changed)}" if changed and not same_as_last else None

@@ -11,7 +11,7 @@ from springrun.config.schema import Config
 from springrun.config.yaml_files import read_yaml
 from springrun.files import write_atomically
 from springrun.inference.programs import Program
-from springrun.pipeline.stages import DEFAULT_STAGES, STAGES, with_needs
+from springrun.models.registry import all_stages, default_stages, with_needs
 from springrun.results.stage import Stage
 from springrun.workspace import PACKAGE
 
@@ -27,9 +27,15 @@ def _folder(stage: str, parent: str = "results") -> str:
 
 def code_of(stage: Stage) -> list[str]:
     """What the stage imports, and the Stan programs that it loads, as paths in a checkout."""
-    entry = PACKAGE / ENTRY_POINTS.get(stage.name, f"models/{stage.name}/stage.py")
+    entry = (
+        PACKAGE / "models/own.py"
+        if stage.own_files
+        else PACKAGE / ENTRY_POINTS.get(stage.name, f"models/{stage.name}/stage.py")
+    )
     sources = imported_files(".".join(entry.relative_to(PACKAGE.parent).with_suffix("").parts))
-    folders = {entry.parent, *(PACKAGE / name for name in WHOLE_PACKAGES)}
+    folders = {PACKAGE / name for name in WHOLE_PACKAGES}
+    if not stage.own_files:
+        folders.add(entry.parent)
     if stage.name == "report":  # it shows what every stage declares
         folders.add(PACKAGE / "models")
     files = {path for path in sources if folders.isdisjoint(path.parents)}
@@ -42,9 +48,9 @@ def code_of(stage: Stage) -> list[str]:
 
 def packaged_files(stage: Stage) -> set[str]:
     """The programs that any of its settings may load, with their includes."""
-    owners = [Config.model_fields[definition.group].annotation for definition in stage.definitions]
+    groups = [Config.model_fields[model.name].annotation for model in stage.models if not stage.own_files]
     names = {
-        name for owner in owners if isinstance(owner, type) and issubclass(owner, StanModel) for name in owner.PROGRAMS
+        name for group in groups if isinstance(group, type) and issubclass(group, StanModel) for name in group.PROGRAMS
     }
     return {file for name in names for file in Program.named(name).files}
 
@@ -60,8 +66,10 @@ def _entry(stage: Stage, with_code: bool) -> dict[str, Any]:
             [*stage.keys],
             ["data/raw", _folder("data")],
         )
+    elif stage.own_files:  # its Python may come to read any table; `watch_programs` adds its own files
+        deps, params, outs = [_folder("data")], [*stage.keys], [_folder(stage.name)]
     else:
-        deps = _input_tables(stage) + [_folder(need) for need in stage.needs if need in DEFAULT_STAGES]
+        deps = _input_tables(stage) + [_folder(need) for need in stage.needs if need in default_stages()]
         params, outs = ["dataset.name", *stage.keys], [_folder(stage.name)]
     if stage.needs_if:
         deps.append(f"${{dvc.{stage.name}}}")
@@ -74,12 +82,12 @@ def dvc_text(with_code: bool) -> str:
     """A checkout also reruns a stage when its code changes; another workspace has no code to watch."""
     bars = {"template": "bar_horizontal", "x": "score", "y": "model"}
     content = {
-        "stages": {name: _entry(stage, with_code) for name, stage in DEFAULT_STAGES.items()},
-        "metrics": [f"{_folder(name)}/metrics.json" for name in DEFAULT_STAGES if name != "report"]
-        + [f"{_folder(name)}/best.json" for name, stage in DEFAULT_STAGES.items() if stage.scores],
+        "stages": {name: _entry(stage, with_code) for name, stage in default_stages().items()},
+        "metrics": [f"{_folder(name)}/metrics.json" for name in default_stages() if name != "report"]
+        + [f"{_folder(name)}/best.json" for name, stage in default_stages().items() if stage.scores],
         "plots": [
             {f"results/{name}/plot.json": bars | {"x_label": stage.scores.plotted, "title": name}}
-            for name, stage in DEFAULT_STAGES.items()
+            for name, stage in default_stages().items()
             if stage.scores
         ],
     }
@@ -88,7 +96,7 @@ def dvc_text(with_code: bool) -> str:
 
 def study_dvc_text(names: list[str], config: Config) -> str:
     """Whole folders go to DVC's cache under full/, and their small tables to git under results/."""
-    stages = with_needs(names or DEFAULT_STAGES, config)
+    stages = with_needs(names or default_stages(), config)
     present = [stage.name for stage in stages]
     entries: dict[str, dict[str, Any]] = {}
     for stage in stages:
@@ -97,8 +105,10 @@ def study_dvc_text(names: list[str], config: Config) -> str:
             "cmd": f"springrun stage {stage.name}",
             "deps": [*_input_tables(stage), *needs] or ["pins"],
             "params": ["dataset.name", *stage.keys] if stage.name != "data" else [*stage.keys],
-            "outs": [_folder(stage.name, "full"), *[{_folder(stage.name): {"cache": False}}] * bool(stage.run)],
+            "outs": [_folder(stage.name, "full")],
         }
+        if stage.run:
+            entries[stage.name]["outs"].append({_folder(stage.name): {"cache": False}})
     entries["data"]["outs"].insert(0, "data/raw")
     metrics = [f"{_folder(stage.name)}/metrics.json" for stage in stages if stage.run]
     return HEADER + yaml.safe_dump({"stages": entries, "metrics": metrics}, sort_keys=False)
@@ -111,16 +121,16 @@ def write_dvc_file(path: Path, content: Any) -> None:
 def declared_stages(path: Path) -> list[str]:
     """Those of ours that a dvc.yaml has."""
     own = read_yaml(path)
-    return [name for name in STAGES if isinstance(own, dict) and name in (own.get("stages") or {})]
+    return [name for name in all_stages() if isinstance(own, dict) and name in (own.get("stages") or {})]
 
 
 def add_new_stages(path: Path) -> list[str]:
-    """Bring an earlier release's dvc.yaml up to date, keeping whatever its owner added. Returns the new stages."""
+    """Add to a dvc.yaml what it lacks, keeping whatever its owner added. Returns the new stages."""
     if not isinstance(own := read_yaml(path), dict):
         return []
     if (merged := _merged(own, yaml.safe_load(dvc_text(False)))) != own:
         write_dvc_file(path, merged)
-    return [name for name in DEFAULT_STAGES if name not in own.get("stages", {})]
+    return [name for name in default_stages() if name not in own.get("stages", {})]
 
 
 def _merged(own: Any, ours: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Keeping a workspace's own Stan files among the dependencies in its dvc.yaml, so that an edit reruns their stages."""
+"""Keeping a workspace's own files among the dependencies in its dvc.yaml, so that an edit reruns their stages."""
 
 import os
 from pathlib import Path
@@ -7,8 +7,8 @@ from springrun.config.schema import Config
 from springrun.config.yaml_files import read_yaml
 from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
+from springrun.models.registry import all_stages
 from springrun.pipeline.programs import chosen_programs
-from springrun.pipeline.stages import STAGES
 from springrun.project.dvc_file import SOURCE, packaged_files, write_dvc_file
 from springrun.results.stage import Stage
 from springrun.workspace import Workspace
@@ -20,9 +20,9 @@ def watch_programs(workspace: Workspace, config: Config | None = None) -> None:
     content, changed = read_yaml(path), False
     stages = content.get("stages") if isinstance(content, dict) else None
     for name, entry in (stages or {}).items():
-        if name not in STAGES or not STAGES[name].definitions:
+        if name not in all_stages() or not all_stages()[name].models:
             continue
-        stage, deps = STAGES[name], entry.get("deps", [])
+        stage, deps = all_stages()[name], entry.get("deps", [])
         wanted = _selected(stage, config, workspace) if config else set()
         if not workspace.is_study:
             wanted |= _variants(stage, workspace)
@@ -47,17 +47,19 @@ def check_watched(stage: Stage, config: Config, workspace: Workspace) -> None:
 
 
 def _selected(stage: Stage, config: Config, workspace: Workspace) -> set[str]:
-    chosen = chosen_programs(stage, config)
-    paths = [getattr(settings, definition.key) for definition, settings, _ in chosen]
+    chosen = chosen_programs(stage, config.only(stage.keys))
+    paths = [getattr(settings, model.program_setting) for model, settings, _ in chosen]
+    if stage.own_files:
+        paths += stage.own_files(config)
     return _own([*filter(None, paths), *(file for own in chosen for file in own.program.files)], stage, workspace)
 
 
 def _variants(stage: Stage, workspace: Workspace) -> set[str]:
     files = []
-    for definition in stage.definitions:
-        for option in sorted((workspace.conf / definition.group).glob("*.yaml")):
+    for model in stage.models:
+        for option in sorted((workspace.conf / model.name).glob("*.yaml")):
             settings = read_yaml(option)
-            path = settings.get(definition.key) if isinstance(settings, dict) else None
+            path = settings.get(model.program_setting) if isinstance(settings, dict) else None
             if isinstance(path, str) and (workspace.programs_root / path).is_file():
                 files += [path, *Program.read(workspace.programs_root / path).files]
     return _own(files, stage, workspace)

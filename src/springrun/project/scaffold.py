@@ -75,7 +75,7 @@ def make_workspace(folder: Path) -> list[str]:
         name = source.relative_to(bundled("conf")).as_posix()
         add(f"conf/{name}", source.read_text(encoding="utf-8").replace("- dataset: demo", "- dataset: local"))
     for schema in SCHEMAS.values():
-        left_out = (*NOT_IN_TEMPLATES, *["release_id", "cone", "visit_id"] * (schema.name == "daily_catch"))
+        left_out = (*NOT_IN_TEMPLATES, *(("release_id", "cone", "visit_id") if schema.name == "daily_catch" else ()))
         add(f"templates/{schema.name}.csv", ",".join(name for name in schema.dtypes if name not in left_out) + "\n")
     add(f"conf/{synced.NAME}.yaml", synced.synced_text([], folder / "conf"))
     add("inputs/README.md", INPUTS_README)

@@ -1,10 +1,10 @@
 """Writing the files that DVC reads: params.yaml, dvc.yaml, and the base of its experiments."""
 
-import configparser
 from pathlib import Path
 
 import yaml
 
+from springrun import upgrade
 from springrun.config import synced
 from springrun.config.compose import params_text, read_params, with_dates_quoted
 from springrun.config.yaml_files import checked_text
@@ -16,8 +16,6 @@ from springrun.project.own_programs import watch_programs
 from springrun.project.study import Study
 from springrun.workspace import STUDY_FILE, Workspace
 
-LAYOUTS_README = "Your own file layouts go here, and add to the packaged ones. docs/inputs.md shows one.\n"
-
 
 def sync_workspace(workspace: Workspace, overrides: list[str]) -> list[str]:
     """Returns what was done, for the user."""
@@ -28,16 +26,22 @@ def sync_workspace(workspace: Workspace, overrides: list[str]) -> list[str]:
         raise SpringrunError("This is not a workspace. Make one with `springrun init DIR`.")
     write_atomically(root / "params.yaml", params_text(overrides, conf).encode())
     write_atomically(conf / f"{synced.NAME}.yaml", synced.synced_text(overrides, conf).encode())
-    _start_experiments_from_synced(root / ".dvc/config")
-    _ensure_pins(root)
-    _ensure_layouts(conf)
+    upgrade.workspace(root, conf, pins.README)
     lines = [f"`dvc exp run` will not keep {item}." for item in synced.lost_by_experiments(overrides, conf)]
+    if added := write_dvc_stages(workspace):
+        lines.append(f"dvc.yaml has new stages: {', '.join(added)}.")
+    return [*lines, "params.yaml now matches conf/" + (" with these overrides." if overrides else ".")]
+
+
+def write_dvc_stages(workspace: Workspace) -> list[str]:
+    """Bring dvc.yaml into step with the stages and with params.yaml. Outside a checkout, returns the new stages."""
+    root, added = workspace.root, []
     if (root / SOURCE).is_dir():
         write_atomically(root / "dvc.yaml", dvc_text(with_code=True).encode())
-    elif added := add_new_stages(root / "dvc.yaml"):
-        lines.append(f"dvc.yaml has new stages: {', '.join(added)}.")
+    else:
+        added = add_new_stages(root / "dvc.yaml")
     watch_programs(workspace, read_params(root / "params.yaml"))
-    return [*lines, "params.yaml now matches conf/" + (" with these overrides." if overrides else ".")]
+    return added
 
 
 def _sync_study(workspace: Workspace, overrides: list[str]) -> list[str]:
@@ -47,29 +51,8 @@ def _sync_study(workspace: Workspace, overrides: list[str]) -> list[str]:
     write_atomically(root / "params.yaml", params_text(study.overrides, workspace.conf).encode())
     write_atomically(root / "dvc.yaml", study_dvc_text(study.stages, read_params(root / "params.yaml")).encode())
     watch_programs(workspace, read_params(root / "params.yaml"))
-    _ensure_pins(root)
+    upgrade.workspace(root, workspace.conf, pins.README)
     return [f"params.yaml and dvc.yaml now match {STUDY_FILE}."]
-
-
-def _ensure_pins(root: Path) -> None:
-    if not (root / pins.FOLDER).exists():
-        write_atomically(root / pins.FOLDER / "README.md", pins.README.encode())
-
-
-def _ensure_layouts(conf: Path) -> None:
-    """DVC watches this folder, and an earlier release's workspace lacks it."""
-    if not (conf / "layouts").exists():
-        write_atomically(conf / "layouts/README.md", LAYOUTS_README.encode())
-
-
-def _start_experiments_from_synced(dvc_config: Path) -> None:
-    """For a workspace that an earlier release made. One that names a config of its own is left alone."""
-    if not dvc_config.is_file():
-        return
-    text, settings = dvc_config.read_text(encoding="utf-8"), configparser.ConfigParser(strict=False)
-    settings.read_string("\n".join(line.strip() for line in text.splitlines()))
-    if settings.has_section("hydra") and not settings.has_option("hydra", "config_name"):
-        write_atomically(dvc_config, text.replace("[hydra]", f"[hydra]\n    config_name = {synced.NAME}", 1).encode())
 
 
 def mend_params(path: Path) -> bool:

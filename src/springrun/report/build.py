@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -11,20 +12,110 @@ from springrun.data.schemas import Tables
 from springrun.data.sources.pinned import CREDIT
 from springrun.jobs.job import Job
 from springrun.models.registry import all_stages
-from springrun.report.contents import GLOSSARY
 from springrun.report.headline import headline
-from springrun.report.names import RUNS, Names, counted
+from springrun.report.names import RUNS, Names, counted, heading
 from springrun.report.pages import templates
-from springrun.report.picture import against_past_years, comparable
-from springrun.report.tables import for_page
 from springrun.report.workbook import workbook
+from springrun.results import cautions
+from springrun.results import figures as fig
 from springrun.results.cautions import MEANINGS, codes
-from springrun.results.figures import render
+from springrun.results.csv_tables import display, for_reading
+from springrun.results.figures import Canvas, render
 from springrun.results.folder import StageFolder
-from springrun.results.stage import Section, Stage
+from springrun.results.stage import Output, Section, Stage
 
 col = pl.col
+HIDDEN = ("site", "scored_on", "in_words", "position", "as_of")
+GLOSSARY = {
+    "JPE": "The juvenile production estimate: young spring-run Chinook that reach the Delta in one season.",
+    "Run year": "The year in which a season of outmigration ends. The brood year is the one before.",
+    "2.5%, 10%, median, 90%, 97.5%": "From 10% to 90% is an 80% interval, and from 2.5% to 97.5% a 95% one.",
+    "SD, SE, CV": "Standard deviation, standard error, and the standard deviation divided by the mean.",
+    "Typical error": "The median error on years that the model did not see, in per cent.",
+    "elpd, selection gain": (
+        "How probable the model found the held-out years. Higher is better; a gap under two standard errors "
+        "may be chance."
+    ),
+    "CRPS": "Error of the whole forecast distribution on the log scale. Lower is better.",
+    "Log loss, Brier": "Errors of a predicted chance. Lower is better.",
+    "80% coverage": "The share of held-out years inside the 80% interval. It should be near 0.8.",
+    "Fry survival": (
+        "No tagged fish was a fry, so their survival is assumed. It is the smallest tagged fish's, or "
+        "goes on falling with length. Before that comes the share of fry that live to be smolts, borrowed from "
+        "winter run; with it, the JPE is in smolt equivalents."
+    ),
+    "Parameters": "They keep the symbols of the reports, and the docs of each model explain them.",
+    "Convergence": "Whether the fits behind a row passed their checks. A row that did not pass is shaded orange.",
+}
+MOST_YEARS = 15
+ALWAYS = ("cautions", "convergence")  # wherever they say anything
 Folders = Mapping[str, StageFolder]
+
+
+def comparable(past: pl.DataFrame, forecast: dict[str, Any]) -> pl.DataFrame:
+    """The earlier totals that are of the same tributaries as the forecast."""
+    same_tributaries = col("lacks").cast(pl.String).eq_missing(forecast.get("lacks"))
+    return past.filter(col("run_year") < forecast["run_year"], same_tributaries)
+
+
+def against_past_years(past: pl.DataFrame, forecast: dict[str, Any]) -> Canvas:
+    """`past` has the totals of jpe/annual.csv. It shows those that are `comparable` with the forecast."""
+    canvas, (ax,) = fig.panels()
+    canvas.set_size_inches(5, 2.5)
+    earlier = comparable(past, forecast).tail(MOST_YEARS)
+    filled = col("filled").is_not_null() if "filled" in past.columns else pl.lit(False)
+    for label, face, rows in (
+        ("All trapped", fig.GREY, earlier.filter(~filled)),
+        ("Some filled in", "white", earlier.filter(filled)),
+    ):
+        if rows.height:
+            ax.vlines(rows["run_year"], rows["q10"].clip(fig.LEAST_DRAWN), rows["q90"], color=fig.GREY, lw=1)
+            ax.plot(rows["run_year"], rows["median"].clip(fig.LEAST_DRAWN), "o", color=fig.GREY, mfc=face, label=label)
+    ax.vlines(forecast["run_year"], forecast["q10"], forecast["q90"], color=fig.BLUE, lw=3)
+    ax.plot(forecast["run_year"], forecast["median"], "D", color=fig.BLUE, ms=8, mec="white", label="Forecast")
+    ax.set(xlabel="Run year", ylabel="Fish at the Delta (log scale)")
+    fig.number_axis(ax, log=True)
+    fig.whole_ticks(ax, 6)
+    canvas.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.1)
+    return canvas
+
+
+def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names) -> dict[str, Any]:
+    frame = for_reading(whole)
+    columns = _columns(frame, output)
+    used = cautions.codes(*frame["cautions"]) if "cautions" in columns else []
+    return {
+        "file": file,
+        "title": output.title,
+        "columns": [{"name": name, "heading": heading(name), "numeric": _is_ordered(frame[name])} for name in columns],
+        "rows": [
+            {
+                "site": row.get("site") or row.get("stream"),
+                "flagged": row.get("convergence", "ok") != "ok",
+                "keys": [_sort_key(row[name]) for name in columns],
+                "cells": [names.cell(name, display(name, row[name]), row) for name in columns],
+            }
+            for row in frame.iter_rows(named=True)
+        ],
+        "key": {code.replace("_", " "): cautions.MEANINGS[code] for code in used},
+    }
+
+
+def _is_ordered(column: pl.Series) -> bool:
+    return column.dtype.is_numeric() or column.dtype == pl.Date or column.name == "median"
+
+
+def _sort_key(value: object) -> str | None:
+    """For a cell whose text would not sort as its value does: a date, or a lower bound."""
+    if isinstance(value, date):
+        return str(value.toordinal())
+    return value.removeprefix("at least ") if isinstance(value, str) and value.startswith("at least ") else None
+
+
+def _columns(frame: pl.DataFrame, output: Output) -> list[str]:
+    wanted = output.shown.split() or [name for name in frame.columns if name not in HIDDEN]
+    present = [name for name in dict.fromkeys([*wanted, *ALWAYS]) if name in frame.columns and frame[name].count()]
+    return [name for name in present if name != "convergence" or (frame[name] != "ok").any()]
 
 
 def build_report(folders: Folders) -> dict[str, bytes]:
@@ -85,14 +176,7 @@ def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables
         "about": section.about,
         "manifest": manifest,
         "health": _health(tables.get("diagnostics")),
-        "verdicts": [
-            {
-                "site": row.get("site") or row["stream"],
-                "label": f"{row.get('site_name') or row['stream'].title()}, {row['method']}",
-                "text": row["in_words"],
-            }
-            for row in tables.get("selection", pl.DataFrame()).iter_rows(named=True)
-        ],
+        "verdicts": [_verdict(row, section) for row in tables.get("selection", pl.DataFrame()).iter_rows(named=True)],
         "tables": [
             for_page(f"{stage.name}/{name}.csv", output, tables[name], names)
             for name, output in stage.outputs.items()
@@ -109,6 +193,12 @@ def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables
             if not figure.model
         ],
     }
+
+
+def _verdict(row: Mapping[str, Any], section: Section) -> dict[str, str]:
+    place = row.get("site_name") or row.get("stream", "").title() or section.title
+    label = f"{place}, {row['method']}" if "method" in row else place
+    return {"site": row.get("site") or row.get("stream", ""), "label": label, "text": row["in_words"]}
 
 
 def _health(fits: pl.DataFrame | None) -> dict[str, Any] | None:
@@ -163,9 +253,10 @@ def _season_in_words(total: Mapping[str, Any]) -> str:
         fish = f"at least {total['at_least']:,.0f} fish"
     sentences = [
         f"{total['site_name']}, run year {total['run_year']}, {RUNS[total['run']]}: {fish}; "
-        f"{counted(total['weeks_sampled'], 'week')} sampled, {counted(total['trials'], 'trial')}.",
-        *["The season is unfinished."] * (not total["finished"]),
-        *[f"Caution: {total['convergence']}."] * (total["convergence"] != "ok"),
-        *(MEANINGS[code] for code in codes(total.get("cautions"))),
+        f"{counted(total['weeks_sampled'], 'week')} sampled, {counted(total['trials'], 'trial')}."
     ]
-    return " ".join(sentences)
+    if not total["finished"]:
+        sentences.append("The season is unfinished.")
+    if total["convergence"] != "ok":
+        sentences.append(f"Caution: {total['convergence']}.")
+    return " ".join([*sentences, *(MEANINGS[code] for code in codes(total.get("cautions")))])

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.report.names import WATER_YEARS, with_stream
-from springrun.report.numbers import about
+from springrun.report.names import WATER_YEARS, about, with_stream
 from springrun.results import cautions
 
 col = pl.col

@@ -11,8 +11,8 @@ from springrun.inference.comparison import BETTER, TOO_FEW
 from springrun.models.hindcast import track_record
 from springrun.report.doubts import largest_doubts
 from springrun.report.names import RUNS as RUNS
+from springrun.report.names import about as about
 from springrun.report.names import fish_words, fry_words, sum_words, with_stream, yearling_words
-from springrun.report.numbers import about as about
 from springrun.results.folder import StageFolder
 
 col = pl.col
@@ -148,7 +148,9 @@ def _covariates(tables: Mapping[str, Tables]) -> list[str]:
             ]
             short = sum(row["verdict"] == TOO_FEW for row in rows)
             verdict = f"{'; '.join(winners)}" if winners else "none beat using no covariate"
-            tested = f"{len(rows)} data sets tested" + f", {short} with too few years" * bool(short)
+            tested = f"{len(rows)} data sets tested"
+            if short:
+                tested += f", {short} with too few years"
             chance = re.search(r"about [\d.]+ would pass by chance", " ".join(row["in_words"] for row in rows))
             lines.append(f"{label}: {verdict} ({tested}{f'; {chance[0]}' if chance else ''}).")
     return lines

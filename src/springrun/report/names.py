@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -47,6 +48,23 @@ HEADINGS = {
 }
 
 
+def about(fish: float) -> str:
+    """Two significant figures, which is all that these estimates can bear."""
+    rounded = float(f"{fish:.2g}")
+    if rounded >= 1e12:
+        return f"{rounded:.0e}"
+    return f"{rounded / 1e6:g} million" if rounded >= 1e6 else f"{rounded:,.0f}"
+
+
+def day_and_month(day: date, short: bool = False) -> str:
+    return f"{day.day} {day:%b}" if short else f"{day.day} {day:%B}"
+
+
+def chance_in_words(chance: float) -> str:
+    """No forecast is certain, and none is good to a fraction of a per cent."""
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
 def with_stream(name: str, stream: str) -> str:
     """A trap such as Eye Riffle means nothing to most readers without its river."""
     return name if stream.split()[0] in name.lower() else f"{stream.title()} ({name})"
@@ -58,7 +76,7 @@ def fry_words(assumption: str) -> str:
         return assumption
     rule = "as for the smallest tagged fish" if found[1] == "hold" else "falling further with length"
     rule = rule if float(found[2]) == 1 else f"{rule}, times {found[2]}"
-    return f"{'about ' * bool(found[4])}{float(found[3]):.0%} live to be smolts, then {rule}" if found[3] else rule
+    return f"{'about ' if found[4] else ''}{float(found[3]):.0%} live to be smolts, then {rule}" if found[3] else rule
 
 
 def sum_words(label: str) -> str:
@@ -67,7 +85,7 @@ def sum_words(label: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def fish_words(assumption: str | None) -> str:

@@ -21,7 +21,10 @@ def workbook(tables: Mapping[str, Tables], data: Manifest) -> bytes:
         book.set_properties({"created": datetime(2000, 1, 1)})  # a real time would change the hash
         bold, index = book.add_format({"bold": True}), book.add_worksheet("index")
         index.write_string(
-            0, 0, f"springrun results for the dataset {data.dataset}" + ": SIMULATED DATA" * data.simulated, bold
+            0,
+            0,
+            f"springrun results for the dataset {data.dataset}" + (": SIMULATED DATA" if data.simulated else ""),
+            bold,
         )
         index.set_column(0, 1, 34)
         sheets = [(stage, name, frame) for stage, own in tables.items() for name, frame in own.items()]

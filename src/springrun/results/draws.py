@@ -1,11 +1,30 @@
-"""Posterior draws as netCDF files that ArviZ opens."""
+"""Posterior draws with their labels, and their netCDF files, which ArviZ opens."""
 
 import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from springrun.results.result import Posterior
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws shaped (chain, draw, ...), with names and labels for the further dimensions."""
+
+    variables: Mapping[str, np.ndarray]
+    dims: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    def pick(self, variable: str, **labels: Any) -> np.ndarray:
+        """One variable with its chains end to end, at the given labels."""
+        values = self.variables[variable]
+        index = [
+            list(self.coords[dim]).index(labels[dim]) if dim in labels else slice(None)
+            for dim in self.dims.get(variable, ())
+        ]
+        return values.reshape(-1, *values.shape[2:])[(slice(None), *index)]
 
 
 def to_netcdf(posterior: Posterior) -> bytes:

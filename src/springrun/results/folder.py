@@ -7,23 +7,38 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import polars as pl
 from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
-from springrun.errors import SpringrunError
+from springrun.errors import SpringrunError, suggest
 from springrun.files import json_bytes, sha256, slug, writing_to
+from springrun.inference.sampling import Fit, FitName
 from springrun.results import csv_tables
-from springrun.results.draws import read_netcdf
-from springrun.results.reading import HasFits, NamedTables, check_table
-from springrun.results.result import Posterior
-
-if TYPE_CHECKING:
-    from springrun.results.recipes import Recipes
+from springrun.results.draws import Posterior, read_netcdf
+from springrun.results.stored_fits import FITS_FILE, HasFits, StoredFits
 
 FORMAT_VERSION = 1
+Files = dict[str, bytes]  # by their paths within a folder
+
+
+class NamedTables(dict[str, pl.DataFrame]):
+    """Tables by name. Calling it gives itself, so `tables["annual"]` and `tables()["annual"]` both work."""
+
+    def __call__(self) -> Self:
+        return self
+
+
+class NoSuchTable(SpringrunError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def check_table(name: str, names: Any) -> None:
+    if name not in names:
+        raise NoSuchTable(f"There is no table '{name}'. {suggest(name, names)}")
 
 
 class FigureEntry(BaseModel):
@@ -53,6 +68,7 @@ class Manifest(BaseModel):
     engine: dict[str, str] | None = None  # None when Stan sampled nothing
     programs: list[ProgramEntry] = []
     inputs: dict[str, str] = {}
+    own_files: dict[str, str] = {}  # of a model that a user made: its Python and its table
     outputs: dict[str, str] = {}
     tables: dict[str, dict[str, str]] = {}
     draws: list[str] = []
@@ -152,10 +168,8 @@ class StageFolder(HasFits):
         return NamedTables({name: self.table(name) for name in self.manifest.tables})
 
     @property
-    def recipes(self) -> "Recipes":
-        from springrun.results import recipes
-
-        return recipes.read_zip(self.path / recipes.FILE) if recipes.FILE in self.manifest.outputs else {}
+    def stan_fits(self) -> Mapping[FitName, Fit]:
+        return StoredFits(self.path / FITS_FILE) if FITS_FILE in self.manifest.outputs else {}
 
     @property
     def draws(self) -> Mapping[str, Posterior]:
@@ -178,3 +192,12 @@ class _StoredDraws(Mapping[str, Posterior]):
 
     def __len__(self) -> int:
         return len(self.folder.manifest.draws)
+
+
+def add_table(folder: StageFolder, name: str, frame: pl.DataFrame) -> None:
+    """Write the folder again with one more table, unrounded."""
+    frame, manifest = csv_tables.normalise(frame, rounded=False), folder.manifest
+    files = {file: (folder.path / file).read_bytes() for file in manifest.outputs}
+    tables = manifest.tables | {name: {column.name: str(column.dtype) for column in frame}}
+    files[f"{name}.csv"] = csv_tables.to_csv(frame)
+    write_folder(folder.path, manifest.model_copy(update={"tables": tables}), files.items())

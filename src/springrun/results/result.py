@@ -1,41 +1,29 @@
-"""What a model hands back: tables, draws, metrics and notes."""
+"""What a model hands back: tables, draws, metrics and notes; and the files of a folder that they become."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import io
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
+from springrun import __version__
 from springrun.data.problems import listed
-from springrun.inference.diagnostics import FAILED, OK, Diagnostics
-from springrun.results.reading import HasFits, NamedTables, check_table
-
-if TYPE_CHECKING:
-    from springrun.inference.recipe import FitName, Recipe
-    from springrun.results.figures import Figure
-    from springrun.results.recipes import Recipes
+from springrun.errors import SpringrunError, suggest
+from springrun.files import json_bytes
+from springrun.inference.diagnostics import FAILED, FLAGGED, OK, Diagnostics
+from springrun.inference.sampling import Fit, FitName
+from springrun.results import csv_tables
+from springrun.results.draws import Posterior, to_netcdf
+from springrun.results.figures import STYLE, Figure
+from springrun.results.folder import Files, Manifest, NamedTables, check_table, draws_file, write_folder
+from springrun.results.stored_fits import FITS_FILE, HasFits, to_zip
 
 Row = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Draws shaped (chain, draw, ...), with names and labels for the further dimensions."""
-
-    variables: Mapping[str, np.ndarray]
-    dims: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-
-    def pick(self, variable: str, **labels: Any) -> np.ndarray:
-        """One variable with its chains end to end, at the given labels."""
-        values = self.variables[variable]
-        index = [
-            list(self.coords[dim]).index(labels[dim]) if dim in labels else slice(None)
-            for dim in self.dims.get(variable, ())
-        ]
-        return values.reshape(-1, *values.shape[2:])[(slice(None), *index)]
 
 
 @dataclass(frozen=True)
@@ -69,7 +57,7 @@ class Result(HasFits):
     notes: list[str] = field(default_factory=list)  # what was left out, filled in or assumed
     cautions: list[str] = field(default_factory=list)  # what a decision-maker must know
     fits: list[Row] = field(default_factory=list)
-    stan_fits: dict["FitName", Callable[[], "Recipe"]] = field(default_factory=dict, kw_only=True)  # for `idata`
+    stan_fits: dict[FitName, Fit] = field(default_factory=dict, kw_only=True)  # for `idata` and `diagnose`
     origin: "Origin | None" = field(default=None, kw_only=True)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -86,25 +74,44 @@ class Result(HasFits):
         ]
         return "\n  ".join(lines)
 
-    @property
-    def recipes(self) -> "Recipes":
-        return self.stan_fits
-
     def table(self, name: str) -> pl.DataFrame:
         check_table(name, self.tables)
         return self.tables[name]
 
     def plot(self, name: str | None = None) -> Any:
         """One of its stage's figures, as Matplotlib's. By default, the first; an unknown name lists the others."""
-        from springrun.results.saving import plot
+        import matplotlib
 
-        return plot(self, name)
+        own, origin = self._finished_copy()
+        figures = {figure.name: figure for figure in origin.figures(own)} if origin.figures else {}
+        name = name or next(iter(figures), "")
+        if name not in figures:
+            raise SpringrunError(f"This result has no figure '{name}'. {suggest(name, figures)}")
+        with matplotlib.rc_context(STYLE):
+            canvas: Any = figures[name].draw()
+
+        def as_png() -> bytes:
+            canvas.savefig(buffer := io.BytesIO(), format="png")
+            return buffer.getvalue()
+
+        canvas._repr_png_ = as_png  # a notebook shows it without pyplot
+        return canvas
 
     def save(self, folder: str | Path) -> None:
         """As a stage's folder, with its tables unrounded."""
-        from springrun.results.saving import save
+        own, origin = self._finished_copy()
+        manifest = Manifest(
+            springrun_version=__version__, stage=origin.stage, dataset=origin.dataset, config=origin.config
+        )
+        files = contents(own, {}, manifest)
+        write_folder(Path(folder), manifest, files.items())
 
-        save(self, Path(folder))
+    def _finished_copy(self) -> tuple["Result", Origin]:
+        if self.origin is None:
+            raise SpringrunError("Only a result from one of springrun's own top-level functions can be saved or drawn.")
+        own = replace(self, tables=dict(self.tables), metrics=dict(self.metrics), cautions=list(self.cautions))
+        finish_tables(own, self.origin.sites, rounded=False)
+        return own, self.origin
 
     def record_fit(self, fit: str, diagnostics: Diagnostics, site: str | None = None) -> None:
         self.fits.append({"site": site, "fit": fit, **diagnostics.row()})
@@ -144,3 +151,42 @@ def spread(shared: Row, **columns: Iterable[Any]) -> list[Row]:
     """One row for each position of the columns, each with the shared cells."""
     lists = [values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()]
     return [shared | dict(zip(columns, cells, strict=True)) for cells in zip(*lists, strict=True)]
+
+
+def finish_tables(result: Result, sites: pl.DataFrame, rounded: bool = True) -> None:
+    """Add the table of every fit's diagnostics, put display names beside site codes, and round."""
+    if result.fits:
+        result.tables["diagnostics"] = table(result.fits).with_columns(
+            pl.col("^(site|problems|method|program_sha256)$").cast(pl.String)
+        )
+        flagged = sum(row["convergence"] == FLAGGED for row in result.fits)
+        result.metrics |= {"fits": len(result.fits), "fits_not_converged": flagged}
+        if flagged:
+            result.cautions.append(
+                f"{flagged} of {len(result.fits)} fits did not converge after retries; the rows that use them say so."
+            )
+    for name, frame in result.tables.items():
+        frame = frame.cast({name: pl.String for name in ("cautions", "lacks") if name in frame.columns})
+        if "site" in frame.columns:
+            frame = frame.drop("site_name", strict=False).cast({"site": pl.String})  # a stored table has its names
+            named = frame.select("site").join(sites, on="site", how="left", maintain_order="left")
+            frame.insert_column(
+                frame.columns.index("site") + 1, named["name"].fill_null(named["site"]).alias("site_name")
+            )
+        result.tables[name] = csv_tables.normalise(frame, rounded=rounded)
+
+
+def contents(result: Result, files: Files, manifest: Manifest) -> Files:
+    """Every file of the folder. It also describes the result in the manifest."""
+    manifest.tables = {name: {c.name: str(c.dtype) for c in frame} for name, frame in sorted(result.tables.items())}
+    manifest.draws, manifest.failures = sorted(result.draws), result.failures
+    manifest.notes, manifest.cautions = list(dict.fromkeys(result.notes)), list(dict.fromkeys(result.cautions))
+    metrics = {
+        re.sub(r"[^\w/ -]", "_", key): float(f"{value:.6g}")
+        for key, value in result.metrics.items()
+        if math.isfinite(value)
+    }
+    tables = {f"{name}.csv": csv_tables.to_csv(frame) for name, frame in result.tables.items()}
+    draws = {draws_file(name): to_netcdf(posterior) for name, posterior in result.draws.items()}
+    stan_fits = {FITS_FILE: to_zip(result.stan_fits)} if result.stan_fits else {}
+    return {"metrics.json": json_bytes(metrics)} | files | tables | draws | stan_fits

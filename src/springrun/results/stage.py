@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from springrun import upgrade
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.inference.definition import Definition
+from springrun.inference.model import Model
 from springrun.jobs.runner import Runner
+from springrun.results.draws import Posterior
 from springrun.results.figures import Figure
-from springrun.results.result import Posterior, Result, Stored
-
-if TYPE_CHECKING:
-    from springrun.results.folder import StageFolder
+from springrun.results.folder import StageFolder
+from springrun.results.result import Result, Stored
 
 FITTING = ("seed", "engine", "sampler", "diagnostics")  # the config keys of every Stan fit
 
@@ -29,7 +29,7 @@ class Context:
     runner: Runner
 
     def tables_of(self, stage: str) -> Tables:
-        return self.upstream[stage].tables() if stage in self.upstream else {}
+        return upgrade.result_tables(stage, self.upstream[stage].tables) if stage in self.upstream else {}
 
     def draws_of(self, stage: str) -> Mapping[str, Posterior]:
         return self.upstream[stage].draws if stage in self.upstream else {}
@@ -112,8 +112,17 @@ class Stage:
     support: Callable[[Tables, Config], Support] | None = None
     optional: bool = False  # a dvc.yaml of format 1 lacks it, so the stages that need it can go on without
     on_request: bool = False  # it runs only when named, and is no part of dvc.yaml
-    definitions: tuple[Definition, ...] = ()  # of the Stan models that it fits
+    models: tuple[Model, ...] = ()  # the Stan models that it fits
+    own_files: Callable[[Config], list[str]] | None = None  # for a model that a user made: its Python and its table
+    fault: str | None = None  # why such a model cannot run
     added_later: tuple[str, ...] = ()  # tables that a command adds to its folder, from what the stage does not see
+
+    @classmethod
+    def of(cls, model: Model, run: Callable[[Context], Result], keys: tuple[str, ...] = (), **more: Any) -> "Stage":
+        """A model's own stage. It reads the model's tables and settings, these further `keys`, and those of any fit."""
+        models = (model, *more.pop("models", ()))
+        keys = tuple(dict.fromkeys([*FITTING, *keys, model.name]))
+        return cls(model.name, run, model.tables, keys, models=models, **more)
 
     def upstream(self, config: Config) -> list[str]:
         return [*self.needs, *(name for name, wanted in self.needs_if.items() if wanted(config))]

@@ -14,7 +14,8 @@ from springrun.errors import SpringrunError, suggest
 from springrun.inference.comparison import HIGHER_IS_BETTER as HIGHER_IS_BETTER
 from springrun.inference.comparison import difference, stacking_weights
 from springrun.inference.diagnostics import FAILED, FLAGGED, worst
-from springrun.models.registry import all_stages
+from springrun.models.registry import scores_of
+from springrun.results.stage import Scores
 from springrun.tracking import store
 from springrun.tracking.models import COMPARABLE, LABELS
 from springrun.workspace import Workspace
@@ -22,7 +23,7 @@ from springrun.workspace import Workspace
 if TYPE_CHECKING:
     from mlflow.entities import Run
 
-DEFAULT_METRIC = {name: stage.scores.ranked for name, stage in all_stages().items() if stage.scores}
+
 CLEAR_GAP = 2  # standard errors
 NO_EFFECT = ("seed", "dataset", "tracking", "executor", "engine")  # on which model it is
 HASH = "sha256"
@@ -77,11 +78,13 @@ def rank_runs(
     groups: dict[tuple[str, ...], list[Run]] = {}
     for run in runs:
         groups.setdefault(tuple(run.data.tags.get(key, "") for key in COMPARABLE), []).append(run)
-    tables = (
-        _ranked(_candidates(group), metric or DEFAULT_METRIC.get(key[0], "elpd_loo"))
-        for key, group in sorted(groups.items())
-    )
+    tables = (_ranked(_candidates(group), metric or ranked_by(key[0])) for key, group in sorted(groups.items()))
     return [table for table in tables if table.height]
+
+
+def ranked_by(stage: str) -> str:
+    """The metric that ranks a stage's models by default."""
+    return (scores_of(stage) or Scores()).ranked
 
 
 def logged_models(workspace: Workspace, experiment: str) -> list["Run"]:
@@ -148,7 +151,7 @@ def _without_repeats(candidates: list[Candidate], metric: str) -> list[Candidate
 
 def _weights(candidates: list[Candidate]) -> list[float | None]:
     """Stacking weights, among those that converged and logged a log score for each thing held out."""
-    scores = all_stages()[candidates[0].tags["stage"]].scores
+    scores = scores_of(candidates[0].tags["stage"])
     has_log_scores = bool(scores and scores.pointwise and scores.pointwise.score == "elpd")
     terms = {at: own.terms for at, own in enumerate(candidates) if own.converged and has_log_scores}
     usable = {at: values for at, values in terms.items() if values is not None}
@@ -220,7 +223,7 @@ def _against(best: Candidate, other: Candidate, gap: float, metric: str) -> dict
 
 def _standard_error(best: Candidate, other: Candidate, metric: str) -> float | None:
     """Paired over what was held out. Runs that logged no terms have one only against the best of their own run."""
-    scores = all_stages()[best.tags["stage"]].scores
+    scores = scores_of(best.tags["stage"])
     term = scores.pointwise.score if scores and scores.pointwise else None
     first, second = best.terms, other.terms
     if first is not None and second is not None and len(first) == len(second) > 1:

@@ -192,8 +192,8 @@ def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str])
 
 def _program_files(folder: StageFolder) -> dict[str, bytes]:
     """The Stan program as it was fitted, with its includes in place."""
-    first = next(iter(folder.recipes.values()), None)
-    return {"program.stan": first().program.source.encode()} if first else {}
+    first = next(iter(folder.stan_fits.values()), None)
+    return {"program.stan": first.recipe.program.source.encode()} if first and first.recipe else {}
 
 
 def _recipes_of(model: str, recipes: Mapping[str, Any]) -> dict[str, Any]:

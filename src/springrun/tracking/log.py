@@ -6,20 +6,92 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from springrun.errors import SpringrunError
 from springrun.models.registry import stage_folders
 from springrun.results.record import RunRecord
-from springrun.tracking import entries, repeats, store
-from springrun.tracking.by_client import ClientLog
+from springrun.tracking import entries, store
+from springrun.tracking.entries import FINISHED, KILLED, PARENT_TAG, Entry, write_artifacts
 from springrun.tracking.entries import Folders as Folders
 from springrun.tracking.models import LABELS as LABELS
 from springrun.workspace import Workspace
 
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+TAG = "contents_id"
 OnDamage = Callable[[Path, SpringrunError], None]
 Skipping = Callable[[Path], AbstractContextManager[None]]
+
+
+@dataclass(frozen=True)
+class ClientLog:
+    client: "MlflowClient"
+    experiment: str
+
+    def has_result(self, result_id: str, kind: str) -> bool:
+        """Even if the user has deleted it. What was cut off part-way is deleted here."""
+        query = f"tags.result_id = '{result_id}'"
+        earlier = store.search(self.client, self.experiment, f"{query} and tags.kind = '{kind}'", deleted_too=True)
+        if any(run.info.status in (FINISHED, KILLED) for run in earlier):
+            return True
+        for run in store.search(self.client, self.experiment, query) if earlier else []:
+            self.client.delete_run(run.info.run_id)
+        return False
+
+    def has_tag(self, key: str, value: str) -> bool:
+        return bool(store.search(self.client, self.experiment, f"tags.{key} = '{value}'"))
+
+    def add(self, entry: Entry, parent: str | None = None) -> None:
+        from mlflow.entities import Metric, Param
+
+        tags = {**entry.tags, **({PARENT_TAG: parent} if parent else {})}
+        run = self.client.create_run(self.experiment, entry.started_ms, tags, entry.name).info
+        self.client.log_batch(
+            run.run_id,
+            [Metric(key, value, entry.started_ms, 0) for key, value in entry.metrics.items()],
+            [Param(key, value) for key, value in entry.params.items()],
+        )
+        self._add_inputs(run.run_id, entry)
+        with tempfile.TemporaryDirectory() as scratch:
+            write_artifacts(entry, Path(scratch))
+            self.client.log_artifacts(run.run_id, scratch)
+        for child in entry.children:
+            self.add(child, run.run_id)
+        self.client.set_terminated(run.run_id, entry.status)
+
+    def _add_inputs(self, run_id: str, entry: Entry) -> None:
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        inputs = [
+            DatasetInput(Dataset(table.name, table.digest, "local", table.source), [InputTag("sha256", table.sha256)])
+            for table in entry.inputs
+        ]
+        if inputs:
+            self.client.log_inputs(run_id, inputs)
+
+
+def contents_id(out: Path, record: RunRecord) -> str:
+    """Equal for two runs of one command, at one commit, that wrote the same bytes."""
+    prints = [folder.fingerprint for name, folder in stage_folders(out).items() if name in record.own_stages]
+    return hashlib.sha256(" ".join([record.name, record.git_commit or "", *prints]).encode()).hexdigest()
+
+
+def mark_if_repeat(workspace: Workspace, experiment: str, out: Path) -> bool:
+    """Only a run that had finished before this one started counts, so that two at once are both logged."""
+    record = RunRecord.read(out)
+    if record is None or store.team_server():
+        return False
+    query = f"tags.{TAG} = '{contents_id(out, record)}' and attributes.status = 'FINISHED'"
+    with store.connect(workspace) as client:
+        runs = store.search(client, store.experiment_id(client, workspace, experiment), query)
+    repeat = any(run.info.end_time < record.started_ms for run in runs)
+    if repeat:
+        record.model_copy(update={"repeat": True}).write(out)
+    return repeat
 
 
 def log_folders(
@@ -104,11 +176,11 @@ def _log_command(log: ClientLog, out: Path, record: RunRecord, skipping: Skippin
     if members:
         log.add(entries.sweep_entry(out, record, members, tags))
         return True
-    same = repeats.contents_id(out, record)
-    if record.repeat and log.has_tag(repeats.TAG, same):
+    same = contents_id(out, record)
+    if record.repeat and log.has_tag(TAG, same):
         return False
     _check_whole(contents[out])
-    log.add(entries.command_entry(record, contents[out], tags, {repeats.TAG: same}))
+    log.add(entries.command_entry(record, contents[out], tags, {TAG: same}))
     return True
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from springrun.config.compose import flatten, load_config
-from springrun.models.registry import all_stages
+from springrun.models.registry import scores_of
 from springrun.results.figures import model_key
 from springrun.results.folder import StageFolder
 from springrun.workspace import bundled
@@ -46,7 +46,7 @@ def _defaults() -> dict[str, Any]:
 
 def pointwise_terms(folder: StageFolder) -> dict[str, list[float]]:
     """Each model's score on each thing held out, in one order for all runs that were scored on the same data."""
-    scores = all_stages()[folder.manifest.stage].scores
+    scores = scores_of(folder.manifest.stage)
     if not (scores and scores.pointwise and scores.pointwise.table in folder.manifest.tables):
         return {}
     table, unit, score = scores.pointwise

@@ -12,7 +12,7 @@ from jinja2 import Environment
 
 from springrun.errors import SpringrunError
 from springrun.inference.comparison import HIGHER_IS_BETTER
-from springrun.tracking.compare import DEFAULT_METRIC, logged_models
+from springrun.tracking.compare import logged_models, ranked_by
 from springrun.tracking.models import COMPARABLE
 from springrun.tracking.store import local_uri
 from springrun.workspace import Workspace
@@ -61,12 +61,12 @@ def _comparison(runs: list[Any]) -> dict[str, Any]:
         "place": ", ".join(filter(None, place)) or "all sites",
         "runs": len(runs),
         "n": f"{held_out:,.0f}" if held_out else "",
-        "metric": DEFAULT_METRIC.get(tags["stage"], "elpd_loo"),
+        "metric": ranked_by(tags["stage"]),
     }
 
 
 def _view(tags: Mapping[str, str]) -> dict[str, Any]:
-    metric = DEFAULT_METRIC.get(tags["stage"], "elpd_loo")
+    metric = ranked_by(tags["stage"])
     keys = ["comparison"] if "comparison" in tags else ["stage", "scored_on"]  # an earlier release logged no such tag
     scores = [f"metrics.`{name}`" for name in dict.fromkeys([metric, *OTHER_SCORES])]
     return {

@@ -42,9 +42,8 @@ def weekly_catch(tables: Tables, filters: DailyFilters, season: Season) -> tuple
 
 def _yearling_notes(fish: pl.DataFrame, filters: DailyFilters) -> list[str]:
     if "cutoff_mm" not in fish.columns:
-        return [
-            "There is no yearling_cutoffs table, so no fish were dropped as yearlings by their length."
-        ] * filters.drop_yearlings
+        note = "There is no yearling_cutoffs table, so no fish were dropped as yearlings by their length."
+        return [note] if filters.drop_yearlings else []
     counted, notes = fish.filter(col("removed_as").is_null()), []
     if (unmeasured := counted.filter(~(col("fork_length_mm") > 0).fill_null(False)))["count"].sum():
         dropped = unmeasured.select((col("count") * col("yearling")).sum()).item()

@@ -1,5 +1,6 @@
 """Which of the fish in a catch table count: the wanted species and runs, unmarked, and young of the year."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from difflib import get_close_matches
@@ -9,11 +10,19 @@ import polars as pl
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import week_column
 from springrun.data.prepare.lengths import with_cutoffs
-from springrun.data.prepare.species import is_species
 from springrun.data.problems import PARTLY_CLIPPED, Problem
 from springrun.data.schemas import WEEK_KEY, WHICH_FISH
 
 col = pl.col
+NAMES = {  # a pattern for the common and scientific names, and the codes in use
+    "chinook": (
+        r"\bchinook|tshawytscha|\bking salmon|\bquinnat|^(spring|fall|late fall|winter)( run)?$",
+        "king chn chin chk chnk ck cs chs chf chns chnf chnw chnl chnlf chnt onts onctsh 161980 "
+        "scs fcs wcs lfcs srcs frcs wrcs lfrcs",
+    ),
+    "steelhead": (r"steelhead|rainbow trout|mykiss", "sth sthd stl sh rbt omy onmy 161989"),
+    "coho": (r"\bcoho|kisutch|silver salmon", "co coh onki 161977"),
+}
 OTHER_SPECIES, CLIPPED, MARKED, OTHER_RUN, YEARLING = (
     "other species",
     "clipped",
@@ -27,6 +36,22 @@ NO_RUN = ("not recorded", "unknown", "mixed")
 NEARLY_ALL = 0.9  # of the fish
 USUAL_CLIP_RATE = 0.25  # of California's fall-run hatchery fish
 MATERIAL = 0.05  # of the fish that count
+
+
+def is_species(name: str, wanted: str) -> bool:
+    words, wanted = _words(name), _words(wanted)
+    if re.match(r"(non|not|no|other than)\b|non(?=chinook)", words):
+        return False
+    family = next((own for own in NAMES.values() if _matches(wanted, *own)), None)
+    return words == wanted or (family is not None and _matches(words, *family))
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.lower()))
+
+
+def _matches(words: str, pattern: str, codes: str) -> bool:
+    return bool(re.search(pattern, words)) or words.replace(" ", "") in codes.split()
 
 
 def of_species(fish: pl.DataFrame, wanted: list[str]) -> pl.Expr:
@@ -49,7 +74,9 @@ def _run_share(fish: pl.DataFrame, runs: list[str] | None) -> pl.Expr:
     called = col("removed_as").is_in([OTHER_RUN]).fill_null(True) & ~col("run").is_in(NO_RUN).fill_null(True)
     weight, wanted = col("count") * called, col("run").is_in(runs).fill_null(False)
     day, week = col("date"), col("date").dt.truncate("1w")
-    periods = [[day, col("visit_id")]] * ("visit_id" in fish.columns) + [[day], [week]]
+    periods = [[day], [week]]
+    if "visit_id" in fish.columns:
+        periods.insert(0, [day, col("visit_id")])
     shares = [((weight * wanted).sum() / weight.sum()).over("site", *period).fill_nan(None) for period in periods]
     return pl.when(_is_tally(fish) & ~wanted).then(pl.coalesce(*shares, 0.0)).otherwise(1.0)
 

@@ -6,15 +6,42 @@ visit at which the live box was emptied.
 
 import polars as pl
 
-from springrun.data.prepare import status
 from springrun.data.prepare.entered import catch_not_entered
-from springrun.data.problems import listed
+from springrun.data.problems import Problem, listed
 
 col = pl.col
+NOT_FISHING, STOPPED, HAMPERED = "not fishing", "stopped", "hampered"
 CONE = ["site", "cone"]
 DAY = [*CONE, "date"]
 LONGEST_HOURS = 8 * 24  # a longer gap is a break in trapping that no visit recorded
 USUAL_HOURS = 24.0
+
+
+# Whether a trap was fishing. conf/layouts/ turns each crew's words into these meanings.
+
+
+def took_no_sample() -> pl.Expr:
+    """For rows with no fish. A cone that was found stopped, with nothing in it, may never have turned."""
+    return col("status").is_in([NOT_FISHING, STOPPED]).fill_null(False)
+
+
+def without_idle_rows(catch: pl.DataFrame, problems: list[Problem], notes: list[str]) -> pl.DataFrame:
+    """A zero from a trap that was not fishing is no count, and nor is one that its database filled in."""
+    if (caught := catch.filter(col("count") > 0, status=NOT_FISHING)).height:
+        cause = f"{caught.height} rows have fish though the trap was not fishing, and are counted"
+        problems.append(
+            Problem(
+                caught["_file"][0], cause, "Correct the status or the count.", caught["_row"][0], "status", warning=True
+            )
+        )
+    made_up = col("interpolated").fill_null(False) if "interpolated" in catch.columns else pl.lit(False)
+    no_sample = made_up | (took_no_sample() & (col("count") == 0)).fill_null(False)
+    if count := catch.filter(no_sample).height:
+        notes.append(
+            f"{count:,} rows of catch are from a trap that was not fishing or had stopped, or are interpolated, "
+            "and are taken as not sampled."
+        )
+    return catch.with_columns(pl.when(~no_sample).then(col("count")))
 
 
 def _says(column: str, *meanings: str) -> pl.Expr:
@@ -37,7 +64,7 @@ def catch_and_hours(catch: pl.DataFrame, visits: pl.DataFrame, notes: list[str])
     visits = _without_unentered(visits, catch, notes)
     samples = visits.filter("is_sample", ~col("discarded"))
     catch = _without_discarded(catch, visits, samples, notes)
-    if hampered := samples.filter(_says("status", status.HAMPERED, status.STOPPED)).height:
+    if hampered := samples.filter(_says("status", HAMPERED, STOPPED)).height:
         notes.append(
             f"At {hampered:,} visits the trap was hampered, or had stopped with fish in it. "
             "It counts as fishing since the visit before."
@@ -129,7 +156,7 @@ def _with_hours_since_last(visits: pl.DataFrame) -> pl.DataFrame:
     ends = _says("visit_type", "end")
     in_order = visits.sort(*CONE, "time", ~ends, "_row")
     restarts = _says("visit_type", "start") | ends.shift(fill_value=False).over(CONE)
-    was_out = (restarts & col("started").is_null()) | (status.took_no_sample() & ~col("has_fish"))
+    was_out = (restarts & col("started").is_null()) | (took_no_sample() & ~col("has_fish"))
     hours = (col("time") - pl.coalesce("started", col("time").shift().over(CONE))).dt.total_seconds() / 3600
     return in_order.with_columns(
         was_out=was_out, fished=pl.when(~was_out & hours.is_between(0, LONGEST_HOURS)).then(hours)

@@ -7,7 +7,7 @@ import polars as pl
 
 from springrun.config.inputs import DailyFilters
 from springrun.data.calendar import Season
-from springrun.data.prepare import daily, filters, plausible, status, trials, visits
+from springrun.data.prepare import daily, filters, plausible, trials, visits
 from springrun.data.prepare.lengths import weekly_lengths, without_yearlings
 from springrun.data.prepare.marked_fish import marked_fish
 from springrun.data.prepare.window import outside_window
@@ -50,7 +50,7 @@ class WeeklyTables:
         """What must be settled before the tables are checked."""
         tables = self.tables
         for name in {"catch", "daily_catch"}.intersection(tables):
-            tables[name] = status.without_idle_rows(tables[name], self.problems, self.notes)
+            tables[name] = visits.without_idle_rows(tables[name], self.problems, self.notes)
         if "trials" in tables:
             tables["trials"] = trials.without_unknown_weeks(tables["trials"], self.problems, self.notes)
         if "catch" in tables and any(tables["catch"][column.name].count() for column in WHICH_FISH):

@@ -29,11 +29,16 @@ def complete(tables: Tables) -> dict[str, pl.DataFrame]:
     Examples:
         >>> complete({"catch": catch, "trials": trials})
     """
-    problems = problems_in(tables, tables)
+    check_frames(tables, tables)
+    return schemas.complete(tables)
+
+
+def check_frames(tables: Tables, names: Iterable[str]) -> None:
+    """What would be an error in a file of one of these `names` raises, and what would be a warning is Python's."""
+    problems = problems_in(tables, names)
     raise_errors(problems)
     for problem in problems:
-        warnings.warn(str(problem), stacklevel=2)
-    return schemas.complete(tables)
+        warnings.warn(str(problem), stacklevel=3)
 
 
 def problems_in(tables: Tables, names: Iterable[str]) -> list[Problem]:

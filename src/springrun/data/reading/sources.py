@@ -16,6 +16,7 @@ from springrun.data.reading.layouts import readings
 from springrun.data.reading.workbook import is_workbook
 from springrun.data.schemas import AS_READ, SCHEMAS
 from springrun.errors import suggest
+from springrun.workspace import Workspace
 
 SAME_FISH = {"catch": "daily_catch", "daily_catch": "catch", "trials": "releases", "releases": "trials"}
 SAYS_IT_IS_A_VISIT = {"visit_type", "status", "fish_processed", "visit_id"}
@@ -54,7 +55,7 @@ def looks_like_table(file: Path) -> bool:
     return file.is_file() and not file.name.startswith((".", "~$")) and file.suffix.lower() in SUFFIXES
 
 
-def _table_named(name: str) -> str | None:
+def table_named(name: str) -> str | None:
     stem = re.sub(r"[ -]+", "_", name.strip().lower())
     table = "gauges" if stem.startswith("gauges") else re.sub(r"^spawner_recruit$", "stock_recruit", stem)
     return table if table in SCHEMAS else None
@@ -62,12 +63,14 @@ def _table_named(name: str) -> str | None:
 
 def table_of(file: Path) -> str | None:
     """The table that a file's name says it holds."""
-    return _table_named(file.name.split(".")[0]) if looks_like_table(file) else None
+    return table_named(file.name.split(".")[0]) if looks_like_table(file) else None
 
 
 def find_sources(path: Path, settings: Dataset) -> Found:
-    found = Found()
+    found, own_models = Found(), Workspace.find().own_models
     for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+        if file.stem in own_models:
+            continue  # that model's own stage reads it
         if looks_like_table(file):
             _add_file(file, settings, found)
         elif file.is_file() and file.suffix.lower() == ".zip" and not file.name.startswith("."):
@@ -117,7 +120,8 @@ def _drop_unpacked_copies(found: Found) -> None:
 
 def _add_file(file: Path, settings: Dataset, found: Found) -> None:
     table = table_of(file)
-    found.files += [file] * bool(table)
+    if table:
+        found.files.append(file)
     try:
         sources = list(
             _in_workbook(file, table, settings, found) if is_workbook(file) else _in_text(file, table, settings)
@@ -177,12 +181,12 @@ def _in_text(file: Path, table: str | None, settings: Dataset) -> Iterator[Sourc
 def _in_workbook(file: Path, table: str | None, settings: Dataset, found: Found) -> Iterator[Source]:
     sheets, known = sheets_of(file), _known_headers(list(SCHEMAS), settings)
     filled = [sheet for sheet in sheets if any(map(any, sheet.rows))]
-    titled, given = {_table_named(sheet.title) for sheet in filled}, []
+    titled, given = {table_named(sheet.title) for sheet in filled}, []
     for sheet in filled:
         label = f"{file.name}, sheet {sheet.title}" if len(filled) > 1 else file.name
         grid, title = (
             exports.with_joined_columns(sheet_grid(file, sheet, _header_score(known, settings)), settings),
-            _table_named(sheet.title),
+            table_named(sheet.title),
         )
         exported = None if title or table else _exported(grid, [sheet.title, file.stem], settings)
         if not (held := exported or _held_by(grid.header, title, table, len(filled) == 1, settings)):

@@ -1,7 +1,8 @@
 """From a file to a typed table in our columns and units, with every problem listed."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,20 @@ from typing import Any
 import polars as pl
 
 from springrun.config.inputs import Dataset
-from springrun.data.problems import BadInput, Problem, listed
+from springrun.data.problems import BadInput, Problem, listed, raise_errors
 from springrun.data.reading import layouts, values
 from springrun.data.reading.grid import MAX_LISTED, Grid, read_grid
 from springrun.data.reading.headers import (
     Layout,
     count_known,
     doubts_about_unread,
+    find_columns,
     headers_for,
     locate,
     spilled_thousands,
 )
 from springrun.data.reading.workbook import EXACT, UNCOMPUTED
-from springrun.data.schemas import Column, Placeholder, Schema
+from springrun.data.schemas import Column, Kind, Placeholder, Schema
 from springrun.errors import suggest
 
 CFS_PER_M3S = 35.314666721
@@ -121,7 +123,7 @@ def _tidy_rows(grid: Grid, layout: Layout, schema: Schema) -> pl.DataFrame:
 
 
 def _without_placeholders(text: pl.DataFrame, placeholder: Placeholder, file: str, notes: list[str]) -> pl.DataFrame:
-    nothing = [*values.MISSING, *["0", "0.0", "0,0"] * placeholder.zero]
+    nothing = [*values.MISSING, "0", "0.0", "0,0"] if placeholder.zero else list(values.MISSING)
     cells = [
         pl.col(name).str.strip_prefix(EXACT).str.to_lowercase() for name in placeholder.columns if name in text.columns
     ]
@@ -230,3 +232,40 @@ def _convert_units(frame: pl.DataFrame, file: str, schema: Schema, settings: Dat
             raise BadInput(Problem(file, f"dataset.units gives {unit} for {name}", suggest(name, suited)))
         frame = frame.with_columns(convert(pl.col(name)).round(6))
     return frame
+
+
+def read_any_columns(path: Path, name: str, required: Sequence[Column], settings: Dataset) -> pl.DataFrame:
+    """A table with no schema of ours, such as that of a user's own model. Bad input raises.
+
+    Args:
+        path: A text file or a workbook.
+        name: What dataset.columns calls it.
+        required: The columns that it must have. Every other column is read too, under its header in lower case with
+            _ for spaces: as numbers if most of its cells are, and otherwise as names.
+        settings: How the user's files are written.
+    """
+    schema = Schema(name, (), tuple(required))
+    grid = read_grid(path, partial(count_known, list(headers_for(schema, settings))), settings.encoding, name)
+    columns = {column.name: column for column in required}
+    taken = find_columns(grid.header, schema, settings)
+    places = taken | {column_name(cell): at for at, cell in enumerate(grid.header) if at not in taken.values()}
+    for own, at in places.items():
+        if own and (own not in columns or columns[own].kind == "text"):
+            columns[own] = Column(own, kind_of(grid.cells[str(at)]), blank=own not in columns)
+    reading = parse_grid(grid, path.name, replace(schema, columns=tuple(columns.values())), settings)
+    raise_errors(reading.problems)
+    return reading.frame.drop("_row", "_file")
+
+
+def column_name(header: str) -> str:
+    """ "Fork length (mm)" becomes fork_length_mm."""
+    return re.sub(r"\W+", "_", header.lower()).strip("_")
+
+
+def kind_of(cells: pl.Series) -> Kind:
+    """A slip in a column of numbers must be an error in its row, and must not turn the column into names."""
+    filled = [text for text in map(values.tidy, cells.unique()) if not values.is_missing(text)]
+    numbers = [text for text in map(values.parse_text, filled) if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
+    if len(numbers) <= len(filled) / 2:
+        return "name"
+    return "number" if any(re.search(r"[.,eE]", text) for text in numbers) else "integer"

@@ -130,7 +130,7 @@ def parse_time(text: str, order: str | None) -> datetime:
         return midnight
     hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
     if clock[4]:
-        hour = hour % 12 + 12 * (clock[4].lower() == "p")
+        hour = hour % 12 + (12 if clock[4].lower() == "p" else 0)
     if hour > 24 or minute > 59:
         raise BadValue("there is no such time of day", "Write it as HH:MM.")
     return midnight + timedelta(hours=hour, minutes=minute, seconds=second)

@@ -13,8 +13,9 @@ from scipy.special import expit, logit
 from springrun.data.calendar import Season
 from springrun.data.schemas import complete
 from springrun.data.simulate import delta as simulate_delta
-from springrun.data.simulate import traps as simulate_traps
 
+TAIL = 0.85  # the part of a weekly deviate's SD that comes from poor weeks
+DRIFT = 0.5  # the SD of a season's drift about its mean, over that of the weekly deviates
 SEASON = Season(45, 22)
 LAST_RUN_YEAR, LAST_WEEK = 2025, 4  # the newest season is still under way
 FIRST_DAY = date(2012, 1, 1)
@@ -30,6 +31,21 @@ TRUTH = {
 GENOTYPED_FROM = 2020  # run year
 GIVEN = "cedar"  # this trap has its own spring_run and survival rows; the others rest on genotypes and tags
 GIVEN_SURVIVAL = 0.15
+
+
+# Capture probability as real traps show it, for the demo and the benchmarks. It shares no code with the models.
+
+
+def season_effect(sigma_year: float, rng: np.random.Generator) -> float:
+    return float(sigma_year * rng.standard_t(5))
+
+
+def weekly_effects(weeks: int, sigma_p: float, rng: np.random.Generator) -> np.ndarray:
+    """On logit p: a random walk through the season, and deviates that are more often far below than far above."""
+    walk = rng.standard_normal(weeks).cumsum()
+    drift = DRIFT * (walk - walk.mean()) / np.sqrt(weeks / 6)
+    deviates = np.sqrt(1 - TAIL**2) * rng.standard_normal(weeks) + TAIL * (1 - rng.exponential(size=weeks))
+    return np.asarray(sigma_p * (drift + deviates))
 
 
 @dataclass(frozen=True)
@@ -192,8 +208,8 @@ class _Watershed:
             self.rows["truth"].append({"site": trap.site, "run_year": run_year, "run": run, "abundance": round(total)})
         self._reach_delta(trap, run_year, spring, share)
         tried = rng.choice(np.arange(5, 24), trap.trials_per_season, replace=False)
-        level = logit(trap.efficiency) + simulate_traps.season_effect(capture["sigma_year"], rng)
-        deviates = simulate_traps.weekly_effects(len(weeks), capture["sigma_p"], rng)
+        level = logit(trap.efficiency) + season_effect(capture["sigma_year"], rng)
+        deviates = weekly_effects(len(weeks), capture["sigma_p"], rng)
         for at, week in enumerate(weeks):
             if _day(SEASON.end(run_year, week)) >= len(flow):
                 break

@@ -61,9 +61,7 @@ def read_export(source: str, files: Mapping[str, Path], published: Inputs, store
     """It takes seconds, so the weekly tables are kept in `store` until the files or this code change."""
     context = {name: published.beneath[name] for name in ("sites", "yearling_cutoffs")}
     parts = [*map(sha256, files.values()), *(frame.write_csv() for frame in context.values())]
-    code = sorted(
-        path.read_text(encoding="utf-8") for path in (*imported_files(Path(__file__)), *layout_files(own=False))
-    )
+    code = sorted(path.read_text(encoding="utf-8") for path in (*imported_files(__name__), *layout_files(own=False)))
     folder = store / f"export-{hashlib.sha256(''.join([*parts, *code]).encode()).hexdigest()[:16]}"
     with suppress(OSError, ValueError, pl.exceptions.PolarsError):
         tables = {name: pl.read_parquet((folder / f"{name}.parquet").read_bytes()) for name in (*WEEKLY, VISITED)}

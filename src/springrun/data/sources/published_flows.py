@@ -11,7 +11,7 @@ import polars as pl
 from springrun.data.calendar import Season
 from springrun.data.prepare.daily import add_gauge_flow
 from springrun.data.schemas import WEEK_KEY, Tables
-from springrun.data.sources.large_rda import read_columns
+from springrun.data.sources.r_files import read_columns
 from springrun.data.sources.stations import GAUGE_KM_OF_SITE, HIGH_FLOW_KM, LOW_FLOW_KM
 
 col = pl.col

@@ -11,8 +11,7 @@ from springrun.data.prepare.daily import kept_by_length
 from springrun.data.prepare.filters import sort_fish
 from springrun.data.prepare.lengths import weekly_lengths, without_yearlings
 from springrun.data.schemas import GENETIC_RUNS
-from springrun.data.sources.large_rda import read_daily_catch
-from springrun.data.sources.r_files import read_r
+from springrun.data.sources.r_files import read_daily_catch, read_r
 
 col = pl.col
 SEASON = Season(45, 22)

@@ -14,7 +14,7 @@ from springrun.data.prepare.plausible import beyond_record
 from springrun.data.problems import BadInput, raise_errors
 from springrun.data.reading.folder import Inputs
 from springrun.data.schemas import PREPARED, Tables
-from springrun.data.sources import losses, pins, web
+from springrun.data.sources import latest, pins, web
 from springrun.data.sources.download import Source, fetch
 from springrun.data.sources.gauge_services import Services, fetch_days
 from springrun.data.sources.github import GitHub
@@ -177,13 +177,13 @@ class Update:
         usable = usable_seasons({role: self._fetch(source) for role, source in new.sources.items()})
         assert usable is not None
         accepted = pl.struct("site", "run_year").is_in(usable.to_struct().implode())
-        lost = losses.lost_weeks(earlier.tables, inputs.tables, accepted | (col("run_year") >= max(usable["run_year"])))
+        lost = latest.lost_weeks(earlier.tables, inputs.tables, accepted | (col("run_year") >= max(usable["run_year"])))
         kept = {} if accept_losses else lost
-        lines = [*self._column_changes(old, new), *row_changes(earlier.tables, losses.with_kept(inputs.tables, kept))]
+        lines = [*self._column_changes(old, new), *row_changes(earlier.tables, latest.with_kept(inputs.tables, kept))]
         lines += [note for note in inputs.notes if note not in earlier.notes]
         if lost:
             fate = "They are let go." if accept_losses else "They are kept; `update --accept-losses` lets them go."
-            lines.append(f"Warning: the new files lack fish that the last pin had: {losses.in_words(lost)}. {fate}")
+            lines.append(f"Warning: the new files lack fish that the last pin had: {latest.in_words(lost)}. {fate}")
         return kept, lines
 
     def _column_changes(self, old: Pin, new: Pin) -> list[str]:

@@ -3,13 +3,15 @@
 Their block of the precision matrix is diagonal, so the work grows in step with their number, and not with its cube.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
 
-Matrix: TypeAlias = np.ndarray | sparse.csr_array
+Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
 MOST_DENSE_CELLS = 50_000  # below this, a sparse matrix costs more than it saves
 
 
@@ -54,15 +56,15 @@ class Information:
     _reduced: dict[bytes, np.ndarray] = field(default_factory=dict)  # for the newest prior on the last, which recurs
 
     @classmethod
-    def of(cls, matrix: Matrix, last_size: int) -> "Information":
-        whole = sparse.csr_array(matrix)
+    def of(cls, matrix: Matrix, last_size: int) -> Information:
+        whole = scipy.sparse.csr_array(matrix)
         split = whole.shape[0] - last_size
         coupling = whole[split:, :split]
         if split * last_size <= MOST_DENSE_CELLS:
             coupling = coupling.toarray()
         return cls(whole[:split, :split].toarray(), coupling, whole.diagonal()[split:])
 
-    def towards(self, other: "Information", share: float) -> "Information":
+    def towards(self, other: Information, share: float) -> Information:
         return Information(
             self.first + share * (other.first - self.first),
             self.coupling + share * (other.coupling - self.coupling),
@@ -78,8 +80,8 @@ class Information:
         of_first, of_last = np.split(prior_precision, [len(self.first)])
         last_precision, factor = self.last + of_last, np.zeros((0, 0))
         if len(of_first):
-            lower = linalg.cholesky(self._without_last(last_precision) + np.diag(of_first), lower=True)
-            factor = linalg.lapack.dtrtri(lower, lower=True)[0]
+            lower = scipy.linalg.cholesky(self._without_last(last_precision) + np.diag(of_first), lower=True)
+            factor = scipy.linalg.lapack.dtrtri(lower, lower=True)[0]
         return Covariance(factor, self.coupling, last_precision)
 
     def _without_last(self, last_precision: np.ndarray) -> np.ndarray:

@@ -56,11 +56,6 @@ class State:
     step: float
 
 
-@dataclass(frozen=True)
-class BatchedFit(Fit):
-    end: State
-
-
 class Chains:
     def __init__(self, density: Density, most_steps: int, rng: np.random.Generator, start: State | None = None) -> None:
         self.density, self.most_steps, self.rng, self.scales = density, most_steps, rng, density.scales
@@ -140,7 +135,7 @@ def sample(
     seed: int,
     monitor: Sequence[str],
     start: State | None = None,
-) -> BatchedFit:
+) -> Fit:
     """At least as many draws as the settings ask for, held to the same checks as a Stan fit.
 
     A retry discards the draws, and goes on from where they ended with shorter steps.
@@ -157,7 +152,7 @@ def sample(
             draws, checks = _draw_enough(chains, settings, limits, monitor)
             if not checks.problems:
                 break
-    return BatchedFit(draws, replace(checks, attempts=attempt), State(chains.position, chains.step))
+    return Fit(draws, replace(checks, attempts=attempt), end=State(chains.position, chains.step))
 
 
 def _draw_enough(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from springrun.inference.crossval import smooth_weights
 from springrun.inference.diagnostics import Diagnostics
@@ -102,7 +102,7 @@ class Laplace:
     def _sd_log_lik(self, at: int, grid: np.ndarray) -> np.ndarray:
         term, place = self.terms[at], _places(self.terms)[at]
         factor = self.covariance.first_factor[place.start :, place]  # it is triangular
-        variances, axes = linalg.eigh(factor.T @ factor, driver="evd")
+        variances, axes = scipy.linalg.eigh(factor.T @ factor, driver="evd")
         # Along each axis the data act as one normal observation, with this precision and precision times value.
         precision = (1 / variances - self.sds[term.name] ** -2).clip(0)
         pull = axes.T @ (self.mode[place] - term.mean) / variances

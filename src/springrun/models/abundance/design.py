@@ -1,6 +1,6 @@
 """Advice for a trap crew: how many fish to mark, and how many trials to run and when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -11,19 +11,77 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.diagnostics import worst
-from springrun.inference.sampling import Fitter, rng_for, seed_for
+from springrun.inference.sampling import rng_for, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
-from springrun.models.abundance.estimate import estimate_abundance
-from springrun.models.abundance.fit import Method, least_capture
-from springrun.models.abundance.simulation import TIMINGS, Template, simulate_season
-from springrun.models.capture.estimate import estimate_capture
-from springrun.models.capture.precision import releases_needed
-from springrun.results.result import Posterior, Result, Row
+from springrun.models.abundance.inputs import SeasonData, least_capture
+from springrun.models.abundance.model import Method
+from springrun.models.abundance.stage import estimate_abundance
+from springrun.models.capture import estimate_capture, releases_needed, trial_logits
+from springrun.results.draws import Posterior
+from springrun.results.result import Result, Row
 
 col = pl.col
+TIMINGS = ("peak", "even", "early", "late")
+DRAWS = 200
 WEEKS_MET = {"a typical week": 0.5, "4 weeks in 5": 0.2, "19 weeks in 20": 0.05}  # and the share that are poorer
 MOST_RELEASED = 10**7
+
+
+@dataclass(frozen=True)
+class Template:
+    """A real season taken as the truth, and what the site's trials say about its trap."""
+
+    abundance: np.ndarray  # (week,)
+    expected_logit_p: np.ndarray  # (draw, week), without the weekly deviates
+    sigma_p: np.ndarray  # (draw,)
+    min_capture: float
+
+
+def trial_weeks(abundance: np.ndarray, trials: int, timing: str) -> np.ndarray:
+    """Peak weeks are the best of a smoothed run, since no crew knows the single best weeks in advance."""
+    weeks = np.arange(len(abundance))
+    if timing == "peak":
+        smooth = np.exp(-0.5 * ((weeks[:, None] - weeks) / 2.5) ** 2) @ abundance
+        return np.sort(np.argsort(-smooth, kind="stable")[:trials])
+    if timing == "even":
+        return np.unique(((np.arange(trials) + 0.5) * len(weeks) / trials).astype(int))
+    return weeks[:trials] if timing == "early" else weeks[-trials:]
+
+
+def simulate_season(
+    template: Template, trials: int, timing: str, released: int, settings: Abundance, seed: int, method: Method
+) -> tuple[float, float, bool]:
+    """One season's CV, the error of its median relative to the truth, and whether its 80% interval covers it.
+
+    Equal seeds give equal seasons, so that programmes differ by design and not by luck.
+    """
+    rng = np.random.default_rng(seed)
+    truth = rng.integers(len(template.sigma_p))
+    capture = expit(rng.normal(template.expected_logit_p[truth], template.sigma_p[truth]))
+    passing = template.abundance.round().astype(int)
+    catch, recaptured = rng.binomial(passing, capture), rng.binomial(released, capture)
+
+    tried, chosen = trial_weeks(template.abundance, trials, timing), rng.integers(len(template.sigma_p), size=DRAWS)
+    expected, sigma_p = template.expected_logit_p[chosen], template.sigma_p[chosen, None]
+    logit_p = rng.normal(expected, sigma_p)
+    logit_p[:, tried] = trial_logits(np.full(len(tried), released), recaptured[tried], expected[:, tried], sigma_p, rng)
+    if not (settings.joint or settings.weekly_feedback):
+        logit_p = rng.normal(logit_p.mean(axis=0), logit_p.std(axis=0), logit_p.shape)
+    feedback = (
+        (expected, sigma_p * ~np.isin(np.arange(len(catch)), tried)) if settings.weekly_feedback else (None, None)
+    )
+    season = SeasonData(catch.astype(float), template.min_capture, np.zeros((len(catch), 0)), logit_p, *feedback)
+    if not template.min_capture:  # every week is sampled, so none has a bound
+        season = replace(season, peak_multiple=np.ones(DRAWS))
+    log_abundance = method.sample(season, int(rng.integers(2**31))).chains["log_abundance"][0]
+    total = np.exp(log_abundance, dtype=float).sum(axis=1)
+    low, median, high = np.quantile(total, [0.1, 0.5, 0.9])
+    return (
+        float(total.std() / total.mean()),
+        float(median / max(passing.sum(), 1) - 1),
+        bool(low <= passing.sum() <= high),
+    )
 
 
 @dataclass(frozen=True)
@@ -97,7 +155,7 @@ def _programme_jobs(
     weeks, seed = len(templates[0].abundance), seed_for(config.seed, "design", question.site)
     if max(question.trials) > weeks or min(question.trials) < 1:
         raise SpringrunError(f"The number of trials must be from 1 to {weeks}, one a week at most.")
-    shared = (released, config.abundance, Method.of(config.abundance, Fitter.of(config)), question.seasons, seed)
+    shared = (released, config.abundance, Method.of(config), question.seasons, seed)
     return {
         (trials, timing): Job(_simulate, templates, trials, timing, *shared)
         for trials in sorted(set(question.trials))

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import bdtr, bdtrc, expit, logit
 
-from springrun.models.abundance.fit import SeasonFit
+from springrun.models.abundance.model import SeasonFit
 from springrun.results import cautions
 
 PROBABLY = 0.5
@@ -132,7 +132,8 @@ class Season:
                     f"week {row['week']}'s trial is an outlier, with {recaptured[own] / released[own]:.2%} recaptured "
                     f"where the others imply {implied:.2%}; without it the total would be about {without:,.0f}"
                 )
-                found += [Doubt(cautions.OUTLYING_TRIAL, words, row["week"], without)] * self.matters(without)
+                if self.matters(without):
+                    found.append(Doubt(cautions.OUTLYING_TRIAL, words, row["week"], without))
         return found
 
     def _extreme_effort(self) -> list[Doubt]:
@@ -144,5 +145,6 @@ class Season:
                 f"{1 - self.total_if(row['at'], 0) / max(self.total, 1e-300):.0%} of the total; at the usual hours the "
                 f"total would be about {without:,.0f}"
             )
-            found += [Doubt(cautions.EXTREME_EFFORT, words, row["week"], without)] * self.matters(without)
+            if self.matters(without):
+                found.append(Doubt(cautions.EXTREME_EFFORT, words, row["week"], without))
         return found

@@ -1,7 +1,7 @@
 """Whole or part seasons, fitted, with their spring-run share and their doubts."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -9,13 +9,16 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import worst
-from springrun.inference.sampling import Fitter
+from springrun.inference.summaries import quantiles
 from springrun.jobs.runner import Runner
 from springrun.models.abundance import doubts
-from springrun.models.abundance import fit as fitting
+from springrun.models.abundance.inputs import shuffled_order
+from springrun.models.abundance.model import Method, SeasonFit, job
+from springrun.models.capture.delayed.inputs import mean_by_week, sum_by_week
 from springrun.models.spring_run import Share, Shares
 from springrun.results import cautions
-from springrun.results.result import Posterior
+from springrun.results.draws import Posterior
+from springrun.results.result import Row, spread
 
 K = TypeVar("K", bound=Hashable)
 MATERIAL_SHARE = 0.1  # of a season's fish; a doubt about fewer does not reach its total
@@ -24,7 +27,7 @@ MATERIAL_SHARE = 0.1  # of a season's fish; a doubt about fewer does not reach i
 @dataclass(frozen=True)
 class SeasonEstimate:
     weeks: pl.DataFrame  # the capture stage's rows
-    fit: fitting.SeasonFit
+    fit: SeasonFit
     all_runs: np.ndarray  # fish, (draw, week), where draw i goes with draw i of capture probability
     share: Share | None
     cap_warning: float
@@ -47,7 +50,7 @@ class SeasonEstimate:
 
     def cautions(self, run: str) -> list[str]:
         found = [doubt.code for doubt in self.doubts(run)]
-        implied = [cautions.NO_RECAPTURES] * (cautions.AT_LEAST in found)
+        implied = [cautions.NO_RECAPTURES] if cautions.AT_LEAST in found else []
         return cautions.codes(*found, *implied, *(self._share_cautions() if run == "spring" else []))
 
     def _share_cautions(self) -> list[str]:
@@ -73,24 +76,63 @@ def fit_seasons(
 
     Returns the estimates, and why the others failed.
     """
-    fitter, sites = Fitter.of(config), {weeks["site"][0] for weeks in cases.values()}
+    method, sites = Method.of(config), {weeks["site"][0] for weeks in cases.values()}
     draws = {site: capture_draws[f"weekly {site}"] for site in sites}
-    jobs = {
-        case: fitting.job(weeks, draws[weeks["site"][0]], config.abundance, fitter, config.seed, check_cap)
-        for case, weeks in cases.items()
-    }
-    fits, failed = runner.run(label, jobs, quick=fitting.Method.of(config.abundance, fitter).stan is None)
+    jobs = {case: job(weeks, draws[weeks["site"][0]], method, config, check_cap) for case, weeks in cases.items()}
+    fits, failed = runner.run(label, jobs, quick=method.recipe.shortcut is not None)
     return with_shares(fits, cases, shares, config, whole), failed
 
 
 def with_shares(
-    fits: Mapping[K, fitting.SeasonFit], cases: Mapping[K, pl.DataFrame], shares: Shares, config: Config, whole: bool
+    fits: Mapping[K, SeasonFit], cases: Mapping[K, pl.DataFrame], shares: Shares, config: Config, whole: bool
 ) -> dict[K, SeasonEstimate]:
     estimates = {}
     for case, fit in fits.items():
         weeks, count = cases[case], len(fit.weekly)
         site, run_year = weeks.select("site", "run_year").row(0)
-        in_capture_order = fit.weekly[np.argsort(fitting.shuffled_order(config.seed, site, run_year, count)[0])]
+        in_capture_order = fit.weekly[np.argsort(shuffled_order(config.seed, site, run_year, count)[0])]
         share = shares.of(site, run_year, weeks.height, count)
         estimates[case] = SeasonEstimate(weeks, fit, in_capture_order, share, config.abundance.cap_warning, whole)
     return estimates
+
+
+def fit_strata(
+    seasons: Mapping[int, pl.DataFrame],
+    strata: pl.DataFrame,
+    capture_draws: Mapping[str, Posterior],
+    shares: Shares,
+    config: Config,
+    runner: Runner,
+    check_cap: bool,
+) -> tuple[dict[int, SeasonEstimate], dict[int, str], list[Row]]:
+    """One site's weekly estimates by run year, why the other years failed, and a row for each stratum."""
+    method, jobs, cases = Method.of(config), {}, {}
+    for year, weeks in seasons.items():
+        site = weeks["site"][0]
+        cases[year] = strata.filter(site=site, run_year=year)
+        draws = capture_draws[f"strata {site} {year}"]
+        jobs[year] = job(cases[year], draws, method, config, check_cap)
+    fits, failed = runner.run("Abundance by stratum", jobs)
+    by_week = {year: _by_week(fit, cases[year]) for year, fit in fits.items()}
+    estimates = with_shares(by_week, seasons, shares, config, whole=True)
+    rows = [row for year, fit in fits.items() for row in _rows(cases[year], fit, estimates[year].verdict("all"))]
+    return estimates, failed, rows
+
+
+def _by_week(fit: SeasonFit, strata: pl.DataFrame) -> SeasonFit:
+    capture_probability = mean_by_week(fit.capture_probability, strata)
+    # The draws that it kept for criticism are of strata, and its recipe will be of weeks.
+    return replace(fit, weekly=sum_by_week(fit.weekly, strata), capture_probability=capture_probability, kept={})
+
+
+def _rows(strata: pl.DataFrame, fit: SeasonFit, verdict: str) -> list[Row]:
+    site, run_year = strata.select("site", "run_year").row(0)
+    return spread(
+        {"site": site, "run_year": run_year, "run": "all", "convergence": verdict},
+        week=strata["week"],
+        first_day=strata["first_day"],
+        days=strata["days"],
+        **quantiles(fit.weekly, ("median", "q025", "q975")),
+        capture_probability=fit.capture_probability,
+        unmarked=strata["unmarked"],
+    )

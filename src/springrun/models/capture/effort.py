@@ -43,7 +43,9 @@ def with_effort(
         .group_by("site")
         .agg(site_hours=typical, site_days=typical_days)
     )
-    usual = pl.coalesce("trial_hours", *["site_hours"] * settings.drifts, "mean_hours")
+    usual = pl.coalesce("trial_hours", "mean_hours")
+    if settings.drifts:
+        usual = pl.coalesce("trial_hours", "site_hours", "mean_hours")
     weeks, trials = (
         frame.join(in_trials, on="site", how="left", maintain_order="left")
         .join(in_catch, on="site", how="left", maintain_order="left")

@@ -12,6 +12,7 @@ from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.models.capture import marked
 from springrun.models.capture.effort import days_off, uneven_hours, with_effort
+from springrun.results.cautions import SEPARATOR
 
 col = pl.col
 SEASON_KEY = ("site", "run_year")
@@ -71,7 +72,7 @@ def prepare(
 def _doubts(catch: pl.DataFrame, trials: pl.DataFrame, season: Season) -> pl.DataFrame:
     """For each season: the codes of what was doubtful in its input files, and any words on its window."""
     cells = pl.concat(rows.select(*SEASON_KEY, "doubts") for rows in (catch, trials)).drop_nulls()
-    coded = cells.group_by(SEASON_KEY).agg(col("doubts").unique().sort().str.join("; "))
+    coded = cells.group_by(SEASON_KEY).agg(col("doubts").unique().sort().str.join(SEPARATOR))
     return coded.join(outside_window(catch, season), on=SEASON_KEY, how="full", coalesce=True)
 
 

@@ -17,7 +17,9 @@ FEW_FISH = 5  # added to each week's catch, so that a fall among a handful of fi
 def of_those_passing(trials: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     """With `released` as the marked fish that passed the trap, as in BTSPAS's model of fall-back."""
     if given := trials["share_passing"].count():
-        others = f" The other {trials.height - given} give none, so all their fish count." * (given < trials.height)
+        others = (
+            f" The other {trials.height - given} give none, so all their fish count." if given < trials.height else ""
+        )
         notes.append(f"In {given} trials only `share_passing` of the marked fish count as released.{others}")
     passing = (col("released") * col("share_passing").fill_null(1)).round().cast(pl.Int64)
     return trials.with_columns(released=pl.max_horizontal(passing, "recaptured", 1))

@@ -9,9 +9,9 @@ from scipy.special import expit, logit
 from springrun.config.models import Capture
 from springrun.inference.predictor import Predictor
 from springrun.inference.sampling import Draws, rng_for, seed_for
-from springrun.models.capture import fit as fitting
-from springrun.models.capture.fast.predictions import predict_weeks
 from springrun.models.capture.marked import log_passing_error
+from springrun.models.capture.model import predict_as_packaged
+from springrun.models.capture.trials import CaptureFit, Site, case_data, source_of
 
 OF_THE_SITE = ("site_intercept", "site_slope", "site_sigma_p", "site_sigma_year")
 LEAST_LOSS = 1.0  # in logit p, for a trial to be named as spoiled
@@ -22,7 +22,7 @@ BY_WEEK = ("usual", "trial_offset", "before_noise", "noise_sd", "case_logit_p", 
 class SeasonCapture:
     """Logits are shaped (draw, week)."""
 
-    site: fitting.Site
+    site: Site
     logit_p: np.ndarray
     usual: np.ndarray  # without the week's own deviate
     before_noise: np.ndarray  # without its normal part, which is the part that catch may inform
@@ -33,14 +33,14 @@ class SeasonCapture:
 
 
 def predict_season(
-    fit: fitting.CaptureFit | None, weeks: pl.DataFrame, trials: pl.DataFrame, settings: Capture, seed: int
+    fit: CaptureFit | None, weeks: pl.DataFrame, trials: pl.DataFrame, settings: Capture, seed: int
 ) -> SeasonCapture:
     """`weeks` and `trials` are one season's."""
     return predict_seasons(fit, weeks, trials, settings, seed)[weeks["run_year"][0]]
 
 
 def predict_seasons(
-    fit: fitting.CaptureFit | None, weeks: pl.DataFrame, trials: pl.DataFrame, settings: Capture, seed: int
+    fit: CaptureFit | None, weeks: pl.DataFrame, trials: pl.DataFrame, settings: Capture, seed: int
 ) -> dict[int, SeasonCapture]:
     """`weeks` and `trials` are one site's. Gives each run year's draws."""
     traits = trials.select("run_year", "week", pl.col("^trait_.*$"))
@@ -49,7 +49,7 @@ def predict_seasons(
     if fit and fit.predictor:
         predicted = _by_program(fit, fit.predictor, seasons, settings, seed)
     else:
-        predicted = [predict_weeks(fit, season, settings, seed) for season in seasons]
+        predicted = [predict_as_packaged(fit, season, settings, seed) for season in seasons]
     captures = {}
     for season, (site, draws) in zip(seasons, predicted, strict=True):
         run_year = season["run_year"][0]
@@ -70,21 +70,19 @@ def scaled(logit_p: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 def _by_program(
-    fit: fitting.CaptureFit, predictor: Predictor, seasons: list[pl.DataFrame], settings: Capture, seed: int
-) -> list[tuple[fitting.Site, Draws]]:
+    fit: CaptureFit, predictor: Predictor, seasons: list[pl.DataFrame], settings: Capture, seed: int
+) -> list[tuple[Site, Draws]]:
     """All of a site's seasons go in one call, so that they share its draws."""
     name = seasons[0]["site"][0]
-    cases = fitting.case_data(pl.concat(seasons), fit, settings)
+    cases = case_data(pl.concat(seasons), fit, settings)
     draws = predictor.predict(cases, (*OF_THE_SITE, *BY_WEEK), seed_for(seed, "site", name))
     intercept, slope, sigma_p, sigma_year = (draws[key] for key in OF_THE_SITE)
-    site = fitting.Site(intercept, slope, sigma_p, sigma_year, fitting.source_of(fit, name, settings))
+    site = Site(intercept, slope, sigma_p, sigma_year, source_of(fit, name, settings))
     parts = {key: np.split(draws[key], len(seasons), axis=1) for key in BY_WEEK}
     return [(site, {key: parts[key][at] for key in BY_WEEK}) for at in range(len(seasons))]
 
 
-def _with_trials(
-    fit: fitting.CaptureFit | None, weeks: pl.DataFrame, site: fitting.Site, draws: Draws, seed: int
-) -> SeasonCapture:
+def _with_trials(fit: CaptureFit | None, weeks: pl.DataFrame, site: Site, draws: Draws, seed: int) -> SeasonCapture:
     """A week with a trial takes that trial's own capture probability, less what sets a trial apart from its week.
 
     In the draws where the trial is spoiled, the week is as one with no trial, less any fall in its catch.

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
+from springrun.config.models import Scenario, TemperatureCriterion
 from springrun.config.schema import Config
+from springrun.data.calendar import window_dates
 from springrun.data.prepare.gauges import screen
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError
@@ -16,11 +19,13 @@ from springrun.inference.sampling import rng_for, seed_for
 from springrun.inference.summaries import quantiles, squared_correlation
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
-from springrun.models.egg import inputs, management, sensitivity, validation
-from springrun.models.egg.exposure import River, expose
+from springrun.models.egg import inputs, sensitivity, validation
+from springrun.models.egg.exposure import Exposure, Record, River, expose, within
 from springrun.models.egg.fit import EggFit, Problem, fit_model, refit, standard_errors
-from springrun.models.egg.survival import MODELS
-from springrun.results.result import Posterior, Result, Row, spread
+from springrun.models.egg.inputs import Broods
+from springrun.models.egg.survival import MODELS, Survival
+from springrun.results.draws import Posterior
+from springrun.results.result import Result, Row, spread
 
 
 def estimate_egg_survival(
@@ -166,7 +171,7 @@ class _Analysis:
                 predicted=expit(fit.predicted),
             )
         (gauge,) = self._river(single=True).loggers.values()
-        self.rows["criteria"] = management.criteria_met(broods, gauge, self.config.egg.criteria)
+        self.rows["criteria"] = criteria_met(broods, gauge, self.config.egg.criteria)
         if contenders := [row for row in ranked if row["model"] != "constant"]:
             closest = min(contenders, key=lambda row: row["ssq"])
             if closest["loo_ssq_gain"] < 2 * closest["loo_ssq_gain_se"]:
@@ -220,7 +225,7 @@ class _Analysis:
             except SpringrunError as error:  # cooler water can push emergence past the end of the record
                 self.result.cautions.append(f"The what-if {name} cannot be computed. {error}")
                 continue
-            if beyond := management.outside_data(self.exposure, changed, scenario):
+            if beyond := outside_data(self.exposure, changed, scenario):
                 self.result.cautions.append(
                     f"{self.broods.stream}: the what-if {name} leaves the range of the data on {beyond:.1%} "
                     "of the days that it changes."
@@ -234,7 +239,7 @@ class _Analysis:
             self.rows["what_if"] += [
                 key
                 | {"model": model}
-                | management.what_if(model, self.exposure, changed, self.fits[model].optima[0], points)
+                | what_if(model, self.exposure, changed, self.fits[model].optima[0], points)
                 | {"share_outside_data": beyond}
                 | self._verdict(self.fits[model])
                 for model, points in replicates.items()
@@ -292,3 +297,50 @@ class _Analysis:
                     **self._verdict(found),
                 }
             )
+
+
+def criteria_met(broods: Broods, gauge: Record, criteria: list[TemperatureCriterion]) -> list[Row]:
+    rows: list[Row] = []
+    for criterion in criteria:
+        own = []
+        for year, survival in zip(broods.years["brood_year"], broods.survival(), strict=True):
+            first, last = window_dates(year, criterion.window)
+            celsius = gauge.after(first)[0][: (last + timedelta(1) - first).days]
+            seen = celsius[~np.isnan(celsius)]
+            share = np.mean(seen <= criterion.max_c) if seen.size else np.nan
+            own.append(
+                {
+                    "window": " to ".join(criterion.window),
+                    "max_c": criterion.max_c,
+                    "brood_year": year,
+                    "days": seen.size,
+                    "share_met": share,
+                    "survival": survival,
+                }
+            )
+        pairs = np.array([(row["share_met"], row["survival"]) for row in own if row["days"]])
+        rows += [row | {"r2_with_survival": squared_correlation(*pairs.T) if len(pairs) > 2 else None} for row in own]
+    return rows
+
+
+def outside_data(actual: Exposure, changed: Exposure, scenario: Scenario) -> float:
+    """The share of the changed cohort-days beyond anything that redds met at that time of year."""
+    then, now = within(actual.month_day, scenario.window), within(changed.month_day, scenario.window)
+    if not then.any():
+        return float(now.any())
+    beyond = [
+        (getattr(changed, name)[now] < getattr(actual, name)[then].min())
+        | (getattr(changed, name)[now] > getattr(actual, name)[then].max())
+        for name in ("celsius", "flow_m3s")
+    ]
+    return float(np.mean(beyond[0] | beyond[1])) if now.any() else 0.0
+
+
+def what_if(model: str, actual: Exposure, changed: Exposure, best: np.ndarray, replicates: np.ndarray) -> Row:
+    """Mean survival over the years, in percentage points. Cooler water also lengthens incubation."""
+    points = np.vstack([best, replicates])
+    before, after = (
+        100 * expit(Survival(model, exposure).logit(points)[0]).mean(axis=1) for exposure in (actual, changed)
+    )
+    interval = quantiles((after - before)[1:], ("q025", "q975"), "change_")
+    return {"survival_pct": before[0], "new_survival_pct": after[0], "change": after[0] - before[0], **interval}

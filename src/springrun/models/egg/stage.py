@@ -1,25 +1,16 @@
-"""The egg stage. Its model is imported only when it runs."""
-
-from collections.abc import Iterable
+"""What the egg stage reads and gives."""
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.models import records
-from springrun.results.figures import Figure
+from springrun.models.egg.estimate import estimate_egg_survival
+from springrun.models.egg.figures import figures
 from springrun.results.result import Result
 from springrun.results.stage import Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
 def _run(context: Context) -> Result:
-    from springrun.models.egg.estimate import estimate_egg_survival
-
     return estimate_egg_survival(context.tables, context.config, context.runner, context.tables_of("abundance"))
-
-
-def _figures(result: Result) -> Iterable[Figure]:
-    from springrun.models.egg.figures import figures
-
-    return figures(result)
 
 
 def _support(tables: Tables, config: Config) -> Support:
@@ -30,7 +21,7 @@ def _support(tables: Tables, config: Config) -> Support:
     )
 
 
-STAGE = Stage(
+STAGE: Stage = Stage(
     name="egg",
     run=_run,
     tables=("sites", "gauges", "redds", "juvenile_passage"),
@@ -49,7 +40,7 @@ STAGE = Stage(
         "eggs_per_redd": Output("Eggs per redd"),
         "criteria": Output("Temperature criteria"),
     },
-    figures=_figures,
+    figures=figures,
     main=MainTable("comparison", "model k n r2 ssq loo_rmse loo_r2 convergence", split_by="stream"),
     section=Section(
         "Egg-to-fry survival",

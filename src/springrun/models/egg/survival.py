@@ -48,7 +48,7 @@ class Survival:
 
     def _warmth(self, crit: np.ndarray, mid: np.ndarray) -> np.ndarray:
         """Sums of temperature and of the two thresholds' weights over the days above, shaped (3, candidate, cohort)."""
-        from springrun.models.egg.fast.compiled import sum_warm_days  # models A and B need no Numba
+        from springrun.models.egg.compiled import sum_warm_days  # models A and B need no Numba
 
         sums = np.zeros((3, len(self.days), len(crit)))
         sum_warm_days(self.celsius, self.middle, self.days, np.array(crit, float), np.array(mid, float), sums)

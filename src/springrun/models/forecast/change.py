@@ -47,7 +47,11 @@ def divide_change(before: Issue, now: Issue, same_settings: bool, same_code: boo
     """
     on_the_day, changes = replace(before.known, day=now.known.day), dict.fromkeys(CAUSES, 0.0)
     inputs = moved_inputs(before.known.tables, now.known.tables, now.known.run_year, now.config)
-    moved = {*inputs, *["time"] * (before.known.day != now.known.day), *["settings"] * (not same_settings)}
+    moved = set(inputs)
+    if before.known.day != now.known.day:
+        moved.add("time")
+    if not same_settings:
+        moved.add("settings")
     if moved or not same_code:
         start = before.median if same_code else _median(lambda: _sums_only(before.known, before.config, runner))
         base = _attempt(lambda: _sums_only(on_the_day, before.config, runner))

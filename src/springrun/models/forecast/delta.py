@@ -1,9 +1,10 @@
 """Step 5: the traps' forecasts, routed to the Delta."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import polars as pl
 
 from springrun.config.schema import Config
 from springrun.inference.summaries import quantiles
@@ -85,3 +86,24 @@ def scenarios(forecasts: Forecasts, delta: AtDelta) -> list[Row]:
         *(row("water year", kind, flows, river.fry) for kind, flows in by_type.items() if flows is not None),
         *(row("fry", str(fry), delta.flows, fry) for fry in river.fry.scenarios()),
     ]
+
+
+def with_checks(delta: AtDelta, traps: "jpe.Traps", known: Known, rates: pl.DataFrame, config: Config) -> AtDelta:
+    """Each tributary's part takes the cautions of this brood's eggs, and of its earlier seasons' return `rates`."""
+    if config.run == "all" and known.tables["genetics"].height + known.tables["spring_run"].height:
+        return delta  # the adults that were counted are of one run
+    life_cycle = jpe.checks.LifeCycle.of(known.tables, config)
+    returns = {row["site"]: row for row in rates.to_dicts() if row["site"] in delta.parts}
+    lines = (
+        jpe.checks.failed_returns(pl.DataFrame([*returns.values()]), traps.names, config.jpe.checks) if returns else []
+    )
+    parts = {}
+    for site, part in delta.parts.items():
+        eggs = life_cycle.against_eggs(site, known.run_year, part.at_trap)
+        parts[site] = part.cautioned(jpe.checks.codes(eggs | returns.get(site, {})))
+        if jpe.checks.codes(eggs):
+            lines.append(
+                f"At {traps.names[site]} the forecast is {eggs['egg_check']} for its spawners: "
+                f"{np.median(part.at_trap):,.0f} fish from {eggs['eggs']:,.0f} eggs."
+            )
+    return replace(delta, parts=parts, totals=jpe.totals(parts, traps), failed_checks=lines)

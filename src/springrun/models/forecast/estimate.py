@@ -10,13 +10,11 @@ from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.jobs.runner import Runner
-from springrun.models.forecast.checks import with_checks
 from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
 from springrun.models.forecast.methods.tributaries import Tributaries, forecast_tributaries
 from springrun.models.forecast.outlook import TrapForecast, forecast_traps
-from springrun.models.forecast.past import Earlier, past_seasons
 from springrun.models.forecast.so_far import ThisSeason, this_season
 from springrun.models.jpe import TO_DATE, Traps, choose_traps
 from springrun.results.result import Result
@@ -96,22 +94,6 @@ def forecast_from(
         raise _too_few_seasons(known)
     delta = to_delta(at_traps, traps, known, history, tributaries.life_cycle.factors, config)
     return Forecast(known, traps, history, now, tributaries, at_traps, delta, config.stock_recruit.sets, methods)
-
-
-def forecast_season(tables: Tables, config: Config, runner: Runner | None = None) -> Result:
-    """Forecast the season under way on `config.forecast.as_of`, or the next one, from what was known that day.
-
-    Gives the tables `forecast`, `jpe`, `factors`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`,
-    `field_work`, `thresholds`, `dates`, `weekly`, `so_far`, `past` and `tributaries`.
-    """
-    from springrun.models.forecast.summaries import summarise
-
-    runner = runner or Runner()
-    forecast = forecast_on(forecast_day(tables, config), tables, config, runner)
-    earlier = Earlier.of(forecast.known, forecast.history, config)
-    past = past_seasons(earlier, forecast.traps, forecast.tributaries.life_cycle.past, runner)
-    checked = with_checks(forecast.delta, forecast.traps, forecast.known, past.return_rates, config)
-    return summarise(replace(forecast, delta=checked), past)
 
 
 def forecast_day(tables: Tables, config: Config) -> date:

@@ -11,23 +11,33 @@ from springrun.config.schema import Config
 from springrun.data.schemas import PREPARED, Tables
 from springrun.errors import MissingInputs
 from springrun.inference.engines import choose_engine
-from springrun.inference.sampling import Fit, rng_for
+from springrun.inference.model import Model
+from springrun.inference.sampling import Fit, FitName, rng_for
 from springrun.inference.scores import naive_mixture
-from springrun.jobs.job import Job, content_key
+from springrun.jobs.job import content_key
 from springrun.jobs.runner import Runner
 from springrun.models import abundance, capture, spring_run, stock_recruit, survival, timing
-from springrun.models.forecast.definition import DEFINITIONS, TO_COME
 from springrun.models.forecast.known import Known, for_known_data
 from springrun.models.forecast.methods.combine import Prior
 from springrun.models.jpe import choose_traps
 from springrun.models.records import sampled_weeks
-from springrun.models.stock_recruit.against_joint import JOINT
-from springrun.results.result import Posterior, Result
+from springrun.models.runner import Fitting
+from springrun.results.draws import Posterior
+from springrun.results.result import Result
 
 col = pl.col
 MIN_NAIVE_YEARS = 3
 DRAWS_KEPT = 200  # of each earlier season
 SETTINGS = "seed sampler diagnostics season run exclusions capture abundance spring_run stock_recruit timing covariates"
+LEARNT: tuple[Model, ...] = (  # the models that are fitted to earlier seasons here
+    capture.MODEL,
+    spring_run.MODEL,
+    abundance.MODEL,
+    survival.SURVIVAL,
+    survival.TRAVEL_TIME,
+    stock_recruit.MODEL,
+    timing.MODEL,
+)
 OF_THE_FORECAST = ("stock_recruit_model", "timing_model", "draws")
 
 
@@ -77,7 +87,7 @@ def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> His
         config.survival.covariates,
         *(getattr(config.forecast, key) for key in OF_THE_FORECAST),
     ]
-    programs = [model.program(getattr(config, model.group)) for model in DEFINITIONS if model not in (JOINT, TO_COME)]
+    programs = [model.program(model.settings(config)) for model in LEARNT]
     code = [_learn, choose_engine(config.engine.name), programs]
     key = content_key(code, tables, sites, known.run_year, settings)
     history = runner.remember(
@@ -163,11 +173,10 @@ def _record(
     return replace(trap, weekly_draws=np.stack([fish[:DRAWS_KEPT] for fish in seasons], axis=1))
 
 
-def _run_fits(what: str, jobs: dict[str, Job[Any]], runner: Runner, report: Result) -> dict[str, Any]:
-    done, failed = runner.run(f"Forecast, {what}", jobs)
-    for site, reason in failed.items():
-        report.record_failure(what, reason, site)
-    return done
+def _run_fits(what: str, plans: Mapping[str, Any], fitting: Fitting) -> dict[str, Any]:
+    """The fit of each site's plan, by site."""
+    jobs = {FitName(site, what): plan.job(fitting.config) for site, plan in plans.items()}
+    return {str(name.site): fit for name, fit in fitting.run(f"Forecast, {what}", jobs).items()}
 
 
 def _with_pre_season(
@@ -178,16 +187,15 @@ def _with_pre_season(
         for site, trap in traps.items()
         if (plan := stock_recruit.plan_spawners(tables, trap.annual, site, brood_year, config, report.notes))
     }
-    fits = _run_fits("stock-recruit", {site: plan.job(config) for site, plan in plans.items()}, runner, report)
+    fits = _run_fits("stock-recruit", plans, Fitting(config, runner, report))
     updated, count, wanted = {}, config.forecast.draws, config.forecast.stock_recruit_model
     for site, trap in traps.items():
         rng = rng_for(config.seed, "pre-season", site)
         if site in fits:
-            plan, diagnostics = plans[site], fits[site].fit.diagnostics
-            report.record_fit("stock-recruit", diagnostics, site)
-            remarks = [f"{wanted} is not known for this year, so no_covariate is used"] * (plan.model != wanted)
+            plan, diagnostics = plans[site], fits[site].diagnostics
+            remarks = [] if plan.model == wanted else [f"{wanted} is not known for this year, so no_covariate is used"]
             forecast = PreSeason(
-                "stock_recruit", Prior(*plan.predict(fits[site], count, rng)), str(plan), plan.spawners
+                "stock_recruit", Prior(*plan.predict(fits[site].fit, config, rng)), str(plan), plan.spawners
             )
             updated[site] = replace(
                 trap, pre_season=forecast, verdicts=(*trap.verdicts, diagnostics.verdict), remarks=(*remarks,)
@@ -219,11 +227,10 @@ def _with_timing(
         for site, weekly in timed.items()
         if weekly.height and (plan := timing.plan_timing(tables, weekly, site, config, report.notes))
     }
-    fits = _run_fits("timing", {site: plan.job(config) for site, plan in plans.items()}, runner, report)
+    fits = _run_fits("timing", plans, Fitting(config, runner, report))
     updated = {}
     for site, trap in traps.items():
         if fit := fits.get(site):
-            report.record_fit("timing", fit.diagnostics, site)
             verdicts = (*trap.verdicts, fit.diagnostics.verdict)
             updated[site] = replace(trap, timing_plan=plans[site], timing_fit=fit, verdicts=verdicts)
         else:

@@ -11,8 +11,8 @@ from springrun.inference.summaries import matching_normal
 from springrun.jobs.runner import Runner
 from springrun.models.forecast.history import History, PreSeason, TrapHistory
 from springrun.models.forecast.known import Known
-from springrun.models.forecast.methods import blend, combine, shapes
-from springrun.models.forecast.methods.eggs import informed_by_eggs
+from springrun.models.forecast.methods import combine, shapes
+from springrun.models.forecast.methods.combine import informed_by_eggs
 from springrun.models.forecast.methods.patterns import Record, find_records
 from springrun.models.forecast.methods.to_come import forecast_to_come
 from springrun.models.forecast.methods.tributaries import JointOutlook, LifeCycle, Tributaries
@@ -172,7 +172,7 @@ def forecast_trap(evidence: Evidence, known: Known, weak_shares: dict[str, str],
         progress=evidence.counted,
         spawners=trap.pre_season.spawners if trap.pre_season else None,
         remarks=[*evidence.remarks, *trap.remarks, *timing_remarks, *_of_the_evidence(evidence)],
-        conflict=len(both) == 2 and blend.in_conflict(*both),
+        conflict=len(both) == 2 and combine.in_conflict(*both),
         weeks_counted=used.weeks.height if used else 0,
         spawner_estimate=evidence.spawners,
     )
@@ -202,13 +202,13 @@ def _during_season(
     counted, weeks, regressed = progress.repeated(len(passed)), progress.weeks.height, evidence.log_to_come
     if weeks == len(days):
         return {}, counted
-    log_counted = np.log(counted.sum(axis=1).clip(blend.TINY))
-    joined = blend.robust_join(_prior(evidence, progress, len(passed)), progress.so_far, passed, weeks, rng)
-    ahead = joined if regressed is None else blend.in_the_order_of(regressed, joined)
+    log_counted = np.log(counted.sum(axis=1).clip(combine.TINY))
+    joined = combine.robust_join(_prior(evidence, progress, len(passed)), progress.so_far, passed, weeks, rng)
+    ahead = joined if regressed is None else combine.in_the_order_of(regressed, joined)
     log_fish, to_come = {"robust": np.logaddexp(log_counted, ahead.log_fish)}, ahead.log_fish
     if regressed is not None:
         log_fish["to_come"] = np.logaddexp(log_counted, regressed)
-        to_come = blend.mixture(regressed, ahead.log_fish)
+        to_come = combine.mixture(regressed, ahead.log_fish)
     return log_fish, np.hstack([counted, _fish(to_come)[:, None] * shapes.over_days(ahead.shares, days[weeks:])])
 
 

@@ -14,7 +14,8 @@ from springrun.models.forecast.known import NEW_GENOTYPES, Known, for_known_data
 from springrun.models.forecast.methods.combine import SoFar
 from springrun.models.records import sampled_weeks
 from springrun.models.timing import MIN_LOG_SD
-from springrun.results.result import Posterior, Result
+from springrun.results.draws import Posterior
+from springrun.results.result import Result
 
 MIN_WEEKS = 3
 FEWEST_FISH = 1e-30  # keeps the log finite
@@ -94,7 +95,7 @@ def this_season(
         report.record_fit("abundance so far", own.estimate.fit.diagnostics, site)
         idle = len(known.weeks_over) - own.weeks.height
         remark = f"no catch for the last {idle} weeks, so the forecast is from week {own.weeks['week'][-1]}"
-        remarks[site] = [remark] * bool(idle)
+        remarks[site] = [remark] if idle else []
     for site, reason in failed.items():
         report.record_failure("abundance so far", reason, site)
     return ThisSeason(progress, remarks, report)

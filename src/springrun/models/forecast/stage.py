@@ -1,33 +1,43 @@
-"""The forecast stage. Its model is imported only when it runs."""
+"""The forecast stage: the season under way, from what was known on its date."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.models import records
-from springrun.models.forecast.definition import DEFINITIONS
-from springrun.results.figures import Figure
+from springrun.jobs.runner import Runner
+from springrun.models import joint, records
+from springrun.models.forecast.backtest import backtest
+from springrun.models.forecast.delta import with_checks
+from springrun.models.forecast.estimate import forecast_day, forecast_on
+from springrun.models.forecast.figures import figures
+from springrun.models.forecast.history import LEARNT
+from springrun.models.forecast.methods.to_come import TO_COME
+from springrun.models.forecast.past import Earlier, past_seasons
+from springrun.models.forecast.summaries import summarise
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Section, Stage, Support
 
 
-def _run(context: Context) -> Result:
-    from springrun.models.forecast.estimate import forecast_season
+def forecast_season(tables: Tables, config: Config, runner: Runner) -> Result:
+    """Forecast the season under way on `config.forecast.as_of`, or the next one, from what was known that day.
 
+    Gives the tables `forecast`, `jpe`, `factors`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`,
+    `field_work`, `thresholds`, `dates`, `weekly`, `so_far`, `past` and `tributaries`.
+    """
+    forecast = forecast_on(forecast_day(tables, config), tables, config, runner)
+    earlier = Earlier.of(forecast.known, forecast.history, config)
+    past = past_seasons(earlier, forecast.traps, forecast.tributaries.life_cycle.past, runner)
+    checked = with_checks(forecast.delta, forecast.traps, forecast.known, past.return_rates, config)
+    return summarise(replace(forecast, delta=checked), past)
+
+
+def _run(context: Context) -> Result:
     result = forecast_season(context.tables, context.config, context.runner)
     if context.upstream:  # `springrun forecast` runs this stage alone
-        from springrun.models.forecast.backtest import backtest
-
         backtest({name: context.stored(name) for name in STAGE.needs}, context.config, context.runner, result)
     return result
-
-
-def _figures(result: Result) -> Iterable[Figure]:
-    from springrun.models.forecast.figures import figures
-
-    return figures(result)
 
 
 def _preferred(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
@@ -40,10 +50,10 @@ def _support(tables: Tables, config: Config) -> Support:
     return Support(met, f"{fewest} earlier seasons at one site")
 
 
-STAGE = Stage(
+STAGE: Stage = Stage(
     name="forecast",
     run=_run,
-    definitions=DEFINITIONS,
+    models=(*LEARNT[:-1], joint.MODEL, LEARNT[-1], TO_COME),
     tables=(
         "sites",
         "adults",
@@ -135,7 +145,7 @@ STAGE = Stage(
             shown="site_name forecast_week model n mae_rel crps_log coverage80",
         ),
     },
-    figures=_figures,
+    figures=figures,
     main=MainTable(
         "forecast", "site_name run model median q25 q75 q10 q90 q025 q975 at_least convergence", shorten=_preferred
     ),

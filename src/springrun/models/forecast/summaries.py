@@ -8,15 +8,14 @@ from springrun.inference.diagnostics import OK
 from springrun.inference.summaries import quantiles
 from springrun.models import jpe
 from springrun.models.forecast import delta, entry, freshness, tables, words
-from springrun.models.forecast.accounting import accounting
 from springrun.models.forecast.delta import Forecasts
 from springrun.models.forecast.estimate import Forecast
-from springrun.models.forecast.field_work import field_work
 from springrun.models.forecast.past import PastSeasons, on_this_seasons_days
 from springrun.models.forecast.sums import AT_DELTA, Sum, add_up, headline
-from springrun.models.forecast.thresholds import chances
-from springrun.models.forecast.uncertainty import uncertainty
-from springrun.results.result import Posterior, Result, Row
+from springrun.models.forecast.tables import accounting, chances
+from springrun.models.forecast.uncertainty import field_work, uncertainty
+from springrun.results.draws import Posterior
+from springrun.results.result import Result, Row
 
 
 def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:

@@ -1,12 +1,14 @@
-"""Step 7: the rows of a forecast's tables."""
+"""The forecast as tables: each trap's rows, the sums, the parts that add up, and the chance of each threshold."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from springrun.config.models import ForecastThresholds
 from springrun.inference.summaries import quantiles
 from springrun.models import jpe
-from springrun.models.forecast.delta import AtDelta
+from springrun.models.forecast.delta import AtDelta, Forecasts
+from springrun.models.forecast.entry import EXPECTED, FRY_REAR, Entry
 from springrun.models.forecast.freshness import days_since_catch
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.outlook import TrapForecast
@@ -15,6 +17,8 @@ from springrun.results import cautions
 from springrun.results.result import Row, spread
 
 INTERVALS = ("median", "q25", "q75", "q10", "q90", "q025", "q975")
+MIDDLING = (0.4, 0.6)
+TINY = 1e-300
 
 
 def _about(trap: TrapForecast) -> Row:
@@ -36,7 +40,9 @@ def model_rows(trap: TrapForecast) -> list[Row]:
 
 def sum_row(total: Sum) -> Row:
     described = total.part.row()
-    shown = ["run", "lacks", "cautions", "convergence", *["fry_assumption"] * total.model.startswith("jpe")]
+    shown = ["run", "lacks", "cautions", "convergence"]
+    if total.model.startswith("jpe"):
+        shown.append("fry_assumption")
     key = {"site": total.label, "model": total.model, "preferred": True}
     return key | quantiles(total.fish, INTERVALS) | {name: described[name] for name in shown}
 
@@ -99,3 +105,69 @@ def tributary_rows(
             "days_since_catch": days_since_catch(known, site) if site else None,
             "remarks": words or None,
         }
+
+
+# The forecast in parts that add up. Medians of parts do not add to the median of their sum. So each part is given its
+# mean share of the sum in the middling draws, those whose sum is between its 40th and 60th percentiles, and that share
+# of the sum's median.
+
+
+def apportion(parts: np.ndarray) -> np.ndarray:
+    """From draws shaped (draw, part) to one number for each part. They add to the median of the draws' sums."""
+    totals = parts.sum(axis=1)
+    low, high = np.quantile(totals, MIDDLING, method="nearest")
+    middling = (low <= totals) & (totals <= high)
+    return np.asarray(np.median(totals) * (parts[middling] / totals[middling, None].clip(TINY)).mean(axis=0))
+
+
+def accounting(forecasts: Forecasts, delta: AtDelta, headline: Sum | None) -> list[Row]:
+    """A trap with no catch to go on has no `so_far` row, and all its fish count as `to_come`."""
+    if headline is None:
+        return []
+    weeks = {
+        (site, part): span
+        for site in headline.part.sites
+        for part, span in _spans(forecasts[site].weeks_counted).items()
+    }
+    fish = {key: forecasts[key[0]].fish.weekly[:, span] for key, span in weeks.items()}
+    at_trap = apportion(np.column_stack([own.sum(axis=1) for own in fish.values()]))
+    at_delta = np.full(len(weeks), np.nan)
+    if headline.model == "jpe":
+        arriving = [(own * delta.journeys[key[0]].survival[:, weeks[key]]).sum(axis=1) for key, own in fish.items()]
+        at_delta = apportion(np.column_stack(arriving))
+    return [
+        {"site": site, "part": part, "spawners": forecasts[site].spawner_estimate, "at_trap": trap, "at_delta": arrive}
+        | {"cautions": cautions.cell(_part(site, forecasts, delta)), "convergence": headline.part.convergence}
+        for (site, part), trap, arrive in zip(weeks, at_trap, at_delta, strict=True)
+    ]
+
+
+def _spans(counted: int) -> dict[str, slice]:
+    return ({"so_far": slice(counted)} if counted else {}) | {"to_come": slice(counted, None)}
+
+
+def _part(site: str, forecasts: Forecasts, delta: AtDelta) -> list[str]:
+    return delta.parts[site].cautions if site in delta.parts else forecasts[site].fish.cautions
+
+
+def chances(
+    wanted: ForecastThresholds, headline: Sum | None, entries: dict[str, Entry], notes: list[str]
+) -> Iterator[Row]:
+    """Each `chance` is of being at or above the threshold."""
+    if headline is None:
+        if wanted.fish or wanted.entered:
+            notes.append("There is no sum, so no threshold is checked.")
+        return
+    verdict = {"convergence": headline.part.convergence}
+    for fish in wanted.fish:
+        yield _row(headline.model, None, fish, None, headline.fish) | verdict
+    if wanted.entered and not entries:
+        notes.append("Without travel times and timing, there is no chance of a share having entered the Delta.")
+    for share in wanted.entered:
+        for scenario in [name for name in (EXPECTED, FRY_REAR) if name in entries]:
+            yield _row("share_entered", scenario, share.share, share.by, entries[scenario].share_by(share.by)) | verdict
+
+
+def _row(quantity: str, scenario: str | None, threshold: float, by: object, draws: np.ndarray) -> Row:
+    chance = np.mean(draws >= threshold * (1 - 1e-12))
+    return {"quantity": quantity, "scenario": scenario, "threshold": float(threshold), "by": by, "chance": chance}

@@ -15,8 +15,7 @@ from springrun.inference.diagnostics import OK, worst
 from springrun.jobs.runner import Runner
 from springrun.models import forecast, jpe
 from springrun.models.hindcast import summaries
-from springrun.models.hindcast.scoring import SUMMARY, score
-from springrun.models.hindcast.summaries import ALL, SUMS, TRAPS_ALONE
+from springrun.models.hindcast.summaries import ALL, SUMMARY, SUMS, TRAPS_ALONE, score
 from springrun.results import cautions
 from springrun.results.result import Result, Row, Stored, table
 

@@ -1,26 +1,17 @@
-"""The hindcast stage. Its model is imported only when it runs."""
-
-from collections.abc import Iterable
+"""What the hindcast stage reads and gives."""
 
 import polars as pl
 
 from springrun.models.forecast.stage import STAGE as FORECAST
-from springrun.results.figures import Figure
+from springrun.models.hindcast.estimate import replay_forecasts
+from springrun.models.hindcast.figures import figures
 from springrun.results.result import Result
 from springrun.results.stage import Context, MainTable, Output, Section, Stage
 
 
 def _run(context: Context) -> Result:
-    from springrun.models.hindcast.estimate import replay_forecasts
-
     estimates, survival = context.stored("abundance"), context.stored("survival")
     return replay_forecasts(context.tables, estimates, survival, context.config, context.runner)
-
-
-def _figures(result: Result) -> Iterable[Figure]:
-    from springrun.models.hindcast.figures import figures
-
-    return figures(result)
 
 
 def _overall(scores: pl.DataFrame) -> tuple[pl.DataFrame, str]:
@@ -29,10 +20,10 @@ def _overall(scores: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     ), "the preferred forecast"
 
 
-STAGE = Stage(
+STAGE: Stage = Stage(
     name="hindcast",
     run=_run,
-    definitions=FORECAST.definitions,
+    models=FORECAST.models,
     tables=FORECAST.tables,
     keys=(*FORECAST.keys, "hindcast"),
     needs=("abundance", "survival"),
@@ -54,7 +45,7 @@ STAGE = Stage(
         ),
         "forecasts": Output(None, "site run_year as_of model preferred median q10 q90 outcome"),
     },
-    figures=_figures,
+    figures=figures,
     main=MainTable("scores", "site_name forecast_week model n crps_log median_error_rel coverage80", shorten=_overall),
     section=Section(
         "How past forecasts did",

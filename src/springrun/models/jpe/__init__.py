@@ -11,11 +11,19 @@ from springrun.models.jpe.arrival import (
 )
 from springrun.models.jpe.estimate import Record, estimate_jpe
 from springrun.models.jpe.flows import TO_DATE
-from springrun.models.jpe.fry import FRY_SCENARIOS, Fry
-from springrun.models.jpe.past import past_seasons, route_seasons
 from springrun.models.jpe.reconcile import Reconciliation
-from springrun.models.jpe.river import Journey, River
-from springrun.models.jpe.sums import TOTAL, Outmigrants, Part, routed, survival_cautions, totals, unrouted
+from springrun.models.jpe.river import FRY_SCENARIOS, Fry, Journey, River
+from springrun.models.jpe.sums import (
+    TOTAL,
+    Outmigrants,
+    Part,
+    past_seasons,
+    route_seasons,
+    routed,
+    survival_cautions,
+    totals,
+    unrouted,
+)
 from springrun.models.jpe.traps import Traps, choose_traps
 
 __all__ = [

@@ -12,8 +12,7 @@ from springrun.config.models import JpeChecks
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.inference.diagnostics import worst_of
-from springrun.models.jpe.past import PartsByYear
-from springrun.models.jpe.sums import Part
+from springrun.models.jpe.sums import Part, PartsByYear
 from springrun.results import cautions
 from springrun.results.result import Row, table
 

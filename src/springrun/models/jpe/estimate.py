@@ -1,7 +1,6 @@
 """The jpe stage: every finished season routed to the Delta week by week, and reconciled with eggs and adults."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,19 +9,21 @@ from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.diagnostics import worst_of
-from springrun.inference.recipe import FitName
+from springrun.inference.sampling import FitName
 from springrun.jobs.runner import Runner
 from springrun.models import joint
 from springrun.models.abundance import as_read, counted_seasons, doubt_missed_weeks, outmigrants
-from springrun.models.jpe import checks, coverage, mainstem, reconcile, sums
-from springrun.models.jpe.past import PartsByYear, Seasons, past_seasons, route_seasons
+from springrun.models.jpe import checks, mainstem, reconcile, sums
 from springrun.models.jpe.reconcile import Reconciliation
 from springrun.models.jpe.river import River
+from springrun.models.jpe.sums import PartsByYear, Seasons, past_seasons, route_seasons
 from springrun.models.jpe.traps import Traps, choose_traps
+from springrun.models.runner import Fitting
 from springrun.models.survival import TagModel
 from springrun.results import cautions
 from springrun.results.cautions import AT_LEAST, FILLED
-from springrun.results.result import Posterior, Result, Row, Stored, table
+from springrun.results.draws import Posterior
+from springrun.results.result import Result, Row, Stored, table
 
 col = pl.col
 
@@ -64,17 +65,16 @@ class Record:
         if why_not or not (region := self.region(result.notes)):
             result.cautions.append(reconcile.AS_THE_PLAIN_CHAIN.format(why_not or reconcile.TOO_FEW_COUNTS))
             return Reconciliation()
-        done, failed = runner.run("Life-cycle model", {"joint": joint.fit_job(region, config)}, quick=True)
-        if failed:
-            result.record_failure("joint", failed["joint"])
+        name, job = FitName(None, "joint"), joint.fit_job(region, config, criticised=True)
+        fit = Fitting(config, runner, result).run("Life-cycle model", {name: job}, quick=True).get(name)
+        if fit is None:
             result.cautions.append(reconcile.AS_THE_PLAIN_CHAIN.format(reconcile.FIT_FAILED))
             return Reconciliation()
-        result.record_fit("joint", done["joint"].fit.diagnostics)
-        result.tables["parameters"] = table(joint.parameter_rows(region, done["joint"]))
+        result.tables["parameters"] = table(joint.parameter_rows(region, fit))
         if region.returns.height:
-            result.stan_fits[FitName(None, "returns")] = partial(joint.returns_recipe, region, config)
-        result.stan_fits[FitName(None, "joint")] = partial(joint.recipe, region, config)
-        return Reconciliation.of(region, done["joint"], self.river.count, config)
+            result.stan_fits[FitName(None, "returns")] = joint.against_returns(fit, region)
+        result.stan_fits[name] = fit
+        return Reconciliation.of(region, fit, self.river.count, config)
 
 
 def estimate_jpe(
@@ -165,13 +165,13 @@ def _add_annual(
             row["traps_and_tags"] = np.median(uncorrected[label].at_delta) if label in uncorrected else None
             row["filled"] = part.filled_names(traps)
             wanted = [*traps.summed, *added.get(label, [])]
-            row["covers"] = coverage.covered(part.measured, wanted, year, spawners) if label in summed else None
+            row["covers"] = sums.covered(part.measured, wanted, year, spawners) if label in summed else None
             rows.append(row)
         if sums.TOTAL in summed:
             totals[year] = summed[sums.TOTAL]
     words, numbers = col("lacks", "filled", "cautions"), col("traps_and_tags", "covers")
     result.tables["annual"] = table(rows).with_columns(words.cast(pl.String), numbers.cast(pl.Float64))
-    result.notes += coverage.filled_in([year for year, own in totals.items() if own.lacks or own.filled], spawners)
+    result.notes += sums.filled_in([year for year, own in totals.items() if own.lacks or own.filled], spawners)
     if not totals:
         return
     draws = np.column_stack([total.at_delta for total in totals.values()])[None]

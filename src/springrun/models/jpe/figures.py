@@ -47,10 +47,10 @@ def annual(rows: pl.DataFrame) -> Canvas:
     canvas, panels = fig.facets(ordered, "site_name", title=title, **options)
     for ax, every in panels:
         fig.yearly_estimates(ax, every, ("q10", "q90"), rows["run_year"])
-        if "covers" in every.columns and every["covers"].count():
+        if every["covers"].count():
             _coverage(ax, every)
         _ring(ax, every.drop_nulls("lacks"), "s", "Lacks a\ntributary")
-        if "filled" in every.columns:  # an earlier release's table has neither column
+        if every["traps_and_tags"].count():
             _ring(ax, every.drop_nulls("filled"), "o", "Filled in,\nall or part")
             plain = every.drop_nulls("traps_and_tags").filter(col("filled").is_null())
             ax.plot(

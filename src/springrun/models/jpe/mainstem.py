@@ -8,8 +8,8 @@ import numpy as np
 from springrun.inference.diagnostics import worst
 from springrun.inference.summaries import quantiles
 from springrun.models.jpe.arrival import arrival_dates, passage_dates, travellers, week_edges
-from springrun.models.jpe.past import Seasons
 from springrun.models.jpe.river import River
+from springrun.models.jpe.sums import Seasons
 from springrun.models.survival import Reach
 from springrun.results import cautions
 from springrun.results.result import Row

@@ -12,12 +12,11 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import OK, worst
-from springrun.inference.sampling import rng_for
+from springrun.inference.sampling import Fit, rng_for
 from springrun.inference.summaries import quantiles
 from springrun.models import joint
-from springrun.models.jpe.past import Seasons
 from springrun.models.jpe.river import River
-from springrun.models.jpe.sums import Outmigrants
+from springrun.models.jpe.sums import Outmigrants, Seasons
 from springrun.results import cautions
 from springrun.results.result import Row
 
@@ -48,9 +47,9 @@ class Reconciliation:
     convergence: str = OK
 
     @classmethod
-    def of(cls, region: "joint.Region", fit: "joint.JointFit", count: int, config: Config) -> "Reconciliation":
+    def of(cls, region: "joint.Region", fit: Fit, count: int, config: Config) -> "Reconciliation":
         """With `count` draws, evenly spaced through the fit's."""
-        draws, lag = fit.fit.flat(count), config.season.years_since_spawning
+        draws, lag = fit.flat(count), config.season.years_since_spawning
         broods = [(site, brood_year + lag) for site, brood_year in region.broods]
         return_years = dict(region.returns.group_by("site").len().sort("site").rows())
         return cls(
@@ -58,7 +57,7 @@ class Reconciliation:
             trapped=tuple(region.seasons.select("site", col("brood_year") + lag).rows()),
             factors={site: np.exp(draws["k"][:, region.sites.index(site)]) for site in return_years},
             return_years=return_years,
-            convergence=fit.fit.diagnostics.verdict,
+            convergence=fit.diagnostics.verdict,
         )
 
     def seasons(self, plain: Seasons, seed: int) -> Seasons:

@@ -5,18 +5,97 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
+import polars as pl
+from scipy.special import expit, logit
 
+from springrun.config.models import FrySurvival, Survival
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
-from springrun.data.schemas import Tables
+from springrun.data.prepare.lengths import POSSIBLE_MM
+from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import beta_draws
 from springrun.models.jpe.flows import Flows, months_of
-from springrun.models.jpe.fry import FRY_SCENARIOS as FRY_SCENARIOS
-from springrun.models.jpe.fry import Fry as Fry
-from springrun.models.jpe.sizes import in_each_week, measured_fry_shares, measured_lengths, season_lengths
 from springrun.models.survival import Reach, Regression, TagModel
+
+col = pl.col
+POOR_FRY_SURVIVAL = FrySurvival(median=0.1, logit_sd=0)
+
+
+@dataclass(frozen=True)
+class Fry:
+    """`small_fish` and `multiplier` are for weeks whose fish are smaller than any tagged fish."""
+
+    small_fish: str
+    multiplier: float
+    to_smolt: FrySurvival | None = None  # with none, a fry counts as a smolt
+
+    @classmethod
+    def of(cls, settings: Survival) -> "Fry":
+        return cls(settings.small_fish, settings.fry_multiplier, settings.fry_survival)
+
+    def __str__(self) -> str:
+        text = f"small_fish={self.small_fish}, fry_multiplier={self.multiplier:g}"
+        if self.to_smolt is None:
+            return text
+        doubt = f" (logit SD {self.to_smolt.logit_sd:g})" if self.to_smolt.logit_sd else ""
+        return f"{text}, fry_survival={self.to_smolt.median:g}{doubt}"
+
+    def survival_to_smolt(self, count: int, seed: int) -> np.ndarray:
+        """One value for each draw, which serves every trap, week and year."""
+        if self.to_smolt is None:
+            return np.ones(count)
+        deviates = rng_for(seed, "fry survival").standard_normal(count)
+        return np.asarray(expit(logit(self.to_smolt.median) + self.to_smolt.logit_sd * deviates))
+
+    def at_its_median(self) -> "Fry":
+        return replace(self, to_smolt=self.to_smolt and FrySurvival(median=self.to_smolt.median, logit_sd=0))
+
+    def as_smolts(self) -> "Fry":
+        return replace(self, to_smolt=None)
+
+    def of_tagged_fish(self) -> "Fry":
+        """Whatever the week's own fish are, those that are tagged are smolts."""
+        return Fry("hold", 1)
+
+    def scenarios(self) -> list["Fry"]:
+        """This assumption first."""
+        return list(dict.fromkeys([self, replace(self, to_smolt=POOR_FRY_SURVIVAL), self.as_smolts(), *FRY_SCENARIOS]))
+
+
+FRY_SCENARIOS = (Fry("hold", 1), Fry("extrapolate", 1), Fry("hold", 0.5))
+
+
+def measured_lengths(tables: Tables) -> pl.DataFrame:
+    """By site and week: the catch table's own mean where that is possible, or else the mean of the lengths table."""
+    fish = tables["lengths"].filter(col("fork_length_mm").is_between(*POSSIBLE_MM) & (col("count") > 0))
+    from_lengths = fish.group_by(WEEK_KEY).agg(mm=(col("fork_length_mm").dot("count") / col("count").sum()).round(4))
+    given = tables["catch"].select(*WEEK_KEY, mm="mean_fork_length_mm").filter(col("mm").is_between(*POSSIBLE_MM))
+    return pl.concat([given, from_lengths.join(given, on=WEEK_KEY, how="anti")])
+
+
+def season_lengths(measured: pl.DataFrame, site: str, run_year: int, season: Season, otherwise_mm: float) -> np.ndarray:
+    return in_each_week(measured, "mm", site, run_year, season, otherwise_mm)
+
+
+def in_each_week(
+    measured: pl.DataFrame, column: str, site: str, run_year: int, season: Season, otherwise: float
+) -> np.ndarray:
+    """A week that was not measured takes the site's median for that week."""
+    own = measured.filter(site=site)
+    usual = dict(own.group_by("week").agg(col(column).median()).iter_rows())
+    this_season = dict(own.filter(run_year=run_year).select("week", column).iter_rows())
+    return np.array([this_season.get(week, usual.get(week, otherwise)) for week in season.weeks])
+
+
+def measured_fry_shares(tables: Tables, up_to_mm: float) -> pl.DataFrame:
+    """By site and week: the share of the measured fish that are fry. A week with only a mean length is all or none."""
+    fish = tables["lengths"].filter(col("fork_length_mm").is_between(*POSSIBLE_MM) & (col("count") > 0))
+    small = (col("fork_length_mm") <= up_to_mm).cast(pl.Float64)
+    from_lengths = fish.group_by(WEEK_KEY).agg(share=(small.dot("count") / col("count").sum()).round(6))
+    from_means = measured_lengths(tables).select(*WEEK_KEY, share=(col("mm") <= up_to_mm).cast(pl.Float64))
+    return pl.concat([from_lengths, from_means.join(from_lengths, on=WEEK_KEY, how="anti")])
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,14 @@
-"""The jpe stage. Its model is imported only when it runs."""
+"""What the jpe stage reads and gives."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.models import records
-from springrun.models.joint.definition import DEFINITION as JOINT
-from springrun.results.figures import Figure
+from springrun.models import joint, records
+from springrun.models.jpe.estimate import estimate_jpe
+from springrun.models.jpe.figures import figures
 from springrun.results.result import Result
 from springrun.results.stage import FITTING, Context, MainTable, Output, Section, Stage, Support
 
@@ -17,16 +16,8 @@ NEWEST_YEARS = 10
 
 
 def _run(context: Context) -> Result:
-    from springrun.models.jpe.estimate import estimate_jpe
-
     abundance, survival = context.stored("abundance"), context.stored("survival")
     return estimate_jpe(context.tables, abundance, survival, context.config, context.runner)
-
-
-def _figures(result: Result) -> Iterable[Figure]:
-    from springrun.models.jpe.figures import figures
-
-    return figures(result)
 
 
 def _support(tables: Tables, config: Config) -> Support:
@@ -39,10 +30,10 @@ def _newest_totals(annual: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     return annual.filter(site="total").tail(NEWEST_YEARS), "the newest totals"
 
 
-STAGE = Stage(
+STAGE: Stage = Stage(
     name="jpe",
     run=_run,
-    definitions=(replace(JOINT, is_fitted=lambda config: config.jpe.reconcile),),
+    models=(replace(joint.MODEL, is_fitted=lambda config: config.jpe.reconcile),),
     tables=(
         "sites",
         "catch",
@@ -88,7 +79,7 @@ STAGE = Stage(
             "The same, year by year", shown="site_name source run_year routed estimated ratio_median lacks"
         ),
     },
-    figures=_figures,
+    figures=figures,
     main=MainTable(
         "annual",
         "run_year site_name run at_trap survival median q10 q90 traps_and_tags at_least covers lacks convergence",

@@ -1,20 +1,24 @@
 """One season's fish at each trap and at the Delta, and their totals, draw by draw."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import median
 
 import numpy as np
+import polars as pl
 
 from springrun.inference.diagnostics import worst
 from springrun.inference.summaries import quantiles
-from springrun.models.jpe.river import Journey, River
+from springrun.models.jpe.river import Fry, Journey, River
 from springrun.models.jpe.traps import Traps
 from springrun.results import cautions
+from springrun.results.draws import Posterior
 from springrun.results.result import Row
 
 TOTAL = "total"
 AS_GIVEN = "as in survival.csv"
 INTERVALS = ("median", "q10", "q90", "q025", "q975")
+Spawners = Mapping[str, Mapping[int, float]]  # by site, and then by the run year of their young
 
 
 @dataclass(frozen=True)
@@ -105,12 +109,15 @@ def add_up(parts: Mapping[str, Part], wanted: list[str], traps: Traps) -> Part |
         f"{traps.names[site]} (only a lower bound)" for site in wanted if site in parts and parts[site].only_a_bound
     ]
     runs, assumptions = {term.run for term in terms}, {term.fry_assumption for term in terms}
+    doubts = [code for term in terms for code in term.cautions]
+    if lacks:
+        doubts.append(cautions.LACKS_TRIBUTARY)
     return Part(
         at_trap=np.sum([term.at_trap for term in terms], axis=0),
         at_delta=np.sum([term.at_delta for term in terms], axis=0),
         run=min(runs) if len(runs) == 1 else "mixed",
         fry_assumption=min(assumptions - {AS_GIVEN}, default=AS_GIVEN),
-        cautions=[*(code for term in terms for code in term.cautions), *[cautions.LACKS_TRIBUTARY] * bool(lacks)],
+        cautions=doubts,
         convergence=worst(inputs=[term.convergence for term in terms]),
         sites=[site for term in terms for site in term.sites],
         lacks=lacks,
@@ -138,3 +145,53 @@ def survival_cautions(parts: Mapping[str, Part], river: River, traps: Traps) -> 
             f"is an assumption ({river.fry}). {doubt} in the intervals."
         )
     return lines
+
+
+def covered(has: Sequence[str], wanted: Sequence[str], run_year: int, spawners: Spawners) -> float | None:
+    """A stream that was not counted that year takes its median. None if one was never counted."""
+    if set(has) == set(wanted):
+        return 1.0
+    if not all(spawners[site] for site in wanted):
+        return None
+    counts = {site: spawners[site].get(run_year, median(spawners[site].values())) for site in wanted}
+    return sum(counts[site] for site in has) / total if (total := sum(counts.values())) else None
+
+
+def filled_in(years: Sequence[int], spawners: Spawners) -> list[str]:
+    """A note on the counts that `covered` fills in for these years."""
+    gaps = {site: [str(year) for year in years if year not in own] for site, own in spawners.items() if own}
+    listed = "; ".join(f"{site} {', '.join(own)}" for site, own in gaps.items() if own)
+    if not listed:
+        return []
+    return [f"For `covers`, these run years have no spawner count, and take the stream's median: {listed}."]
+
+
+Seasons = dict[tuple[str, int], Outmigrants]  # by site and run year
+PartsByYear = Mapping[int, Mapping[str, Part]]  # by run year, and then by site
+
+
+def past_seasons(annual: pl.DataFrame, draws: Mapping[str, Posterior]) -> Seasons:
+    """The weekly draws behind these rows of annual.csv."""
+    seasons = {}
+    for (site, run), rows in annual.group_by("site", "run", maintain_order=True):
+        stored = draws[f"{run} {site}"]
+        for row in rows.iter_rows(named=True):
+            weekly = stored.pick("weekly", run_year=row["run_year"]).copy()  # so that the rest of the file is freed
+            doubts = cautions.of_the_draws(row.get("cautions"))
+            seasons[site, row["run_year"]] = Outmigrants(weekly, run, doubts, row["convergence"])
+    return seasons
+
+
+def route_seasons(seasons: Seasons, river: River, notes: list[str], fry: Fry | None = None) -> PartsByYear:
+    by_year: dict[int, dict[str, Part]] = {}
+    for run_year in sorted({year for _, year in seasons}):
+        flows, parts = river.season_flows(run_year), by_year.setdefault(run_year, {})
+        lacking = f"river_flows.csv lacks months of {run_year}"
+        if river.tags and flows is None:
+            notes.append(f"{lacking}, and no other year has them all, so tags route no fish then.")
+        elif river.tags and flows is not None and np.ptp(flows, axis=0).any():
+            notes.append(f"{lacking}, which are drawn from other water years.")
+        for (site, year), fish in seasons.items():
+            if year == run_year and (journey := river.journey(site, run_year, flows, fry)):
+                parts[site] = routed(site, fish, journey, river)
+    return by_year

@@ -2,38 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.prepare.covariates import candidates
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
-from springrun.inference.crossval import ByYear
-from springrun.inference.summaries import log_sd
 
 col = pl.col
-
-
-@dataclass(frozen=True)
-class Counts(ByYear):
-    """Arrays by year."""
-
-    spawners: np.ndarray
-    log_passage: np.ndarray
-    passage_sd: np.ndarray
-    covariate: np.ndarray  # (year, 0 or 1)
-
-    @classmethod
-    def of(cls, years: pl.DataFrame, covariate: str) -> "Counts":
-        passage = years["passage"].to_numpy()
-        x = np.zeros((years.height, 0)) if covariate == "no_covariate" else years.select(covariate).to_numpy()
-        return cls(
-            years["spawners"].fill_null(0).round().cast(int).to_numpy(),
-            np.log(passage),
-            log_sd(years["passage_sd"].to_numpy() / passage),
-            x,
-        )
 
 
 @dataclass(frozen=True)
@@ -49,6 +25,13 @@ class Stream:
 
 
 def prepare(tables: Tables, config: Config, notes: list[str]) -> list[Stream]:
+    """The streams that can be fitted, each with its years and covariates.
+
+    Args:
+        tables: It reads `adults`, `covariates` and `water_years`.
+        config: It reads `p2s`.
+        notes: It adds what it leaves out.
+    """
     settings, adults = config.p2s, tables["adults"].drop_nulls("count")
     known = [
         "no_covariate",

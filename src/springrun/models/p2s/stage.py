@@ -1,28 +1,83 @@
-"""The p2s stage. Its model is imported only when it runs."""
-
-from collections.abc import Iterable
+"""The p2s stage: each covariate at each stream, fitted to all its years and compared on those that they share."""
 
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
+from springrun.errors import MissingInputs
+from springrun.inference.comparison import BASELINE
+from springrun.inference.diagnostics import FAILED
+from springrun.inference.sampling import Fit, FitName
+from springrun.jobs.runner import Runner
 from springrun.models import records
-from springrun.models.p2s.definition import DEFINITION
-from springrun.results.figures import Figure
+from springrun.models.p2s import inputs, model
+from springrun.models.p2s.figures import figures
+from springrun.models.p2s.tables import appendix_c, describe_fit, fill_in, score_year, screen
+from springrun.models.runner import Fitting, Unit
 from springrun.results.result import Result
-from springrun.results.stage import FITTING, Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
+from springrun.results.stage import MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 
-def _run(context: Context) -> Result:
-    from springrun.models.p2s.estimate import estimate_p2s
+def estimate_p2s(tables: Tables, config: Config, runner: Runner) -> Result:
+    """Gives the tables `parameters`, `comparison`, `selection`, `forecasts` and `filled`, and draws by stream."""
+    fitting = Fitting(config, runner, result := Result())
+    streams = inputs.prepare(tables, config, result.notes)
+    if not streams:
+        raise MissingInputs("no stream in adults.csv has enough years with both passage and a spawner survey")
+    jobs = {
+        FitName(stream.name, name): model.job_on_all_years(stream, name, config)
+        for stream in streams
+        for name in stream.covariates
+    }
+    fits = fitting.run("Passage to spawner", jobs)
+    units = [_unit(stream) for stream in streams]
+    for stream, compared in zip(streams, fitting.compare("Held-out years", units, "reweight", score_year), strict=True):
+        _describe(stream, {name.model: fit for name, fit in fits.items() if name.site == stream.name}, fitting)
+        fitting.add("comparison", compared.unit.labels, appendix_c(compared, config.p2s.validation))
+        fitting.add("pointwise", compared.unit.labels, compared.held_out)
+        fitting.add("selection", compared.unit.labels, compared.selection)
+        fitting.add("own_years", compared.unit.labels, compared.own_years)
+        for row in compared.selection:
+            result.metrics |= {f"{stream.name}/{key}": row[key] for key in ("winner_elpd", "selection_gain")}
+        if not compared.held_out and config.p2s.validation == "leave_future_out":
+            result.notes.append(f"{stream.name} has too few years for leave-future-out.")
+        for name in stream.covariates:  # one that is not compared can still be criticised
+            alone = Fit.unsampled(model.candidate(stream, name, [name]).recipe(config))
+            result.stan_fits.setdefault(FitName(stream.name, name), alone)
+    for lost in [name for name in jobs if name not in fits]:
+        fitting.add("parameters", {"stream": lost.site}, [{"model": lost.model, "convergence": FAILED}])
+    made = fitting.finish().tables
+    result.tables = {name: frame.rename({"model": "covariate"}, strict=False) for name, frame in made.items()}
+    return result
 
-    return estimate_p2s(context.tables, context.config, context.runner)
+
+def _unit(stream: inputs.Stream) -> Unit:
+    shared = {name: model.candidate(stream, name, stream.shared) for name in stream.shared}
+    on_own_years = {
+        name: (model.candidate(stream, name, [name]), model.candidate(stream, BASELINE, [name]))
+        for name in stream.covariates
+        if name != BASELINE
+    }
+    return Unit({"stream": stream.name, "method": stream.method}, shared, on_own_years)
 
 
-def _figures(result: Result) -> Iterable[Figure]:
-    from springrun.models.p2s.figures import figures
-
-    return figures(result)
+def _describe(stream: inputs.Stream, fits: dict[str, Fit], fitting: Fitting) -> None:
+    """Adds what comes of one stream's fits to all of their years."""
+    config, labels, surveyed = fitting.config, {"stream": stream.name, "method": stream.method}, stream.years_for([])
+    if odd := surveyed.filter(pl.col("spawners") > pl.col("passage"))["year"].to_list():
+        fitting.result.cautions.append(
+            f"{stream.name}: more spawners than passage in {odd}, so passage missed fish or the survey overcounted."
+        )
+    sizes = {"n": surveyed.height, "n_compared": stream.years_for(stream.shared).height}
+    fitting.add("sample_sizes", labels, [sizes | {"more_spawners_than_passage": len(odd)}])
+    fitting.add("screen", labels, screen(stream))
+    for name, fit in fits.items():
+        described, fitting.result.draws[f"{stream.name} {name}"] = describe_fit(stream, name, fit, config.seed)
+        for table_name, rows in described.items():
+            verdict = {"convergence": fit.diagnostics.verdict}
+            fitting.add(table_name, labels | {"model": name}, [row | verdict for row in rows])
+    if BASELINE in fits:
+        fitting.add("filled", labels, fill_in(stream, fits, config.p2s.fill_with, config.seed))
 
 
 def _support(tables: Tables, config: Config) -> Support:
@@ -33,12 +88,10 @@ def _support(tables: Tables, config: Config) -> Support:
     return Support(met, f"{fewest} years with passage and a spawner survey")
 
 
-STAGE = Stage(
-    name="p2s",
-    run=_run,
-    definitions=(DEFINITION,),
-    tables=("sites", "adults", "covariates", "water_years"),
-    keys=(*FITTING, "p2s", "covariates", "selection"),
+STAGE: Stage = Stage.of(
+    model.MODEL,
+    lambda context: estimate_p2s(context.tables, context.config, context.runner),
+    keys=("p2s", "covariates", "selection"),
     outputs={
         "selection": Output(
             "How much of each win is real", shown="stream method n verdict winner selection_gain selection_gain_se"
@@ -65,7 +118,7 @@ STAGE = Stage(
         ),
         "screen": Output("Appendix B. Regression screen"),
     },
-    figures=_figures,
+    figures=figures,
     main=MainTable(
         "comparison", "covariate n elpd_loo elpd_diff elpd_diff_se p_loo looic convergence", split_by="stream"
     ),

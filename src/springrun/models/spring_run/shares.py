@@ -1,22 +1,85 @@
 """One trap's share in one season, from the best source that each week has."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
+from scipy.special import betaincinv, expit, logit
 
 from springrun.config.models import SpringRun
 from springrun.data.calendar import Season
+from springrun.data.prepare.lengths import POSSIBLE_MM
 from springrun.data.schemas import Tables
-from springrun.models.spring_run import given
-from springrun.models.spring_run.design import ShareFit
-from springrun.models.spring_run.mixes import Mixes
-from springrun.models.spring_run.predict import Station
+from springrun.inference.sampling import rng_for
+from springrun.models.spring_run.inputs import LENGTHS_MM, ShareFit, length_index, positions
+from springrun.models.spring_run.model import Station
 from springrun.results import cautions
+from springrun.results.draws import Posterior
 
+col = pl.col
 GIVEN, NEAREST_WEEK, OTHER_SEASONS = "given", "given for the nearest week", "given for other seasons"
 ALL_SPRING = "all spring run"
 USUAL_LENGTHS = ", with the usual lengths"
+
+
+def nearest(known: np.ndarray) -> np.ndarray:
+    """For each week, the nearest one that is known; the earlier on a tie."""
+    places = np.flatnonzero(known)
+    return np.asarray(places[np.abs(np.arange(len(known))[:, None] - places).argmin(axis=1)])
+
+
+@dataclass(frozen=True)
+class Mixes:
+    """Arrays are (week, length). A week sums to 1, or to 0 if it has no lengths."""
+
+    by_year: dict[int, np.ndarray]
+    usual: np.ndarray  # the mean over seasons, or else the nearest week's
+
+    @classmethod
+    def of(cls, lengths: pl.DataFrame, season: Season) -> "Mixes | None":
+        """From one site's rows of the lengths table."""
+        measured = lengths.filter(pl.col("fork_length_mm").is_between(*POSSIBLE_MM) & (pl.col("count") > 0))
+        rows = measured.join(positions(season), on="week", maintain_order="left").with_columns(length=length_index())
+        if rows.is_empty():
+            return None
+        years, year = np.unique(rows["run_year"].to_numpy(), return_inverse=True)
+        counts = np.zeros((len(years), len(season.weeks), len(LENGTHS_MM)))
+        np.add.at(counts, (year, rows["position"].to_numpy(), rows["length"].to_numpy()), rows["count"].to_numpy())
+        fractions = counts / counts.sum(axis=2, keepdims=True).clip(1e-300)
+        summed = fractions.sum(axis=0)
+        filled = summed[nearest(summed.any(axis=1))]
+        return cls(dict(zip(years.tolist(), fractions, strict=True)), filled / filled.sum(axis=1, keepdims=True))
+
+    def season(self, run_year: int) -> tuple[np.ndarray, np.ndarray]:
+        """A mix for every week, and which weeks have their own."""
+        own = self.by_year.get(run_year, np.zeros_like(self.usual))
+        measured = np.asarray(own.any(axis=1))
+        return np.where(measured[:, None], own, self.usual), measured
+
+
+def by_week(rows: pl.DataFrame, season: Season) -> pl.DataFrame:
+    """The mean and sd for each week of the window, averaged over the seasons in `rows`; empty where there are none."""
+    averaged = rows.group_by("week").agg(col("mean", "sd").sort().mean())
+    return positions(season).join(averaged, on="week", how="left", maintain_order="left")
+
+
+def draw_given(weeks: pl.DataFrame, count: int, seed: int, site: str, run_year: int) -> np.ndarray:
+    """Beta draws shaped (draw, week), the nearest week's where one has none. A draw is high or low in every week."""
+    filled = weeks[nearest(weeks["mean"].is_not_null().to_numpy())]
+    mean, sd = filled["mean"].to_numpy(), filled["sd"].to_numpy()
+    varies = sd > 0
+    size = np.maximum(mean[varies] * (1 - mean[varies]) / sd[varies] ** 2 - 1, 1e-3)
+    quantile = rng_for(seed, "spring run", site, run_year).random((count, 1))
+    draws = np.tile(mean, (count, 1))
+    draws[:, varies] = betaincinv(mean[varies] * size, (1 - mean[varies]) * size, quantile)
+    return draws
+
+
+def in_another_season(shares: np.ndarray, season_sd: float, seed: int, run_year: int) -> np.ndarray:
+    """Other seasons' shares, moved by this season's unknown effect, which every trap shares."""
+    effect = rng_for(seed, "borrowed season", run_year).normal(0, season_sd, (len(shares), 1))
+    return np.asarray(expit(logit(shares) + effect))
 
 
 @dataclass(frozen=True)
@@ -66,8 +129,8 @@ class TrapShares:
         modelled = self._modelled(run_year)
         if (rows := self.given.filter(run_year=run_year)).is_empty():
             return modelled or self._from_other_seasons(run_year)
-        weeks = given.by_week(rows, self.season)
-        draws = given.draw_given(weeks, self.settings.draws, self.seed, self.site, run_year)
+        weeks = by_week(rows, self.season)
+        draws = draw_given(weeks, self.settings.draws, self.seed, self.site, run_year)
         others = modelled or self._alike(draws, NEAREST_WEEK, cautions.BORROWED_SHARE)
         has_row = weeks["mean"].is_not_null().to_numpy()
         return SeasonShare(
@@ -88,7 +151,9 @@ class TrapShares:
         mixes, measured = self.mixes.season(run_year)
         borrowed = self.station.name != self.site
         source = f"genotypes of {self.station.name}" if borrowed else "genotypes"
-        doubts = [cautions.BORROWED_SHARE] * borrowed + [cautions.WEAK_SHARE] * self.weak
+        doubts = [cautions.BORROWED_SHARE] if borrowed else []
+        if self.weak:
+            doubts.append(cautions.WEAK_SHARE)
         return SeasonShare(
             self.station.shares(run_year, mixes),
             np.where(measured, source, source + USUAL_LENGTHS),
@@ -98,10 +163,8 @@ class TrapShares:
     def _from_other_seasons(self, run_year: int) -> SeasonShare | None:
         if self.given.is_empty():
             return None
-        usual = given.draw_given(
-            given.by_week(self.given, self.season), self.settings.draws, self.seed, self.site, run_year
-        )
-        draws = given.in_another_season(usual, self.settings.borrowed_season_sd, self.seed, run_year)
+        usual = draw_given(by_week(self.given, self.season), self.settings.draws, self.seed, self.site, run_year)
+        draws = in_another_season(usual, self.settings.borrowed_season_sd, self.seed, run_year)
         return self._alike(draws, OTHER_SEASONS, cautions.BORROWED_SHARE)
 
 
@@ -111,3 +174,27 @@ def _mixes(site: str, lengths: pl.DataFrame, season: Season, settings: SpringRun
         return own
     neighbours = Mixes.of(lengths.filter(site=settings.lengths_from[site]), season)
     return Mixes({}, neighbours.usual) if neighbours else None
+
+
+@dataclass(frozen=True)
+class Share:
+    draws: np.ndarray  # (draw, week)
+    weeks: pl.DataFrame  # its rows of weekly.csv
+
+
+@dataclass
+class Shares:
+    tables: Tables
+    draws: Mapping[str, Posterior]
+    _last_read: dict[str, Posterior] = field(default_factory=dict)
+
+    def of(self, site: str, run_year: int, weeks: int, count: int) -> Share | None:
+        """For the first `weeks` of a season, with this many draws."""
+        if "weekly" not in self.tables:
+            return None
+        if (rows := self.tables["weekly"].filter(site=site, run_year=run_year)).is_empty():
+            return None
+        if site not in self._last_read:
+            self._last_read = {site: self.draws[f"share {site}"]}
+        draws = self._last_read[site].pick("share", run_year=run_year)
+        return Share(draws[np.arange(count) % len(draws), :weeks], rows.head(weeks))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,14 +11,12 @@ from springrun.data.schemas import Tables
 from springrun.inference import comparison, crossval, scores
 from springrun.inference.comparison import BASELINE
 from springrun.inference.diagnostics import OK, worst, worst_of
-from springrun.inference.recipe import FitName
-from springrun.inference.sampling import Fitter, rng_for
+from springrun.inference.sampling import FitName, rng_for
 from springrun.inference.summaries import log_sd
-from springrun.jobs.job import Job
-from springrun.jobs.runner import Runner
 from springrun.models import joint
-from springrun.models.stock_recruit import fit as fitting
+from springrun.models.runner import FOLD_DRAWS, Fitting
 from springrun.models.stock_recruit.inputs import SpawnerData
+from springrun.models.stock_recruit.model import candidate, forecast
 from springrun.results.result import Result, Row, table
 
 col = pl.col
@@ -30,15 +27,14 @@ Predictions = dict[tuple[str, int], "joint.HeldOut"]  # by site and brood year
 Curves = dict[tuple[str, int], tuple[np.ndarray, str]]  # likewise: draws of ln(outmigrants), and their verdict
 
 
-def add_joint(
-    sets: list[SpawnerData], tables: Tables, recruits: pl.DataFrame, config: Config, runner: Runner, result: Result
-) -> None:
+def add_joint(sets: list[SpawnerData], tables: Tables, recruits: pl.DataFrame, fitting: Fitting) -> None:
     """Ranks `joint` in each set's comparison, and adds the tables whose names start with it."""
+    config, result = fitting.config, fitting.result
     if not (region := joint.prepare(tables, recruits, config, result.notes)):
         return
     sets = [data for data in sets if data.site in region.sites]
-    _add_full_fit(region, sets, config, runner, result)
-    program = joint.DEFINITION.program(config.joint)
+    _add_full_fit(region, sets, fitting)
+    program = joint.MODEL.program(config.joint)
     if not program.scores:
         result.cautions.append(program.unscored)
         return
@@ -53,8 +49,8 @@ def add_joint(
         in_ranking = scheme == config.stock_recruit.validation
         years = {own["brood_year"][held] for own in region.seasons.partition_by("site") for held in _folds(own, scheme)}
         years |= set(ranked.filter(col("site").is_in(region.sites), in_ranking)["brood_year"])
-        predictions = joint.hold_out_years(region, scheme, years, config, runner, result)
-        curves = _own_curves(list(defining.values()), scheme, config, runner, result)
+        predictions = joint.hold_out_years(region, scheme, years, fitting)
+        curves = _own_curves(list(defining.values()), scheme, fitting)
         rows += _side_by_side(region.seasons, scheme, curves, predictions, config)
         if in_ranking and ranked.height:
             _rank_with_the_others(sets, predictions, config, result)
@@ -68,22 +64,17 @@ def add_joint(
         }
 
 
-def _add_full_fit(
-    region: "joint.Region", sets: list[SpawnerData], config: Config, runner: Runner, result: Result
-) -> None:
-    done, failed = runner.run("Joint model", {JOINT: joint.fit_job(region, config)})
-    if failed:
-        result.record_failure(JOINT, failed[JOINT])
-        return
-    result.record_fit(JOINT, done[JOINT].fit.diagnostics)
-    result.tables["joint_parameters"] = table(joint.parameter_rows(region, done[JOINT]))
-    result.tables["joint_spawners"] = table(joint.spawner_rows(region, done[JOINT]))
-    result.stan_fits |= {FitName(data.site, JOINT, data.method): partial(joint.recipe, region, config) for data in sets}
+def _add_full_fit(region: joint.Region, sets: list[SpawnerData], fitting: Fitting) -> None:
+    result, job = fitting.result, joint.fit_job(region, fitting.config, criticised=True)
+    for fit in fitting.run("Joint model", {FitName(None, JOINT): job}).values():
+        result.tables["joint_parameters"] = table(joint.parameter_rows(region, fit))
+        result.tables["joint_spawners"] = table(joint.spawner_rows(region, fit))
+        result.stan_fits |= {FitName(data.site, JOINT, data.method): fit for data in sets}
 
 
 def _all_years(data: SpawnerData) -> SpawnerData:
     """With the years that some covariate lacks."""
-    return replace(data, years=data.years if data.every_year is None else data.every_year, models={BASELINE: ()})
+    return replace(data, years=data.every_year, models={BASELINE: ()})
 
 
 def _folds(seasons: pl.DataFrame, scheme: str) -> dict[int, np.ndarray]:
@@ -97,22 +88,20 @@ def _score(seasons: pl.DataFrame, brood_year: int, log_forecast: np.ndarray, con
     return {"brood_year": brood_year} | scores.score(log_forecast, np.log(mean), float(log_sd(cv)), rng)
 
 
-def _own_curves(sets: list[SpawnerData], scheme: str, config: Config, runner: Runner, result: Result) -> Curves:
-    model, fitter, exact = fitting.model_of(BASELINE, config), Fitter.of(config), config.stock_recruit.folds == "exact"
-    jobs = {}
+def _own_curves(sets: list[SpawnerData], scheme: str, fitting: Fitting) -> Curves:
+    config, jobs = fitting.config, {}
     for at, data in enumerate(sets):
         if folds := _folds(data.years, scheme):
-            seed = fitting.seed_of(data, BASELINE, config)
-            jobs[at] = Job(fitting.fit_model, model, data.series(BASELINE), folds, fitter, seed, exact)
-    fits, failed = runner.run("Each stream's own curve", jobs)
+            jobs[at] = candidate(data, BASELINE, config).job(config, folds, config.stock_recruit.folds)
+    fits, failed = fitting.runner.run("Each stream's own curve", jobs)
     for at, reason in failed.items():
-        result.record_failure(f"{sets[at].method} {BASELINE} beside joint", reason, sets[at].site)
+        fitting.result.record_failure(f"{sets[at].method} {BASELINE} beside joint", reason, sets[at].site)
     curves = {}
     for at, fit in fits.items():
         for held, fold in fit.folds.items():
             site, year, spawners = sets[at].years.select("site", "brood_year", "spawners").row(held)
-            draws = np.log(spawners) + fold.forecast(rng_for(config.seed, scheme, site, year))
-            curves[site, year] = draws, fold.diagnostics.verdict
+            draws = np.log(spawners) + forecast(fold, rng_for(config.seed, scheme, site, year))
+            curves[site, year] = draws, (fold.diagnostics or fit.diagnostics).verdict
     return curves
 
 
@@ -126,7 +115,7 @@ def _side_by_side(
             if key not in predictions:
                 continue
             rng = rng_for(config.seed, "naive", scheme, *key)
-            naive = scores.naive_forecast(np.log(own["mean"].to_numpy()[training]), fitting.FOLD_DRAWS, rng), OK
+            naive = scores.naive_forecast(np.log(own["mean"].to_numpy()[training]), FOLD_DRAWS, rng), OK
             shared = predictions[key].log_outmigrants, predictions[key].diagnostics.verdict
             for name, (draws, verdict) in {"naive": naive, BASELINE: curves.get(key, naive), JOINT: shared}.items():
                 about = {"held_out": scheme, "site": site, "model": name, "has_own_curve": key in curves}

@@ -41,9 +41,6 @@ class Series(ByYear):
             nothing, nothing, spawners, nothing, np.broadcast_to(covariates, (len(spawners), covariates.shape[-1]))
         )
 
-    def with_average_year(self) -> "Series":
-        return self.followed_by(Series.at(np.ones(1), self.covariates.mean(axis=0)))
-
 
 @dataclass(frozen=True)
 class SpawnerData:
@@ -51,7 +48,7 @@ class SpawnerData:
     method: str
     years: pl.DataFrame  # brood_year, spawners, spawner_sd, mean, cv, run, convergence, and the raw covariates
     models: dict[str, tuple[str, ...]]  # the covariates of each
-    every_year: pl.DataFrame | None = None  # with those that lack some covariate
+    every_year: pl.DataFrame  # with those that lack some covariate
     candidates: tuple[str, ...] = ()  # with those that have too few years to be among the models
 
     @property

@@ -7,11 +7,12 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
-from springrun.inference.sampling import Fitter
+from springrun.inference.sampling import Fit
 from springrun.inference.summaries import log_sd
 from springrun.jobs.job import Job
-from springrun.models.stock_recruit import fit as fitting
+from springrun.models.runner import Validated
 from springrun.models.stock_recruit import inputs
+from springrun.models.stock_recruit.model import as_normals, candidate, predict
 
 col = pl.col
 
@@ -29,21 +30,21 @@ class SpawnerPlan:
         return float(self.this_year["spawners"][0])
 
     def __str__(self) -> str:
-        none = ", taken as half a spawner" * (self.spawners == inputs.FEWEST_SPAWNERS)
+        none = ", taken as half a spawner" if self.spawners == inputs.FEWEST_SPAWNERS else ""
         return f"{self.spawners:,.0f} ({self.earlier.method}{none}), {self.model}"
 
-    def job(self, config: Config) -> Job[fitting.ModelFit]:
-        return fitting.job(self.earlier, self.model, config, Fitter.of(config), validate=False)
+    def job(self, config: Config) -> Job[Validated]:
+        return candidate(self.earlier, self.model, config).job(config, folds={})
 
-    def predict(self, fit: fitting.ModelFit, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Draws of the mean and SD of ln(outmigrants)."""
+    def predict(self, fit: Fit, config: Config, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """`forecast.draws` draws of the mean and SD of ln(outmigrants), from the fit that `job` made."""
         spawners = np.array([self.spawners])
         case = replace(
             inputs.Series.at(spawners / self.earlier.mean_spawners, self.earlier.design(self.model, self.this_year)),
             spawner_sd=log_sd(self.this_year["spawner_sd"].to_numpy() / spawners),
         )
-        draws = fit.predict(self.earlier.series(self.model), case, int(rng.integers(2**31)), count)
-        log_ratio, sd = fit.model.as_normals(draws["expected"][:, 0], draws["sigma_p"], draws["predicted"][:, 0])
+        own, seed = candidate(self.earlier, self.model, config), int(rng.integers(2**31))
+        log_ratio, sd = as_normals(predict(fit, own, case, seed, config.forecast.draws), fit)
         return np.log(self.spawners) + log_ratio, sd
 
 
@@ -72,7 +73,6 @@ def plan_spawners(
 
 def _only(model: str, config: Config) -> Config:
     needed = covariates_in(model)
-    settings = config.stock_recruit.model_copy(
-        update={"covariates": needed, "pairs": [tuple(needed)] * (len(needed) == 2)}
-    )
+    pairs = [tuple(needed)] if len(needed) == 2 else []
+    settings = config.stock_recruit.model_copy(update={"covariates": needed, "pairs": pairs})
     return config.model_copy(update={"stock_recruit": settings})

@@ -1,7 +1,8 @@
 """Survival and travel time from trap to Delta, from acoustic tags."""
 
-from springrun.models.survival.estimate import estimate_survival, fit_tags
+from springrun.models.survival.inputs import water_year
+from springrun.models.survival.model import SURVIVAL, TRAVEL_TIME
 from springrun.models.survival.predict import Reach, Regression, TagModel
-from springrun.models.survival.tags import water_year
+from springrun.models.survival.stage import fit_tags
 
-__all__ = ["Reach", "Regression", "TagModel", "estimate_survival", "fit_tags", "water_year"]
+__all__ = ["SURVIVAL", "TRAVEL_TIME", "Reach", "Regression", "TagModel", "fit_tags", "water_year"]

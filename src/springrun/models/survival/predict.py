@@ -7,10 +7,10 @@ import numpy as np
 
 from springrun.data.schemas import Tables
 from springrun.inference.sampling import Draws, spaced
-from springrun.models.survival.fast import linear
+from springrun.models.survival.inputs import REFERENCE_KM
+from springrun.models.survival.model import linear_predictor
 from springrun.models.survival.surface import AXES, interpolate
-from springrun.models.survival.tags import REFERENCE_KM
-from springrun.results.result import Posterior
+from springrun.results.draws import Posterior
 
 FARTHEST_LOGIT = 80
 
@@ -38,7 +38,7 @@ class Regression:
     def expected(self, route: str, flow_cfs: np.ndarray, fork_length_mm: np.ndarray) -> np.ndarray:
         """Shaped (draw, case), for flows and lengths shaped (case,) or (draw, case)."""
         if not self.grid:
-            return linear.expected(self.draws, self.routes.index(route), flow_cfs, fork_length_mm)
+            return np.asarray(linear_predictor(self.draws, self.routes.index(route), flow_cfs, fork_length_mm))
         (flows, lengths), values = self.grid, self.draws["expected"][:, self.routes.index(route)]
         return interpolate(values, (np.log(flows), lengths), (np.log(flow_cfs), fork_length_mm))
 

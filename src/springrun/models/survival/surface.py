@@ -10,8 +10,8 @@ from scipy.special import log_expit
 
 from springrun.inference.programs import StanError
 from springrun.inference.sampling import Fit
-from springrun.models.survival.tags import POOLED_MM, Cases, covariate_matrix
-from springrun.results.result import Posterior
+from springrun.models.survival.inputs import POOLED_MM, Cases, covariate_matrix
+from springrun.results.draws import Posterior
 
 FLOWS, LENGTH_STEP_MM, SHORTEST_MM = 9, 10, 20
 AXES = ("route", "flow_cfs", "fork_length_mm")

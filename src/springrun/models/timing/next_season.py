@@ -13,7 +13,7 @@ from springrun.errors import SpringrunError, suggest
 from springrun.inference.sampling import Fit, rng_for
 from springrun.jobs.job import Job
 from springrun.models.timing import inputs
-from springrun.models.timing.predict import predict_year
+from springrun.models.timing.model import hyperparameter_job, predict_year
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,6 @@ class TimingPlan:
     model: str
 
     def job(self, config: Config) -> Job[Fit]:
-        from springrun.models.timing.fit import hyperparameter_job  # a cached forecast need not import the fitting
-
         return hyperparameter_job(self.earlier, self.model, config)
 
     def curves(self, fit: Fit, tables: Tables, run_year: int, day: date, config: Config) -> Curves:

@@ -7,8 +7,7 @@ from typing import Any
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.report.names import WATER_YEARS
-from springrun.report.numbers import about, chance_in_words, day_and_month
+from springrun.report.names import WATER_YEARS, about, chance_in_words, day_and_month
 from springrun.results.result import Row
 
 col = pl.col

@@ -12,7 +12,7 @@ from springrun.config.schema import Thresholds
 from springrun.data.problems import listed
 from springrun.inference import crossval
 from springrun.inference.comparison import difference
-from springrun.report.numbers import about
+from springrun.report.names import about
 
 FINE, LOOK, UNKNOWN = "Fine", "Look closer", "Not checked"
 BY_CHANCE = 0.01
@@ -52,8 +52,8 @@ def only(idata: Any, group: str) -> np.ndarray:
 
 
 def mixing(idata: Any, limits: Thresholds) -> Verdict:
-    rhat = max(float(values.max()) for values in az.rhat(idata).data_vars.values())
-    least = min(float(values.min()) for values in az.ess(idata).data_vars.values())
+    """By the figures in the stage's diagnostics.csv, which are of all its draws."""
+    rhat, least = idata.attrs["rhat"], min(idata.attrs["ess_bulk"], idata.attrs["ess_tail"])
     words = f"The worst R-hat is {rhat:.3f}, and the fewest effective draws {least:,.0f}."
     agree = rhat <= limits.max_rhat and least >= limits.min_ess
     outcome = "The chains agree." if agree else "The chains disagree, or are too short, so trust none of what follows."
@@ -62,11 +62,11 @@ def mixing(idata: Any, limits: Thresholds) -> Verdict:
     )
 
 
-def divergences(idata: Any, limits: Thresholds) -> Verdict:
-    count, draws = idata.attrs["divergences"], idata.attrs["draws_sampled"]
+def divergences(idata: Any) -> Verdict:
+    """As the stage judged them."""
     return judged(
-        count <= limits.max_divergent_share * draws,
-        f"{count:,} of {draws:,} draws diverged. Many would mean that the sampler missed part of the posterior.",
+        "divergences" not in idata.attrs.get("problems", ""),
+        f"{idata.attrs['divergences']:,} draws diverged. Many would mean that part of the posterior was missed.",
         "Raise sampler.adapt_delta. If they gather where an SD is near zero, give that SD a firmer prior.",
     )
 
@@ -76,10 +76,15 @@ def prior_against_posterior(idata: Any) -> Verdict:
     unmoved, surprising = [], []
     for name, draws in posterior.items():
         widths = [np.ptp(np.quantile(own, [0.1, 0.9])) for own in (draws, prior[name])]
-        unmoved += [name] * bool(widths[0] > HARDLY_NARROWER * widths[1])
-        surprising += [name] * bool(abs((prior[name] < np.median(draws)).mean() - 0.5) > 0.5 - BY_CHANCE / 2)
-    words = [f"The data hardly narrow {listed(unmoved, most=6)}, so the prior speaks there."] * bool(unmoved)
-    words += [f"The data put {listed(surprising, most=6)} far in the prior's tail."] * bool(surprising)
+        if widths[0] > HARDLY_NARROWER * widths[1]:
+            unmoved.append(name)
+        if abs((prior[name] < np.median(draws)).mean() - 0.5) > 0.5 - BY_CHANCE / 2:
+            surprising.append(name)
+    words = []
+    if unmoved:
+        words.append(f"The data hardly narrow {listed(unmoved, most=6)}, so the prior speaks there.")
+    if surprising:
+        words.append(f"The data put {listed(surprising, most=6)} far in the prior's tail.")
     return judged(
         not words,
         " ".join(words) or "The data narrow every parameter, and none lies far in its prior's tail.",
@@ -116,6 +121,18 @@ def posterior_predictive(idata: Any) -> Verdict:
     )
 
 
+def coverage(folds: pl.DataFrame) -> Verdict:
+    """Whether the share of `covered80` is within chance of 80%. One year's forecasts err together, so years count."""
+    covered, years = float(folds["covered80"].to_numpy().mean()), folds["unit"].n_unique()
+    chance = stats.binomtest(round(covered * years), years, 0.8).pvalue
+    words = f"{covered:.0%} of its {folds.height:,} held-out forecasts fall in their 80% interval"
+    if covered < 0.8:
+        fault = "Widen the errors, or add the covariate that is missing."
+    else:
+        fault = "The intervals are too wide: try fewer random effects, or firmer priors."
+    return judged(chance > BY_CHANCE, f"{words} (p = {chance:.2g}, counting each year once).", fault)
+
+
 def held_out_pit(idata: Any, limits: Thresholds) -> tuple[np.ndarray, int]:
     """By PSIS, and how many observations it cannot leave out. Those keep the whole fit's predictions."""
     predicted = only(idata, "posterior_predictive")
@@ -129,9 +146,10 @@ def calibration(pit: np.ndarray, high_k: int) -> Verdict:
     chance, covered = stats.kstest(pit, "uniform").pvalue, (np.abs(pit - 0.5) <= 0.4).mean()
     words = f"Held out in turn, {covered:.0%} of the observations fall in their 80% interval"
     words += f" (test of uniformity: p = {chance:.2g})."
-    words += f" The whole fit stands in for {high_k:,} that reweighting cannot hold out." * bool(high_k)
+    if high_k:
+        words += f" The whole fit stands in for {high_k:,} that reweighting cannot hold out."
     if high_k > MOST_HIGH_K * len(pit):
-        return Verdict(UNKNOWN, words, "Use the stage's own held-out scores, which refit.")
+        return Verdict(UNKNOWN, words, "Compare variants on held-out data, which refits.")
     fault = (
         "Widen the errors, or add the covariate that is missing."
         if covered < 0.8
@@ -173,8 +191,11 @@ def sensitivity(idata: Any) -> tuple[Verdict, pl.DataFrame | None]:
     )
     moved = table.filter(pl.col("prior") > SENSITIVE)
     conflict, weak = (moved.filter((pl.col("likelihood") > SENSITIVE) == both)["parameter"] for both in (True, False))
-    words = [f"The prior and the data pull against each other on {listed(conflict, most=6)}."] * bool(len(conflict))
-    words += [f"The prior, more than the data, decides {listed(weak, most=6)}."] * bool(len(weak))
+    words = []
+    if len(conflict):
+        words.append(f"The prior and the data pull against each other on {listed(conflict, most=6)}.")
+    if len(weak):
+        words.append(f"The prior, more than the data, decides {listed(weak, most=6)}.")
     verdict = judged(
         moved.is_empty(),
         " ".join(words) or "Strengthening or weakening the priors moves no parameter much.",

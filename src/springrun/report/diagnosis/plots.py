@@ -11,6 +11,7 @@ from springrun.report.diagnosis.checks import SENSITIVE, only, scalars
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas
 
+WIDE = 10  # the ratio of the largest value to the smallest, beyond which a scale is logarithmic
 MOST_PANELS, MOST_LABELLED, RANKED_DRAWS = 12, 40, 100
 
 
@@ -60,7 +61,8 @@ def ranks(idata: Any) -> Canvas:
 
 def traces(idata: Any) -> Canvas:
     tree, options = _some_parameters(idata, "posterior")
-    tree["sample_stats"] = idata["sample_stats"].to_dataset()
+    if "sample_stats" in idata.children:
+        tree["sample_stats"] = idata["sample_stats"].to_dataset()
     return _canvas(_arviz_plots().plot_trace(tree, visuals={"trace": {"linewidth": 0.3}}, **options))
 
 
@@ -78,14 +80,14 @@ def predictions(idata: Any, group: str) -> Canvas:
     (values,) = idata["observed_data"].data_vars.values()
     few, unit = len(observed) <= MOST_LABELLED, values.dims[0].replace("_", " ")
     order = np.arange(len(observed)) if few else np.argsort(middle, kind="stable")
-    canvas, (ax,) = fig.panels(size=(8.5, 2.8), x=unit.capitalize() + ", in the order of their predictions" * (not few))
+    canvas, (ax,) = fig.panels(
+        size=(8.5, 2.8), x=unit.capitalize() if few else f"Each {unit}, in the order of its prediction"
+    )
     place = np.arange(len(order))
     ax.vlines(place, low[order], high[order], color=fig.SKY, lw=4 if few else 1, label="Predicted, 90%")
     ax.plot(place, observed[order], "o", color="black", ms=4 if few else 1.5, label="Observed")
-    ax.set_yscale("symlog", linthresh=1)
-    ax.set_ylim(bottom=0.8 * min(low.min(), observed.min()) - 0.2)
+    _scale_to(ax, np.concatenate([low, high, observed]))
     ax.set_title(idata.attrs["unit"].capitalize(), loc="left")
-    ax.yaxis.set_major_formatter(fig.short_number)
     if few:
         ax.set_xticks(place, map(str, values[values.dims[0]].to_numpy()), rotation=90, fontsize=7)
     fig.legend(canvas)
@@ -121,5 +123,28 @@ def sensitivity(table: pl.DataFrame) -> Canvas:
     ax.axvline(SENSITIVE, color=fig.GREY, ls="--", lw=1, label="Matters beyond")
     ax.set_yticks(range(rows.height), rows["parameter"])
     ax.set_xlim(left=0)
+    fig.legend(canvas)
+    return canvas
+
+
+def _scale_to(ax: Any, values: np.ndarray) -> None:
+    """A log scale that has a zero, for counts that span a wide range."""
+    if values.min() >= 0 and values.max() > WIDE * max(values.min(), 1):
+        ax.set_yscale("symlog", linthresh=1)
+        ax.set_ylim(bottom=0.8 * values.min() - 0.2)
+    ax.yaxis.set_major_formatter(fig.short_number)
+
+
+def held_out(folds: pl.DataFrame) -> Canvas:
+    rows = folds.sort("unit", maintain_order=True).with_row_index("place")
+    canvas, (ax,) = fig.panels(size=(8.5, 2.8), x="Held out")
+    few = rows.height <= MOST_LABELLED
+    ax.vlines(rows["place"], rows["q10"], rows["q90"], color=fig.SKY, lw=4 if few else 1.5, label="Forecast, 80%")
+    for inside, colour, marker, label in ((True, "black", "o", "Observed, inside"), (False, fig.RED, "x", "Outside")):
+        own = rows.filter(covered80=inside)
+        ax.plot(own["place"], own["observed"], marker, color=colour, ms=4 if few else 2.5, label=label)
+    _scale_to(ax, rows.select("q10", "q90", "observed").to_numpy())
+    first = rows.unique("unit", keep="first", maintain_order=True)
+    ax.set_xticks(first["place"], map(str, first["unit"]), rotation=90, fontsize=7)
     fig.legend(canvas)
     return canvas

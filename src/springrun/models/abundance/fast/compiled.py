@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from springrun.inference.fast.compiling import entry_point, exp, formula, log, step
+from springrun.inference.compiling import entry_point, exp, formula, log, step
 
 F = np.float32
 HALF, ONE, TWO = F(0.5), F(1), F(2)

@@ -12,10 +12,10 @@ from scipy.special import log_expit
 from springrun.config.models import Abundance
 from springrun.config.priors import Priors
 from springrun.inference.fast.quadrature import poisson_lognormal
+from springrun.inference.sampling import Draws
 from springrun.models.abundance.fast import compiled
-from springrun.models.abundance.season import GROUPS as GROUPS
-from springrun.models.abundance.season import SeasonData, SeasonDraws
-from springrun.models.abundance.spline import Curve
+from springrun.models.abundance.inputs import GROUPS as GROUPS
+from springrun.models.abundance.inputs import Curve, SeasonData
 
 F = np.float32
 NEVER = -80.0  # log capture probability of an unsampled week
@@ -23,7 +23,8 @@ MOST_LOG_CATCH = 20  # as in the program, which cannot draw a larger count
 FEW_FISH = 3  # a week with less catch than this says little about its abundance
 
 
-def sample(season: SeasonData, sweeps: int, rng: np.random.Generator, priors: Priors | None = None) -> SeasonDraws:
+def sample(season: SeasonData, sweeps: int, rng: np.random.Generator, priors: Priors | None = None) -> Draws:
+    """The draws that `as_fit` describes, each after this many `sweeps` of its own chain."""
     chains = _Chains(season, rng, priors or Abundance.default_numbers())
     for _ in range(sweeps):
         chains.update_curve()
@@ -36,7 +37,15 @@ def sample(season: SeasonData, sweeps: int, rng: np.random.Generator, priors: Pr
     predicted = rng.poisson(np.exp((log_abundance + log_caught)[:, season.sampled].clip(max=MOST_LOG_CATCH)))
     weeks, catch = season.cases
     log_lik = poisson_lognormal(catch, (curve + log_caught)[:, weeks], sigma_week[:, None].astype(float))
-    return SeasonDraws(log_abundance, logit_p, curve, sigma_week, chains.tau_spline**-0.5, predicted, log_lik)
+    return {
+        "log_abundance": log_abundance,
+        "logit_p": logit_p,
+        "curve": curve,
+        "sigma_week": sigma_week,
+        "sigma_spline": chains.tau_spline**-0.5,
+        "predicted": predicted,
+        "log_lik": log_lik,
+    }
 
 
 class _Chains:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -15,19 +14,27 @@ from springrun.data.problems import listed
 from springrun.data.schemas import BY_DAY, Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import FAILED
-from springrun.inference.recipe import FitName
-from springrun.inference.sampling import Draws, Fitter, seed_for
+from springrun.inference.sampling import Draws, FitName, seed_for
 from springrun.inference.summaries import quantiles, summarise_chains
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
-from springrun.models.capture import inputs, summaries
-from springrun.models.capture.definition import DEFINITION
-from springrun.models.capture.delayed.cells import Layout, lay_out, usable_fish
-from springrun.models.capture.delayed.fit import DelayedFit, fit_site, recipe
-from springrun.models.capture.delayed.strata import mean_by_week, short_strata, weekly_strata, with_daily_catch
+from springrun.models.capture import inputs
+from springrun.models.capture.delayed.inputs import (
+    Layout,
+    lay_out,
+    mean_by_week,
+    short_strata,
+    usable_fish,
+    weekly_strata,
+    with_daily_catch,
+)
+from springrun.models.capture.delayed.model import DelayedFit, fit_site, recipe_for
 from springrun.models.capture.marked import log_passing_error
 from springrun.models.capture.predict import scaled
-from springrun.results.result import Posterior, Result, table
+from springrun.models.capture.tables import WEEKLY, describe
+from springrun.models.runner import Fitting
+from springrun.results.draws import Posterior
+from springrun.results.result import Result, table
 
 col = pl.col
 AS_THE_SITES = {"intercept": "beta_site", "slope": "beta_flow", "sigma_year": "sigma_year", "weekly_sd": "sigma_p"}
@@ -58,7 +65,7 @@ def estimate_delayed(
             fit, layouts[site], weeks.filter(site=site), strata.filter(site=site), data.trials.filter(site=site)
         )
     result.tables |= {name: pl.concat(parts, how="diagonal_relaxed") for name, parts in output.parts.items()}
-    result.tables |= summaries.describe(weeks, data.trials) | {"late_recaptures": late_recaptures(tables)}
+    result.tables |= describe(weeks, data.trials) | {"late_recaptures": late_recaptures(tables)}
     if data.exclusions.height:
         result.tables["exclusions"] = data.exclusions
     result.metrics["trials"] = data.trials.height
@@ -101,19 +108,17 @@ def _layouts(fish: pl.DataFrame, strata: pl.DataFrame, max_travel_days: int, res
 def _fit_sites(
     layouts: dict[str, Layout], strata: pl.DataFrame, config: Config, runner: Runner, output: "_Output"
 ) -> dict[str, DelayedFit]:
-    program, fitter, jobs = DEFINITION.program(config.capture), Fitter.of(config), {}
+    fitting, jobs = Fitting(config, runner, output.result), {}
     for site, layout in layouts.items():
         seasons = strata.filter(site=site).partition_by("run_year", maintain_order=True)
-        cases = {own["run_year"][0]: layout.cases(own) for own in seasons}
-        seed = seed_for(config.seed, "delayed", site)
-        if cases:
-            jobs[site] = Job(fit_site, layout.data, cases, program, fitter, seed, config.capture.draws)
-            output.result.stan_fits[FitName(site, "capture")] = partial(recipe, layout, program, fitter, seed)
-    fits, failed = runner.run("Capture probability", jobs)
-    for site, reason in failed.items():
-        output.result.record_failure("capture", reason, site)
-        output.parts["parameters"].append(table([{"parameter": "all", "site": site, "convergence": FAILED}]))
-    return fits
+        if cases := {own["run_year"][0]: layout.cases(own) for own in seasons}:
+            recipe = recipe_for(layout, config, seed_for(config.seed, "delayed", site))
+            jobs[FitName(site, "capture")] = Job(fit_site, recipe, cases)
+    fits = fitting.run("Capture probability", jobs)
+    output.result.stan_fits |= fits
+    for name in fitting.failed:
+        output.parts["parameters"].append(table([{"parameter": "all", "site": name.site, "convergence": FAILED}]))
+    return {str(name.site): fit for name, fit in fits.items()}
 
 
 @dataclass
@@ -128,7 +133,6 @@ class _Output:
         self, fit: DelayedFit, layout: Layout, weeks: pl.DataFrame, strata: pl.DataFrame, trials: pl.DataFrame
     ) -> None:
         site, verdict = weeks["site"][0], fit.diagnostics.verdict
-        self.result.record_fit("capture", fit.diagnostics, site)
         self.result.draws[f"parameters {site}"] = Posterior(fit.chains, {}, {})
         about = {"site": site, "convergence": verdict}
         parameters = [{"parameter": name} | about | summarise_chains(chains) for name, chains in fit.chains.items()]
@@ -159,7 +163,7 @@ class _Output:
 
     def _weekly_rows(self, weeks: pl.DataFrame, draws: Draws, verdict: str) -> pl.DataFrame:
         return weeks.select(
-            *summaries.WEEKLY.split(),
+            *WEEKLY.split(),
             **_probability(draws["logit_p"], verdict),
             source=pl.lit("own trials"),
             extreme_effort=col("effort").log().abs() > np.log(self.config.capture.extreme_effort),

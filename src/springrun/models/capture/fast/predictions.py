@@ -9,8 +9,16 @@ from scipy.special import expit
 from springrun.config.models import Capture
 from springrun.config.priors import Priors
 from springrun.inference.sampling import Draws, rng_for
-from springrun.models.capture import drift
-from springrun.models.capture.fit import OTHER_SITES, OWN_TRIALS, CaptureFit, Site, source_of, traits_of
+from springrun.models.capture.trials import (
+    MODES,
+    OTHER_SITES,
+    OWN_TRIALS,
+    CaptureFit,
+    Site,
+    modes_at,
+    source_of,
+    traits_of,
+)
 
 
 @dataclass(frozen=True)
@@ -106,13 +114,13 @@ def expected_logit(fit: CaptureFit | None, draws: SiteDraws, rows: pl.DataFrame,
         weights = fit.draws["drift"][:, fit.seasons.index(key)] if drifts else None
     elif drifts:
         level = draws.intercept + draws.sigma_year * rng.standard_t(draws.season_df, count)
-        weights = (draws.drift_ratio * draws.sigma_p)[:, None] * rng.standard_normal((count, drift.MODES))
+        weights = (draws.drift_ratio * draws.sigma_p)[:, None] * rng.standard_normal((count, MODES))
     else:
         level, weights = rng.normal(draws.intercept, draws.sigma_year), None
     expected = level[:, None] + draws.slope[:, None] * rows["flow_z"].to_numpy() + rows["log_effort"].to_numpy()
     if weights is None:
         return np.asarray(expected)
-    return np.asarray(expected + draws.trend[:, None] * rows["time"].to_numpy() + weights @ drift.modes_at(rows).T)
+    return np.asarray(expected + draws.trend[:, None] * rows["time"].to_numpy() + weights @ modes_at(rows).T)
 
 
 def trait_effect(fit: CaptureFit | None, trials: pl.DataFrame, settings: Capture) -> np.ndarray:

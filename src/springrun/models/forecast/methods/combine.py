@@ -1,10 +1,17 @@
-"""Joining a pre-season forecast to the abundance so far."""
+"""Joining forecasts: one before the season with the fish so far, the preferred blend, and what the eggs add."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from springrun.inference.crossval import resample
+from springrun.models.forecast.methods import combine
+
+PRIOR_TAILS = 4  # degrees of freedom: spawners may be far out, and then the catch should prevail
+CONFLICT_SDS = 2.0
+TINY = 1e-30
+STEPS = np.sinh(np.linspace(-5, 5, 401))  # in trap errors about the measurement: fine near it, and reaching 74 away
 
 
 @dataclass(frozen=True)
@@ -41,3 +48,100 @@ def combined(
     chosen = resample(-0.5 * (surprise**2 / total + np.log(total)), len(log_passed), rng)
     gain = (variance / total)[chosen]
     return rng.normal(mean[chosen] + gain * surprise[chosen], np.sqrt(gain) * so_far.log_sd), chosen
+
+
+# The preferred forecast: the fish counted so far, plus an even blend of two forecasts of those still to come.
+
+
+@dataclass(frozen=True)
+class Ahead:
+    """Draws of the fish still to come."""
+
+    log_fish: np.ndarray
+    shares: np.ndarray  # of them in each later week, (draw, week)
+
+
+def heavy_tailed(prior: Prior, rng: np.random.Generator) -> Prior:
+    return Prior(prior.mean, prior.sd * np.sqrt(PRIOR_TAILS / rng.chisquare(PRIOR_TAILS, len(prior.sd))))
+
+
+def later_shares(log_passed: np.ndarray, weeks: int) -> np.ndarray:
+    """How each curve spreads the fish that are left after these weeks."""
+    weekly = np.diff(np.exp(log_passed), prepend=0, axis=1)[:, weeks:].clip(TINY)
+    return np.asarray(weekly / weekly.sum(axis=1, keepdims=True))
+
+
+def robust_join(prior: Prior, so_far: SoFar, log_passed: np.ndarray, weeks: int, rng: np.random.Generator) -> Ahead:
+    """`combined` with a heavy-tailed prior, for curves shaped (draw, week)."""
+    by_now = log_passed[:, weeks - 1] - log_passed[:, -1]
+    log_total, chosen = combine.combined(heavy_tailed(prior, rng), so_far, by_now, rng)
+    left = -np.expm1(by_now[chosen])
+    return Ahead(log_total + np.log(left.clip(TINY)), later_shares(log_passed[chosen], weeks))
+
+
+def ranks(draws: np.ndarray) -> np.ndarray:
+    return np.argsort(np.argsort(draws))
+
+
+def in_the_order_of(leader: np.ndarray, ahead: Ahead) -> Ahead:
+    """The same draws, ranked as the leader's are, so that they take on its ties to other traps and to the catch."""
+    order = np.argsort(ahead.log_fish)[ranks(leader)]
+    return Ahead(ahead.log_fish[order], ahead.shares[order])
+
+
+def mixture(leader: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Half of each, in the leader's order. Unlike an average of their quantiles, it widens where the two disagree."""
+    return np.asarray(np.sort(np.concatenate([leader, other]))[::2][ranks(leader)])
+
+
+def in_conflict(from_spawners: np.ndarray, from_catch: np.ndarray) -> bool:
+    """Whether two forecasts of ln N are further apart than their spreads allow."""
+    first, second = (np.quantile(draws, [0.16, 0.5, 0.84]) for draws in (from_spawners, from_catch))
+    facing = (
+        (first[2] - first[1], second[1] - second[0])
+        if first[1] < second[1]
+        else (first[1] - first[0], second[2] - second[1])
+    )
+    return bool(abs(first[1] - second[1]) > CONFLICT_SDS * np.hypot(*facing))
+
+
+# What the eggs say of a season under way, where its trap measures it poorly. The life-cycle model is fitted once a
+# season, without this season's catch. Its total from spawners is then the prior, and Bayes' rule adds the trap's
+# measurement each week, with that model's own heavy tails.
+
+
+def informed_by_eggs(weekly: np.ndarray, weeks_counted: int, log_from_spawners: np.ndarray, df: float) -> np.ndarray:
+    """The trap's draws, each moved towards the total from spawners by as much as the trap's own error allows.
+
+    Only the error of measuring moves. The doubt about the fish to come stays, since their forecast has already used
+    the spawners.
+
+    Args:
+        weekly: Fish by the trap alone, shaped (draw, week).
+        weeks_counted: The leading weeks that are estimates from catch. With none, the total is the life cycle's own.
+        log_from_spawners: Draws of ln(total) from the life-cycle model, which has seen none of this season's catch.
+        df: Of the Student-t by which a trap measures ln(total).
+    """
+    log_total = np.log(weekly.sum(axis=1).clip(TINY))
+    if weeks_counted == 0:
+        return np.asarray(weekly * np.exp(log_from_spawners - log_total)[:, None])
+    log_so_far = np.log(weekly[:, :weeks_counted].sum(axis=1).clip(TINY))
+    if np.ptp(log_so_far) == 0:
+        return weekly
+
+    # The part of a draw's total that goes with its fish so far is the trap's error. The rest is what it will measure.
+    slope = np.polyfit(log_so_far, log_total, 1)[0]
+    error = slope * (log_so_far - log_so_far.mean())
+    measured = log_total - error
+
+    # Each draw's posterior, on its own row of points.
+    points = measured[:, None] + error.std() * STEPS
+    log_prior = -0.5 * np.square((points - log_from_spawners.mean()) / log_from_spawners.std())
+    log_mass = log_prior + scipy.stats.t.logpdf(STEPS, df) + np.log(np.gradient(STEPS))
+    mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
+    below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
+
+    # A draw keeps its rank, so that traps whose errors go together still do.
+    ranks = (scipy.stats.rankdata(error) - 0.5) / len(error)
+    informed = np.array([np.interp(*row) for row in zip(ranks, below, points, strict=True)])
+    return np.asarray(weekly * np.exp(informed - log_total)[:, None])

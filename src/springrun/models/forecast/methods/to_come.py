@@ -1,7 +1,7 @@
 """The fish still to come, by stan/to_come.stan: a regression on what is known of a season by the forecast's date."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -9,19 +9,17 @@ import numpy as np
 
 from springrun.config.schema import Config
 from springrun.inference.engines import Tuning
-from springrun.inference.programs import Program
-from springrun.inference.sampling import Fit, Fitter, rng_for, seed_for
+from springrun.inference.model import Model, Workload
+from springrun.inference.sampling import Fit, FitName, Recipe, rng_for, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
-from springrun.models.forecast.definition import TO_COME
-from springrun.models.forecast.methods.blend import ranks
+from springrun.models.forecast.methods.combine import ranks
 from springrun.models.forecast.methods.patterns import Record
+from springrun.models.runner import Fitting
 from springrun.results.result import Result
 
 RECENT_WEEKS = 3
 FEW_FISH = 0.01  # of a usual season: it keeps the logarithm of a count near zero from having a say
-MONITORED = ("slopes", "sigma_year", "sigma")
-TUNING = Tuning(init_radius=0.5, parallel_chains=2)
 REPEATS = 4  # predictions from each posterior draw, which costs far more to load than to predict from
 
 
@@ -51,15 +49,16 @@ def forecast_to_come(
 ) -> ToCome:
     """`counted` has each trap's draws of the fish so far, shaped (draw, week). Traps on the same week share a fit."""
     found, waiting = ToCome(), _by_weeks_so_far(records, counted)
-    program, fitter = TO_COME.program(config.forecast), Fitter.of(config)
     samples = {weeks: {site: sample_on(record, weeks) for site, record in records.items()} for weeks in waiting}
     seed = seed_for(config.seed, "to come")
-    jobs = {weeks: Job(fit_samples, own, program, fitter, seed) for weeks, own in samples.items()}
-    fits, failed = runner.run("Forecast, fish to come", jobs, quick=True)
-    for weeks, reason in failed.items():
-        found.report.record_failure(f"fish to come after {weeks} weeks", reason)
-    for weeks, fit in fits.items():
-        found.report.record_fit(f"fish to come after {weeks} weeks", fit.diagnostics)
+    recipe = TO_COME.recipe(config, seed)
+    recipe = replace(recipe, predicts=recipe.fitter.total_draws)
+    names = {weeks: FitName(None, f"fish to come after {weeks} weeks") for weeks in samples}
+    jobs = {names[weeks]: Job(Recipe.fit, replace(recipe, data=stan_data(own))) for weeks, own in samples.items()}
+    fits = Fitting(config, runner, found.report).run("Forecast, fish to come", jobs, quick=True)
+    for weeks, name in names.items():
+        if (fit := fits.get(name)) is None:
+            continue
         cumulative = {site: counted[site].cumsum(axis=1) for site in waiting[weeks]}
         now = {site: _predictors(records[site], np.median(own, axis=0), run_year) for site, own in cumulative.items()}
         for site, estimate in predict(fit, samples[weeks], now, config.forecast.draws, seed).items():
@@ -122,8 +121,14 @@ def stan_data(samples: Mapping[str, Sample], cases: Sequence[tuple[str, np.ndarr
     }
 
 
-def fit_samples(samples: Mapping[str, Sample], program: Program, fitter: Fitter, seed: int) -> Fit:
-    return fitter.sample(program, stan_data(samples), seed, MONITORED, (), TUNING, predicts=fitter.total_draws)
+TO_COME: Model = Model(
+    "forecast",
+    stan_data,
+    {"slopes": "predictor", "sigma_year": None, "sigma": None},
+    tuning=Tuning(init_radius=0.5, parallel_chains=2),
+    program_name=lambda _: "to_come",
+    workload=lambda _tables, _config: Workload(2.0),
+)
 
 
 def predict(
@@ -142,7 +147,11 @@ def predict(
 
 
 def _errors_of_estimates(record: Record, cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The error of the fish so far, mostly of the season's efficiency, scales those to come. Their ratio errs too."""
+    """Draws of how far ln(fish to come) moves with the errors of the trap's estimates.
+
+    Two errors add. That of the fish so far, mostly from the season's efficiency, scales the fish to come by as much.
+    And the estimated ratio of later fish to earlier ones has an error of its own, which earlier seasons' draws show.
+    """
     usual = np.median(record.totals)
     log_so_far = np.log(cumulative[:, -1] + FEW_FISH * usual)
     of_ratio = record.errors(partial(_log_ratio, weeks=cumulative.shape[1], usual=usual), len(log_so_far), rng)

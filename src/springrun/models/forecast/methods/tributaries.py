@@ -11,12 +11,13 @@ import polars as pl
 
 from springrun.config.schema import Config
 from springrun.inference.diagnostics import OK
-from springrun.inference.sampling import seed_for
+from springrun.inference.sampling import Fit, FitName, seed_for
 from springrun.jobs.runner import Runner
 from springrun.models import joint, jpe
 from springrun.models.forecast.history import History
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.past import Earlier
+from springrun.models.runner import Fitting
 from springrun.results.result import Result
 
 col = pl.col
@@ -72,11 +73,9 @@ def forecast_tributaries(known: Known, history: History, config: Config, runner:
         if why_not is None:
             forms["life cycle"] = jpe.reconcile.life_cycle_of(region, earlier.seasons(region.sites), earlier.river)
         jobs = {name: joint.fit_job(_before_this_brood(own), config) for name, own in forms.items()}
-        fits, failed = runner.run("Forecast, joint model", jobs, quick=True)
-        for name, reason in failed.items():
-            report.record_failure(name, reason)
-        for name, fit in fits.items():
-            report.record_fit(name, fit.fit.diagnostics)
+        named = {FitName(None, name): job for name, job in jobs.items()}
+        done = Fitting(config, runner, report).run("Forecast, joint model", named, quick=True)
+        fits = {name.model: fit for name, fit in done.items()}
         report.notes += _unknown_covariates(region)
         outlooks = _outlooks(fits["joint"], region, known, config) if "joint" in fits else {}
         if "life cycle" not in fits:
@@ -97,9 +96,11 @@ def _not_reconciled(outlooks: dict[str, JointOutlook], report: Result, why: str)
     return Tributaries(outlooks, report=report)
 
 
-def _life_cycle(fit: "joint.JointFit", region: "joint.Region", earlier: Earlier) -> LifeCycle:
+def _life_cycle(fit: Fit, region: "joint.Region", earlier: Earlier) -> LifeCycle:
     config, count = earlier.config, earlier.config.forecast.draws
-    ahead = fit.predict(region, region.unobserved([region.last_year]), seed_for(config.seed, "life cycle"), count)
+    ahead = joint.predict(
+        fit, region, region.unobserved([region.last_year]), seed_for(config.seed, "life cycle"), count
+    )
     return LifeCycle(
         log_fish=dict(zip(region.sites, ahead["predicted"].T, strict=True)),
         factors=jpe.Reconciliation.of(region, fit, count, config).factors,
@@ -113,17 +114,19 @@ def _unknown_covariates(region: "joint.Region") -> list[str]:
     return [f"{name} is not yet known at every stream, so the joint model averages over it there." for name in names]
 
 
-def _outlooks(fit: "joint.JointFit", region: "joint.Region", known: Known, config: Config) -> dict[str, JointOutlook]:
+def _outlooks(fit: Fit, region: "joint.Region", known: Known, config: Config) -> dict[str, JointOutlook]:
     seed, this_year = seed_for(config.seed, "joint forecast"), region.unobserved([known.brood_year])
-    ahead = fit.predict(region, this_year.with_columns(cv=LOOSE_CV, shared_log_sd=1.0), seed, config.forecast.draws)
+    ahead = joint.predict(
+        fit, region, this_year.with_columns(cv=LOOSE_CV, shared_log_sd=1.0), seed, config.forecast.draws
+    )
     seasons = pl.concat([region.seasons.select(this_year.columns), this_year])
-    plain = fit.predict(replace(region, covariates=region.covariates.clear()), seasons, seed, DRAWS_FOR_A_MEAN)
+    plain = joint.predict(fit, replace(region, covariates=region.covariates.clear()), seasons, seed, DRAWS_FOR_A_MEAN)
     seasons = seasons.with_columns(
         run_year=col("brood_year") + known.years_since_spawning,
         expected=plain["expected"].mean(axis=0),
         excess=plain["bias"].mean(axis=0),
     )
-    spawners = dict(zip(region.streams, np.exp(np.median(fit.log_spawners[:, -1], axis=0)), strict=True))
+    spawners = dict(zip(region.streams, np.exp(np.median(joint.log_spawners(fit)[:, -1], axis=0)), strict=True))
     return {
         site: JointOutlook(
             log_fish=ahead["predicted"][:, at],
@@ -131,7 +134,7 @@ def _outlooks(fit: "joint.JointFit", region: "joint.Region", known: Known, confi
             excess=dict(seasons.filter(site=site).select("run_year", "excess").rows()),
             capture_error=ahead["bias"][:, at],
             spawners=float(spawners[stream]),
-            convergence=fit.fit.diagnostics.verdict,
+            convergence=fit.diagnostics.verdict,
         )
         for at, (site, stream) in enumerate(region.traps.select("site", "stream").rows())
     }

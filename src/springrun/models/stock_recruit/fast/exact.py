@@ -4,7 +4,7 @@ Given sigma_p the model is a weighted regression, so the coefficients are normal
 leaves one dimension to integrate.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +12,13 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from springrun.config.models import StockRecruit
 from springrun.config.priors import Priors
-from springrun.inference.sampling import Draws
+from springrun.inference.diagnostics import Diagnostics
+from springrun.inference.sampling import Draws, Fit, Recipe
 from springrun.models.stock_recruit.inputs import Series
 
 PRIOR_REACH = 8  # SDs of a normal prior on sigma_p, beyond which the cells need not go
 CELLS_FOR_DRAWS, CELLS_FOR_EVIDENCE = 300, 70
+FEWEST_DRAWS = 1000
 MOST_BATCHES = 100  # past this the bounds leave too little for rejection
 NEGLIGIBLE = 0.002  # posterior mass beyond an effect's bounds
 
@@ -40,13 +42,14 @@ class Ricker:
 
     @cached_property
     def design(self) -> np.ndarray:
-        crowding = [-self.series.spawners] * self.has_density
+        crowding = [-self.series.spawners] if self.has_density else []
         return np.column_stack([np.ones(len(self.series.spawners)), *crowding, self.series.covariates])
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
         """Each coefficient's mean and precision. A flat prior has no precision."""
-        names = ["alpha", *["strength"] * self.has_density, *["gamma"] * self.series.covariates.shape[1]]
+        names = ["alpha", "strength"] if self.has_density else ["alpha"]
+        names += ["gamma" for _ in self.series.covariates.T]
         priors = [self.priors[name] for name in names]
         precisions = [prior["sd"] ** -2 if prior["sd"] else 0.0 for prior in priors]
         return np.array([prior["mean"] for prior in priors]), np.array(precisions)
@@ -135,3 +138,37 @@ class Ricker:
         if (np.exp(log_mass - evidence[:, None]) * beyond.sum(axis=-1)).sum(axis=1).max() > NEGLIGIBLE:
             return None
         return float((evidence[0] - evidence[1:]).sum())
+
+
+def _ricker(recipe: Recipe, rows: slice) -> Ricker:
+    series = Series(*(recipe.data[column.name][rows] for column in fields(Series)))
+    priors = recipe.program.priors
+    return Ricker(series, bool(recipe.data["n_density"]), priors["sigma_p"]["upper"], priors)
+
+
+def fit(recipe: Recipe) -> Fit | None:
+    """Independent draws, as one chain, with each case's `log_lik` and `expected`.
+
+    None for a Beverton-Holt curve or uncertain spawners, and where the years are too few, or the bounds too tight.
+    """
+    years, count = recipe.data["n_years"], max(recipe.fitter.total_draws, FEWEST_DRAWS)
+    if recipe.data["beverton_holt"] or recipe.data["spawner_sd"].any():
+        return None
+    draws = _ricker(recipe, slice(years)).draws(np.arange(years), count, np.random.default_rng(recipe.seed))
+    if draws is None:
+        return None
+    cases, every = _ricker(recipe, slice(years, None)), np.arange(recipe.data["n_cases"])
+    draws |= {"log_lik": cases.log_lik(draws, every), "expected": cases.expected(draws, every)}
+    checks = Diagnostics(np.nan, count, count, divergences=0, problems=())
+    return Fit({name: values[None] for name, values in draws.items()}, checks)
+
+
+def predict(expected: np.ndarray, sigma_p: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The program's `predicted` ln(R/S), from standard normal `noise` (Eq. 3). Each is shaped (draw,)."""
+    return np.asarray(expected + sigma_p * noise)
+
+
+def leave_one_out(recipe: Recipe) -> float | None:
+    """The summed log density of each fitted year given the others, or None where it has no closed form."""
+    years = recipe.data["n_years"]
+    return _ricker(recipe, slice(years)).leave_one_out(np.arange(years))

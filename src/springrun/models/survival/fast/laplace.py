@@ -1,16 +1,18 @@
 """The posterior of stan/survival.stan by Laplace approximation, and its generated quantities in NumPy."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 from scipy.special import expit, log_expit
 
 from springrun.config.priors import Priors
 from springrun.inference.fast import laplace
 from springrun.inference.fast.laplace import Curvature, Term
-from springrun.inference.sampling import Draws, Fit
-from springrun.models.survival.tags import LEVELS, Cases, Cells
+from springrun.inference.sampling import Draws, Fit, Recipe, rng_for
+from springrun.models.survival.inputs import LEVELS, Cases, Cells
 
 DRAWS = 4000
 
@@ -22,8 +24,8 @@ def route_levels(cells: Cells) -> np.ndarray:
     return np.hstack([centres[:, like < 0], own[:, like >= 0]])
 
 
-def _indicators(cells: Cells, name: str) -> sparse.csr_array:
-    return sparse.eye_array(len(cells.levels[name]), format="csr")[cells.level_of[name]]
+def _indicators(cells: Cells, name: str) -> scipy.sparse.csr_array:
+    return scipy.sparse.eye_array(len(cells.levels[name]), format="csr")[cells.level_of[name]]
 
 
 @dataclass(frozen=True)
@@ -31,19 +33,21 @@ class Likelihood:
     """The Cormack-Jolly-Seber histories, as a function of every coefficient."""
 
     cells: Cells
-    designs: sparse.csr_array  # a row for each cell's logit s, then for its logit p, then for its logit l
+    designs: scipy.sparse.csr_array  # a row for each cell's logit s, then for its logit p, then for its logit l
 
     @classmethod
-    def of(cls, cells: Cells) -> "Likelihood":
+    def of(cls, cells: Cells) -> Likelihood:
         routes = route_levels(cells)[cells.level_of["route"]]
-        survival = sparse.csr_array(np.hstack([routes, cells.covariates, cells.indicators("year")]))
-        detection = sparse.hstack([sparse.csr_array(np.ones((len(routes), 1))), _indicators(cells, "study")])
+        survival = scipy.sparse.csr_array(np.hstack([routes, cells.covariates, cells.indicators("year")]))
+        detection = scipy.sparse.hstack(
+            [scipy.sparse.csr_array(np.ones((len(routes), 1))), _indicators(cells, "study")]
+        )
         blocks = [
             [survival, None, None, _indicators(cells, "group")],
             [None, detection, None, None],
             [None, None, detection, None],
         ]
-        return cls(cells, sparse.block_array(blocks, format="csr"))
+        return cls(cells, scipy.sparse.block_array(blocks, format="csr"))
 
     def _chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the four histories, (history, cell, point); and of surviving a reach and being heard, (3, cell, point)."""
@@ -70,7 +74,9 @@ class Likelihood:
             "kcp,lcp->klc", of_never * never, of_never
         )
         expected = squares * histories.sum(axis=0) / never.shape[-1]
-        weights = sparse.block_array([[sparse.diags_array(pair) for pair in row] for row in expected], format="csr")
+        weights = scipy.sparse.block_array(
+            [[scipy.sparse.diags_array(pair) for pair in row] for row in expected], format="csr"
+        )
         return Curvature(self.designs.T @ by_logit.ravel(), self.designs.T @ (weights @ self.designs))
 
 
@@ -111,3 +117,23 @@ def predict(draws: Draws, cases: Cases, rng: np.random.Generator) -> Draws:
         "log_lik": cases.heard * np.log(chance) + cases.never * np.log1p(-chance),
         "predicted": rng.binomial(cases.heard + cases.never, chance),
     }
+
+
+def fit(recipe: Recipe) -> Fit | None:
+    """With each case's `log_lik` and `predicted`. None where the approximation fails its check."""
+    data = recipe.data
+    cells = Cells(
+        data["histories"].astype(int),
+        data["reaches"],
+        data["covariates"],
+        levels={name: list(range(data[f"n_{name}"])) for name in LEVELS},
+        level_of={name: data[name] - 1 for name in LEVELS},
+        like={route: other - 1 for route, other in enumerate(data["like_route"]) if other},
+    )
+    cases = Cases(*(data[f"case_{column.name}"] for column in fields(Cases)))
+    cases = replace(cases, route=cases.route - 1, group=cases.group - 1)
+    found = approximate(cells, recipe.program.priors, recipe.fitter.limits.max_pareto_k, rng_for(recipe.seed, "fit"))
+    if found.diagnostics.problems:
+        return None
+    generated = predict(found.flat(), cases, rng_for(recipe.seed, "cases"))
+    return replace(found, chains=found.chains | {name: values[None] for name, values in generated.items()})

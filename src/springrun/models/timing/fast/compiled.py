@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from springrun.inference.fast.compiling import entry_point, exp, formula, log, step
+from springrun.inference.compiling import entry_point, exp, formula, log, step
 
 
 class Hyper(NamedTuple):

@@ -14,13 +14,41 @@ year's posterior covariance. The data's own noise is larger than that, so the ra
 
 import numpy as np
 
+from springrun.inference.crossval import smooth_weights
 from springrun.inference.sampling import Draws
-from springrun.models.timing.curve import WEEKS
-from springrun.models.timing.fast.new_year import deviate_process, year_means
+from springrun.models.timing.curve import WEEKS, log_beta_shape, log_passed
+from springrun.models.timing.inputs import Series
 
 BLUR = 0.05
 TOLERANCE = 1e-3
 MOST_ITERATIONS = 500
+
+
+def year_means(draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """Eq. 4, before the year effects."""
+    return draws["phi_mean"] + draws.get("beta_phi", 0) * x_phi, draws["lambda_mean"] + draws.get(
+        "beta_lambda", 0
+    ) * x_lambda
+
+
+def deviate_process(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """The stationary SD and the autocorrelation of the weekly deviates: Eq. 2."""
+    rho = draws.get("rho_p", np.zeros_like(draws["sigma_p"]))
+    return draws["sigma_p"] * np.sqrt((1 - rho) / (1 + rho)), rho
+
+
+def new_year(
+    draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float, rng: np.random.Generator
+) -> np.ndarray:
+    """ln of the proportion passed in a year not yet seen, shaped (draw, week)."""
+    phi, log_lambda = year_means(draws, x_phi, x_lambda)
+    first, second = rng.standard_normal((2, len(phi)))
+    phi = phi + draws["sigma_phi"] * (draws["rho"] * first + np.sqrt(1 - draws["rho"] ** 2) * second)
+    spread, rho = deviate_process(draws)
+    deviates = rng.standard_normal((WEEKS, len(phi)))
+    for week in range(1, WEEKS):
+        deviates[week] = rho * deviates[week - 1] + np.sqrt(1 - rho**2) * deviates[week]
+    return log_passed(log_beta_shape(phi, log_lambda + draws["sigma_lambda"] * first) + (spread * deviates).T)
 
 
 def log_prior_matrix(
@@ -73,3 +101,14 @@ def log_ratios(log_prior: np.ndarray, log_blurred: np.ndarray) -> np.ndarray:
 
 def without_year(hyper: Draws, effects: np.ndarray, deviates: np.ndarray, x_phi: float, x_lambda: float) -> np.ndarray:
     return log_ratios(*(log_prior_matrix(hyper, effects, deviates, x_phi, x_lambda, blur) for blur in (0.0, BLUR)))
+
+
+def fold_weights(hyper: Draws, draws: Draws, log_weekly: np.ndarray, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """The log weights that leave out each year, and their Pareto k."""
+    yearly = np.stack([draws["logit_phi"], draws["log_lambda"]], axis=-1)
+    deviates = log_weekly - log_beta_shape(draws["logit_phi"], draws["log_lambda"])
+    ratios = [
+        without_year(hyper, yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at])
+        for at in range(len(series.x_phi))
+    ]
+    return smooth_weights(np.column_stack(ratios))
