@@ -61,6 +61,7 @@ nav:
   - For analysts:
       - docs/criticism.md
       - docs/your-own-model.md
+      - docs/new-model.md
       - docs/reports.md
       - docs/audit.md
   - Studies:
@@ -75,4 +76,5 @@ nav:
       - docs/performance.md
       - docs/python.md
       - docs/api.md
+      - docs/architecture.md
       - CHANGELOG.md

@@ -62,3 +62,12 @@ def forecasts(rows: pl.DataFrame, title: str, label: str, log: bool) -> Canvas:
     if year.dtype.is_numeric():
         fig.whole_ticks(ax)
     return canvas
+
+
+def ranking_figures(comparison: pl.DataFrame, place: str | None, name: str, title: str = "") -> Iterator[Figure]:
+    """The ranked models, whose names are in the column `name`: a figure for each value of `place`, or one in all."""
+    ranked = comparison.drop_nulls("n")
+    for rows in ranked.partition_by(place, maintain_order=True) if place else [ranked]:
+        site = rows[place][0] if place else None
+        draw = Job(ranking, rows, name, site.title() if site else title)
+        yield Figure(f"ranking_{slug(site or title)}", "Models ranked on held-out years.", draw, site)

@@ -15,12 +15,10 @@ from springrun.config.schema import Config
 from springrun.data.reading.table import read_any_columns
 from springrun.data.schemas import PREPARED, Column
 from springrun.errors import MissingInputs, SpringrunError, suggest
-from springrun.files import slug
 from springrun.inference import comparison, scores
 from springrun.inference.model import Model
 from springrun.inference.sampling import FitName, Observations, StanData
-from springrun.jobs.job import Job
-from springrun.models.comparison_figure import held_out_figures, ranking
+from springrun.models.comparison_figure import held_out_figures, ranking_figures
 from springrun.models.covariates import Design, check_names, with_yearly
 from springrun.models.runner import Candidate, Compared, Fitting, Unit, Validated, parameter_rows
 from springrun.results.draws import Posterior
@@ -233,8 +231,4 @@ def _figures(model: Model, result: Result) -> Iterator[Figure]:
         return
     by = ["site", "model"] if model.unit else ["model"]
     yield from held_out_figures(result.tables["held_out"], by, _year_column(model), model.observed, log=False)
-    ranked = result.tables["comparison"].drop_nulls("n")
-    for rows in ranked.partition_by("site", maintain_order=True) if model.unit else [ranked]:
-        site, title = (rows["site"][0], rows["site_name"][0]) if model.unit else (None, model.name)
-        draw = Job(ranking, rows, "model", title)
-        yield Figure(f"ranking_{slug(site or model.name)}", "Models ranked on held-out data.", draw, site)
+    yield from ranking_figures(result.tables["comparison"], "site" if model.unit else None, "model", model.name)

@@ -10,10 +10,12 @@ col = pl.col
 
 
 def largest_group(frame: pl.DataFrame, *by: str) -> int:
+    """The most rows that share their values in the columns `by`."""
     return max(frame.group_by(by).len()["len"], default=0)
 
 
 def sampled_weeks(tables: Tables, config: Config) -> pl.DataFrame:
+    """The rows of `catch` that have a count, within the season window."""
     return tables["catch"].filter(col("count").is_not_null() & col("week").is_in(Season.of(config.season).weeks))
 
 

@@ -284,3 +284,13 @@ def pairs(draws: dict[str, np.ndarray], title: str) -> Canvas:
         ax.xaxis.set_visible(row == len(names) - 1)
         ax.yaxis.set_visible(column == 0 and row > 0)
     return canvas
+
+
+def traces(chains: dict[str, np.ndarray], title: str) -> Canvas:
+    """Each chain of each parameter, in the order of its draws."""
+    canvas, axes = panels(len(chains), columns=1, size=(6.5, 1.4), title=title, x="Draw", sharex=True)
+    for ax, (name, values) in zip(axes, chains.items(), strict=True):
+        ax.set_prop_cycle(color=COLOURS)
+        ax.plot(values.reshape(len(values), -1).T, lw=0.4, alpha=0.7)
+        ax.set_ylabel(name)
+    return canvas

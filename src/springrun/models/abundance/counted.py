@@ -38,10 +38,15 @@ def as_read(rows: pl.DataFrame, prefix: str = "") -> pl.DataFrame:
 
 
 def counted_seasons(abundance: Tables, run: str, notes: list[str], keep_bounds: bool = False) -> pl.DataFrame:
-    """Finished seasons, of one run for each site: spring run where there is any, unless `run` says otherwise.
+    """The rows of annual.csv that later models learn from: finished seasons, of one run for each site.
 
-    A lower bound is no estimate, so it is left out, except under the published model, whose reports count it.
-    `keep_bounds` is for a stage that reads the draws, so it also keeps seasons with no stable mean.
+    A season whose total is only a lower bound is left out, except under the published model, whose reports count it.
+
+    Args:
+        abundance: That stage's tables.
+        run: all, spring, or auto for spring run wherever a site has it.
+        notes: It adds the seasons that it leaves out.
+        keep_bounds: For a stage that reads the draws. It keeps lower bounds, and seasons with no stable mean.
     """
     annual = as_read(abundance["annual"])
     bound = col("at_least").is_not_null() if "log_mean" in annual.columns and not keep_bounds else pl.lit(False)
@@ -72,7 +77,15 @@ def counted_seasons(abundance: Tables, run: str, notes: list[str], keep_bounds: 
 def outmigrants(
     tables: Tables, abundance: Tables, run: str, notes: list[str], years_since_spawning: int = 1
 ) -> pl.DataFrame:
-    """Annual estimates by brood year. A site in outmigrants.csv takes them from there."""
+    """Each finished season's total as later models read it: `mean` in fish, and its `cv`, by site and brood year.
+
+    Args:
+        tables: A site in its `outmigrants` takes them from there.
+        abundance: That stage's tables, or none.
+        run: all, spring, or auto for spring run wherever a site has it.
+        notes: It adds the seasons that it leaves out.
+        years_since_spawning: Run year less brood year.
+    """
     given = (
         tables["outmigrants"]
         .with_columns(run=pl.lit("as given"), cautions=pl.lit(None, pl.String), convergence=pl.lit(OK))

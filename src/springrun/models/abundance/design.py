@@ -39,7 +39,15 @@ class Template:
 
 
 def trial_weeks(abundance: np.ndarray, trials: int, timing: str) -> np.ndarray:
-    """Peak weeks are the best of a smoothed run, since no crew knows the single best weeks in advance."""
+    """The places of the weeks in which a programme releases its marked fish.
+
+    Peak weeks are the best of a smoothed run, since no crew knows the single best weeks in advance.
+
+    Args:
+        abundance: Fish passing in each week.
+        trials: How many weeks to choose.
+        timing: One of TIMINGS.
+    """
     weeks = np.arange(len(abundance))
     if timing == "peak":
         smooth = np.exp(-0.5 * ((weeks[:, None] - weeks) / 2.5) ** 2) @ abundance
@@ -52,9 +60,16 @@ def trial_weeks(abundance: np.ndarray, trials: int, timing: str) -> np.ndarray:
 def simulate_season(
     template: Template, trials: int, timing: str, released: int, settings: Abundance, seed: int, method: Method
 ) -> tuple[float, float, bool]:
-    """One season's CV, the error of its median relative to the truth, and whether its 80% interval covers it.
+    """One simulated season's CV, the relative error of its median, and whether its 80% interval holds the truth.
 
-    Equal seeds give equal seasons, so that programmes differ by design and not by luck.
+    Args:
+        template: The true weekly fish, and what is known of the trap.
+        trials: How many the season has.
+        timing: One of TIMINGS.
+        released: Marked fish in each trial.
+        settings: Of the abundance model.
+        seed: Equal seeds give equal seasons, so that programmes differ by design and not by luck.
+        method: How the season is sampled.
     """
     rng = np.random.default_rng(seed)
     truth = rng.integers(len(template.sigma_p))

@@ -148,7 +148,14 @@ def peak_multiples(count: int, rng: np.random.Generator, priors: Priors | None =
 
 
 def season_data(weeks: pl.DataFrame, capture: Posterior, settings: Abundance, seed: int) -> SeasonData:
-    """`weeks` are the leading rows, or all rows, of one season in the capture stage's weekly table."""
+    """One season as the samplers take it, with the caps of Eq. 20 and, for the published model, Eq. 18's draws.
+
+    Args:
+        weeks: Its leading rows, or all of its rows, in the capture stage's weekly table.
+        capture: That stage's weekly draws at its site.
+        settings: Of the abundance model.
+        seed: The master seed.
+    """
     first = weeks.row(0, named=True)
     logit_p = capture.pick("logit_p", run_year=first["run_year"])[:, : weeks.height]
     order, rng = shuffled_order(seed, first["site"], first["run_year"], len(logit_p))

@@ -72,9 +72,17 @@ def fit_seasons(
     check_cap: bool = True,
     whole: bool = False,
 ) -> tuple[dict[K, SeasonEstimate], dict[K, str]]:
-    """Each case is the leading rows, or all rows, of one season in the capture stage's weekly table.
+    """Fit whole or part seasons. Returns the estimates, and why the others failed, both by case.
 
-    Returns the estimates, and why the others failed.
+    Args:
+        label: For the progress bar.
+        cases: Each is the leading rows, or all rows, of one season in the capture stage's weekly table.
+        capture_draws: That stage's draws.
+        shares: The spring-run shares of Eq. 19.
+        config: It reads `abundance`.
+        runner: To fit in parallel, and through the cache.
+        check_cap: Whether to refit under a looser cap.
+        whole: Whether the cases are whole seasons, and not the weeks so far.
     """
     method, sites = Method.of(config), {weeks["site"][0] for weeks in cases.values()}
     draws = {site: capture_draws[f"weekly {site}"] for site in sites}
@@ -86,6 +94,7 @@ def fit_seasons(
 def with_shares(
     fits: Mapping[K, SeasonFit], cases: Mapping[K, pl.DataFrame], shares: Shares, config: Config, whole: bool
 ) -> dict[K, SeasonEstimate]:
+    """The `fits` of these `cases` with their spring-run `shares`, and their draws back in capture's own order."""
     estimates = {}
     for case, fit in fits.items():
         weeks, count = cases[case], len(fit.weekly)

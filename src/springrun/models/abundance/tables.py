@@ -220,7 +220,13 @@ def finish(result: Result, capture: Tables) -> None:
 
 
 def petersen(unmarked: np.ndarray, released: np.ndarray, recaptured: np.ndarray) -> Row:
-    """The sum over strata of u R / r, with a lognormal 95% interval from the binomial variances."""
+    """The sum over strata of u R / r (Eq. 2), in fish, with a lognormal 95% interval from the binomial variances.
+
+    Args:
+        unmarked: u, the catch in each stratum.
+        released: R, the marked fish released in each.
+        recaptured: r, those of them that were caught. None may be zero.
+    """
     efficiency = recaptured / released
     estimate = float((unmarked / efficiency).sum())
     variance = ((1 - efficiency) / efficiency**2 * (unmarked + unmarked**2 / recaptured)).sum()

@@ -25,6 +25,7 @@ SECONDS_A_TRIAL, SECONDS_A_SEASON = 0.05, 0.2  # to fit, and to predict
 
 
 def packaged_program(settings: Capture) -> str:
+    """The name in stan/ of the program that these settings call for."""
     if settings.delayed:
         return "capture_delayed"
     if settings.drifts:
@@ -69,7 +70,7 @@ def job(
 
 
 def fit_trials(recipe: Recipe, trials: pl.DataFrame, settings: Capture, criticised: bool = False) -> CaptureFit:
-    """What `job` runs."""
+    """Sample one fit, and thin its draws for predicting weeks. `job` explains the arguments."""
     layout = lay_out(trials, settings)
     reported, effects = list(layout.reported), ["logit_p"]
     if settings.year_effects:

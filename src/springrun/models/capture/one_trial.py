@@ -16,7 +16,17 @@ def releases_needed(capture_probability: float, target_cv: float) -> int:
 def trial_logits(
     released: np.ndarray, recaptured: np.ndarray, mean: np.ndarray, sd: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each trial's logit p given each draw, from its density on a grid around a normal approximation."""
+    """A draw of each trial's logit p given each draw of its prior (Eq. 11), shaped (draw, trial).
+
+    It is drawn from the density on a grid around a normal approximation.
+
+    Args:
+        released: Marked fish, by trial.
+        recaptured: Those that were caught.
+        mean: Of logit p before the trial, shaped (draw, trial).
+        sd: Its SD, shaped (draw, 1).
+        rng: For the draws.
+    """
     precision = recaptured + 0.5
     scale = 1 / np.sqrt(precision * (1 - precision / (released + 1)) + sd**-2)
     centre = (precision * logit(precision / (released + 1)) + mean / sd**2) / (precision + sd**-2)

@@ -42,7 +42,15 @@ def predict_season(
 def predict_seasons(
     fit: CaptureFit | None, weeks: pl.DataFrame, trials: pl.DataFrame, settings: Capture, seed: int
 ) -> dict[int, SeasonCapture]:
-    """`weeks` and `trials` are one site's. Gives each run year's draws."""
+    """Draws of each week's capture probability at one site, by run year.
+
+    Args:
+        fit: To the trials. None where there are none to draw on.
+        weeks: The site's weeks, from `inputs.prepare`.
+        trials: Its trials.
+        settings: Of the capture model.
+        seed: The master seed.
+    """
     traits = trials.select("run_year", "week", pl.col("^trait_.*$"))
     weeks = weeks.join(traits, on=["run_year", "week"], how="left", maintain_order="left")
     seasons = weeks.with_columns(pl.col("^trait_.*$").fill_null(0.0)).partition_by("run_year", maintain_order=True)

@@ -29,6 +29,7 @@ WEEKLY = (
 
 
 def parameter_draws(fit: CaptureFit, settings: Capture) -> Posterior:
+    """A fit's reported parameters, labelled by site and by the released fish's trait."""
     dims = {
         name: ["trait" if name == "beta_trait" else "site"] for name, values in fit.chains.items() if values.ndim == 3
     }
@@ -37,6 +38,7 @@ def parameter_draws(fit: CaptureFit, settings: Capture) -> Posterior:
 
 
 def weekly_rows(weeks: pl.DataFrame, season: SeasonCapture, settings: Capture, verdict: str) -> pl.DataFrame:
+    """One season's rows of weekly.csv: each week's catch, effort and capture probability."""
     expansion = np.exp(season.log_expansion) if settings.year_effects else 1 / col("effort")
     return weeks.select(
         *WEEKLY.split(),
@@ -52,6 +54,8 @@ def weekly_rows(weeks: pl.DataFrame, season: SeasonCapture, settings: Capture, v
 
 
 def weekly_draws(seasons: Mapping[int, SeasonCapture], weeks: list[int]) -> Posterior:
+    """One site's draws for the abundance stage, by run year and by these `weeks`."""
+
     def by_year(name: str) -> np.ndarray:
         return np.stack([getattr(season, name).astype(np.float32) for season in seasons.values()], axis=1)[None]
 
@@ -74,6 +78,7 @@ def weekly_draws(seasons: Mapping[int, SeasonCapture], weeks: list[int]) -> Post
 
 
 def flow_curve(draws: Site, trials: pl.DataFrame, verdict: str) -> list[Row]:
+    """Capture probability against standardised flow (Eq. 11a), over the flows of a site's `trials`."""
     tried = trials["flow_z"].to_numpy()
     flows = np.linspace(min(tried.min(), -1), max(tried.max(), 1), 15)
     curve = expit(draws.intercept[:, None] + draws.slope[:, None] * flows)

@@ -35,6 +35,7 @@ class CaptureFit(Fit):
 
 
 def traits_of(trials: pl.DataFrame, settings: Capture) -> np.ndarray:
+    """The released fish's covariates, shaped (trial, trait)."""
     traits = [trials[f"trait_{name}"].to_numpy() for name in settings.traits]
     return np.array(traits, float).reshape(len(traits), trials.height).T
 
@@ -92,6 +93,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(trials: pl.DataFrame, settings: Capture) -> Layout:
+    """The program's data for these `trials`, with no cases, and the sites and seasons that its indices count."""
     sites, site = np.unique(trials["site"].to_numpy().astype(str), return_inverse=True)
     pooled = ~np.isin(sites, settings.independent_sites)
     pooled &= pooled.sum() >= MIN_POOLED_SITES
@@ -123,7 +125,14 @@ def source_of(fit: CaptureFit | Layout | None, site: str, settings: Capture) -> 
 
 
 def case_data(rows: pl.DataFrame, fit: CaptureFit | Layout, settings: Capture, scored: bool = False) -> dict[str, Any]:
-    """One site's weeks or held-out trials, as cases for the program to predict."""
+    """One site's weeks or held-out trials, as cases to lay over a fit's data.
+
+    Args:
+        rows: With flow, effort and traits, and `released` and `recaptured` where there was a trial.
+        fit: It gives the sites and seasons that were fitted. Any other is drawn anew (Eq. 12).
+        settings: Of the capture model.
+        scored: Whether the cases get a `log_lik`.
+    """
     site, keys = rows["site"][0], rows.select("site", "run_year").rows()
     seasons = list(dict.fromkeys([*fit.seasons, *keys]))
     return {

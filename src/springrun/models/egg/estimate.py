@@ -300,6 +300,7 @@ class _Analysis:
 
 
 def criteria_met(broods: Broods, gauge: Record, criteria: list[TemperatureCriterion]) -> list[Row]:
+    """For each temperature criterion and brood year, the share of its days that met it, beside egg survival."""
     rows: list[Row] = []
     for criterion in criteria:
         own = []

@@ -159,5 +159,6 @@ def expose(redds: pl.DataFrame, river: River, scenario: Scenario | None = None) 
 
 
 def within(month_day: np.ndarray, window: tuple[str, str]) -> np.ndarray:
+    """Whether each day, written as a number such as 801 for 1 August, is in a `window` that may cross New Year."""
     first, last = (int(text.replace("-", "")) for text in window)
     return (month_day >= first) & (month_day <= last) if first <= last else (month_day >= first) | (month_day <= last)

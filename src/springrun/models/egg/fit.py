@@ -34,7 +34,15 @@ class EggFit:
 
 
 def fit_model(problem: Problem, target: np.ndarray, seed: int, without: int | None = None) -> EggFit:
-    """A held-out year gets its own search: starting from the full fit's optima would leak that year in."""
+    """The least-squares fit of one model, from many starts.
+
+    Args:
+        problem: The model, its bounds and its redds' exposure.
+        target: Each year's observed logit survival.
+        seed: For the starts.
+        without: The place of a year to hold out. It gets its own search, since the whole fit's optima have seen that
+            year.
+    """
     surface = problem.surface(without)
     optima, agreed = surface.search(
         target, max(problem.starts * len(surface.low) // len(PARAMETERS), 8), np.random.default_rng(seed)
@@ -44,7 +52,7 @@ def fit_model(problem: Problem, target: np.ndarray, seed: int, without: int | No
 
 
 def refit(problem: Problem, optima: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The parameters, and the logit survival that they predict, for each target."""
+    """For each row of `targets`, the best parameters and their logit survival, starting from these `optima`."""
     surface = problem.surface()
     points = surface.refit(optima, targets)
     return points, surface.survival.logit(points)[0]

@@ -36,6 +36,7 @@ class Broods:
 
 
 def prepare(tables: Tables, abundance: Tables, config: Config, notes: list[str]) -> list[Broods]:
+    """Each stream's brood years, with their redds, their fry and the gauges that they are exposed to."""
     settings, streams = config.egg, []
     passage = tables["juvenile_passage"].with_columns(convergence=pl.lit("ok"))
     if settings.passage == "abundance":

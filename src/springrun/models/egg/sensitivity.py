@@ -29,10 +29,12 @@ def bootstrap_targets(broods: Broods, replicates: int, rng: np.random.Generator)
 
 
 def possible(survival: np.ndarray) -> bool:
+    """Whether every year's egg `survival` is between 0 and 1."""
     return bool(((survival > 0) & (survival < 1)).all())
 
 
 def egg_cases(broods: Broods, egg_range: list[float]) -> list[Case]:
+    """Each year's survival under each number of eggs per redd in `egg_range`, and under the years' own if given."""
     options: dict[str, np.ndarray | float] = {f"{eggs:g}": eggs for eggs in egg_range}
     if broods.years["eggs_per_redd"].null_count() == 0:
         options["by year"] = broods.years["eggs_per_redd"].to_numpy()

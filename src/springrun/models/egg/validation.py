@@ -74,4 +74,5 @@ def compare(broods: Broods, fits: dict[str, EggFit], held_out: dict[str, list[Ro
 
 
 def verdict_of(fit: EggFit) -> str:
+    """A search has converged if several of its starts reached the same best fit."""
     return OK if fit.agreed else FLAGGED

@@ -46,6 +46,16 @@ def to_delta(
     factors: Mapping[str, np.ndarray],
     config: Config,
 ) -> AtDelta:
+    """Each tributary's weekly forecast times that week's survival, and their sums, with and without the factors.
+
+    Args:
+        forecasts: At the traps, by site.
+        traps: Which of them are summed.
+        known: It gives the flows so far.
+        history: It gives the fit to the tags.
+        factors: By site: draws of what its returning adults multiply survival by.
+        config: It reads `survival` and `jpe`.
+    """
     count = config.forecast.draws
     tags = TagModel.of(history.tags.tables, history.tags.draws, count)
     river = jpe.River(known.tables, tags, config, count, factors)

@@ -42,6 +42,7 @@ class Entry:
 
 
 def in_weeks(daily: np.ndarray, first_day: date) -> tuple[list[date], np.ndarray]:
+    """From fish shaped (draw, day), from `first_day` on, to each week's Monday and fish shaped (draw, week)."""
     lead = first_day.weekday()
     whole = np.pad(daily, ((0, 0), (lead, -(lead + daily.shape[1]) % 7)))
     weekly = whole.reshape(len(daily), -1, 7).sum(axis=2)
@@ -72,6 +73,7 @@ def _entry(forecasts: Forecasts, delta: AtDelta, flows: np.ndarray | None, delay
 
 
 def entry_rows(scenarios: Mapping[str, Entry], delta: AtDelta) -> Iterator[Row]:
+    """The rows of delta_entry.csv, for each scenario, tributary and week."""
     parts = delta.parts | delta.totals
     for name, entry in scenarios.items():
         for site in entry.daily:

@@ -44,6 +44,7 @@ class Forecast:
 
 
 def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Forecast:
+    """The forecast from what the `tables` held on a `day`."""
     return forecast_as_known(as_known(tables, day, config), config, runner)
 
 
@@ -97,6 +98,7 @@ def forecast_from(
 
 
 def forecast_day(tables: Tables, config: Config) -> date:
+    """`forecast.as_of`, or else the last day of the newest catch."""
     if (day := config.forecast.as_of or Season.of(config.season).last_sampled_day(tables["catch"])) is None:
         raise MissingInputs("there is no catch to date the forecast by; set forecast.as_of")
     _refuse_far_future(day, tables)

@@ -28,6 +28,7 @@ INPUTS = {  # each one's name in a sentence
 
 
 def days_since_catch(known: Known, site: str) -> int | None:
+    """From the end of a site's newest sampled week to the forecast's date. None if it has no catch."""
     last = known.season.last_sampled_day(known.tables["catch"].filter(site=site))
     return (known.day - last).days if last else None
 
@@ -100,6 +101,7 @@ def stale_inputs(rows: list[Row], names: Mapping[str, str]) -> list[str]:
 
 
 def missing_spawners(known: Known, sites: list[str], chosen: list[SpawnerSet] | None) -> list[str]:
+    """A sentence on those of these `sites` that have no count of this brood's spawners, if there are any."""
     brood_year, lacking, counted = known.brood_year, {}, set()
     for item in stock_recruit.spawner_sets(known.tables, pl.DataFrame({"site": sites}), chosen):
         if brood_year in stock_recruit.spawner_counts(known.tables, item, with_error=False)["brood_year"]:

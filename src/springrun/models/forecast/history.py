@@ -79,6 +79,7 @@ def choose_sites(known: Tables, chosen: list[str] | None) -> list[str]:
 
 
 def learn(known: Known, sites: list[str], config: Config, runner: Runner) -> History:
+    """What the seasons before this one teach at these `sites`: from the cache, unless one of them has changed."""
     tables = _earlier_seasons(known, config)
     config = for_known_data(config, tables)
     settings = [getattr(config, key) for key in SETTINGS.split()]

@@ -51,6 +51,7 @@ def season_ahead(season: Season, day: date) -> int:
 
 
 def as_known(tables: Tables, day: date, config: Config) -> Known:
+    """The `tables` as they stood on a `day`, with the season that it falls in."""
     return of_tables(known_tables(tables, day, config), day, config)
 
 
@@ -62,6 +63,7 @@ def of_tables(known: Tables, day: date, config: Config) -> Known:
 
 
 def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.DataFrame]:
+    """Only the rows that were in hand on a `day`. A week, a month or a year counts once it is over."""
     tables = {name: schema.empty() for name, schema in PREPARED.items()} | dict(tables)
     season = Season.of(config.season)
     run_year = season_ahead(season, day)

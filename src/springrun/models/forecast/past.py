@@ -71,6 +71,7 @@ class PastSeasons:
 def past_seasons(
     earlier: Earlier, traps: "jpe.Traps", reconciliation: "jpe.Reconciliation", runner: Runner
 ) -> PastSeasons:
+    """Earlier seasons routed to the Delta as this one is, to set beside it. They are worked out once a season."""
     key = [_route, earlier.key, traps, reconciliation]
     return runner.remember(
         key, lambda: _route(earlier, traps, reconciliation), keep_if=lambda _: bool(earlier.history.key)

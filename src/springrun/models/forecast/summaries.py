@@ -19,6 +19,7 @@ from springrun.results.result import Result, Row
 
 
 def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
+    """A forecast as its stage's tables, draws, notes and cautions, with any `past` seasons beside it."""
     known, traps, at_traps, at_delta = forecast.known, forecast.traps, forecast.at_traps, forecast.delta
     result, sums = Result(), add_up(at_traps, at_delta, traps)
     for report in forecast.reports:

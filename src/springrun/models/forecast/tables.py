@@ -26,6 +26,7 @@ def _about(trap: TrapForecast) -> Row:
 
 
 def model_rows(trap: TrapForecast) -> list[Row]:
+    """One trap's rows of forecast.csv: its season's total in fish, by each model."""
     basis: Row = {"spawners": trap.spawners} if trap.spawners else {}
     if trap.progress and (cumulative := trap.cumulative_so_far) is not None:
         basis |= {"so_far": np.median(cumulative[:, -1]), "through_week": trap.progress.weeks["week"][-1]}
@@ -39,6 +40,7 @@ def model_rows(trap: TrapForecast) -> list[Row]:
 
 
 def sum_row(total: Sum) -> Row:
+    """A sum's row of forecast.csv."""
     described = total.part.row()
     shown = ["run", "lacks", "cautions", "convergence"]
     if total.model.startswith("jpe"):
@@ -57,6 +59,7 @@ def jpe_rows(delta: AtDelta) -> list[Row]:
 
 
 def so_far_rows(trap: TrapForecast, known: Known) -> list[Row]:
+    """The fish that have passed one trap by the end of each week so far."""
     if trap.progress is None or (cumulative := trap.cumulative_so_far) is None:
         return []
     weeks = trap.progress.weeks["week"]
@@ -82,6 +85,7 @@ def weekly_rows(trap: TrapForecast, known: Known) -> list[Row]:
 
 
 def date_rows(trap: TrapForecast, known: Known) -> list[Row]:
+    """The dates by which 10, 50 and 90% of one trap's fish will have passed it."""
     dates = jpe.passage_dates(trap.fish.weekly, jpe.week_edges(known.season, known.run_year))
     return [_about(trap) | {"model": trap.preferred} | row | {"convergence": trap.fish.convergence} for row in dates]
 

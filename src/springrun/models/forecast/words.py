@@ -24,6 +24,7 @@ NO_SURVIVAL = (
 
 
 def trap_remarks(trap: TrapForecast, traps: "jpe.Traps", routed: Mapping[str, "jpe.Part"]) -> list[str]:
+    """What to say of one trap in tributaries.csv. `routed` has the traps that reach the Delta."""
     remarks = list(trap.remarks)
     if trap.site in traps.tributaries and routed and trap.site not in routed:
         remarks.append("in neither routes.csv nor survival.csv, so not in the JPE")
@@ -35,6 +36,7 @@ def trap_remarks(trap: TrapForecast, traps: "jpe.Traps", routed: Mapping[str, "j
 
 
 def streams_left_out(tributaries: list[Row], known: Known, traps: "jpe.Traps") -> Iterator[str]:
+    """A sentence for each stream that is not in the total, with why."""
     mainstems = set(known.tables["sites"].filter(pl.col("mainstem"))["stream"])
     for row in tributaries:
         stands_apart = row["site"] in traps.separate and row["model"]
@@ -43,12 +45,14 @@ def streams_left_out(tributaries: list[Row], known: Known, traps: "jpe.Traps") -
 
 
 def of_the_catch(forecasts: Forecasts, names: Mapping[str, str]) -> Iterator[str]:
+    """A sentence for each doubt about a trap's season so far."""
     for site, trap in forecasts.items():
         for doubt in trap.progress.estimate.doubts(trap.progress.run) if trap.progress else []:
             yield f"{names[site]}, this season so far: {doubt.in_words}."
 
 
 def conflicts(forecasts: Forecasts, names: Mapping[str, str]) -> Iterator[str]:
+    """A sentence for each trap whose spawners and catch give very different totals."""
     for site, trap in forecasts.items():
         if trap.conflict:
             spawners, catch = (float(f"{np.median(trap.totals[own]):.2g}") for own in ("stock_recruit", "in_season"))
@@ -59,12 +63,14 @@ def conflicts(forecasts: Forecasts, names: Mapping[str, str]) -> Iterator[str]:
 
 
 def of_the_river(delta: AtDelta, traps: "jpe.Traps") -> list[str]:
+    """What survival rests on, and any check of eggs or returns that fails."""
     if not delta.parts:
         return [NO_SURVIVAL]
     return [*delta.failed_checks, *jpe.survival_cautions(delta.parts, delta.river, traps)]
 
 
 def of_the_shares(forecasts: Forecasts, names: Mapping[str, str], weak: Mapping[str, str]) -> Iterator[str]:
+    """Sentences on the traps whose spring-run share is doubtful. `weak` has the evidence, by site."""
     for site, trap in forecasts.items():
         if cautions.WEAK_SHARE in trap.fish.cautions and site in weak:
             yield f"At {names[site]} {weak[site]}."
@@ -74,6 +80,7 @@ def of_the_shares(forecasts: Forecasts, names: Mapping[str, str], weak: Mapping[
 
 
 def without_evidence(forecasts: Forecasts, names: Mapping[str, str]) -> Iterator[str]:
+    """Sentences on the traps that have neither spawners nor catch this season."""
     unseen = {
         site: trap for site, trap in forecasts.items() if "stock_recruit" not in trap.totals and not trap.progress
     }

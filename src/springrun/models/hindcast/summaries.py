@@ -61,6 +61,7 @@ def _plain_chain(forecasts: pl.DataFrame) -> pl.DataFrame:
 
 
 def scores(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """The mean scores of the replayed `forecasts`, by site, week and model, and over all sites."""
     pooled_too = pl.concat([_pooled(forecasts).filter(site=ALL), forecasts])
     by_model = pooled_too.group_by("site", "forecast_week", "model", "preferred", maintain_order=True)
     return by_model.agg(**SUMMARY, convergence=worst_of())

@@ -54,12 +54,14 @@ def scores_for(dataset: str, folders: Iterable[Path]) -> pl.DataFrame | None:
 
 
 def nearest(scores: pl.DataFrame, site: str, day: date) -> dict[str, Any] | None:
+    """The preferred forecast's scores at the replayed week nearest to a `day`, if any is near."""
     gap = (pl.col("forecast_week") - week_of(day)).abs()
     near = scores.filter("preferred", site=site).with_columns(gap=pl.min_horizontal(gap, 52 - gap)).sort("gap")
     return near.row(0, named=True) if near.height and near["gap"][0] <= NEAR_WEEKS else None
 
 
 def in_words(scores: pl.DataFrame | None, site: str, day: date) -> str:
+    """How past forecasts near this `day` did, in one sentence."""
     if scores is None:
         return NONE
     if (row := nearest(scores, site, day)) is None:

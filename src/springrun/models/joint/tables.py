@@ -10,6 +10,7 @@ from springrun.results.result import Row, spread
 
 
 def parameter_rows(region: Region, fit: Fit) -> list[Row]:
+    """The fit's reported parameters, with each site's level `a` and factor `k` on a row of its own."""
     chains, verdict = fit.chains, {"convergence": fit.diagnostics.verdict}
     named: dict[tuple[str, str | None], np.ndarray] = {(name, None): chains[name] for name in SCALARS}
     named |= {(name, None): values for name, values in fit.added.items()}

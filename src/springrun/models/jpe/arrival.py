@@ -37,7 +37,17 @@ def travellers(
     some: slice = slice(None),
     reach: Reach | None = None,
 ) -> Travellers | None:
-    """`some` of the draws of a trap's fish, over a `reach` or else to the Delta. None with no travel times."""
+    """One trap's fish that survive, with their travel times. None with no travel times.
+
+    Args:
+        site: The trap.
+        run_year: Its season.
+        weekly: Fish at the trap, shaped (draw, week).
+        flows: The mainstem's peak in each week's month, in cfs, in the same shape.
+        river: Survival and travel time.
+        some: Which of the draws.
+        reach: Where they go. By default, to the Delta.
+    """
     days = river.travel_days(site, run_year, flows, reach)
     journey = river.along(reach, site, run_year, flows) if reach else river.journey(site, run_year, flows)
     if days is None or journey is None or not (river.tags and river.tags.travel):
@@ -89,5 +99,6 @@ def daily_arrivals(trap: Travellers, edges: np.ndarray, rearing_days: int = 0, r
 
 
 def arrival_dates(travellers: Sequence[Travellers], edges: np.ndarray, rearing_days: int = 0) -> list[Row]:
+    """The dates by which 10, 50 and 90% of these `travellers` arrive. `edges` are from `week_edges`."""
     daily = np.sum([daily_arrivals(trap, edges, rearing_days) for trap in travellers], axis=0)
     return passage_dates(daily, edges[0] + np.arange(daily.shape[1] + 1))

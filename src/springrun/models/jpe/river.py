@@ -76,6 +76,7 @@ def measured_lengths(tables: Tables) -> pl.DataFrame:
 
 
 def season_lengths(measured: pl.DataFrame, site: str, run_year: int, season: Season, otherwise_mm: float) -> np.ndarray:
+    """Each week's mean fork length in mm, at one site in one season, as `in_each_week` fills it in."""
     return in_each_week(measured, "mm", site, run_year, season, otherwise_mm)
 
 

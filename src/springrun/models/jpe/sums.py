@@ -80,6 +80,7 @@ def unrouted(site: str, fish: Outmigrants) -> Part:
 
 
 def routed(site: str, fish: Outmigrants, journey: Journey, river: River) -> Part:
+    """One trap's `fish` times each week's survival on its `journey`, summed over the weeks, draw by draw."""
     typical = np.median(fish.weekly, axis=0)
     doubts = {
         cautions.FRY_SURVIVAL: typical[journey.fry_weeks].sum() > typical.sum() / 2,
@@ -183,6 +184,7 @@ def past_seasons(annual: pl.DataFrame, draws: Mapping[str, Posterior]) -> Season
 
 
 def route_seasons(seasons: Seasons, river: River, notes: list[str], fry: Fry | None = None) -> PartsByYear:
+    """Every one of these `seasons` at the Delta, by run year and site, under the `fry` assumption in use or given."""
     by_year: dict[int, dict[str, Part]] = {}
     for run_year in sorted({year for _, year in seasons}):
         flows, parts = river.season_flows(run_year), by_year.setdefault(run_year, {})

@@ -9,7 +9,7 @@ import polars as pl
 
 from springrun.files import slug
 from springrun.jobs.job import Job
-from springrun.models.comparison_figure import held_out_figures, ranking
+from springrun.models.comparison_figure import held_out_figures, ranking_figures
 from springrun.results import figures as fig
 from springrun.results.figures import Canvas, Figure
 from springrun.results.model_names import model_label
@@ -23,14 +23,7 @@ def figures(result: Result) -> Iterator[Figure]:
     tables = result.tables
     if "pointwise" in tables:
         yield from held_out_figures(tables["pointwise"], ["stream", "method", "covariate"], "year", "Spawners (count)")
-        for rows in tables["comparison"].drop_nulls("n").partition_by("stream", maintain_order=True):
-            stream = rows["stream"][0]
-            yield Figure(
-                f"ranking_{slug(stream)}",
-                "Covariates ranked on held-out years.",
-                Job(ranking, rows, "covariate", stream.title()),
-                stream,
-            )
+        yield from ranking_figures(tables["comparison"], "stream", "covariate")
     if "conversion" not in tables:
         return
     for own in streams(tables["conversion"], tables["expected_rates"], tables["forecasts"]):
@@ -137,13 +130,4 @@ def side_by_side(shown: list[Stream], panel: str) -> Canvas:
     for ax, stream in zip(axes, shown, strict=True):
         PANELS[panel](ax, stream)
         ax.set_title(stream.name.title(), loc="left")
-    return canvas
-
-
-def traces(chains: dict[str, np.ndarray], title: str) -> Canvas:
-    canvas, axes = fig.panels(len(chains), columns=1, size=(6.5, 1.4), title=title, x="Draw", sharex=True)
-    for ax, (name, values) in zip(axes, chains.items(), strict=True):
-        ax.set_prop_cycle(color=fig.COLOURS)
-        ax.plot(values.reshape(len(values), -1).T, lw=0.4, alpha=0.7)
-        ax.set_ylabel(name)
     return canvas

@@ -30,6 +30,7 @@ def length_index() -> pl.Expr:
 
 
 def positions(season: Season) -> pl.DataFrame:
+    """Each week of the window, with its place in it."""
     return pl.DataFrame({"week": season.weeks, "position": range(len(season.weeks))})
 
 

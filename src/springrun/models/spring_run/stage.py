@@ -68,6 +68,14 @@ def estimate_spring_run(tables: Tables, config: Config, runner: Runner) -> Resul
 def fit_share_model(
     genetics: pl.DataFrame, config: Config, runner: Runner, schemes: tuple[str, ...] = (EACH_SEASON,)
 ) -> ShareModel:
+    """Fit the genotypes, and test the fit on held-out seasons.
+
+    Args:
+        genetics: A genotyped fish a row.
+        config: It reads `spring_run` and `season`.
+        runner: To fit in parallel, and through the cache.
+        schemes: How seasons are held out: EACH_SEASON, and perhaps FORWARD.
+    """
     season, report = Season.of(config.season), Result()
     cells = count_cells(genetics, season)
     if outside := genetics.height - int(cells["fish"].sum()):

@@ -34,6 +34,7 @@ Fold = tuple[str, int]  # the scheme, and the held-out run year
 
 
 def training_cells(cells: pl.DataFrame, scheme: str) -> dict[Fold, pl.DataFrame]:
+    """For each season that a `scheme` holds out, the `cells` that it is predicted from."""
     years = cells["run_year"].unique().sort().to_list()
     if scheme == FORWARD:
         return {(scheme, year): cells.filter(col("run_year") < year) for year in years[FEWEST_EARLIER:]}
@@ -80,6 +81,7 @@ def _score(cells: pl.DataFrame, draws: Draws) -> Row:
 
 
 def pooled_scores(held_out: pl.DataFrame, *by: str) -> pl.DataFrame:
+    """Each model's scores over all held-out fish, or within the columns `by`."""
     typed = held_out.cast({"covered80": pl.Boolean})
     return typed.group_by(*by, "model", maintain_order=True).agg(**SCORES).sort(*by, "log_loss")
 
@@ -128,6 +130,7 @@ def add_scores(held_out: pl.DataFrame, report: Result) -> dict[str, str]:
 
 
 def weekly_rows(site: str, shares: Mapping[int, SeasonShare], season: Season, verdict: str) -> pl.DataFrame:
+    """One site's rows of weekly.csv, from its `shares` by run year."""
     rows = [
         row | {"convergence": verdict}
         for year, share in shares.items()

@@ -105,7 +105,14 @@ def spawner_sets(tables: Tables, outmigrants: pl.DataFrame, chosen: list[Spawner
 def spawner_counts(
     tables: Tables, item: SpawnerSet, with_error: bool, filled: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    """Summed over the set's streams, in the years that have them all."""
+    """A set's `spawners` and `spawner_sd` by brood year, summed over its streams in the years that have them all.
+
+    Args:
+        tables: It reads `adults`.
+        item: The streams, and the method of counting.
+        with_error: Whether the counts' SDs are used.
+        filled: The p2s stage's estimates for years with passage only.
+    """
     counts = (
         tables["adults"]
         .drop_nulls("count")
@@ -163,7 +170,16 @@ def prepare(
     notes: list[str],
     filled: pl.DataFrame | None = None,
 ) -> SpawnerData | None:
-    """Every model in a set gets the same years: those with spawners, outmigrants and all covariates."""
+    """One set's years and models. All get the same years: those with spawners, outmigrants and every covariate.
+
+    Args:
+        tables: It reads `adults`, `covariates` and `water_years`.
+        outmigrants: From `abundance.outmigrants`.
+        item: The site, and how its spawners are counted.
+        config: It reads `stock_recruit`.
+        notes: It adds what it leaves out, and why it gives None if the years are too few.
+        filled: As in `spawner_counts`.
+    """
     settings, label = config.stock_recruit, f"{item.site} ({item.method})"
     counts = spawner_counts(tables, item, settings.spawner_error, filled)
     years = outmigrants.filter(col("site") == item.site).join(counts, on="brood_year").sort("brood_year")

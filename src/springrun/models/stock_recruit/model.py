@@ -64,6 +64,7 @@ def curve_data(curve: str | None) -> dict[str, int]:
 
 
 def curve_of(name: str, config: Config) -> str | None:
+    """The curve of the model of this `name`, as `curve_data` takes it."""
     return None if name == "mu" else config.stock_recruit.curve
 
 

@@ -49,6 +49,7 @@ class SpawnerPlan:
 
 
 def covariates_in(model: str) -> list[str]:
+    """Those that a `model`'s name joins with +."""
     return [] if model in inputs.PLAIN else model.split("+")
 
 

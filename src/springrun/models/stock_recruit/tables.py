@@ -126,6 +126,7 @@ def forecast_error(data: SpawnerData, fit: Validated | None, row: Row, seed: int
 
 
 def correlations(data: SpawnerData) -> list[Row]:
+    """Between each pair of a set's numeric covariates, over its years."""
     names = sorted({name for names in data.models.values() for name in names} - set(WATER_YEAR_LEVELS))
     return [
         {"first": a, "second": b, "r": np.corrcoef(data.years[a], data.years[b])[0, 1]}

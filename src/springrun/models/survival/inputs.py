@@ -17,10 +17,12 @@ LEVELS = ("route", "year", "group", "study")
 
 
 def flow_covariate(flow_cfs: Any) -> Any:
+    """ln of peak flow over 10,000 cfs."""
     return np.log(flow_cfs / REFERENCE_FLOW_CFS)
 
 
 def length_covariate(fork_length_mm: Any) -> Any:
+    """Fork length above 90 mm, in units of 10 mm."""
     return (fork_length_mm - REFERENCE_LENGTH_MM) / 10
 
 

@@ -45,14 +45,19 @@ class Axis:
 
 
 def log_beta_shape(logit_phi: np.ndarray, log_lambda: np.ndarray) -> np.ndarray:
-    """The terms of stan/functions/timing_curve.stan, summed, with weeks on a new last axis."""
+    """ln of the beta curve of Eq. 1, up to a constant, with the 53 weeks on a new last axis.
+
+    Args:
+        logit_phi: Of the mean date, as a share of the year.
+        log_lambda: Of the steepness, in the same shape.
+    """
     phi, size = expit(np.clip(logit_phi, -20, 20)), np.exp(np.clip(log_lambda, -20, 20))
     a, b = size * phi, size * (1 - phi)
     return np.asarray(np.stack([a - 1, b - 1, -a * np.log(phi) - b * np.log1p(-phi)], axis=-1) @ LOG_TIME.T)
 
 
 def log_passed(log_weekly: np.ndarray) -> np.ndarray:
-    """ln of the proportion passed by the end of each week."""
+    """From ln of each week's fish, on the last axis, to ln of the proportion passed by that week's end (Eq. 3)."""
     relative = log_weekly - log_weekly.max(axis=-1, keepdims=True)
     cumulative = np.log(np.exp(relative.clip(LEAST_LOG)).cumsum(axis=-1))
     steep = relative[..., 0] < LEAST_LOG / 2  # only these need the slower sum, which cannot underflow

@@ -53,6 +53,7 @@ class SiteData:
 
 
 def covariates_of(model: TimingModel) -> list[str]:
+    """Those of the median date and of the steepness, each once."""
     return [name for name in dict.fromkeys((model.median_date, model.steepness)) if name]
 
 
@@ -115,9 +116,20 @@ def covariate_as_known(
     rng: np.random.Generator,
     count: int,
 ) -> tuple[np.ndarray, bool]:
-    """Standardised draws of a year's covariate from what is known on a day, and whether it is known for certain.
+    """Standardised draws of a season's covariate from what is known on a day, and whether it is certain by then.
 
     Until then it takes other years' values, and peak flow is at least the peak so far.
+
+    Args:
+        data: The fitted seasons, which give the scale and the other years' values.
+        name: Of the covariate.
+        run_year: The season.
+        weeks_so_far: Its weeks up to the day, with `flow_cfs`.
+        value: Its value in the covariates table, if it has one.
+        day: The forecast's date.
+        config: It says when each covariate is known.
+        rng: For the other years.
+        count: Of draws.
     """
     season, last_week = data.axis.season, config.timing.peak_flow_last_week
     others = rng.choice(data.years.filter(col("run_year") != run_year)[name].to_numpy(), count)

@@ -24,13 +24,23 @@ INTERVAL_80 = ("q10", "median", "q90")
 
 
 def forecast_weeks(data: SiteData, config: Config) -> list[int]:
+    """Those of `timing.forecast_weeks` that are in the season window, in its order."""
     return [week for week in data.axis.season.weeks if week in config.timing.forecast_weeks]
 
 
 def held_out_year(
     data: SiteData, name: str, held: int, full: TimingFit, refit: TimingFit | None, config: Config
 ) -> tuple[list[Row], np.ndarray]:
-    """A row for each forecast week, and the draws of ln(proportion passed), shaped (draw, forecast week)."""
+    """One season's forecasts of its total (Eq. 9, 10): a row for each forecast week, and ln(proportion passed).
+
+    Args:
+        data: The site's seasons.
+        name: Of the model.
+        held: The season's place.
+        full: The fit to all seasons, whose draws are reweighted.
+        refit: A fit without the season, where there is one. It is used instead.
+        config: It reads `timing`.
+    """
     model, season, run_year = data.models[name], data.axis.season, data.years["run_year"][held]
     series, rng = data.series(model), rng_for(config.seed, "timing fold", data.site, run_year)
     source = refit or full
@@ -73,6 +83,7 @@ def held_out_year(
 
 
 def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple[dict[str, list[Row]], Posterior]:
+    """The whole `fit` of the model of this `name`, as rows by table and as draws."""
     model, axis, run_years = data.models[name], data.axis, data.years["run_year"].to_list()
     chains, draws, series = fit.chains | fit.added, fit.flat(), data.series(model)
     reported = chains | {"phi": expit(chains["phi_mean"]), "lambda": np.exp(chains["lambda_mean"])}

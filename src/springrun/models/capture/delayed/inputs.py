@@ -66,6 +66,7 @@ def sum_by_week(values: np.ndarray, strata: pl.DataFrame) -> np.ndarray:
 
 
 def mean_by_week(values: np.ndarray, strata: pl.DataFrame) -> np.ndarray:
+    """The mean over each week's `strata` of `values`, whose last axis is the stratum."""
     return np.asarray(sum_by_week(values, strata) / sum_by_week(np.ones(strata.height), strata))
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 
 from springrun.inference.crossval import resample
-from springrun.models.forecast.methods import combine
 
 PRIOR_TAILS = 4  # degrees of freedom: spawners may be far out, and then the catch should prevail
 CONFLICT_SDS = 2.0
@@ -31,7 +30,13 @@ class SoFar:
 
 
 def in_season(so_far: SoFar, log_passed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Eq. 9 and 10 of the timing report."""
+    """Draws of ln(the season's total): the fish so far over the share that has passed (timing's Eq. 9 and 10).
+
+    Args:
+        so_far: ln of the fish so far, and its SD.
+        log_passed: Draws of ln(share passed by now).
+        rng: For the error of the fish so far.
+    """
     return np.asarray(rng.normal(so_far.log_fish, so_far.log_sd, len(log_passed)) - log_passed)
 
 
@@ -62,24 +67,34 @@ class Ahead:
 
 
 def heavy_tailed(prior: Prior, rng: np.random.Generator) -> Prior:
+    """The same `prior` with Student-t tails, so that the catch prevails where the two are far apart."""
     return Prior(prior.mean, prior.sd * np.sqrt(PRIOR_TAILS / rng.chisquare(PRIOR_TAILS, len(prior.sd))))
 
 
 def later_shares(log_passed: np.ndarray, weeks: int) -> np.ndarray:
-    """How each curve spreads the fish that are left after these weeks."""
+    """Each later week's share of the fish left after so many `weeks`, by curves `log_passed` (draw, week)."""
     weekly = np.diff(np.exp(log_passed), prepend=0, axis=1)[:, weeks:].clip(TINY)
     return np.asarray(weekly / weekly.sum(axis=1, keepdims=True))
 
 
 def robust_join(prior: Prior, so_far: SoFar, log_passed: np.ndarray, weeks: int, rng: np.random.Generator) -> Ahead:
-    """`combined` with a heavy-tailed prior, for curves shaped (draw, week)."""
+    """Draws of the fish still to come, by `combined` with a heavy-tailed prior.
+
+    Args:
+        prior: ln of the season's total, from before the season.
+        so_far: ln of the fish so far, and its SD.
+        log_passed: Draws of ln(share passed) by each week's end, shaped (draw, week).
+        weeks: How many are over.
+        rng: For the draws.
+    """
     by_now = log_passed[:, weeks - 1] - log_passed[:, -1]
-    log_total, chosen = combine.combined(heavy_tailed(prior, rng), so_far, by_now, rng)
+    log_total, chosen = combined(heavy_tailed(prior, rng), so_far, by_now, rng)
     left = -np.expm1(by_now[chosen])
     return Ahead(log_total + np.log(left.clip(TINY)), later_shares(log_passed[chosen], weeks))
 
 
 def ranks(draws: np.ndarray) -> np.ndarray:
+    """Each draw's place among them, from 0 for the smallest."""
     return np.argsort(np.argsort(draws))
 
 

@@ -39,6 +39,7 @@ def weekly_shares(
 
 
 def days_in_weeks(season: Season, run_year: int) -> np.ndarray:
+    """The length of each week of one season. All have 7 days but week 53."""
     return np.array([(season.end(run_year, week) - season.start(run_year, week)).days + 1 for week in season.weeks])
 
 

@@ -94,6 +94,7 @@ def _predictors(record: Record, cumulative: np.ndarray, run_year: int) -> np.nda
 
 
 def sample_on(record: Record, weeks: int) -> Sample:
+    """One trap's earlier seasons as they stood after so many `weeks`, each with ln of the fish that then came."""
     seasons = zip(record.cumulative[:, :weeks], record.run_years, strict=True)
     predictors = np.array([_predictors(record, cumulative, year) for cumulative, year in seasons])
     later = record.to_come[:, weeks - 1] + FEW_FISH**2 * np.median(record.totals)
@@ -134,7 +135,15 @@ TO_COME: Model = Model(
 def predict(
     fit: Fit, samples: Mapping[str, Sample], cases: Mapping[str, np.ndarray], count: int, seed: int
 ) -> dict[str, np.ndarray]:
-    """Draws of the response at each site. Their year effects fall in one order for a seed, whatever the fit."""
+    """Draws of ln(fish to come) at each site. Their year effects fall in one order for a seed, whatever the fit.
+
+    Args:
+        fit: To the `samples`.
+        samples: Each trap's earlier seasons.
+        cases: By site: this season's predictors.
+        count: Of draws.
+        seed: For the year's effect and each trap's deviation.
+    """
     # Every trap is a case, so that one's random numbers do not depend on which others are wanted.
     every = [(site, cases.get(site, np.full(own.predictors.shape[1], np.nan))) for site, own in samples.items()]
     draws = fit.predict(stan_data(samples, every * REPEATS), ("predicted", "year_deviate"), seed, -(-count // REPEATS))
