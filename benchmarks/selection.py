@@ -31,7 +31,9 @@ def one_data_set(seed: int, gamma: float, config: Config) -> tuple[bool, bool, b
     )
     winner = next(iter(comparison.rank(outer)))
     choice = comparison.choose_in_folds(outer, inner, config.selection, inputs.PLAIN)
-    return choice.verdict == comparison.BETTER, winner not in inputs.PLAIN, winner == "x00"
+    gain, tried = comparison.Gain.of(outer[winner], outer[comparison.BASELINE]), len(outer) - len(inputs.PLAIN)
+    verdict = comparison.verdict_on_covariate(choice, gain, tried, config.selection)
+    return winner not in inputs.PLAIN and verdict == comparison.BETTER, winner not in inputs.PLAIN, winner == "x00"
 
 
 def main() -> None:

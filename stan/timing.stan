@@ -11,16 +11,16 @@ functions {
 data {
   int<lower=2> n_years;
   int<lower=2> n_observed;                     // the trap weeks, and then the annual total
-  int<lower=0, upper=1> n_phi;                 // covariates on the median date
-  int<lower=0, upper=1> n_lambda;              // and on the steepness
+  int<lower=0> n_phi;                          // covariates on the median date
+  int<lower=0> n_lambda;                       // and on the steepness
   int<lower=0, upper=1> n_lag;                 // 1 for lag-1 deviates
   int<lower=1> n_informed;
   matrix[53, 3] log_time;                      // ln(t), ln(1 - t) and 1
   matrix[n_observed, 53] accumulate;           // sums the weeks up to each observation
   matrix[n_observed, n_years] log_cumulative;
   matrix<lower=0>[n_observed, n_years] weight; // 1 / variance
-  vector[n_years] x_phi;
-  vector[n_years] x_lambda;
+  matrix[n_years, n_phi] phi_covariates;
+  matrix[n_years, n_lambda] lambda_covariates;
   real<lower=0> typical_sigma_p;               // at which the precisions below were worked out
   vector[n_years] lambda_guess;
   vector[n_years] lambda_precision;
@@ -32,8 +32,8 @@ data {
   vector[n_informed * n_years] informed_precision;
 
   int<lower=0> n_cases;                        // values of the covariates, at each of which a new year is predicted
-  vector[n_cases] case_x_phi;
-  vector[n_cases] case_x_lambda;
+  matrix[n_cases, n_phi] case_phi_covariates;
+  matrix[n_cases, n_lambda] case_lambda_covariates;
 
   int<lower=0, upper=1> prior_only;  // 1 leaves the likelihood out, to draw from the prior
   real prior_phi_mean_mean, prior_phi_mean_sd;
@@ -83,13 +83,13 @@ transformed parameters {
     real soften = square(typical_sigma_p / sigma_p);  // noisier weeks say less about the curve
 
     // Eq. 4 and 5: each year's steepness.
-    vector[n_years] lambda_centre = year_centre(lambda_mean, beta_lambda, x_lambda);
+    vector[n_years] lambda_centre = year_centre(lambda_mean, beta_lambda, lambda_covariates);
     vector[n_years] lambda_scale = effect_scale(rep_vector(sigma_lambda, n_years), soften * lambda_precision);
     log_lambda = effect_value(z_lambda, lambda_centre, lambda_scale, lambda_guess, soften * lambda_precision);
     log_prior = year_effect_lpdf(log_lambda - lambda_centre | sigma_lambda) + sum(log(lambda_scale));
 
     // Then its median date, given that.
-    vector[n_years] phi_centre = year_centre(phi_mean, beta_phi, x_phi)
+    vector[n_years] phi_centre = year_centre(phi_mean, beta_phi, phi_covariates)
                                  + date_given_steepness(log_lambda - lambda_centre, sigma_phi, sigma_lambda, rho);
     real phi_sd = sigma_phi * sqrt(1 - square(rho));
     vector[n_years] phi_scale = effect_scale(rep_vector(phi_sd, n_years), soften * phi_precision);
@@ -138,8 +138,8 @@ generated quantities {
   if (n_cases > 0) {
     real steeper = year_effect_rng(sigma_lambda);
     real later = year_effect_rng(sigma_phi * sqrt(1 - square(rho)));
-    vector[n_cases] new_log_lambda = year_centre(lambda_mean, beta_lambda, case_x_lambda) + steeper;
-    vector[n_cases] new_logit_phi = year_centre(phi_mean, beta_phi, case_x_phi) + later
+    vector[n_cases] new_log_lambda = year_centre(lambda_mean, beta_lambda, case_lambda_covariates) + steeper;
+    vector[n_cases] new_logit_phi = year_centre(phi_mean, beta_phi, case_phi_covariates) + later
                                     + date_given_steepness(rep_vector(steeper, n_cases), sigma_phi, sigma_lambda, rho);
     matrix[53, 1] deviate;
     for (w in 1:53) deviate[w, 1] = std_normal_rng();

@@ -71,7 +71,7 @@ def timing_series(years=8, sd=0.3, slope=0.0, rho_p=0.0):
         deviates[week] = rho_p * deviates[week - 1] + (1 - rho_p) * deviates[week]
     passed = np.cumsum(stats.beta.pdf(TIME[:, None], phi * size, (1 - phi) * size) * np.exp(deviates), axis=0)
     observed = rng.normal(np.log(1e5 * passed / passed[-1])[AXIS.trapped].T, sd)
-    return timing.Series(observed, np.full_like(observed, sd), x, x)
+    return timing.Series(observed, np.full_like(observed, sd), x[:, None], x[:, None])
 
 
 def genotypes(seasons=4, fish=40, sd_season=0.5):

@@ -102,7 +102,7 @@ def timing(rng: Rng) -> Simulated:
     log_weekly = stats.beta.logpdf(TIME, middle * steepness, (1 - middle) * steepness)
     weekly = np.exp(rng.normal(log_weekly, truth["sigma_p"]))
     observed = rng.normal(np.log(weekly @ axis.accumulate.T), error)  # the trap weeks, and then the whole year
-    series = timing_inputs.Series(observed[:, :-1], np.full((years, 12), error), np.zeros(years), np.zeros(years))
+    series = timing_inputs.Series(observed[:, :-1], np.full((years, 12), error), *np.zeros((2, years, 0)))
     data = timing_fit.stan_data(series, axis, TimingModel()) | {"log_cumulative": observed.T}
     return Simulated(
         program, data, truth, replace(timing_fit.MODEL.tuning, scales=typical_sds(data), parallel_chains=1)

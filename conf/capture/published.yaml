@@ -1,5 +1,6 @@
 flow: true              # a flow slope per site
-trial_covariates: []    # fork_length, origin
+covariates: []          # of each week, such as a column of catch.csv; they bear on marked and unmarked fish alike
+trial_covariates: []    # of the released fish: fork_length, origin, or a column of trials.csv
 independent_sites: []   # left out of the hierarchy
 year_effects: false     # site-year effects, SDs per site, and effort as an offset
 drift: false            # with year_effects: a trend and drift through each season, and skewed weekly deviates

@@ -1,10 +1,12 @@
 as_of: ${dataset.forecast_date}  # null is the end of the last sampled week
 sites: ${dataset.forecast_sites} # one trap per tributary; null takes each stream's longest record
 stock_recruit_model: no_covariate
+start_from: auto                 # the joint model, until you choose a stock-recruit model; or stock_recruit
 timing_model: no_covariate
+covariates: []                   # further predictors of the fish to come, from covariates.csv or a recipe
 spawners_known_by: '10-31'       # when a brood year's adult counts and water-year type are in
 draws: 4000
-joint: true                      # start from the model of all the tributaries; false takes each trap's own curve
+joint: true                      # false fits no model of all the tributaries, and so gives the plain chain
 genotypes_after_days: 14         # from sampling until a result is in hand; null uses none of this season's
 flow_to_date: true               # let the river's flow so far inform the months that have not ended
 flow_stream: ${oc.select:dataset.flow_stream,null}  # whose gauge river_flows.csv is of

@@ -1,9 +1,13 @@
+# A covariate is flow, length, a column of tags.csv or river_flows.csv, or one of covariates.csv.
+# NAME_by_route lets each route's slope depart from the shared one.
 covariates: [flow, length]  # of the model that the JPE uses, for survival and travel time
+wild: {}                    # a covariate's value for all wild fish, such as {origin: wild}
 compare:                    # scored on held-out years
   flow_length: [flow, length]
   flow: [flow]
   length: [length]
   no_covariate: []
+route_compared: false       # also give the JPE under each of those, in jpe/survival_models.csv
 folds: laplace              # stan samples every held-out fit
 
 # No tagged fish was a fry, so these two are assumptions. They apply to weeks whose mean length is below every tag's.

@@ -4,7 +4,10 @@ vector[n_cases] noise_sd;
 vector[n_cases] case_logit_p;
 array[n_cases] int predicted;  // recaptures
 vector[n_scored] log_lik;      // with the trial's own deviate integrated out
-if (n_traits > 0 && n_cases > 0) trial_offset += case_traits * beta_trait;
+if (n_traits > 0 && n_cases > 0) {
+  usual += case_conditions * beta_trait;
+  trial_offset += case_traits * beta_trait;
+}
 for (c in 1:n_cases) {
   vector[2] deviate = deviate_rng(site_sigma_p, shape);
   before_noise[c] = usual[c] + deviate[1];

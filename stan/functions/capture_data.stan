@@ -5,7 +5,7 @@ array[n_trials] int<lower=1, upper=n_sites> site;
 array[n_trials] int<lower=1> released;
 array[n_trials] int<lower=0> recaptured;
 vector[n_trials] flow;
-matrix[n_trials, n_traits] traits;            // of the released fish
+matrix[n_trials, n_traits] traits;            // of the released fish, and the conditions of their week
 vector<lower=0, upper=1>[n_sites] pooled;     // 1 for a site in the hierarchy
 vector[n_trials] logit_guess;                 // for partial centring only
 vector<lower=0>[n_trials] guess_precision;
@@ -21,7 +21,8 @@ int<lower=0, upper=n_cases> n_scored;         // the first ones, which get a log
 int<lower=0, upper=n_sites> case_site;        // 0 for a site with no trials
 int<lower=0, upper=1> case_pooled;            // 1 if such a site draws from the hierarchy
 vector[n_cases] case_flow;
-matrix[n_cases, n_traits] case_traits;
+matrix[n_cases, n_traits] case_traits;        // of the released fish alone, with 0 in the other columns
+matrix[n_cases, n_traits] case_conditions;    // of the week alone, which the unmarked fish meet too
 array[n_cases] int<lower=0> case_released;    // 0 in a week with no trial
 array[n_cases] int<lower=0> case_recaptured;
 

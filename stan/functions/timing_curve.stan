@@ -26,9 +26,9 @@ real stationary_sd(real sigma_p, real rho) {
 }
 
 // Eq. 4: logit phi or ln lambda before a year's own effect. A model with no covariate has no slope.
-vector year_centre(real mean, vector slope, vector x) {
+vector year_centre(real mean, vector slope, matrix x) {
   if (rows(slope) == 0) return rep_vector(mean, rows(x));
-  return mean + slope[1] * x;
+  return mean + x * slope;
 }
 
 // Eq. 5: the years' effects on either, and a draw of one. Edit both together.

@@ -92,6 +92,27 @@ def test_the_verdict_rests_on_the_choice_inside_each_fold(config, years, inner, 
     )
 
 
+def test_a_covariate_must_hold_on_its_own_years_and_for_the_number_tried(config):
+    clear, rules = comparison.Gain(15, 6.1, 3.6), config.selection
+    choice = comparison.Choice({}, 0.0, clear, comparison.verdict([clear], 1, rules), ())
+    verdicts = [
+        comparison.verdict_on_covariate(choice, own, tried, rules)
+        for own, tried in (
+            (clear, 1),
+            (clear, 20),
+            (comparison.Gain(22, 1.3, 3.6), 1),
+            (comparison.Gain(22, 12, 3.6), 20),
+        )
+    ]
+    assert [own == comparison.BETTER for own in verdicts] == [True, False, False, True]
+
+
+@pytest.mark.parametrize("tried", [1, 5, 20])
+def test_luck_passes_as_seldom_however_many_are_tried(tried):
+    best = np.random.default_rng(1).standard_normal((100_000, tried)).max(axis=1)
+    assert np.mean(best > comparison.standard_errors_needed(tried, 1.645)) == pytest.approx(0.05, abs=0.004)
+
+
 def test_each_diagnostic_can_fail(config):
     good = np.random.default_rng(1).standard_normal((4, 500))
 

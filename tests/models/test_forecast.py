@@ -327,3 +327,40 @@ def test_eggs_inform_a_season_with_no_trials(demo, runner):
         return np.median(trap.fish.weekly.sum(axis=1)) / np.median(trap.plain.weekly.sum(axis=1))
 
     assert scaled_by(demo["trials"].filter(~this_season)) < 0.9 * scaled_by(demo["trials"]) < 0.9
+
+
+def test_a_chosen_stock_recruit_model_moves_the_jpe_and_is_named(demo, runner):
+    early = {"day": "2023-11-01"}
+    chosen = (
+        "forecast.start_from=stock_recruit",
+        "stock_recruit.curve=beverton_holt",
+        "stock_recruit.priors.alpha={mean:9,sd:0.1}",
+    )
+    results = [forecast(demo, runner, **early), *(forecast(demo, runner, word, **early) for word in chosen)]
+    totals = [own.tables["jpe"].filter(site="total")["median"].item() for own in results]
+    starts = [own.tables["forecast"].filter(site="alder")["started_from"][0] for own in results]
+    assert len(set(totals)) == 4 and totals[3] > 1.5 * totals[1]
+    assert "all the tributaries" in starts[0] and "(ricker, no_cov" in starts[1] and "(beverton_holt, " in starts[2]
+    assert results[2].tables["factors"].equals(results[0].tables["factors"])
+
+
+def test_a_named_covariate_reaches_the_forecast_only_once_it_is_known(demo, runner):
+    years = pl.DataFrame({"year": range(2005, 2024)}).join(demo["sites"].select("stream").unique(), how="cross")
+    rain = years.with_columns(covariate=pl.lit("rain"), value=(col("year") * 7 % 5).cast(pl.Float64))
+    flows = demo["river_flows"].with_columns(warmth=(col("year") * 3 % 7 + col("month")).cast(pl.Float64))
+    named = ("forecast.covariates=[rain]", "survival.covariates=[flow,warmth]")
+
+    def jpe_with(this_years_rain, known_in_month, warm_months):
+        value = pl.when(col("year") == 2023).then(this_years_rain).otherwise("value")
+        own = rain.with_columns(value=value, known_on=pl.date(col("year") + 1, known_in_month, 1))
+        warm = (col("year") == 2024) & col("month").is_in(warm_months)
+        tables = {
+            "covariates": pl.concat([demo["covariates"], own], how="diagonal"),
+            "river_flows": flows.with_columns(warmth=pl.when(warm).then(0.0).otherwise("warmth")),
+        }
+        result = forecast(demo | tables, runner, *named)
+        assert "b_rain" in result.tables["to_come"]["parameter"]
+        return result.tables["jpe"].filter(site="total")["median"].item()
+
+    assert jpe_with(0.0, 3, []) == jpe_with(9.0, 3, [2, 3])
+    assert len({jpe_with(0.0, 3, []), jpe_with(9.0, 1, []), jpe_with(0.0, 3, [1])}) == 3

@@ -115,5 +115,7 @@ def test_a_covariate_is_also_scored_on_the_years_that_anothers_gaps_remove(resul
     gappy = TABLES["covariates"].filter((pl.col("covariate") != "x01") | (pl.col("year") > 2006))
     found = fitted(tables=TABLES | {"covariates": gappy})
     row, whole = (own.table("own_years").filter(model="x00").row(0, named=True) for own in (found, result))
-    assert (row["n"], row["shared_n"], row["verdicts_differ"], whole["verdicts_differ"]) == (14, 7, True, False)
-    assert row["gain"] == pytest.approx(whole["gain"], abs=0.3) and "depends on the years" in " ".join(found.cautions)
+    assert (row["n"], row["shared_n"]) == (14, 7) and row["gain"] == pytest.approx(whole["gain"], abs=0.3)
+    for own, verdict in ((row, found), (whole, result)):
+        assert own["verdict"] == verdict.table("selection")["verdict"][0]
+    assert (row["verdict"], whole["verdict"]) == ("too few years", "better than no covariate")

@@ -113,7 +113,9 @@ def travel_time(config, _, demo):
 def batched_timing(config, program, _):
     model = TimingModel(median_date="x", deviates="lag1")
     fit = timing.fit_hyperparameters(timing.MODEL.recipe(config, 1), cases.timing_series(6), cases.AXIS, model)
-    passed = predict_year(fit, fit.flat(timing.REWEIGHTED_DRAWS), 1.0, 0.0, np.random.default_rng(1))
+    passed = predict_year(
+        fit, fit.flat(timing.REWEIGHTED_DRAWS), model, np.ones((1, 1)), np.ones((1, 0)), np.random.default_rng(1)
+    )
     return fit.diagnostics.method, fit.flat() | {"passed": passed[:, [15, 22, 30]]}
 
 

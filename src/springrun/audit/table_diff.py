@@ -74,7 +74,6 @@ OF_THE_RUN = (
     "conditional_pareto_k",
     "conditional_max_pareto_k",
     "years_unstable",
-    "verdicts_differ",
 )
 # An SD over a mean that may be near zero has no bounded error. Its inverse is as steady as the mean is.
 COMPARED_INVERTED = ("gamma_cv",)

@@ -62,7 +62,7 @@ def _stage_results(
     stage: str, overrides: list[str], results: Path | None, config: "Config", workspace: Workspace
 ) -> "StageFolder":
     from springrun.cli.runs import run_into
-    from springrun.models.registry import all_stages, with_needs
+    from springrun.models.registry import all_stages, check_overrides, with_needs
     from springrun.pipeline.session import output_folder
     from springrun.results.folder import StageFolder
 
@@ -71,6 +71,7 @@ def _stage_results(
         raise SpringrunError(f"'{stage}' is no stage with a Stan model of its own. {suggest(stage, fitted)}")
     if results and overrides:
         raise SpringrunError("Give --results or overrides, not both: stored results keep their own settings.")
+    check_overrides(overrides, with_needs([stage], config), config)
     if results is None and not overrides:
         runs = [workspace.results, *workspace.outputs.glob("*/"), *workspace.outputs.glob("*/*/")]
         stored = [run for run in runs if (stage_folder(run, stage) / "manifest.json").is_file()]

@@ -44,9 +44,11 @@ def forecast(
 ) -> None:
     """Forecast this season from what was known on a date, and write brief.html, a page to send."""
     from springrun.cli.runs import holding
+    from springrun.models.registry import all_stages, check_overrides
     from springrun.pipeline.session import output_folder
 
     words, config = dated([*(overrides or []), *_thresholds(threshold or [], entered, by)], as_of)
+    check_overrides(words, [all_stages()["data"], all_stages()["forecast"]], config)
     workspace = Workspace.find()
     with holding(folder := output_folder(workspace, out)):
         failed = _issue(folder, words, config, workspace, record, as_json)

@@ -36,13 +36,13 @@ def run(
     """
     from springrun.cli.output import err
     from springrun.config.compose import load_config
-    from springrun.models.registry import with_needs
+    from springrun.models.registry import check_overrides, default_stages, with_needs
     from springrun.pipeline.session import output_folder
 
     names, overrides = split_words(words)
     workspace = Workspace.find()
     config = load_config(*overrides)
-    with_needs(names, config)  # a mistyped stage should leave no empty folder
+    check_overrides(overrides, with_needs(names or default_stages(), config), config)  # so that it leaves no folder
     folder = output_folder(workspace, out)
     with holding(folder):
         failed = run_into(folder, names, overrides, config, workspace, brief=not (names or verbose))
@@ -56,11 +56,13 @@ def sweep(words: Words = None, out: Out = None) -> None:
     from springrun.cli.output import err
     from springrun.config.compose import expand_sweep, load_config
     from springrun.files import slug
+    from springrun.models.registry import check_overrides, default_stages, with_needs
     from springrun.pipeline.session import new_record, output_folder
 
     names, overrides = split_words(words)
     workspace, combinations = Workspace.find(), expand_sweep(overrides)
     configs = [load_config(*combination) for combination in combinations]
+    check_overrides(overrides, with_needs(names or default_stages(), configs[0]), configs[0])
     folder, failed = output_folder(workspace, out), False
     varied = [" ".join(item for item in combination if item not in overrides) for combination in combinations]
     members = [f"{at:02d}-{slug(label).split('.')[0]}" for at, label in enumerate(varied)]

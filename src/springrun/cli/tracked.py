@@ -30,15 +30,16 @@ def compare(
     from springrun.cli.comparison_output import say_wrapped, show_ranking
     from springrun.files import write_atomically
     from springrun.results.csv_tables import to_csv
-    from springrun.tracking.compare import CLEAR_GAP, rank_runs
+    from springrun.tracking.compare import rank_runs
 
     tables = rank_runs(Workspace.find(), experiment or _experiment(), stage, site, metric, runs or [])
     for frame in tables:
         show_ranking(frame, top)
     typer.echo()
     say_wrapped(
-        f"A difference is from the best, and counts as worse beyond {CLEAR_GAP} standard errors. A weight is the "
-        "model's share of the mixture that predicts best. Seeds are averaged."
+        "A difference is from the best. It counts as worse beyond selection.standard_errors, raised for the number of "
+        "models tried. A weight is the model's "
+        "share of the mixture that predicts best. Seeds are averaged."
     )
     if csv and tables:
         write_atomically(csv, to_csv(pl.concat(tables, how="diagonal_relaxed")))

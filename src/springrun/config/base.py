@@ -27,6 +27,10 @@ def _plausible(day: date) -> date:
     return day
 
 
+def _one_name(text: object) -> object:
+    return text if isinstance(text, list | dict) else fold_name(text)
+
+
 def fold_name(text: object) -> str:
     """Sites, streams and covariates match whatever their letter case and spacing."""
     return " ".join(str(text).split()).lower()
@@ -34,7 +38,7 @@ def fold_name(text: object) -> str:
 
 Day = Annotated[date, AfterValidator(_plausible)]
 MonthDay = Annotated[str, AfterValidator(_month_day)]
-Name = Annotated[str, BeforeValidator(fold_name)]
+Name = Annotated[str, BeforeValidator(_one_name)]
 Week = Annotated[int, Field(ge=1, le=53)]
 Count = Annotated[int, Field(ge=1)]
 MOST_DRAWS = 100_000

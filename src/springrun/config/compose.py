@@ -12,6 +12,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from springrun import upgrade
+from springrun.config.effect import check_not_idle, keys_of
 from springrun.config.inputs import no_effect
 from springrun.config.models import OwnModel
 from springrun.config.schema import Config
@@ -45,9 +46,10 @@ def load_config(*overrides: str, conf: Path | None = None, cache: Path | None = 
 
 
 def _check_effect(overrides: Sequence[str], config: Config) -> None:
-    """Settings for reading a user's files do nothing where none are read."""
+    """Settings for reading a user's files do nothing where none are read; `check_not_idle` knows the others."""
     dataset = config.dataset
-    for key in [override.partition("=")[0].lstrip("+") for override in overrides] if dataset.name != "local" else []:
+    check_not_idle(keys_of(overrides), config)
+    for key in keys_of(overrides) if dataset.name != "local" else []:
         if key == "dataset.path" or (not dataset.extra and re.match(OF_OWN_FILES, key)):
             raise SpringrunError(no_effect(key, dataset.name))
 

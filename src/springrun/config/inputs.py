@@ -151,6 +151,7 @@ class GaugeWindow(Settings):
 
 class Covariate(GaugeWindow):
     known_by: MonthDay | None = None
+    year_is: Literal["brood", "run"] = "brood"  # the year in which the window starts
     models: list[Literal["stock_recruit", "p2s"]] = Field(default=["stock_recruit"])
     streams: Literal["tributaries", "mainstem", "all"] = "tributaries"
     mainstem_window: tuple[MonthDay, MonthDay] | None = None

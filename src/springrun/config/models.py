@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from springrun.config.base import Count, Day, Draws, Method, MonthDay, Name, Positive, Proportion, Settings, Week
 from springrun.config.inputs import SpawnerSet
@@ -11,7 +11,8 @@ from springrun.config.priors import StanModel
 
 EggModel = Literal["A", "B", "C", "D"]
 ABOVE_ZERO = (0.0, math.inf)
-TagCovariates = Annotated[list[Literal["flow", "length"]], AfterValidator(lambda names: sorted(set(names)))]
+TagCovariates = Annotated[list[Name], AfterValidator(lambda names: sorted(set(names)))]
+Names = Annotated[list[Name], AfterValidator(lambda names: list(dict.fromkeys(names)))]
 
 
 class Capture(StanModel):
@@ -27,7 +28,7 @@ class Capture(StanModel):
     RANGES: ClassVar = {"tail": (0.0, 1.0), "week_loss": ABOVE_ZERO}
 
     flow: bool
-    trial_covariates: list[Literal["fork_length", "origin"]]
+    trial_covariates: Names
     independent_sites: list[Name]
     year_effects: bool
     cap_multiple: Positive | None
@@ -38,6 +39,7 @@ class Capture(StanModel):
     compare: dict[str, "Capture"]
     folds: int = Field(ge=2)
     # Settings of format 1 lack these, and meant the following.
+    covariates: Names = Field(default=[])
     drift: bool = False
     log_flow: bool = False
     delayed: bool = False
@@ -45,18 +47,14 @@ class Capture(StanModel):
 
     @model_validator(mode="after")
     def delayed_stands_alone(self) -> "Capture":
-        others = ["trial_covariates", "independent_sites", "year_effects", "cap_multiple", "compare"]
+        others = ["covariates", "trial_covariates", "independent_sites", "year_effects", "cap_multiple", "compare"]
         if self.delayed and (unread := [name for name in others if getattr(self, name)]):
             raise ValueError(f"delayed does not use {' or '.join(unread)}; start from capture=delayed")
+        for name in set(self.covariates) & set(self.trial_covariates):
+            raise ValueError(f"{name} is in both covariates and trial_covariates; keep it in one")
         if any(variant.delayed for variant in self.compare.values()):
             raise ValueError("compare cannot hold a delayed variant, whose data are single releases")
         return self
-
-    @property
-    def traits(self) -> list[str]:
-        """The trial covariates as the program has them. An unknown origin is a level of its own."""
-        unknown = ["origin_unknown"] if "origin" in self.trial_covariates else []
-        return [*self.trial_covariates, *unknown]
 
     @property
     def drifts(self) -> bool:
@@ -101,6 +99,11 @@ class SpringRun(StanModel):
     lengths_from: dict[Name, Name]
 
 
+def _without_nulls(models: object) -> object:
+    """Hydra merges mappings, so null is how a preset takes out one of the defaults."""
+    return {name: own for name, own in models.items() if own is not None} if isinstance(models, dict) else models
+
+
 class FrySurvival(Settings):
     median: float = Field(gt=0, le=1)
     logit_sd: float = Field(ge=0)
@@ -111,7 +114,9 @@ class Survival(StanModel):
     PROGRAMS = ("survival", "travel_time")
 
     covariates: TagCovariates
-    compare: dict[Name, TagCovariates]
+    compare: Annotated[dict[Name, TagCovariates], BeforeValidator(_without_nulls)]
+    wild: dict[Name, Annotated[float | Name, Field(union_mode="left_to_right")]]
+    route_compared: bool
     folds: Literal["laplace", "stan"]
     small_fish: Literal["hold", "extrapolate"]
     fry_multiplier: Positive
@@ -175,7 +180,7 @@ class Joint(StanModel):
     DEFAULTS = "joint/default.yaml"
     PROGRAMS = ("joint",)
 
-    covariates: list[Name]
+    covariates: Names
     noisy_streams: list[Name]
     early_broods: dict[Name, int] | None
     eggs_per_redd: Positive
@@ -219,10 +224,19 @@ class PassageToSpawner(StanModel):
     min_years: int = Field(ge=5)
 
 
+def _listed(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
 class TimingModel(Settings):
-    median_date: Name | None = None
-    steepness: Name | None = None
+    median_date: Name | Names | None = None
+    steepness: Name | Names | None = None
     deviates: Literal["independent", "lag1"] = "independent"
+
+    @property
+    def covariates(self) -> tuple[list[str], list[str]]:
+        """Of the median date, and of the steepness."""
+        return _listed(self.median_date), _listed(self.steepness)
 
 
 class Timing(StanModel):
@@ -272,6 +286,8 @@ class Forecast(StanModel):
     draws: Draws = Field(ge=500)
     # An earlier release's settings lack these.
     joint: bool = True
+    start_from: Literal["auto", "stock_recruit"] = "auto"
+    covariates: Names = Field(default=[])
     genotypes_after_days: int | None = Field(default=14, ge=0, le=365)
     flow_to_date: bool = True
     flow_stream: Name | None = None

@@ -40,7 +40,8 @@ def load_dataset(config: Config, workspace: Workspace | None = None) -> Inputs:
         )
     inputs.tables |= {name: schema.empty() for name, schema in BY_DAY.items() if name not in inputs.tables}
     inputs.tables["trials"] = with_weeks_late(inputs.tables, Season.of(config.season))
-    inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source)
+    lag = config.season.years_since_spawning
+    inputs.tables["covariates"], notes = assemble(inputs.tables, config.covariates, config.covariate_source, lag)
     inputs.notes = [*map(str, most_serious_first(inputs.problems)), *inputs.notes, *notes]
     inputs.notes += yearlings_as_young(inputs.tables["lengths"], config.season.years_since_spawning)
     return inputs

@@ -54,6 +54,7 @@ class Schema:
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     placeholder: "Placeholder | None" = None
+    keeps_further: bool = False  # any other column stays, since a model may name it as a covariate
 
     @property
     def dtypes(self) -> dict[str, type[pl.DataType]]:
@@ -62,13 +63,20 @@ class Schema:
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.dtypes)
 
+    def further(self, frame: pl.DataFrame) -> list[str]:
+        """The columns of a `frame` that this table keeps beyond its own."""
+        if not self.keeps_further:
+            return []
+        return [name for name in frame.columns if name not in self.dtypes and not name.startswith("_")]
+
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Exactly this table's columns and types, with absent optional columns empty."""
+        """This table's columns and types, with absent optional columns empty, and then any `further` ones."""
         absent = {column.name for column in self.columns if column.optional} - set(frame.columns)
-        return frame.select(
+        own = [
             (pl.lit(None) if name in absent else pl.col(name)).cast(dtype).alias(name)
             for name, dtype in self.dtypes.items()
-        ).head(frame.height)
+        ]
+        return frame.select(*own, *self.further(frame)).head(frame.height)
 
 
 def _optional(column: Column) -> Column:
@@ -99,6 +107,7 @@ METHODS = _spellings(
     redd=["redds", "redd_count"], passage=["upstream_estimate"], holding=["holding_count"], carcass=["carcass_estimate"]
 )
 WATER_YEARS = _spellings(C=["critical"], D=["dry"], BN=["below normal"], AN=["above normal"], W=["wet"])
+YEAR_OF = _spellings(brood=["brood year", "brood_year"], run=["run year", "run_year", "water year", "water_year"])
 GENETIC_RUNS = _spellings(
     **{
         run: [f"{run} run", f"{run}-run", *others]
@@ -191,7 +200,24 @@ PREPARED = _tables(
     Schema(
         "covariates",
         ("stream", "year", "covariate"),
-        (STREAM, _year("year"), Column("covariate", "name"), Column("value", "number", blank=True)),
+        (
+            STREAM,
+            _year("year"),
+            Column("covariate", "name"),
+            Column("value", "number", blank=True),
+            _optional(Column("year_is", "name", choices=YEAR_OF)),
+            _optional(Column("known_on", "date")),
+        ),
+    ),
+    Schema(
+        "week_covariates",
+        (*WEEK_KEY, "covariate"),
+        (
+            *SITE_WEEK,
+            Column("covariate", "name"),
+            _optional(Column("value", "number")),
+            _optional(Column("level", "name")),  # of a category, in place of a value
+        ),
     ),
     Schema("water_years", ("year",), (_year("year"), Column("type", "name", choices=WATER_YEARS))),
     Schema(
@@ -232,6 +258,7 @@ PREPARED = _tables(
             Column("heard_later", "flag"),
             _optional(Column("travel_days", "number", low=0.01, high=365)),
         ),
+        keeps_further=True,
     ),
     Schema(
         "routes",
@@ -240,10 +267,12 @@ PREPARED = _tables(
     ),
     Schema("returns", ("stream", "year"), (STREAM, _year("year"), replace(_amount("count"), blank=True))),
     Schema(
-        "river_flows", ("year", "month"), (_year("year"), MONTH, Column("peak_flow_cfs", "number", low=1, high=1e7))
+        "river_flows",
+        ("year", "month", "route"),
+        (_year("year"), MONTH, Column("peak_flow_cfs", "number", blank=True, low=1, high=1e7), _optional(ROUTE)),
+        keeps_further=True,
     ),
 )
-
 
 # The columns that say which of the fish caught count. data/prepare/filters.py reads them.
 SPECIES, RELEASE_ID = _optional(Column("species", "name")), Column("release_id", "name")

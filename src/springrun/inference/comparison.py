@@ -2,9 +2,10 @@
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -71,15 +72,49 @@ def rank(models: Mapping[str, Pointwise]) -> dict[str, dict[str, float]]:
     }
 
 
+class Gain(NamedTuple):
+    """One model's held-out log score over another's, on the same `n` years."""
+
+    n: int
+    gain: float
+    gain_se: float
+
+    @classmethod
+    def of(cls, model: Pointwise, baseline: Pointwise) -> "Gain":
+        return cls(len(model), *difference(*(np.array([own[year] for year in model]) for own in (model, baseline))))
+
+    def __str__(self) -> str:
+        return f"{self.gain:+.1f} elpd, SE {self.gain_se:.1f}, over {self.n} held-out years"
+
+
+def standard_errors_needed(tried: int, for_one: float) -> float:
+    """Luck passes one of so many `tried` as seldom as it passes a single one at `for_one` (Bonferroni)."""
+    normal = NormalDist()
+    return -normal.inv_cdf(max(normal.cdf(-for_one) / max(tried, 1), 1e-300))
+
+
+def verdict(gains: Sequence[Gain], tried: int, rules: Selection) -> str:
+    """The one rule: a model is better if each of its `gains` is clear, allowing for the number of models `tried`."""
+    if any(own.n < rules.min_years for own in gains):
+        return TOO_FEW
+    needed = standard_errors_needed(tried, rules.standard_errors)
+    return BETTER if all(own.gain > needed * own.gain_se for own in gains) else NOT_DISTINGUISHABLE
+
+
+def gain_row(own: Gain, shared: Gain | None, judged: str) -> dict[str, Any]:
+    """A row of own_years.csv: the gain on all of a model's own years, and on those that every model has."""
+    on_shared = {f"shared_{name}": getattr(shared, name, None) for name in Gain._fields}
+    return own._asdict() | on_shared | {"verdict": judged}
+
+
 @dataclass(frozen=True)
 class Choice:
     """The outcome of choosing a model inside each fold, without the held-out year."""
 
     by_year: dict[int, str]
     elpd: float
-    gain: float  # over the baseline
-    gain_se: float
-    verdict: str
+    gain: Gain  # over the baseline
+    verdict: str  # on choosing at all. The choice is made within each fold, which allows for the number tried.
     plain: tuple[str, ...]  # the models that have no covariate
 
 
@@ -97,77 +132,70 @@ def choose_in_folds(
     by_year = {year: max(held_out, key=lambda name: inner[name][year]) for year in years}
     elpd = np.array([held_out[name][year] for year, name in by_year.items()])
     baselines = [np.array([held_out[name][year] for year in years]) for name in plain if name in held_out]
-    gain, gain_se = difference(elpd, max(baselines, key=np.sum))
-    verdict = BETTER if gain > rules.standard_errors * gain_se else NOT_DISTINGUISHABLE
-    if len(years) < rules.min_years:
-        verdict = TOO_FEW
-    return Choice(by_year, float(elpd.sum()), gain, gain_se, verdict, plain)
+    gain = Gain(len(years), *difference(elpd, max(baselines, key=np.sum)))
+    return Choice(by_year, float(elpd.sum()), gain, verdict([gain], 1, rules), plain)
 
 
-def against_baseline(model: Pointwise, baseline: Pointwise, rules: Selection) -> dict[str, Any]:
-    """One covariate's gain over no covariate, on the years that both were scored on."""
-    gain, error = difference(*(np.array([own[year] for year in model]) for own in (model, baseline)))
-    verdict = BETTER if gain > rules.standard_errors * error else NOT_DISTINGUISHABLE
-    return {
-        "n": len(model),
-        "gain": gain,
-        "gain_se": error,
-        "verdict": TOO_FEW if len(model) < rules.min_years else verdict,
-    }
+def verdict_on_covariate(choice: Choice, on_own_years: Gain, tried: int, rules: Selection) -> str:
+    """Choosing must pay on the years that all the models share, and this covariate on all the years that it has."""
+    return verdict([on_own_years], tried, rules) if choice.verdict == BETTER else choice.verdict
 
 
-def on_both_sets_of_years(own: Mapping[str, Any], shared: Mapping[str, Any] | None) -> dict[str, Any]:
-    """From `against_baseline` on all of a covariate's years, and on those that every covariate has."""
-    differ = shared is not None and (own["verdict"] == BETTER) != (shared["verdict"] == BETTER)
-    return {**own, **{f"shared_{name}": (shared or {}).get(name) for name in own}, "verdicts_differ": differ}
+def selection_row(
+    choice: Choice,
+    own: Mapping[str, Any],
+    on_own_years: Gain | None,
+    tried: int,
+    rules: Selection,
+    chosen: pl.DataFrame,
+) -> dict[str, Any]:
+    """The winner's scores, beside those of choosing fold by fold.
 
-
-def differing_verdicts(place: str, name: str, row: Mapping[str, Any]) -> list[str]:
-    line = (
-        "{place}: the verdict on {name} depends on the years. On all {n} of its own it is {verdict} "
-        "({gain:+.1f} elpd, SE {gain_se:.1f}), and on the {shared_n} that every covariate has, {shared_verdict} "
-        "({shared_gain:+.1f}, SE {shared_gain_se:.1f})."
-    )
-    return [line.format_map({**row, "place": place, "name": name})] if row["verdicts_differ"] else []
-
-
-def selection_row(choice: Choice, winner: str, own: Mapping[str, Any], chosen: pl.DataFrame) -> dict[str, Any]:
-    """The winner's `own` scores, beside those of the models `chosen` fold by fold."""
+    Args:
+        choice: From `choose_in_folds`.
+        own: The winner's row of the comparison.
+        on_own_years: Its gain over no covariate on all the years that it has. None if it has no covariate.
+        tried: How many models with covariates there were.
+        rules: For the verdict.
+        chosen: The held-out rows of the model that each fold chose.
+    """
+    winner = own["model"]
+    if on_own_years:
+        judged = verdict_on_covariate(choice, on_own_years, tried, rules)
+    else:
+        judged = TOO_FEW if choice.verdict == TOO_FEW else NOT_DISTINGUISHABLE
     errors = chosen.select(**summary_of(chosen)).row(0, named=True)
     error = "mae_rel" if "mae_rel" in errors else "mae"
     return {
-        "verdict": choice.verdict,
+        "verdict": judged,
         "winner": winner,
         f"winner_{error}": own[error],
         f"selection_{error}": errors[error],
         "winner_elpd": own["elpd_loo"],
         "selection_elpd": choice.elpd,
-        "selection_gain": choice.gain,
-        "selection_gain_se": choice.gain_se,
+        "selection_gain": choice.gain.gain,
+        "selection_gain_se": choice.gain.gain_se,
         **{f"selection_{name}": errors[name] for name in ("crps", "crps_log", "coverage80") if name in errors},
         "folds_choosing_winner": list(choice.by_year.values()).count(winner),
-        "in_words": in_words(choice, winner),
+        "tried": tried,
+        "in_words": _in_words(choice, winner, judged, on_own_years, tried, rules),
     }
 
 
-def in_words(choice: Choice, winner: str) -> str:
-    years = len(choice.by_year)
-    if choice.verdict == TOO_FEW:
-        return f"Too few years ({years}) to tell whether any covariate helps."
-    evidence = f"{choice.gain:+.1f} elpd, SE {choice.gain_se:.1f}, over {years} held-out years"
-    if winner in choice.plain:
-        return (
-            f"Not distinguishable from no covariate: {winner} ranks first, and choosing among all models "
-            f"gives {evidence}."
-        )
-    if choice.verdict == BETTER:
-        return (
-            f"Better than no covariate: {winner} ranks first, and choosing without the year to be predicted "
-            f"still wins ({evidence})."
-        )
+def _in_words(choice: Choice, winner: str, judged: str, own: Gain | None, tried: int, rules: Selection) -> str:
+    if judged == TOO_FEW:
+        return f"Too few years ({choice.gain.n}) to tell whether any covariate helps."
+    undecided = f"Not distinguishable from no covariate: {winner} ranks first"
+    if own is None:
+        return f"{undecided}, and choosing among all models gives {choice.gain}."
+    if choice.verdict != BETTER:
+        return f"{undecided}, but choosing without the year to be predicted gives {choice.gain}."
+    if judged != BETTER:
+        needed = standard_errors_needed(tried, rules.standard_errors)
+        return f"{undecided}, but on all its own years it gains {own}, and one of {tried} tried needs {needed:.1f} SEs."
     return (
-        f"Not distinguishable from no covariate: {winner} ranks first, but choosing without the year to be "
-        f"predicted gives {evidence}."
+        f"Better than no covariate: {winner} ranks first, choosing without the year to be predicted still wins "
+        f"({choice.gain}), and it holds on all its own years ({own}), allowing for the {tried} tried."
     )
 
 

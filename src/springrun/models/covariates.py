@@ -1,5 +1,6 @@
 """From covariates' names to the columns of a design matrix: numbers standardised, and categories as contrasts."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,10 +22,16 @@ class Term:
 
     @classmethod
     def of(cls, values: pl.Series) -> "Term":
+        if values.drop_nulls().n_unique() < 2:
+            raise SpringrunError(f"The covariate {values.name} does not vary among the rows that have it.")
         if values.dtype.is_numeric():
             numbers = values.drop_nulls().to_numpy().astype(float)
-            return cls(values.name, float(numbers.mean()), float(numbers.std(ddof=1)))
+            # Rounded, because the last bits of a sum depend on its order, and they would change cache keys.
+            return cls(values.name, float(f"{numbers.mean():.12g}"), float(f"{numbers.std(ddof=1):.12g}"))
         counts = Counter(values.drop_nulls().cast(pl.String).sort())
+        slips = [level for level in counts if not re.fullmatch(r"[-+]?[\d.,]*\d", level)]
+        if 0 < len(slips) < len(counts) / 2:
+            raise SpringrunError(f"The covariate {values.name} holds numbers, and also '{slips[0]}'. Mend that cell.")
         return cls(values.name, levels=tuple(level for level, _ in counts.most_common()))
 
     @property
@@ -73,9 +80,30 @@ def check_names(names: Iterable[str], known: Iterable[str], setting: str) -> Non
             raise SpringrunError(f"{setting} names the covariate '{name}'. {hint}{listing}")
 
 
-def with_yearly(rows: pl.DataFrame, covariates: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
-    """Rows that have a `stream` and a `year`, with a column for each of these names from the covariates table."""
+def by_name(effects: Sequence[str], matrix: np.ndarray, prefix: str = "") -> dict[str, np.ndarray]:
+    """Each column of a (row, effect) `matrix` as a data variable, for a variant that declares one of its name."""
+    return {prefix + name: column.copy() for name, column in zip(effects, matrix.T, strict=True) if is_stan_name(name)}
+
+
+def is_stan_name(name: str) -> bool:
+    return name.isascii() and name.isidentifier()
+
+
+def with_yearly(
+    rows: pl.DataFrame, covariates: pl.DataFrame, names: Iterable[str], year: pl.Expr, as_given: bool = False
+) -> pl.DataFrame:
+    """Rows that have a `stream`, with a column for each of these `names` from the covariates table.
+
+    Args:
+        rows: They keep their order.
+        covariates: The prepared table.
+        names: Of covariates in it.
+        year: Each row's brood year.
+        as_given: Whether `year` is instead the one that the user gave each covariate, be it the brood's or the run's.
+    """
+    own_year = "year_given" if as_given and "year_given" in covariates.columns else "year"
+    rows = rows.with_columns(_year=year)
     for name in names:
-        values = covariates.filter(covariate=name).select("stream", "year", pl.col("value").alias(name))
-        rows = rows.join(values, on=["stream", "year"], how="left", maintain_order="left")
-    return rows
+        values = covariates.filter(covariate=name).select("stream", pl.col("value").alias(name), _year=own_year)
+        rows = rows.join(values, on=["stream", "_year"], how="left", maintain_order="left")
+    return rows.drop("_year")

@@ -154,8 +154,10 @@ def _usable_rows(model: Model, rows: pl.DataFrame, context: Context, notes: list
         if "stream" not in rows.columns:
             streams = dict(context.tables["sites"].select("site", "stream").rows())
             rows = rows.with_columns(stream=col("site").replace(streams))
-        rows = with_yearly(rows, context.tables["covariates"], wanted)
-        notes.append(f"From covariates.csv, by each row's stream and year: {', '.join(wanted)}.")
+        rows = with_yearly(rows, context.tables["covariates"], wanted, col("year"), as_given=True)
+        notes.append(
+            f"From covariates.csv, by each row's stream, and its year as that file gives it: {', '.join(wanted)}."
+        )
     rows = rows.fill_nan(None)
     for name in filter(None, dict.fromkeys([model.observed, model.held_out, model.unit, *names])):
         if lacking := rows[name].null_count():

@@ -1,12 +1,13 @@
 """Every stage, in running order, and the folders that a run of them leaves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import polars as pl
 
+from springrun.config.effect import check_reach, keys_of
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
@@ -61,6 +62,12 @@ def with_needs(names: Iterable[str], config: Config) -> list[Stage]:
         if stage.name in wanted:
             wanted.update(name for name in stage.upstream(config) if not stages[name].on_request)
     return [stage for stage in stages.values() if stage.name in wanted]
+
+
+def check_overrides(overrides: Sequence[str], running: Iterable[Stage], config: Config) -> None:
+    """Raises for an override that bears on none of these stages."""
+    groups_of = {name: stage.keys for name, stage in all_stages().items()}
+    check_reach(keys_of(overrides), [stage.name for stage in running], groups_of, config)
 
 
 def supported_stages(tables: Tables, config: Config) -> pl.DataFrame:

@@ -11,11 +11,10 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-import polars as pl
 
 from springrun.config.schema import Config
 from springrun.inference import comparison, crossval, scores
-from springrun.inference.comparison import BASELINE
+from springrun.inference.comparison import BASELINE, Gain
 from springrun.inference.diagnostics import FAILED, Diagnostics, worst
 from springrun.inference.model import Model
 from springrun.inference.programs import StanError
@@ -34,6 +33,7 @@ from springrun.inference.sampling import (
 from springrun.inference.summaries import summarise_chains
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
+from springrun.models.covariates import by_name
 from springrun.results.result import Result, Row, table
 
 FOLD_DRAWS = 1000  # of each held-out forecast
@@ -109,7 +109,13 @@ class Candidate:
         return np.unique(self.year_of_row, return_inverse=True)[1]
 
     def stan_data(self, fitted: Any, cases: Any) -> StanData:
-        return {**self.model.stan_data(fitted, cases), **self.constants}
+        data = {**self.model.stan_data(fitted, cases), **self.constants}
+        named: dict[str, np.ndarray] = {}
+        for prefix in ("", "case_"):
+            matrix = np.asarray(data.get(f"{prefix}covariates", []))
+            if matrix.shape[1:] == (len(self.effects),):
+                named |= by_name(self.effects, matrix, prefix)
+        return named | data
 
     def recipe(self, config: Config, shortcut: bool = False) -> Recipe:
         """For the fit to all of its rows, which scores and predicts each of them."""
@@ -323,7 +329,7 @@ class Fitting:
         for unit in units:
             validated = {name: done[own.name] for name, own in unit.candidates.items() if own.name in done}
             compared.append(own := self._ranked(unit, validated, scorer))
-            own.own_years.extend(self._on_own_years(own, label, how))
+            self._judge(own, label, how)
             self._record_folds(own)
             for name in [name for name in unit.candidates if name not in validated]:
                 self.add("comparison", unit.labels, [{"model": name, "convergence": FAILED}])
@@ -367,37 +373,43 @@ class Fitting:
             | {"convergence": worst(*validated[name].verdicts, inputs=unit.candidates[name].inputs)}
             for name, row in comparison.rank(_elpd_by_year(held_out, unit.first.model.held_out)).items()
         ]
-        return Compared(unit, validated, held_out, ranked, self._selection(unit, validated, scored, ranked))
+        return Compared(unit, validated, held_out, ranked)
 
-    def _selection(
-        self, unit: Unit, validated: dict[str, Validated], scored: pl.DataFrame, ranked: list[Row]
-    ) -> list[Row]:
-        """The winner's own error, beside the error of choosing a winner without the year to be predicted."""
-        plain = tuple(name for name in validated if not unit.candidates[name].effects)
+    def _judge(self, compared: Compared, label: str, how: str) -> None:
+        """Fill in `selection` and `own_years`, whose verdicts are one and the same."""
+        unit, validated, ranked, rules = compared.unit, compared.validated, compared.comparison, self.config.selection
+        plain = tuple(row["model"] for row in ranked if not unit.candidates[row["model"]].effects)
         if not plain:
-            return []
+            return
         outer = {name: {held: fold.elpd for held, fold in own.folds.items()} for name, own in validated.items()}
         inner = {name: {held: fold.inner_elpd for held, fold in own.folds.items()} for name, own in validated.items()}
-        choice = comparison.choose_in_folds(outer, inner, self.config.selection, plain)
-        year, years = unit.first.model.held_out, unit.first.years
+        choice = comparison.choose_in_folds(outer, inner, rules, plain)
+
+        baseline = BASELINE if BASELINE in plain else plain[0]
+        shared = {name: Gain.of(outer[name], outer[baseline]) for name in validated if name not in plain}
+        own_years = self._on_own_years(compared, label, how) if baseline == BASELINE else {}
+        tried = len({*shared, *unit.on_own_years})
+        for name, (gain, convergence) in own_years.items():
+            judged = comparison.verdict_on_covariate(choice, gain, tried, rules)
+            row = comparison.gain_row(gain, shared.get(name), judged)
+            compared.own_years.append({"model": name} | row | {"convergence": convergence})
+
+        year, years, winner = unit.first.model.held_out, unit.first.years, ranked[0]["model"]
         chosen = table({year: years[held], "model": name} for held, name in choice.by_year.items())
-        chosen = scored.join(chosen, on=[year, "model"]).sort(year)
-        row = {"n": len(years)} | comparison.selection_row(choice, ranked[0]["model"], ranked[0], chosen)
+        chosen = table(compared.held_out).join(chosen, on=[year, "model"]).sort(year)
+        of_the_winner = own_years[winner][0] if winner in own_years else shared.get(winner)
+        row = {"n": len(years)} | comparison.selection_row(choice, ranked[0], of_the_winner, tried, rules, chosen)
         for own in ranked:
             if own["model"] == BASELINE and "mae_rel" in own:
                 row["no_covariate_mae_rel"] = own["mae_rel"]
-        return [row | {"convergence": worst(*(own["convergence"] for own in ranked))}]
+        compared.selection.append(row | {"convergence": worst(*(own["convergence"] for own in ranked))})
 
-    def _on_own_years(self, compared: Compared, label: str, how: str) -> list[Row]:
-        """Each covariate against no covariate on all the years that it has, beside those that every covariate has."""
-        unit = compared.unit
-        if BASELINE not in {row["model"] for row in compared.comparison}:
-            return []
-        shared_years = tuple(unit.first.years)
+    def _on_own_years(self, compared: Compared, label: str, how: str) -> dict[str, tuple[Gain, str]]:
+        """Each covariate's gain over no covariate on all the years that it has, and those fits' convergence."""
+        unit, shared_years = compared.unit, tuple(compared.unit.first.years)
         verdicts = {row["model"]: row["convergence"] for row in compared.comparison}
         on_shared = _elpd_by_year(compared.held_out, unit.first.model.held_out)
         scored = {(name, shared_years): (elpd, verdicts[name]) for name, elpd in on_shared.items()}
-
         wanted = {(own.name.model, tuple(own.years)): own for pair in unit.on_own_years.values() for own in pair}
         jobs = {
             key: own.elpd_job(self.config, self._folds(own), how) for key, own in wanted.items() if key not in scored
@@ -406,24 +418,12 @@ class Fitting:
         self._record_failures({wanted[key].name._replace(fold="on its own years"): why for key, why in failed.items()})
         scored |= done
 
-        def gain(name: str, years: tuple[Any, ...]) -> Row | None:
-            if (name, years) not in scored or (BASELINE, years) not in scored or len(scored[name, years][0]) < 2:
-                return None
-            return comparison.against_baseline(
-                scored[name, years][0], scored[BASELINE, years][0], self.config.selection
-            )
-
-        rows = []
+        gains = {}
         for name, (candidate, _) in unit.on_own_years.items():
-            years = tuple(candidate.years)
-            if on_all := gain(name, years):
-                row = comparison.on_both_sets_of_years(on_all, gain(name, shared_years))
-                verdict = worst(scored[name, years][1], scored[BASELINE, years][1], inputs=candidate.inputs)
-                rows.append({"model": name} | row | {"convergence": verdict})
-                site, _, method, _ = candidate.name
-                place = f"{site} ({method})" if method else site or candidate.model.name
-                self.result.cautions += comparison.differing_verdicts(place, name, row)
-        return rows
+            own, plain = (scored.get((key, tuple(candidate.years))) for key in (name, BASELINE))
+            if own and plain and len(own[0]) >= 2:
+                gains[name] = Gain.of(own[0], plain[0]), worst(own[1], plain[1], inputs=candidate.inputs)
+        return gains
 
 
 def _elpd_by_year(held_out: list[Row], year: str) -> dict[str, dict[Any, float]]:

@@ -12,7 +12,7 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from springrun.config.schema import Config
-from springrun.data.schemas import Tables, with_new_columns
+from springrun.data.schemas import PREPARED, Tables, with_new_columns
 from springrun.errors import SpringrunError
 from springrun.files import json_bytes, sha256, slug, write_atomically
 from springrun.jobs.job import content_key
@@ -202,6 +202,7 @@ def stored_tables(folder: Path, issued: Issued) -> Tables | None:
     if not files or not all(path.is_file() and sha256(path) == issued.tables[name] for name, path in files.items()):
         return None
     tables = {name: with_new_columns(name, pl.read_parquet(path.read_bytes())) for name, path in files.items()}
+    tables.setdefault("week_covariates", PREPARED["week_covariates"].empty())  # an earlier release had none
     return tables | {name: tables[name].drop("source") for name in WEEKLY}  # as in `known_tables`
 
 

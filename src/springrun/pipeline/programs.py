@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from springrun.config.effect import check_not_idle
 from springrun.config.priors import StanModel
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
@@ -39,11 +40,22 @@ def check_programs(stage: Stage, config: Config) -> None:
     if stage.fault:
         raise SpringrunError(stage.fault)
     chosen = chosen_programs(stage, config.only(stage.keys))
+    check_not_idle(_changed_priors(stage, config), config)
     for model, settings, program in chosen:
         if not model.shortcut_for(program):
             compile_embedded(program)
         programs = [other.program for other in chosen if other.settings is settings]
         check_priors(model.name, settings, programs, set(model.priors_of_data))
+
+
+def _changed_priors(stage: Stage, config: Config) -> list[str]:
+    """Wherever they were changed: on the command line, in conf/ or in params.yaml."""
+    changed = []
+    for model in stage.models:
+        settings = model.settings(config)
+        defaults = settings.default_priors()
+        changed += [f"{model.name}.priors.{name}" for name in defaults if settings.priors[name] != defaults[name]]
+    return changed
 
 
 def described(stage: Stage, config: Config) -> list[ProgramEntry]:

@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from springrun.config.base import fold_name
+from springrun.config.compose import load_config
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.comparison import HIGHER_IS_BETTER as HIGHER_IS_BETTER
-from springrun.inference.comparison import difference, stacking_weights
+from springrun.inference.comparison import difference, stacking_weights, standard_errors_needed
 from springrun.inference.diagnostics import FAILED, FLAGGED, worst
 from springrun.models.registry import scores_of
 from springrun.results.stage import Scores
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 
-CLEAR_GAP = 2  # standard errors
 NO_EFFECT = ("seed", "dataset", "tracking", "executor", "engine")  # on which model it is
 HASH = "sha256"
 BEST, CLOSE, WORSE, UNSOUND = "best", "not distinguishable", "worse", "did not converge"
@@ -78,7 +78,10 @@ def rank_runs(
     groups: dict[tuple[str, ...], list[Run]] = {}
     for run in runs:
         groups.setdefault(tuple(run.data.tags.get(key, "") for key in COMPARABLE), []).append(run)
-    tables = (_ranked(_candidates(group), metric or ranked_by(key[0])) for key, group in sorted(groups.items()))
+    for_one = load_config(conf=workspace.conf).selection.standard_errors
+    tables = (
+        _ranked(_candidates(group), metric or ranked_by(key[0]), for_one) for key, group in sorted(groups.items())
+    )
     return [table for table in tables if table.height]
 
 
@@ -161,18 +164,18 @@ def _weights(candidates: list[Candidate]) -> list[float | None]:
     return [weights.get(at) for at in range(len(candidates))]
 
 
-def _ranked(candidates: list[Candidate], metric: str) -> pl.DataFrame:
+def _ranked(candidates: list[Candidate], metric: str, for_one: float) -> pl.DataFrame:
     sign = -1 if metric in HIGHER_IS_BETTER else 1
     scored = [(score, own) for own in _without_repeats(candidates, metric) if (score := own.score(metric)) is not None]
     if not scored:
         return pl.DataFrame()
     scored.sort(key=lambda pair: (not pair[1].converged, sign * pair[0]))
     ranked, (best_score, best) = [candidate for _, candidate in scored], scored[0]
-    varied = _varied(ranked)
+    varied, needed = _varied(ranked), standard_errors_needed(len(ranked) - 1, for_one)
     rows = [
         _described(candidate, varied)
         | {"stacking_weight": weight, metric: score}
-        | _against(best, candidate, score - best_score, metric)
+        | _against(best, candidate, score - best_score, metric, needed)
         for (score, candidate), weight in zip(scored, _weights(ranked), strict=True)
     ]
     frame = pl.DataFrame(rows, infer_schema_length=None)
@@ -210,14 +213,14 @@ def _described(candidate: Candidate, varied: list[str]) -> dict[str, Any]:
     }
 
 
-def _against(best: Candidate, other: Candidate, gap: float, metric: str) -> dict[str, Any]:
+def _against(best: Candidate, other: Candidate, gap: float, metric: str, needed: float) -> dict[str, Any]:
     error = None if other is best else _standard_error(best, other, metric)
     if not other.converged:
         verdict = UNSOUND
     elif other is best:
         verdict = BEST
     else:
-        verdict = "no standard error" if error is None else WORSE if abs(gap) > CLEAR_GAP * error else CLOSE
+        verdict = "no standard error" if error is None else WORSE if abs(gap) > needed * error else CLOSE
     return {"difference": gap, "se": error, "verdict": verdict}
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from springrun.data.problems import Problem
 from springrun.data.reading.grid import MAX_LISTED
-from springrun.data.schemas import SCHEMAS, Tables
+from springrun.data.schemas import PREPARED, SCHEMAS, Tables
 from springrun.errors import suggest
 
 col = pl.col
@@ -186,7 +186,10 @@ def _tags_without_flow(tables: Tables) -> Iterator[Problem]:
         return
     month = ["year", "month"]
     dated = tables["tags"].drop_nulls("date").with_columns(year=col("date").dt.year(), month=col("date").dt.month())
-    lost = dated.join(tables["river_flows"], on=month, how="anti", maintain_order="left")
+    flows = PREPARED["river_flows"].conform(tables["river_flows"]).drop_nulls("peak_flow_cfs")
+    own_gauge = col("route").is_in(flows["route"].drop_nulls().to_list())
+    dated = dated.with_columns(route=pl.when(own_gauge).then("route"))
+    lost = dated.join(flows, on=[*month, "route"], how="anti", nulls_equal=True, maintain_order="left")
     for row in lost.unique(month, keep="first", maintain_order=True).iter_rows(named=True):
         cause = "river_flows has no peak flow for this month, so its fish are left out of survival"
         yield Problem(row["_file"], cause, "Add the month.", row["_row"], "date", str(row["date"]), warning=True)

@@ -1,19 +1,22 @@
 """Annual covariates: derived from daily gauges by the recipes in conf/covariates/, and merged with given ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 from springrun.config.inputs import Covariate, GaugeWindow
+from springrun.config.schema import Config
 from springrun.data.calendar import on_day, week_of, window_dates
 from springrun.data.prepare.gauges import main_gauge, screen
 from springrun.data.schemas import PREPARED, Tables
+from springrun.errors import SpringrunError
 
 col = pl.col
 OUTLIER_MADS = 5.0
 P2S_ONLY = ("passage_index", "passage_timing")
+DERIVED = {"stream": pl.String, "year": pl.Int64, "covariate": pl.String, "value": pl.Float64, "coverage": pl.Float64}
 Daily = Mapping[date, float]
 
 
@@ -97,13 +100,18 @@ def derive(
                 values, coverages = zip(*(window_value(daily, year, part) for daily, part in parts), strict=True)
                 if min(coverages) > 0:
                     rows.append((stream, year - lag, name, None if None in values else sum(values), min(coverages)))
-    return pl.DataFrame(rows, {**PREPARED["covariates"].dtypes, "coverage": pl.Float64}, orient="row"), notes
+    return pl.DataFrame(rows, DERIVED, orient="row"), notes
 
 
-def assemble(tables: Tables, recipes: Mapping[str, Covariate], prefer: str) -> tuple[pl.DataFrame, list[str]]:
-    """Each stream's covariate comes whole from one source, since the two may be on different scales."""
+def assemble(
+    tables: Tables, recipes: Mapping[str, Covariate], prefer: str, years_since_spawning: int = 1
+) -> tuple[pl.DataFrame, list[str]]:
+    """The covariates table that the models read. Its `year` is the brood's, and `year_given` is the user's own.
+
+    Each stream's covariate comes whole from one source, since the two may be on different scales.
+    """
     derived, notes = derive(tables["gauges"], tables["sites"], recipes)
-    given, key = tables["covariates"].drop_nulls("value"), ["stream", "covariate"]
+    given, key = PREPARED["covariates"].conform(tables["covariates"]).drop_nulls("value"), ["stream", "covariate"]
     if prefer == "given":
         derived = derived.join(given, on=key, how="anti")
     else:
@@ -124,7 +132,33 @@ def assemble(tables: Tables, recipes: Mapping[str, Covariate], prefer: str) -> t
             f"Given covariates at {stream} are far from their usual range, and are used as they are: {_listed(rows)}."
         )
     both = [given.with_columns(source=pl.lit("given")), derived.with_columns(source=pl.lit("gauges"))]
-    return pl.concat(both, how="diagonal").sort("stream", "year", "covariate"), notes
+    rows = _by_brood_year(pl.concat(both, how="diagonal"), recipes, years_since_spawning)
+    return rows.sort("stream", "year", "covariate"), notes
+
+
+def _by_brood_year(rows: pl.DataFrame, recipes: Mapping[str, Covariate], years_since_spawning: int) -> pl.DataFrame:
+    """One row of a covariate, or its recipe, may say whose year all its rows have."""
+    said = {name: recipe.year_is for name, recipe in recipes.items()}
+    for (name,), own in rows.drop_nulls("year_is").group_by("covariate"):
+        if own["year_is"].n_unique() > 1:
+            raise SpringrunError(f"covariates.csv gives {name} both by brood year and by run year. Give it by one.")
+        said[name] = own["year_is"][0]
+    by_run_year = col("covariate").is_in([name for name, whose in said.items() if whose == "run"])
+    brood_year = col("year") - years_since_spawning * by_run_year.cast(pl.Int64)
+    return rows.with_columns(year=brood_year, year_given="year", year_is=pl.lit("brood"))
+
+
+def pairing(covariates: pl.DataFrame, names: Iterable[str]) -> list[str]:
+    """A note on which year's value of each of these covariates a stage gave to a season's fish."""
+    used = covariates.filter(col("covariate").is_in(list(names)))
+    shifted = col("year_given") != col("year") if "year_given" in used.columns else pl.lit(False)
+    by_run_year = set(used.filter(shifted)["covariate"])
+    groups = {
+        "By brood year, in which the parents spawned": set(used["covariate"]) - by_run_year,
+        "By run year, in which the young left": by_run_year,
+    }
+    lines = [f"{words}: {', '.join(sorted(own))}." for words, own in groups.items() if own]
+    return [f"How covariates are paired with seasons, which their `year_is` sets. {' '.join(lines)}"] if lines else []
 
 
 def _listed(rows: pl.DataFrame) -> str:
@@ -142,11 +176,22 @@ def candidates(covariates: pl.DataFrame, recipes: Mapping[str, Covariate], model
     ]
 
 
-def known_on(name: str, brood_year: int, recipes: Mapping[str, Covariate]) -> date:
-    """The day a brood year's value is in hand. With no recipe to say, only after the next summer."""
+def known_on(name: str, brood_year: int, recipes: Mapping[str, Covariate], years_since_spawning: int = 1) -> date:
+    """The day a brood year's value is in hand, unless its row says. With no recipe, only after its young have left."""
     if name not in recipes:
-        return date(brood_year + 1, 9, 30)
+        return date(brood_year + max(years_since_spawning, 1), 9, 30)
     recipe = recipes[name]
-    end = max(window_dates(brood_year, part.window)[1] for part in (recipe, recipe.plus) if part)
+    year = brood_year + years_since_spawning if recipe.year_is == "run" else brood_year
+    end = max(window_dates(year, part.window)[1] for part in (recipe, recipe.plus) if part)
     end += timedelta(recipe.smooth_days // 2)
     return on_day(end.year + (recipe.known_by < end.isoformat()[5:]), recipe.known_by) if recipe.known_by else end
+
+
+def in_hand(covariates: pl.DataFrame, day: date, config: Config) -> pl.DataFrame:
+    """The rows of the covariates table that were known on a `day`."""
+    keys, lag = covariates.select("covariate", "year").rows(), config.season.years_since_spawning
+    by_rule = {(name, year): known_on(name, year, config.covariates, lag) for name, year in set(keys)}
+    days = pl.Series([by_rule[key] for key in keys], dtype=pl.Date)
+    if "known_on" in covariates.columns:
+        days = covariates["known_on"].fill_null(days)
+    return covariates.filter(days <= day)

@@ -40,7 +40,11 @@ def key_of(table: str) -> list[str]:
 def lay_over(table: str, old: pl.DataFrame, new: pl.DataFrame) -> Overlaid:
     key, schema = key_of(table), PREPARED[table]
     old, new = schema.conform(old), schema.conform(new)
-    if carried := KEPT_IF_BLANK.get(table):
+    carried = list(KEPT_IF_BLANK.get(table, ()))
+    if schema.keeps_further:
+        old, new = pl.concat([old, new.clear()], how="diagonal_relaxed"), _with_columns_of(old, new)
+        carried += schema.further(old) if schema.key else []
+    if carried:
         both = new.join(
             old.select(*key, *carried), on=key, how="left", nulls_equal=True, suffix="_old", maintain_order="left"
         )
@@ -48,6 +52,10 @@ def lay_over(table: str, old: pl.DataFrame, new: pl.DataFrame) -> Overlaid:
     kept = old.join(new, on=key, how="anti", nulls_equal=True, maintain_order="left")
     added = new.join(old, on=key, how="anti", nulls_equal=True).height
     return Overlaid(pl.concat([kept, new]).sort(key, maintain_order=True), added, old.height - kept.height)
+
+
+def _with_columns_of(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([old.clear(), new], how="diagonal_relaxed")
 
 
 def with_extra(
@@ -115,8 +123,10 @@ def with_gauge_days(tables: Tables, days: pl.DataFrame) -> tuple[dict[str, pl.Da
         .agg(peak_flow_cfs=col("flow_cfs").max(), seen=pl.len() / col("date").dt.days_in_month().first())
         .filter(col("seen") >= WHOLE_MONTH)
     )
-    both = pl.concat([tables["river_flows"], PREPARED["river_flows"].conform(peaks)])
-    flows = both.group_by("year", "month").agg(col("peak_flow_cfs").max()).sort("year", "month")
+    monthly = PREPARED["river_flows"].conform(tables["river_flows"])
+    both = pl.concat([monthly, peaks.drop("seen")], how="diagonal")
+    flows = both.group_by(PREPARED["river_flows"].key).agg(pl.all().max()).select(monthly.columns)
+    flows = flows.sort(PREPARED["river_flows"].key)
     note = (
         f"From pins/: {gauges.added:,} gauge days added and {gauges.replaced:,} replaced, to {days['date'].max()!s}; "
         f"{flows.height - tables['river_flows'].height} months of river flow added."

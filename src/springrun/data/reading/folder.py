@@ -17,6 +17,7 @@ from springrun.data.prepare.site_names import with_site_codes
 from springrun.data.prepare.weekly import WeeklyTables
 from springrun.data.problems import BadInput, Problem
 from springrun.data.reading import lacking
+from springrun.data.reading.covariates import with_further, with_week_covariates
 from springrun.data.reading.exports import OF_NO_SAMPLE, is_export
 from springrun.data.reading.gauges import GaugeFile, read_together
 from springrun.data.reading.parts import Parts, join_parts, with_none_entered
@@ -131,9 +132,10 @@ class _Reader:
             self.problems += reading.problems
             self.notes += reading.notes
             if reading.frame.height:  # an unfilled template is no table
-                parts[source.table].append(reading.frame)
+                parts[source.table].append(with_further(source.table, reading))
         self.problems += _given_twice([source for source, reading in readings if reading.frame.height])
         tables = join_parts(parts, self.problems, self.notes)
+        with_week_covariates(tables, [(source.table, reading) for source, reading in readings])
         for source, reading in readings:
             if source.table == "recaptures" and reading.frame.is_empty() and not source.named and "releases" in tables:
                 tables["recaptures"] = with_none_entered(

@@ -53,5 +53,8 @@ def problems_in(tables: Tables, names: Iterable[str]) -> list[Problem]:
         else:
             parsed[name] = reading.frame
             problems += reading.problems
+    if "covariates" in parsed and "run" in parsed["covariates"]["year_is"]:
+        remedy = "In Python, give each value its brood year; or read the table from a file, with load_dataset."
+        problems.append(Problem("table covariates", "it has rows by run year", remedy, column="year_is"))
     joined = {name: frame for name, frame in parsed.items() if name not in ANY_STATION}
     return [*problems, *check_tables(joined), *implausible(joined, date.today())]

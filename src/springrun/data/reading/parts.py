@@ -20,7 +20,7 @@ def join_parts(parts: Parts, problems: list[Problem], notes: list[str]) -> dict[
     for table, own in _with_ids_apart(parts).items():
         own = _open_season_wins(table, own, notes)
         problems += _overlaps(table, own)
-        whole = pl.concat(own, how="diagonal")
+        whole = pl.concat(own, how="diagonal_relaxed")
         if "record_id" in whole.columns:
             whole = _one_row_a_record(whole, problems, notes)
         tables[table] = _one_row_a_release(whole, notes) if table == "releases" else whole

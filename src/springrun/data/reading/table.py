@@ -14,6 +14,7 @@ from springrun.data.problems import BadInput, Problem, listed, raise_errors
 from springrun.data.reading import layouts, values
 from springrun.data.reading.grid import MAX_LISTED, Grid, read_grid
 from springrun.data.reading.headers import (
+    MOST_WORDS,
     Layout,
     count_known,
     doubts_about_unread,
@@ -39,6 +40,7 @@ UNITS: dict[str, tuple[str, Callable[[pl.Expr], pl.Expr]]] = {
 }
 # Users choose these, and may repeat them in settings, so they stay as written. Other names are terms or codes.
 OWN_NAMES = ("site", "stream", "route", "like_route", "covariate", "study", "release_site", "cone")
+WITH_COVARIATES = ("tags", "river_flows", "catch", "trials")  # the tables whose further columns a model may name
 COUNTS = ("count", "recaptured")  # columns where a dash may be a spreadsheet's zero
 
 
@@ -50,6 +52,7 @@ class Reading:
     problems: list[Problem]
     notes: list[str] = field(default_factory=list)
     given: tuple[str, ...] = ()  # the columns that the file has
+    further: pl.DataFrame = field(default_factory=pl.DataFrame)  # for each row of `frame`: what may be a covariate
 
 
 def read_table(path: Path, schema: Schema, settings: Dataset) -> Reading:
@@ -65,7 +68,8 @@ def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Read
         own for own in spilled_thousands(grid, layout, file, schema) if all(own.row != old.row for old in problems)
     ]
     if layout.unread:
-        notes.append(f"{file}: these columns are not read: {', '.join(layout.unread.values())}.")
+        unless = ", unless a model names them as covariates" if schema.name in WITH_COVARIATES else ""
+        notes.append(f"{file}: these columns are not read{unless}: {', '.join(layout.unread.values())}.")
     if schema.placeholder and schema.placeholder.columns[0] in text.columns:
         text = _without_placeholders(text, schema.placeholder, file, notes)
     text = _with_dashes_read(text, file, settings, problems)
@@ -83,7 +87,36 @@ def parse_grid(grid: Grid, file: str, schema: Schema, settings: Dataset) -> Read
         parsed[column.name], bad = _parse_column(column, distinct[column.name], parse)
         problems += _cell_problems(text, column.name, bad, file)
     frame = schema.conform(text.with_columns(**parsed)).with_columns(text["_row"], _file=pl.lit(file))
-    return Reading(_convert_units(frame, file, schema, settings), problems, notes, tuple(layout.positions))
+    reading = Reading(_convert_units(frame, file, schema, settings), problems, notes, tuple(layout.positions))
+    if schema.name in WITH_COVARIATES:
+        reading.further = _further_columns(grid, layout, text["_row"], schema, marks, settings)
+    return reading
+
+
+def _further_columns(
+    grid: Grid, layout: Layout, rows: pl.Series, schema: Schema, marks: dict[str, set[str]], settings: Dataset
+) -> pl.DataFrame:
+    """The unread columns that hold numbers or a few categories, for these `rows`. Remarks and ids are not kept.
+
+    A slip in one is no error here, since the column may never be used. It stays as text, for a model to refuse.
+    """
+    cells, kept = grid.cells.filter(pl.col("_row").is_in(rows.to_list())), {}
+    for at, header in layout.unread.items():
+        name, raw = column_name(header), cells[str(at)]
+        if not name or name in schema.dtypes or name in kept:
+            continue
+        text = raw.replace({cell: values.tidy(cell) for cell in raw.unique()})
+        distinct, are_numbers = text.unique().to_list(), kind_of(text) != "name"
+        if not are_numbers and len(distinct) > MOST_WORDS:
+            continue
+        for kind in ("number", "name") if are_numbers else ("name",):
+            column = Column(name, kind, blank=True)
+            parse = _parser(column, distinct, marks | {name: values.decimal_marks(distinct)}, grid.delimiter, settings)
+            parsed, bad = _parse_column(column, distinct, parse)
+            if not bad:
+                break
+        kept[name] = text.to_frame(name).with_columns(parsed.alias(name))[name]
+    return pl.DataFrame({name: column for name, column in kept.items() if column.count()})
 
 
 def _decoded(

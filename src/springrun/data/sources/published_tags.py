@@ -5,7 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-from springrun.data.sources.r_files import read_r
+from springrun.data.sources.published_flows import COLUMNS
+from springrun.data.sources.r_files import read_columns, read_r
 
 col = pl.col
 WOODSON_TO_ENTRY_KM = 258
@@ -38,6 +39,24 @@ ROUTES_KM = {
 }
 LIKE_ROUTE = {"yuba": "feather"}
 YUBA_RELEASE_KM, YUBA_TAGGED_MM = 112.0, 90.0  # its fish have no lengths on record
+# Each kind of fish's origin and run. A wild fish's run is by its length and date, or by its creek.
+FISH_TYPES = {
+    "^cnfh fall": ("hatchery", "fall"),
+    "^frh spring": ("hatchery", "spring"),
+    "^lad_fall": ("wild", "fall"),
+    "^lad_spring": ("wild", "spring"),
+    "^butte spring": ("wild", "spring"),
+    "^(millck|buttec|butte creek)": ("wild", "unassigned"),
+}
+# For each route: its gauge's `stream` and `site_group` among the monthly flows, and its group among the temperatures.
+GAUGES = {
+    "sacramento": ("sacramento river", "knights landing", "knights landing"),
+    "butte": ("butte creek", None, "butte creek"),
+    "feather": ("feather river", None, "upper feather hfc"),
+    "yuba": ("yuba river", None, "yuba river"),
+}
+POSSIBLE_C = (1, 35)
+FIRST_YEAR = 1994  # of the Sacramento's monthly flows
 ROUTE_CAUTIONS = {"hallwood": "survival rests on three May releases, and in two of them no fish reached the Delta"}
 
 
@@ -52,7 +71,7 @@ def read_tag_tables(files: Mapping[str, Path], sites: pl.DataFrame, notes: list[
     return {
         "tags": pl.concat([_tags(files), _yuba_tags(files)], how="diagonal"),
         "routes": routes.join(sites, on="site", how="semi"),
-        "river_flows": _river_flows(files["river_flows"], notes),
+        "river_flows": pl.concat([_river_flows(files["river_flows"], notes), _by_route(files)], how="diagonal"),
     }
 
 
@@ -78,7 +97,19 @@ def _tags(files: Mapping[str, Path]) -> pl.DataFrame:
         distance_km=col("release_location").replace_strict(CORRECTED_KM, default=col("km").round(1)),
         heard_at_entry=col("ch").str.slice(-2, 1) == "1",
         heard_later=col("ch").str.slice(-1) == "1",
+        **_origin_and_run(),
     )
+
+
+def _origin_and_run() -> dict[str, pl.Expr]:
+    """A fish that is just "Chinook" is wild if its study's name says so, and otherwise of unknown origin."""
+    origin = pl.when(col("StudyID").str.contains("_Wild_")).then(pl.lit("wild")).otherwise(None)
+    run = pl.lit("unassigned")
+    for pattern, (own_origin, own_run) in FISH_TYPES.items():
+        matches = col("fish_type").str.to_lowercase().str.contains(pattern)
+        origin = pl.when(matches).then(pl.lit(own_origin)).otherwise(origin)
+        run = pl.when(matches).then(pl.lit(own_run)).otherwise(run)
+    return {"origin": origin, "run": run}
 
 
 def _yuba_tags(files: Mapping[str, Path]) -> pl.DataFrame:
@@ -120,3 +151,29 @@ def _river_flows(path: Path, notes: list[str]) -> pl.DataFrame:
     months = wilkins_slough.select(col("year", "month").cast(pl.Int64), peak_flow_cfs="value").sort("year", "month")
     notes.append("The peak flow of {}-{:02d} is left out, as that month may be partial.".format(*months.row(-1)))
     return months.head(-1).filter(col("peak_flow_cfs").is_finite())
+
+
+def _by_route(files: Mapping[str, Path]) -> pl.DataFrame:
+    """Each route's `own_flow`, as ln of its month's peak over its gauge's median, and its mean `temperature` in °C."""
+    peaks, parts = read_r(files["river_flows"]).filter(name="monthly_max_flow"), []
+    for route, (stream, site_group, temperature_group) in GAUGES.items():
+        own = peaks.filter(col("site_group").eq_missing(pl.lit(site_group, pl.String)), stream=stream)
+        own = own.select(col("year", "month").cast(pl.Int64), "value").sort("year", "month").head(-1)
+        own = own.filter(col("value").is_finite(), col("value") > 0)
+        months = own.select("year", "month", own_flow=(col("value") / col("value").median()).log().round(4))
+        if "environment" in files:
+            warmth = _monthly_temperatures(files["environment"], temperature_group)
+            months = months.join(warmth, on=["year", "month"], how="left")
+        parts.append(months.filter(col("year") >= FIRST_YEAR).with_columns(route=pl.lit(route)))
+    return pl.concat(parts)
+
+
+def _monthly_temperatures(environment: Path, site_group: str) -> pl.DataFrame:
+    """The mean of the weeks whose fourth day is in the month, where there are at least three."""
+    weeks = read_columns(environment, COLUMNS).filter(parameter="temperature", statistic="mean", site_group=site_group)
+    weeks = weeks.filter(col("value").is_between(*POSSIBLE_C), col("week") <= 52)
+    middle = pl.date("year", 1, 1) + pl.duration(days=7 * col("week") - 4)
+    months = weeks.group_by("year", month=middle.dt.month().cast(pl.Int64)).agg(
+        temperature=col("value").sort().mean().round(3), weeks=col("week").n_unique()
+    )
+    return months.filter(col("weeks") >= 3).drop("weeks")

@@ -11,6 +11,7 @@ from springrun.data.prepare.window import outside_window
 from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.models.capture import marked
+from springrun.models.capture.covariates import with_covariates
 from springrun.models.capture.effort import days_off, uneven_hours, with_effort
 from springrun.results.cautions import SEPARATOR
 
@@ -65,8 +66,9 @@ def prepare(
     shared = [col("catch_fall").fill_null(0.0), col("flow_z").fill_null(0.0), _time(season)]
     finished = (col("run_year") != newest) | (to_come <= UNFINISHED_SHARE * len(season.weeks))
     cautions = [] if settings.year_effects else uneven_hours(trials)
-    trials = _traits(trials.with_columns(shared), settings, notes)
-    return TrapData(weeks.with_columns(*shared, finished=finished), trials, excluded, notes, cautions)
+    weeks, trials = weeks.with_columns(*shared, finished=finished), trials.with_columns(shared)
+    weeks, trials = with_covariates(weeks, trials, tables, settings, season.years_since_spawning, notes)
+    return TrapData(weeks, trials, excluded, notes, cautions)
 
 
 def _doubts(catch: pl.DataFrame, trials: pl.DataFrame, season: Season) -> pl.DataFrame:
@@ -155,22 +157,3 @@ def _exclude(
             catch = catch.with_columns(pl.when(~chosen).then(col("count")))
         rows.append(item.model_dump())
     return catch, trials, pl.DataFrame(rows)
-
-
-def _traits(trials: pl.DataFrame, settings: Capture, notes: list[str]) -> pl.DataFrame:
-    """Zero stands for the fish that abundance is about: wild, and of the site's usual length."""
-    length = (
-        col("fork_length_mm")
-        - col("fork_length_mm").filter(col("reference").fill_null(True)).mean().over("site").round(6)
-    ) / 10
-    hatchery = col("origin").replace_strict(
-        {"hatchery": 1.0, "mixed": 0.5, "natural": 0.0}, default=None, return_dtype=pl.Float64
-    )
-    trials = trials.with_columns(
-        trait_fork_length=length, trait_origin=hatchery, trait_origin_unknown=hatchery.is_null().cast(pl.Float64)
-    )
-    treatment = {"fork_length": "are taken as of the usual length", "origin": "have an effect of their own"}
-    for trait in settings.trial_covariates:
-        if missing := trials[f"trait_{trait}"].null_count():
-            notes.append(f"{missing} of {trials.height} trials record no {trait}, and {treatment[trait]}.")
-    return trials.with_columns(col("trait_fork_length", "trait_origin").fill_null(0.0))

@@ -9,6 +9,7 @@ import polars as pl
 from springrun.config.models import Capture
 from springrun.config.schema import Config
 from springrun.data.schemas import Tables
+from springrun.errors import SpringrunError
 from springrun.inference.diagnostics import Diagnostics
 from springrun.inference.model import Model, Workload
 from springrun.inference.sampling import NO_INFORMATION, Draws, Observations, Recipe, seed_for, without_hints
@@ -17,10 +18,11 @@ from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models import records
 from springrun.models.capture import fast, hints
+from springrun.models.capture.covariates import effect_names
 from springrun.models.capture.trials import CaptureFit, Layout, case_data, lay_out
 
 BY_SITE = ("beta_site", "beta_flow", "beta_trend", "sigma_year")
-FITTED = ("site", "run_year", "week", "released", "recaptured", "flow_z", "log_effort", "^trait_.*$")  # columns
+FITTED = ("site", "run_year", "week", "released", "recaptured", "flow_z", "log_effort", "^(trait|condition)_.*$")
 SECONDS_A_TRIAL, SECONDS_A_SEASON = 0.05, 0.2  # to fit, and to predict
 
 
@@ -41,7 +43,7 @@ def _workload(tables: Tables, config: Config) -> Workload:
 MODEL: Model = Model(
     "capture",
     lambda trials, settings: lay_out(trials, settings).data,
-    tables=("catch", "trials", "sites", "catch_days", "marked_fish"),
+    tables=("catch", "trials", "sites", "catch_days", "marked_fish", "week_covariates", "covariates"),
     program_name=packaged_program,
     shortcuts=fast.UPDATES,
     workload=_workload,
@@ -63,6 +65,11 @@ def job(
     """
     settings = (variant or config.capture).model_copy(update={"compare": {}})
     recipe = MODEL.recipe(config, seed, settings, shortcut=False)
+    if settings.covariates and not recipe.program.mentions("case_conditions"):
+        raise SpringrunError(
+            f"capture.covariates would not reach the weeks, since {recipe.program.file} does not read "
+            "case_conditions. Start again from `springrun variant capture NAME`."
+        )
     if variant or not MODEL.shortcut_for(recipe.program):
         recipe = replace(recipe, predicts=settings.draws)
     columns = [*FITTED, "time", "catch_fall"] if settings.drifts else FITTED
@@ -102,7 +109,8 @@ def fit_trials(recipe: Recipe, trials: pl.DataFrame, settings: Capture, criticis
         seasons=layout.seasons,
         trials=trials.select("site", "run_year", "week").rows(),
         draws=fit.flat(settings.draws),
-        summary=_summary(chains, layout.sites, settings.traits),
+        effects=effect_names(trials),
+        summary=_summary(chains, layout.sites, effect_names(trials)),
     )
 
 
@@ -114,7 +122,7 @@ def described(recipe: Recipe, trials: pl.DataFrame, layout: Layout, settings: Ca
     no_information = {"season_noise": np.full(len(layout.seasons), 1 / NO_INFORMATION)}
     return replace(
         recipe,
-        coords={"site": layout.sites, "trait": settings.traits, "trial": labels},
+        coords={"site": layout.sites, "trait": effect_names(trials), "trial": labels},
         observations=Observations("recaptured", "fish recaptured", "trial", trials["recaptured"].to_numpy(), batches),
         for_the_prior=without_hints(layout.data, "site_trials") | no_information,
     )

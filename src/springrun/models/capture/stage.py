@@ -122,7 +122,7 @@ class _Work:
         for name, fit in fits.items():
             verdict = {"convergence": fit.diagnostics.verdict}
             self.rows["parameters"] += [row | {"site": row["site"] or name.site} | verdict for row in fit.summary]
-            self.result.draws[f"parameters {name.site or ''}".strip()] = parameter_draws(fit, self.config.capture)
+            self.result.draws[f"parameters {name.site or ''}".strip()] = parameter_draws(fit)
         names = {group: FitName(group or None, "capture") for group in groups}
         return {group: fits.get(name) for group, name in names.items() if name not in fitting.failed}
 

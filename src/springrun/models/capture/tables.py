@@ -28,12 +28,12 @@ WEEKLY = (
 )
 
 
-def parameter_draws(fit: CaptureFit, settings: Capture) -> Posterior:
-    """A fit's reported parameters, labelled by site and by the released fish's trait."""
+def parameter_draws(fit: CaptureFit) -> Posterior:
+    """A fit's reported parameters, labelled by site and by covariate."""
     dims = {
         name: ["trait" if name == "beta_trait" else "site"] for name, values in fit.chains.items() if values.ndim == 3
     }
-    traits = {"trait": settings.traits} if settings.traits else {}
+    traits = {"trait": fit.effects} if fit.effects else {}
     return Posterior(fit.chains, dims, {"site": fit.sites} | traits)
 
 

@@ -9,6 +9,8 @@ import polars as pl
 from springrun.config.models import Capture
 from springrun.inference.sampling import Draws, Fit
 from springrun.models.capture import hints
+from springrun.models.capture.covariates import CONDITION, TRAIT, effect_matrix, effect_names
+from springrun.models.covariates import by_name
 
 MIN_POOLED_SITES = 3
 HYPERPARAMETERS = ("mu_site", "sigma_site", "mu_flow", "sigma_flow")
@@ -31,25 +33,20 @@ class CaptureFit(Fit):
     seasons: list[tuple[str, int]]
     trials: list[tuple[str, int, int]]
     draws: Draws  # the reported parameters, and each season's and trial's effect, thinned to capture.draws
+    effects: list[str] = field(default_factory=list)  # the labels of beta_trait
     summary: list[dict[str, Any]] = field(default_factory=list)  # rows of parameters.csv
-
-
-def traits_of(trials: pl.DataFrame, settings: Capture) -> np.ndarray:
-    """The released fish's covariates, shaped (trial, trait)."""
-    traits = [trials[f"trait_{name}"].to_numpy() for name in settings.traits]
-    return np.array(traits, float).reshape(len(traits), trials.height).T
 
 
 def _site_data(trials: pl.DataFrame, site: np.ndarray, pooled: np.ndarray, settings: Capture) -> dict[str, Any]:
     return {
         "n_trials": trials.height,
         "n_sites": len(pooled),
-        "n_traits": len(settings.traits),
+        "n_traits": len(effect_names(trials)),
         "site": site + 1,
         "released": trials["released"].to_numpy(),
         "recaptured": trials["recaptured"].to_numpy(),
         "flow": trials["flow_z"].to_numpy() * settings.flow,
-        "traits": traits_of(trials, settings),
+        "traits": effect_matrix(trials),
         "pooled": pooled.astype(float),
     }
 
@@ -71,7 +68,7 @@ def _reported(settings: Capture, pooled: bool) -> list[str]:
     names = ["beta_site", "sigma_p"]
     if settings.flow:
         names.append("beta_flow")
-    if settings.trial_covariates:
+    if settings.trial_covariates or settings.covariates:
         names.append("beta_trait")
     if pooled:
         names += HYPERPARAMETERS if settings.flow else HYPERPARAMETERS[:2]
@@ -101,7 +98,7 @@ def lay_out(trials: pl.DataFrame, settings: Capture) -> Layout:
     data = _site_data(trials, site, pooled, settings) | _no_cases(trials, settings)
     if settings.year_effects:
         data |= _season_data(trials, season, pairs[:, 0])
-    data |= hints.for_trials(trials, data)
+    data = by_name(effect_names(trials), data["traits"]) | data | hints.for_trials(trials, data)
     seasons = [(str(sites[at]), int(year)) for at, year in pairs]
     return Layout(data, sites.tolist(), seasons, bool(pooled.any()), _reported(settings, bool(pooled.any())))
 
@@ -148,7 +145,8 @@ def case_data(rows: pl.DataFrame, fit: CaptureFit | Layout, settings: Capture, s
 def _case_columns(rows: pl.DataFrame, settings: Capture) -> dict[str, np.ndarray]:
     columns = {
         "case_flow": rows["flow_z"].to_numpy() * settings.flow,
-        "case_traits": traits_of(rows, settings),
+        "case_traits": effect_matrix(rows, TRAIT),
+        "case_conditions": effect_matrix(rows, CONDITION),
         "case_released": rows["released"].fill_null(0).to_numpy(),
         "case_recaptured": rows["recaptured"].fill_null(0).to_numpy(),
         "case_log_effort": rows["log_effort"].to_numpy(),
@@ -156,7 +154,7 @@ def _case_columns(rows: pl.DataFrame, settings: Capture) -> dict[str, np.ndarray
     if settings.drifts:
         columns |= {"case_time": rows["time"].to_numpy(), "case_modes": modes_at(rows)}
         columns["case_catch_fall"] = rows["catch_fall"].to_numpy()
-    return columns
+    return by_name(effect_names(rows), effect_matrix(rows), "case_") | columns
 
 
 def _no_cases(trials: pl.DataFrame, settings: Capture) -> dict[str, Any]:

@@ -126,8 +126,10 @@ def _model_known_by(week: int, config: Config) -> str:
     """The chosen stock-recruit model if its covariates are in hand by a forecast week, and else no_covariate."""
     model, any_year = config.forecast.stock_recruit_model, 2001
     covariates = set(stock_recruit.covariates_in(model)) - set(stock_recruit.WATER_YEAR_LEVELS)
-    day = Season.of(config.season).end(any_year + config.season.years_since_spawning, week)
-    return model if all(known_on(name, any_year, config.covariates) <= day for name in covariates) else "no_covariate"
+    lag = config.season.years_since_spawning
+    day = Season.of(config.season).end(any_year + lag, week)
+    known = all(known_on(name, any_year, config.covariates, lag) <= day for name in covariates)
+    return model if known else "no_covariate"
 
 
 def _score_site(

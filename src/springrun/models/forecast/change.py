@@ -112,7 +112,8 @@ def moved_inputs(old: Tables, new: Tables, run_year: int, config: Config) -> dic
         moved["revisions"][name] = _taking(new[name], old[name], added)
     flows = col("covariate").is_in([name for name, recipe in config.covariates.items() if recipe.is_a_flow])
     for cause, which in (("flow", flows), ("revisions", ~flows)):
-        moved[cause]["covariates"] = pl.concat([old["covariates"].filter(~which), new["covariates"].filter(which)])
+        both = [old["covariates"].filter(~which), new["covariates"].filter(which)]
+        moved[cause]["covariates"] = pl.concat(both, how="diagonal")
     changed = {
         cause: {name: rows for name, rows in own.items() if _differ(rows, old[name])} for cause, own in moved.items()
     }
@@ -136,4 +137,7 @@ def _in_order(rows: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
 
 
 def _differ(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    if set(first.columns) != set(second.columns):
+        return True
+    second = second.select(first.columns)
     return not (first.equals(second) or _in_order(first, first.columns).equals(_in_order(second, second.columns)))

@@ -9,7 +9,9 @@ from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
+from springrun.inference.comparison import BASELINE
 from springrun.jobs.runner import Runner
+from springrun.models import stock_recruit
 from springrun.models.forecast.delta import AtDelta, to_delta
 from springrun.models.forecast.history import History, learn
 from springrun.models.forecast.known import Known, as_known
@@ -90,11 +92,24 @@ def forecast_from(
     """The steps that come after this season's abundance."""
     runner = runner or Runner()
     tributaries = forecast_tributaries(known, history, config, runner)
+    if starts_from_own_curves(config):
+        own = [site for site, trap in history.traps.items() if trap.pre_season and trap.pre_season.covariates]
+        tributaries = tributaries.leaving(own)
     at_traps, methods = forecast_traps(known, history, now, tributaries, config, runner)
     if not at_traps:
         raise _too_few_seasons(known)
     delta = to_delta(at_traps, traps, known, history, tributaries.life_cycle.factors, config)
     return Forecast(known, traps, history, now, tributaries, at_traps, delta, config.stock_recruit.sets, methods)
+
+
+def starts_from_own_curves(config: Config) -> bool:
+    """Whether the user has chosen a stock-recruit model. The forecast then starts from it, and not the joint one."""
+    forecast, settings = config.forecast, config.stock_recruit
+    if forecast.start_from == "stock_recruit" or forecast.stock_recruit_model != BASELINE:
+        return True
+    if settings.curve != "ricker" or settings.spawner_error or settings.prior_numbers() != settings.default_numbers():
+        return True
+    return stock_recruit.MODEL.is_edited(settings)
 
 
 def forecast_day(tables: Tables, config: Config) -> date:

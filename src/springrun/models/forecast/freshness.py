@@ -11,6 +11,7 @@ from springrun.data.calendar import on_day
 from springrun.models import stock_recruit
 from springrun.models.forecast.known import NEW_GENOTYPES, Known
 from springrun.models.jpe import TO_DATE
+from springrun.models.survival.months import main_gauge
 from springrun.results.result import Row
 
 col = pl.col
@@ -71,7 +72,7 @@ def _last(rows: pl.DataFrame, day: pl.Expr) -> date | None:
 
 
 def _last_river_flow(known: Known) -> date | None:
-    days = [_last(known.tables["river_flows"], pl.date("year", "month", 1).dt.month_end())]
+    days = [_last(main_gauge(known.tables["river_flows"]), pl.date("year", "month", 1).dt.month_end())]
     if TO_DATE in known.tables and "last_day" in known.tables[TO_DATE].columns:
         days.append(_last(known.tables[TO_DATE].filter(year=known.day.year), col("last_day")))
     return max(filter(None, days), default=None)

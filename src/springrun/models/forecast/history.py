@@ -47,6 +47,7 @@ class PreSeason:
     prior: Prior
     spawners: str | None = None  # in words
     count: float | None = None
+    covariates: str | None = None  # the name of the stock-recruit model
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,14 @@ def _earlier_seasons(known: Known, config: Config) -> dict[str, pl.DataFrame]:
     used = [
         *stock_recruit.covariates_in(config.forecast.stock_recruit_model),
         *(timing.covariates_of(model) if model else []),
+        *config.capture.covariates,
+        *config.capture.trial_covariates,
+        *survival.named_in(config.survival.covariates),
     ]
     tagged_months = tables["tags"].select(year=col("date").dt.year(), month=col("date").dt.month()).cast(pl.Int64)
     return tables | {
         **{name: tables[name].filter(earlier) for name in ("catch", "trials", "lengths")},
+        "week_covariates": tables["week_covariates"].filter(earlier, col("covariate").is_in(used)),
         # A site whose only given shares are this season's lends them to the earlier ones.
         "spring_run": tables["spring_run"].filter(earlier | ~earlier.any().over("site")),
         "returns": tables["returns"].clear(),
@@ -196,7 +201,7 @@ def _with_pre_season(
             plan, diagnostics = plans[site], fits[site].diagnostics
             remarks = [] if plan.model == wanted else [f"{wanted} is not known for this year, so no_covariate is used"]
             forecast = PreSeason(
-                "stock_recruit", Prior(*plan.predict(fits[site].fit, config, rng)), str(plan), plan.spawners
+                "stock_recruit", Prior(*plan.predict(fits[site].fit, config, rng)), str(plan), plan.spawners, plan.model
             )
             updated[site] = replace(
                 trap, pre_season=forecast, verdicts=(*trap.verdicts, diagnostics.verdict), remarks=(*remarks,)

@@ -8,13 +8,13 @@ import polars as pl
 from springrun.config.inputs import Exclusion
 from springrun.config.schema import Config
 from springrun.data.calendar import Season, on_day, week_column, week_of
-from springrun.data.prepare.covariates import known_on
+from springrun.data.prepare.covariates import in_hand
 from springrun.data.schemas import PREPARED, Tables
 from springrun.models.jpe import TO_DATE
 from springrun.models.survival import water_year
 
 col = pl.col
-WEEKLY = ("catch", "trials", "lengths", "spring_run")
+WEEKLY = ("catch", "trials", "lengths", "spring_run", "week_covariates")
 NEW_GENOTYPES = "new_genotypes"  # this season's, apart from the rest since they must not change what those teach
 FEWEST_GENOTYPED = 2  # earlier seasons, for the season effect to have an SD
 SCHEMA = {
@@ -86,17 +86,11 @@ def known_tables(tables: Tables, day: date, config: Config) -> dict[str, pl.Data
         "adults": tables["adults"].filter(col("year") <= last_counted),
         "returns": tables["returns"].filter(col("year") <= last_counted),
         "water_years": tables["water_years"].filter(col("year") <= last_counted),
-        "covariates": _covariates(tables["covariates"], day, config),
+        "covariates": in_hand(tables["covariates"], day, config),
         "outmigrants": tables["outmigrants"].filter(col("brood_year") < run_year - config.season.years_since_spawning),
         "tags": tables["tags"].filter(water_year() < run_year, col("date") <= day),
         "river_flows": river_flows,
     }
-
-
-def _covariates(covariates: pl.DataFrame, day: date, config: Config) -> pl.DataFrame:
-    keys = covariates.select("covariate", "year").rows()
-    in_hand = {(name, year): known_on(name, year, config.covariates) <= day for name, year in set(keys)}
-    return covariates.filter(pl.Series([in_hand[key] for key in keys], dtype=pl.Boolean))
 
 
 def _genotypes(
@@ -105,13 +99,13 @@ def _genotypes(
     """Earlier seasons', and this season's that are in hand. With too few earlier seasons, later ones must count too."""
     caught_in = season.run_year_column(col("date"))
     earlier, others = genetics.filter(caught_in < run_year), genetics.filter(caught_in != run_year)
-    in_hand = genetics.filter(caught_in == run_year, col("date") <= day - timedelta(days=after_days or 0))
+    back = genetics.filter(caught_in == run_year, col("date") <= day - timedelta(days=after_days or 0))
     if others.is_empty():
-        return {"genetics": in_hand, NEW_GENOTYPES: genetics.clear()}
+        return {"genetics": back, NEW_GENOTYPES: genetics.clear()}
     enough = earlier.select(caught_in.n_unique()).item() >= FEWEST_GENOTYPED
     return {
         "genetics": earlier if enough else others,
-        NEW_GENOTYPES: genetics.clear() if after_days is None else in_hand,
+        NEW_GENOTYPES: genetics.clear() if after_days is None else back,
     }
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from springrun.config.schema import Config
+from springrun.data.prepare.covariates import pairing
 from springrun.inference.diagnostics import OK, worst
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import matching_normal
 from springrun.jobs.runner import Runner
+from springrun.models import stock_recruit
 from springrun.models.forecast.history import History, PreSeason, TrapHistory
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.methods import combine, shapes
@@ -47,6 +49,7 @@ class TrapForecast:
     conflict: bool = False  # between spawners and catch
     weeks_counted: int = 0  # the leading weeks of `fish` that are estimates from catch, and not forecasts
     spawner_estimate: float | None = None  # the joint model's, or else the count
+    started_from: str | None = None  # the model of what was expected before the season, in words
     by_the_trap: Outmigrants | None = None  # `fish` before the eggs informed it, where they did
 
     @property
@@ -96,6 +99,8 @@ def forecast_traps(
     to_come = forecast_to_come(records, so_far, known.run_year, config, runner)
     report.include(tributaries.report)
     report.include(to_come.report)
+    report.notes += [line for line in pairing(known.tables["covariates"], config.forecast.covariates) if records]
+    report.add_rows({"to_come": to_come.parameters})
     forecasts = {}
     for site in now.remarks:
         trap, shared = history.traps[site], tributaries.traps.get(site)
@@ -175,7 +180,19 @@ def forecast_trap(evidence: Evidence, known: Known, weak_shares: dict[str, str],
         conflict=len(both) == 2 and combine.in_conflict(*both),
         weeks_counted=used.weeks.height if used else 0,
         spawner_estimate=evidence.spawners,
+        started_from=_started_from(evidence, config),
     )
+
+
+def _started_from(evidence: Evidence, config: Config) -> str | None:
+    if evidence.shared:
+        return "the model of all the tributaries"
+    if (own := evidence.history.pre_season) is None:
+        return None
+    if own.model == "naive":
+        return "the trap's earlier seasons alone"
+    program = stock_recruit.MODEL.program(config.stock_recruit).file
+    return f"the trap's own stock-recruit model ({config.stock_recruit.curve}, {own.covariates}, {program})"
 
 
 def _fish(log_fish: np.ndarray) -> np.ndarray:

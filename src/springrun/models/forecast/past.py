@@ -13,7 +13,7 @@ from springrun.jobs.runner import Runner
 from springrun.models import jpe
 from springrun.models.forecast.history import DRAWS_KEPT, History
 from springrun.models.forecast.known import Known
-from springrun.models.survival import TagModel
+from springrun.models.survival import TagModel, named_in
 from springrun.results import cautions
 from springrun.results.result import Row
 
@@ -34,6 +34,8 @@ class Earlier:
     def of(cls, known: Known, history: History, config: Config) -> "Earlier":
         tables = {name: known.tables[name] for name in READ}
         tables |= {name: known.tables[name].filter(col("run_year") < known.run_year) for name in ("catch", "lengths")}
+        named, earlier = named_in(config.survival.covariates), col("year") < known.brood_year
+        tables["covariates"] = known.tables["covariates"].filter(col("covariate").is_in(named), earlier)
         last_day = known.season.end(known.run_year - 1, known.season.last_week)
         tables["river_flows"] = known.tables["river_flows"].filter(pl.date("year", "month", 1) <= last_day)
         as_they_were = config.jpe.model_copy(update={"water_year_type": None})
@@ -42,7 +44,7 @@ class Earlier:
     @property
     def key(self) -> list[Any]:
         """For the cache. The history's own key covers the earlier catch and lengths."""
-        tables = {name: self.tables[name] for name in (*READ, "river_flows")}
+        tables = {name: self.tables[name] for name in (*READ, "river_flows", "covariates")}
         return [self.history.key, tables, self.config.survival, self.config.jpe]
 
     @property

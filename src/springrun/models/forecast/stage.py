@@ -71,6 +71,7 @@ STAGE: Stage = Stage(
         "river_flows",
         "returns",
         "gauges",
+        "week_covariates",
     ),
     keys=(
         *FITTING,
@@ -137,6 +138,7 @@ STAGE: Stage = Stage(
             "Dates by which 10, 50 and 90% will have passed", shown="site_name percent_passed median q10 q90"
         ),
         "weekly": Output("Expected fish in each week to come", shown="site_name week_end median q10 q90"),
+        "to_come": Output(None, "weeks_so_far parameter median q025 q975"),
         "outcome": Output("What the season turned out to be"),
         "backtest_overall": Output("Leave-one-out backtest, over all sites"),
         "backtest": Output(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import polars as pl
 
 from springrun.inference.diagnostics import OK
 from springrun.inference.summaries import quantiles
@@ -31,9 +32,12 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         for site, earlier in forecast.history.traps.items()
     }
     result.notes += [f"{site}: {'; '.join(lines)}." for site, lines in remarks.items() if lines]
+    result.notes += words.starts(at_traps, traps.names)
     if forecast.tributaries.reconciles:
         result.notes += jpe.reconcile.without_factors(list(at_delta.parts), at_delta.river, traps.names)
 
+    if at_delta.river.tags:
+        result.notes += at_delta.river.wild.notes()
     config, top, past = at_delta.river.config, headline(sums), past or PastSeasons()
     entries = entry.entries(at_traps, at_delta, config.jpe.fry_rearing_days)
     timed = [trap for trap in at_traps.values() if trap.timed]
@@ -48,6 +52,7 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         "thresholds": list(chances(config.forecast.thresholds, top, entries, result.notes)),
         "field_work": field_work(at_traps, at_delta, top, known, config),
         "past": past.totals,
+        "to_come": forecast.methods.tables.get("to_come", pl.DataFrame()).to_dicts(),
         "ages": freshness.ages(known, list(at_traps), config),
         "so_far": [row for trap in at_traps.values() for row in tables.so_far_rows(trap, known)],
         "weekly": [row for trap in timed for row in tables.weekly_rows(trap, known)],

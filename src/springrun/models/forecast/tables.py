@@ -28,6 +28,7 @@ def _about(trap: TrapForecast) -> Row:
 def model_rows(trap: TrapForecast) -> list[Row]:
     """One trap's rows of forecast.csv: its season's total in fish, by each model."""
     basis: Row = {"spawners": trap.spawners} if trap.spawners else {}
+    basis["started_from"] = trap.started_from
     if trap.progress and (cumulative := trap.cumulative_so_far) is not None:
         basis |= {"so_far": np.median(cumulative[:, -1]), "through_week": trap.progress.weeks["week"][-1]}
     if cautions.AT_LEAST in trap.fish.cautions:

@@ -87,3 +87,12 @@ def without_evidence(forecasts: Forecasts, names: Mapping[str, str]) -> Iterator
     for basis, by_joint in (("earlier years alone", False), ("earlier years and the other streams", True)):
         if named := [names[site] for site, trap in unseen.items() if ("joint" in trap.totals) == by_joint]:
             yield f"With neither spawners nor catch to go on, the forecast rests on {basis} at {', '.join(named)}."
+
+
+def starts(forecasts: Forecasts, names: Mapping[str, str]) -> list[str]:
+    """Which model each trap's forecast started from, before any catch."""
+    sites_of: dict[str, list[str]] = {}
+    for site, trap in forecasts.items():
+        if trap.started_from:
+            sites_of.setdefault(trap.started_from, []).append(names[site])
+    return [f"At {', '.join(sites)} the forecast starts from {model}." for model, sites in sites_of.items()]

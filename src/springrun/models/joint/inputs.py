@@ -9,9 +9,10 @@ import polars as pl
 from springrun.config.inputs import SpawnerSet
 from springrun.config.models import Joint
 from springrun.config.schema import Config
+from springrun.data.prepare.covariates import pairing
 from springrun.data.schemas import Tables
-from springrun.errors import SpringrunError, suggest
 from springrun.inference.summaries import log_sd
+from springrun.models.covariates import by_name, check_names
 
 col = pl.col
 FEWEST_STREAMS, FEWEST_SEASONS = 2, 6
@@ -94,7 +95,7 @@ class Region:
         data = {"n_streams": len(self.streams), "n_years": len(self.years), "n_effects": len(self.effects)}
         data |= {"n_seasons": self.seasons.height, "n_cases": rows.height - self.seasons.height}
         data |= {"life_cycle": int(self.life_cycle), "scored": int(scored)}
-        return data | self._trap_data() | self._count_data() | self._season_data(rows) | self._return_data(return_cases)
+        return self._trap_data() | data | self._count_data() | self._season_data(rows) | self._return_data(return_cases)
 
     def _trap_data(self) -> dict[str, Any]:
         settings = self.settings
@@ -102,7 +103,7 @@ class Region:
         eggs = self.traps.select(pl.when(of_redds).then(settings.eggs_per_redd).otherwise(settings.eggs_per_adult))
         broods = pl.DataFrame(self.broods, ["site", "brood_year"], orient="row")
         covariates = self.standardised(broods.join(self.traps, on="site", maintain_order="left"))
-        return {
+        return by_name(self.effects, np.nan_to_num(covariates)) | {
             "n_traps": self.traps.height,
             "log_eggs": np.log(eggs.to_series().to_numpy()),
             "trap_stream": _places(self.traps["stream"], self.streams),
@@ -199,7 +200,13 @@ def prepare(
     if lacking := [name for name in config.joint.covariates if name not in effects]:
         notes.append(f"The joint model goes without {', '.join(lacking)}, which none of its streams has.")
     counts = counts.sort("stream", "method", "year")
-    return Region(traps, counts, seasons, covariates, effects, last_year, config.joint)
+    region = Region(traps, counts, seasons, covariates, effects, last_year, config.joint)
+    unknown = np.isnan(region.standardised(seasons.select("site", "brood_year").join(traps, on="site"))).sum(axis=0)
+    for name, count in zip(effects, unknown, strict=True):
+        if count:
+            notes.append(f"{count} of {seasons.height} seasons have no {name}, so the joint model averages over it.")
+    notes += [line for line in pairing(tables["covariates"], effects) if line not in notes]
+    return region
 
 
 def _traps(sites: pl.DataFrame, counts: pl.DataFrame, chosen: list[SpawnerSet] | None) -> pl.DataFrame:
@@ -217,9 +224,9 @@ def _traps(sites: pl.DataFrame, counts: pl.DataFrame, chosen: list[SpawnerSet] |
 
 
 def _covariates(own: pl.DataFrame, tables: Tables, config: Config) -> pl.DataFrame:
-    known = {*tables["covariates"]["covariate"], *config.covariates}
-    for name in sorted(set(config.joint.covariates) - known):
-        raise SpringrunError(f"joint.covariates names '{name}'. {suggest(name, known)}")
+    check_names(
+        config.joint.covariates, [*tables["covariates"]["covariate"].unique(), *config.covariates], "joint.covariates"
+    )
     flows = [name for name, recipe in config.covariates.items() if recipe.is_a_flow]
     rows = own.filter(col("covariate").is_in(config.joint.covariates)).drop_nulls("value")
     # A table of flows that were already standardised has values below zero, and stays as it is.

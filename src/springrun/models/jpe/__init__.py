@@ -9,9 +9,10 @@ from springrun.models.jpe.arrival import (
     travellers,
     week_edges,
 )
-from springrun.models.jpe.estimate import Record, estimate_jpe
+from springrun.models.jpe.estimate import estimate_jpe
 from springrun.models.jpe.flows import TO_DATE
 from springrun.models.jpe.reconcile import Reconciliation
+from springrun.models.jpe.record import Record
 from springrun.models.jpe.river import FRY_SCENARIOS, Fry, Journey, River
 from springrun.models.jpe.sums import (
     TOTAL,

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 
 from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.inference.sampling import rng_for
+from springrun.models.survival.months import main_gauge
 
 Month = tuple[int, int]
 TO_DATE = "flow_to_date"  # a forecast's table of the month under way
@@ -31,14 +33,19 @@ class Flows:
 
     @classmethod
     def of(cls, tables: Tables) -> "Flows":
-        def by_month(table: str, column: str) -> dict[Month, float]:
-            rows = tables[table].select("year", "month", column).drop_nulls().rows()
+        def by_month(table: pl.DataFrame, column: str) -> dict[Month, float]:
+            rows = table.select("year", "month", column).drop_nulls().rows()
             return {(year, month): flow for year, month, flow in rows}
 
-        peaks, types = by_month("river_flows", "peak_flow_cfs"), dict(tables["water_years"].iter_rows())
+        peaks, types = (
+            by_month(main_gauge(tables["river_flows"]), "peak_flow_cfs"),
+            dict(tables["water_years"].iter_rows()),
+        )
         if TO_DATE not in tables:
             return cls(peaks, types)
-        return cls(peaks, types, True, by_month(TO_DATE, "weekly_peak_cfs"), by_month(TO_DATE, "at_least_cfs"))
+        return cls(
+            peaks, types, True, *(by_month(tables[TO_DATE], name) for name in ("weekly_peak_cfs", "at_least_cfs"))
+        )
 
     def unseen(self, months: list[Month]) -> list[Month]:
         return [month for month in dict.fromkeys(months) if month not in self.peaks]

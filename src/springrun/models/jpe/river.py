@@ -17,6 +17,7 @@ from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import beta_draws
 from springrun.models.jpe.flows import Flows, months_of
+from springrun.models.jpe.wild import WildFish
 from springrun.models.survival import Reach, Regression, TagModel
 
 col = pl.col
@@ -128,6 +129,11 @@ class River:
         return Flows.of(self.tables)
 
     @cached_property
+    def wild(self) -> WildFish:
+        assert self.tags
+        return WildFish.of(self.tables, self.tags, self.config, self.count)
+
+    @cached_property
     def _season_lengths(self) -> Callable[[str, int], np.ndarray]:
         """By site and run year. Every scenario asks again."""
         measured, otherwise = measured_lengths(self.tables), self.config.jpe.fry_length_mm
@@ -192,7 +198,8 @@ class River:
         lengths, small = self._sizes(site, run_year, self.tags, fry)
         year = self.tags.survival.new_effect("year", rng_for(self.config.seed, "survival year", run_year))
         groups = self._by_month("survival group", reach, run_year, self.tags.survival)
-        survival = self.tags.surviving(reach, flows.clip(*self.tags.flows_cfs), lengths, year[:, None] + groups)
+        on_route, others = self._conditions(reach, run_year, flows)
+        survival = self.tags.surviving(reach, on_route, lengths, year[:, None] + groups, others)
         scaled = np.minimum(survival * np.where(small, fry.multiplier, 1), 1)
         lost_as_fry = np.outer(1 - fry.survival_to_smolt(self.count, self.config.seed), self.fry_shares(site, run_year))
         return Journey(scaled * (1 - lost_as_fry), small, tagged=True, convergence=self.tags.convergence)
@@ -205,7 +212,13 @@ class River:
             return None
         lengths, _ = self._sizes(site, run_year, self.tags, self.fry)
         groups = self._by_month("travel group", reach, run_year, self.tags.travel)
-        return self.tags.days(reach, flows.clip(*self.tags.flows_cfs), lengths, groups)
+        on_route, others = self._conditions(reach, run_year, flows)
+        return self.tags.days(reach, on_route, lengths, groups, others)
+
+    def _conditions(self, reach: Reach, run_year: int, flows: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Each week's flow on the route, and its other covariates."""
+        months = months_of(self.season, run_year)
+        return self.wild.flows(reach.route, months, flows), self.wild.others(reach, months, flows)
 
     def _sizes(self, site: str, run_year: int, tags: TagModel, fry: Fry) -> tuple[np.ndarray, np.ndarray]:
         """Each week's length as the model takes it, and whether its fish are smaller than any tagged one."""

@@ -72,6 +72,10 @@ STAGE: Stage = Stage(
             "site run_year outmigrants eggs share_of_eggs egg_check jpe returns return_rate return_check cautions",
             shown="site_name run_year outmigrants share_of_eggs egg_check jpe returns return_rate",
         ),
+        "survival_models": Output(
+            "The JPE under each model of survival, over that under the one in use",
+            shown="model jpe_ratio jpe_ratio_min jpe_ratio_max traps_and_tags_ratio",
+        ),
         "fry": Output("How much the fry assumption matters"),
         "mainstem": Output("Routed fish over the mainstem traps' own estimates"),
         "mainstem_timing": Output("How many days before a mainstem trap's own fish the routed ones would pass it"),

@@ -3,6 +3,7 @@
 import polars as pl
 
 from springrun.config.schema import Config
+from springrun.data.prepare.covariates import pairing
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.comparison import BASELINE
@@ -22,6 +23,7 @@ def estimate_p2s(tables: Tables, config: Config, runner: Runner) -> Result:
     """Gives the tables `parameters`, `comparison`, `selection`, `forecasts` and `filled`, and draws by stream."""
     fitting = Fitting(config, runner, result := Result())
     streams = inputs.prepare(tables, config, result.notes)
+    result.notes += pairing(tables["covariates"], [name for stream in streams for name in stream.covariates])
     if not streams:
         raise MissingInputs("no stream in adults.csv has enough years with both passage and a spawner survey")
     jobs = {
@@ -104,7 +106,7 @@ STAGE: Stage = Stage.of(
         "sample_sizes": Output("Table 1. Years"),
         "own_years": Output(
             "Each covariate against no covariate: on all its own years, and on those that every covariate has",
-            shown="stream method covariate n gain gain_se shared_n shared_gain shared_gain_se verdicts_differ",
+            shown="stream method covariate n gain gain_se shared_n shared_gain shared_gain_se verdict",
         ),
         "parameters": Output(
             "Tables 2 and 3. Parameters",

@@ -12,6 +12,7 @@ from springrun.data.schemas import Tables
 from springrun.errors import SpringrunError, suggest
 from springrun.inference.crossval import ByYear
 from springrun.inference.summaries import log_sd
+from springrun.models.covariates import check_names
 
 col = pl.col
 # Eq. 2d. Level 0 is the reference, and the report's gamma is the last level's.
@@ -146,9 +147,7 @@ def covariate_columns(tables: Tables, site: str, config: Config) -> pl.DataFrame
     own = tables["covariates"].filter(col("stream") == stream).drop_nulls("value")
     chosen, paired = config.stock_recruit.covariates, [name for pair in config.stock_recruit.pairs for name in pair]
     known = [*WATER_YEAR_LEVELS, *tables["covariates"]["covariate"].unique(), *config.covariates]
-    for name in [*(chosen or []), *paired]:
-        if name not in known:
-            raise SpringrunError(f"stock_recruit names the covariate '{name}'. {suggest(name, known)}")
+    check_names([*(chosen or []), *paired], known, "stock_recruit")
     names = [*WATER_YEAR_LEVELS, *candidates(own, config.covariates, "stock_recruit")] if chosen is None else chosen
     levels = [
         tables["water_years"].select(

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
+from springrun.data.prepare.covariates import pairing
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs
 from springrun.inference.comparison import BASELINE, scored_on
@@ -44,6 +45,8 @@ def estimate_stock_recruit(
     if not prepared:
         raise MissingInputs("no site has enough years with both adults and outmigrants. " + " ".join(result.notes))
 
+    named = {name for data in prepared for own in data.models.values() for name in own}
+    result.notes += pairing(tables["covariates"], named)
     units = [_unit(data, config) for data in prepared]
     scorer = partial(report.score_year, seed=config.seed)
     for data, compared in zip(prepared, fitting.compare("Stock-recruit", units, settings.folds, scorer), strict=True):
@@ -169,7 +172,7 @@ STAGE: Stage = Stage.of(
         ),
         "own_years": Output(
             "Each covariate against no covariate: on all its own years, and on those that every covariate has",
-            shown="site_name method model n gain gain_se shared_n shared_gain shared_gain_se verdicts_differ",
+            shown="site_name method model n gain gain_se shared_n shared_gain shared_gain_se verdict",
         ),
         "joint_scores": Output(
             "The model of all the tributaries, beside each stream's own",

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from springrun.data.schemas import PREPARED
 from springrun.errors import SpringrunError
+from springrun.models.covariates import by_name
+from springrun.models.survival.months import FLOW, has_own, on_route
 
 col = pl.col
 REFERENCE_FLOW_CFS, REFERENCE_LENGTH_MM, REFERENCE_KM = 10_000, 90, 100
 POOLED_MM = 5
 GROUP = ["route", "study", "release_site", "year", "month"]
+BUILT_IN = ("flow", "length")  # the covariates that have scales of their own
+EFFECT = "effect_"  # starts the name of any other covariate's column
+POOLED_SDS = 0.25  # fish whose covariate lies within one such step share a cell
 LEVELS = ("route", "year", "group", "study")
 
 
@@ -28,9 +34,22 @@ def length_covariate(fork_length_mm: Any) -> Any:
 
 def with_flow(tags: pl.DataFrame, river_flows: pl.DataFrame) -> pl.DataFrame:
     """The fish whose release month has a peak flow, with their group. `year` is the water year."""
-    dated = tags.with_columns(year=col("date").dt.year().cast(pl.Int64), month=col("date").dt.month().cast(pl.Int64))
-    fish = dated.join(river_flows, on=["year", "month"], maintain_order="left").sort(GROUP, maintain_order=True)
+    months = PREPARED["river_flows"].conform(river_flows)
+    dated = tags.drop(FLOW, "flow_scale", strict=False).with_columns(
+        year=col("date").dt.year().cast(pl.Int64), month=col("date").dt.month().cast(pl.Int64)
+    )
+    parts = []
+    for route in dated["route"].unique().sort().to_list() or [""]:
+        own = dated.filter(route=route).join(on_route(months, route, FLOW), on=["year", "month"], maintain_order="left")
+        scale = flow_scale(own[FLOW].to_numpy()) if own.height and has_own(months, route, FLOW) else 1.0
+        parts.append(own.with_columns(col(FLOW) * scale, flow_scale=scale))
+    fish = pl.concat(parts).sort(GROUP, maintain_order=True)
     return fish.with_columns(year=water_year(), group=pl.struct(GROUP).rle_id())
+
+
+def flow_scale(flows_cfs: np.ndarray) -> float:
+    """What a route's own gauge is multiplied by, so that its usual flow is the reference and one slope fits all."""
+    return float(f"{REFERENCE_FLOW_CFS / np.exp(np.log(flows_cfs).mean()):.6g}")
 
 
 def water_year() -> pl.Expr:
@@ -39,18 +58,24 @@ def water_year() -> pl.Expr:
 
 
 def pool(fish: pl.DataFrame) -> pl.DataFrame:
-    """Each group's fish by length class, with the count of each detection history."""
+    """Each group's fish by class of length and of any other covariate, with the count of each detection history."""
     entry, later = col("heard_at_entry"), col("heard_later")
     size_class = (col("fork_length_mm") // POOLED_MM).alias("size_class")
-    cells = fish.group_by("group", "distance_km", size_class).agg(
-        col(*GROUP, "peak_flow_cfs").first(),
-        col("fork_length_mm").sort().mean(),
-        both=(entry & later).sum(),
-        entry_only=(entry & ~later).sum(),
-        later_only=(~entry & later).sum(),
-        never=(~entry & ~later).sum(),
+    effects = [name for name in fish.columns if name.startswith(EFFECT)]
+    classes = {f"class_{name}": (col(name) / POOLED_SDS).floor() for name in effects}
+    cells = (
+        fish.with_columns(**classes)
+        .group_by("group", "distance_km", size_class, *classes)
+        .agg(
+            col(*GROUP, "peak_flow_cfs").first(),
+            col("fork_length_mm", *effects).sort().mean(),
+            both=(entry & later).sum(),
+            entry_only=(entry & ~later).sum(),
+            later_only=(~entry & later).sum(),
+            never=(~entry & ~later).sum(),
+        )
     )
-    return cells.sort("group", "distance_km", "size_class")
+    return cells.sort("group", "distance_km", "size_class", *classes).drop(list(classes))
 
 
 def like_routes(routes: pl.DataFrame) -> dict[str, str]:
@@ -64,11 +89,12 @@ def like_routes(routes: pl.DataFrame) -> dict[str, str]:
 
 
 def covariate_matrix(rows: pl.DataFrame, covariates: Sequence[str]) -> np.ndarray:
-    """Shaped (row, covariate)."""
+    """Shaped (row, effect). `covariates` are the labels of the effects: flow, length, or such as origin_wild."""
     columns = {
         "flow": flow_covariate(rows["peak_flow_cfs"].to_numpy()),
         "length": length_covariate(rows["fork_length_mm"].to_numpy()),
     }
+    columns |= {name: rows[EFFECT + name].to_numpy() for name in covariates if name not in BUILT_IN}
     return np.array([columns[name] for name in covariates], float).reshape(len(covariates), rows.height).T
 
 
@@ -82,6 +108,7 @@ class Cells:
     levels: dict[str, list[Any]]
     level_of: dict[str, np.ndarray]
     like: dict[Any, Any] = field(default_factory=dict)  # by route
+    effects: Sequence[str] = ()  # the labels of the covariates' columns
 
     @classmethod
     def of(cls, pooled: pl.DataFrame, covariates: Sequence[str], like: Mapping[str, str] | None = None) -> "Cells":
@@ -95,6 +122,7 @@ class Cells:
             levels,
             {name: np.searchsorted(own, pooled[name].to_list()) for name, own in levels.items()},
             like,
+            tuple(covariates),
         )
 
     @property
@@ -117,6 +145,7 @@ class Cases:
     reaches: np.ndarray
     heard: np.ndarray
     never: np.ndarray
+    effects: Sequence[str] = ()  # the labels of the covariates' columns
 
     @classmethod
     def of(cls, pooled: pl.DataFrame, routes: Sequence[str], covariates: Sequence[str]) -> "Cases":
@@ -127,19 +156,21 @@ class Cases:
             pooled["distance_km"].to_numpy() / REFERENCE_KM,
             pooled.select(col("both") + col("entry_only") + col("later_only")).to_series().to_numpy().astype(int),
             pooled["never"].to_numpy().astype(int),
+            tuple(covariates),
         )
 
     @classmethod
-    def at(cls, route: np.ndarray, covariates: np.ndarray) -> "Cases":
+    def at(cls, route: np.ndarray, covariates: np.ndarray, effects: Sequence[str] = ()) -> "Cases":
         """One group over 100 km, with no fish."""
         nothing = np.zeros(len(route), int)
-        return cls(route, nothing, covariates, np.ones(len(route)), nothing, nothing)
+        return cls(route, nothing, covariates, np.ones(len(route)), nothing, nothing, tuple(effects))
 
     @property
     def groups(self) -> int:
         return int(self.group.max(initial=0)) + 1
 
     def stan_data(self) -> dict[str, Any]:
-        columns = {f"case_{name}": values for name, values in vars(self).items()}
+        columns = by_name(self.effects, self.covariates, "case_") if self.effects else {}
+        columns |= {f"case_{name}": values for name, values in vars(self).items() if name != "effects"}
         counted_from_one = {"case_route": self.route + 1, "case_group": self.group + 1}
         return columns | counted_from_one | {"n_cases": len(self.route), "n_new_groups": self.groups}

@@ -15,7 +15,9 @@ from springrun.inference.engines import Tuning
 from springrun.inference.model import Model, Workload
 from springrun.inference.sampling import Draws, Fit, Observations, Recipe, StanData, seed_for, without_hints
 from springrun.jobs.job import Job
+from springrun.models.covariates import by_name
 from springrun.models.survival import fast
+from springrun.models.survival.effects import Effect
 from springrun.models.survival.inputs import GROUP, POOLED_MM, REFERENCE_KM, Cases, Cells, covariate_matrix, pool
 from springrun.models.survival.surface import Grid
 from springrun.results.draws import Posterior
@@ -38,14 +40,15 @@ def stan_data(cells: Cells, cases: Cases | None = None) -> dict[str, Any]:
         cases: Cells of a new year to score and predict, if any.
     """
     return (
-        {"n_cells": len(cells.reaches), "n_covariates": cells.covariates.shape[1]}
+        (by_name(cells.effects, cells.covariates) if cells.effects else {})
+        | {"n_cells": len(cells.reaches), "n_covariates": cells.covariates.shape[1]}
         | {"histories": cells.histories.astype(float), "reaches": cells.reaches, "covariates": cells.covariates}
         | {f"n_{name}": len(levels) for name, levels in cells.levels.items()}
         | {name: level + 1 for name, level in cells.level_of.items()}
         | {"like_route": cells.like_route + 1, "n_checked": 0, "checked_fish": np.zeros(0, int)}
         | _centring_hints(cells)
         | _detection_hints(cells)
-        | (cases or Cases.at(np.zeros(0, int), cells.covariates[:0])).stan_data()
+        | (cases or Cases.at(np.zeros(0, int), cells.covariates[:0], cells.effects)).stan_data()
     )
 
 
@@ -98,7 +101,8 @@ def travel_data(fish: pl.DataFrame, covariates: Sequence[str], cases: Cases | No
         "mean_covariates": means[:, 1:],
         "within_squares": within.T @ within,
     }
-    return data | (cases or Cases.at(route[:0], columns[:0, 1:])).stan_data()
+    cases = cases or Cases.at(route[:0], columns[:0, 1:], covariates)
+    return by_name(covariates, means[:, 1:]) | data | cases.stan_data()
 
 
 def _workload(tables: Tables, config: Config) -> Workload:
@@ -112,7 +116,7 @@ SURVIVAL: Model = Model(
     stan_data,
     {"a": "route", "b": "covariate", **dict.fromkeys(SCALARS)},
     held_out="year",
-    tables=("sites", "tags", "routes", "river_flows", "survival"),
+    tables=("sites", "tags", "routes", "river_flows", "survival", "covariates"),
     tuning=Tuning(init_radius=0.5, parallel_chains=2),
     shortcuts=(fast.LAPLACE,),
     workload=_workload,
@@ -166,28 +170,27 @@ def survival_recipe(fish: pl.DataFrame, covariates: Sequence[str], like: Mapping
     )
 
 
-def travel_recipe(timed: pl.DataFrame, config: Config) -> Recipe:
-    """For the fit of travel time to the fish that were `timed` to Delta entry."""
-    covariates = config.survival.covariates
+def travel_recipe(timed: pl.DataFrame, covariates: Sequence[str], config: Config) -> Recipe:
+    """For the fit of travel time to the fish that were `timed` to Delta entry. `covariates` label their effects."""
     data = travel_data(timed, covariates)
     labels = timed.unique("group", keep="first").sort("group").select(GROUP_NAME).to_series().to_list()
     pace = np.exp(data["mean_log_pace"])
     return replace(
         TRAVEL_TIME.recipe(config, seed_for(config.seed, "tags"), shortcut=False),
         data=data,
-        coords={"route": sorted(set(timed["route"])), "covariate": covariates, "release": labels},
+        coords={"route": sorted(set(timed["route"])), "covariate": list(covariates), "release": labels},
         observations=Observations("pace", "days per 100 km", "release", pace, log_scale=np.zeros(len(pace))),
     )
 
 
-def job(model: Model, recipe: Recipe, fish: pl.DataFrame) -> Job[SurvivalFit]:
-    """An edited program also predicts over a grid of these fish's flows and lengths, for later stages."""
+def job(model: Model, recipe: Recipe, fish: pl.DataFrame, effects: Sequence[Effect] = ()) -> Job[SurvivalFit]:
+    """An edited program also predicts over these `fish`'s flows, lengths and other `effects`, for later stages."""
     if model.shortcut_for(recipe.program):
         return Job(_fit, recipe, None)
     generated: tuple[str, ...] = ("expected", "new_group_effect")
     if model is SURVIVAL:
         generated += ("new_year_effect", "log_survival")
-    grid = Grid.over(fish, list(recipe.coords["route"]), recipe.coords["covariate"], generated)
+    grid = Grid.over(fish, list(recipe.coords["route"]), recipe.coords["covariate"], effects, generated)
     return Job(_fit, replace(recipe, data={**recipe.data, **grid.cases.stan_data()}, generated=generated), grid)
 
 
@@ -196,7 +199,7 @@ def _fit(recipe: Recipe, grid: Grid | None) -> SurvivalFit:
     reported = {name: values for name, values in fit.chains.items() if name not in recipe.generated}
     no_slopes = {"b": np.zeros((*fit.chains["a"].shape[:2], 0))}
     if grid and recipe.observations:  # criticism needs none of the grid's cases
-        no_cases = Cases.at(grid.cases.route[:0], grid.cases.covariates[:0]).stan_data()
+        no_cases = Cases.at(grid.cases.route[:0], grid.cases.covariates[:0], grid.cases.effects).stan_data()
         fit = replace(fit, recipe=replace(recipe, data={**recipe.data, **no_cases}))
     return SurvivalFit.extended(
         fit,

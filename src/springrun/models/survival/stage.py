@@ -1,22 +1,26 @@
 """The survival stage: acoustic tags in, draws of survival and travel time by route, flow and length out."""
 
 import calendar
-from dataclasses import replace
+from dataclasses import asdict
+
+import polars as pl
 
 from springrun.config.schema import Config
+from springrun.data.prepare.covariates import pairing
 from springrun.data.schemas import Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference.diagnostics import worst
-from springrun.inference.sampling import Fit, FitName, seed_for
-from springrun.jobs.job import Job
+from springrun.inference.sampling import FitName
 from springrun.jobs.runner import Runner
 from springrun.models.runner import Fitting
 from springrun.models.survival import inputs, model
 from springrun.models.survival import tables as report
+from springrun.models.survival.comparison import compare_models
+from springrun.models.survival.effects import named_in, tagged_fish, with_effects
 from springrun.models.survival.figures import figures
 from springrun.models.survival.model import FEWEST_TIMES, SURVIVAL, TRAVEL_TIME
 from springrun.models.survival.predict import TagModel
-from springrun.results.result import Result, table
+from springrun.results.result import Result
 from springrun.results.stage import MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 CURVE_DRAWS = 2000
@@ -25,11 +29,11 @@ CURVE_DRAWS = 2000
 def estimate_survival(tables: Tables, config: Config, runner: Runner) -> Result:
     """Gives the tables `parameters`, `comparison` and `curves`, and the draws "survival" and "travel"."""
     result = fit_tags(tables, config, runner)
-    if (program := SURVIVAL.program(config.survival)).scores:
-        _compare(tables, Fitting(config, runner, result))
-    else:
-        result.cautions.append(program.unscored)
-    _add_compared_fits(tables, config, result)
+    if config.survival.compare:
+        compare_models(tables, Fitting(config, runner, result))
+    compared = [name for covariates in config.survival.compare.values() for name in covariates]
+    if "covariates" in tables:
+        result.notes += pairing(tables["covariates"], named_in([*config.survival.covariates, *compared]))
     if fitted := TagModel.of(result.tables, result.draws, CURVE_DRAWS):
         routes = tables["routes"].join(tables["survival"], on="site", how="anti")
         result.add_rows({"curves": report.curves(fitted, routes)})
@@ -40,17 +44,25 @@ def estimate_survival(tables: Tables, config: Config, runner: Runner) -> Result:
 
 def fit_tags(tables: Tables, config: Config, runner: Runner) -> Result:
     """The chosen model alone, with no comparison."""
-    fish, result = inputs.with_flow(tables["tags"], tables["river_flows"]), Result()
+    covariates, result = config.survival.covariates, Result()
+    fish = tagged_fish(tables, covariates, config.season.years_since_spawning, "survival.covariates")
     if fish.is_empty():
         instead = "survival.csv is used instead" if tables["survival"].height else "estimates stop at the traps"
         raise MissingInputs(f"it needs tags.csv, and river_flows.csv for the months of release; {instead}")
     if lost := tables["tags"].height - fish.height:
         result.notes.append(f"{lost:,} tagged fish are left out, because river_flows.csv lacks their month.")
-    like, timed = inputs.like_routes(tables["routes"]), fish.drop_nulls("travel_days")
-    recipe = model.survival_recipe(fish, config.survival.covariates, like, config)
-    jobs = {FitName(None, "survival"): model.job(SURVIVAL, recipe, inputs.pool(fish))}
+    for route, scale in fish.filter(pl.col("flow_scale") != 1)["route", "flow_scale"].unique().sort("route").rows():
+        result.notes.append(
+            f"The route {route} has its own gauge. The model and its tables take {scale:.3g} times its flows."
+        )
+    used = with_effects(fish, covariates, result.notes, "the model")
+    fish, like, timed = used.rows, inputs.like_routes(tables["routes"]), used.rows.drop_nulls("travel_days")
+    result.add_rows({"covariates": [asdict(own) for own in used.effects]})
+    recipe = model.survival_recipe(fish, used.labels, like, config)
+    jobs = {FitName(None, "survival"): model.job(SURVIVAL, recipe, inputs.pool(fish), used.effects)}
     if timed.height >= FEWEST_TIMES:
-        jobs[FitName(None, "travel")] = model.job(TRAVEL_TIME, model.travel_recipe(timed, config), timed)
+        recipe = model.travel_recipe(timed, used.labels, config)
+        jobs[FitName(None, "travel")] = model.job(TRAVEL_TIME, recipe, timed, used.effects)
     else:
         result.notes.append(f"Fewer than {FEWEST_TIMES} tags have travel_days, so there are no arrival dates.")
     fitting = Fitting(config, runner, result)
@@ -67,37 +79,6 @@ def fit_tags(tables: Tables, config: Config, runner: Runner) -> Result:
     return fitting.finish()
 
 
-def _add_compared_fits(tables: Tables, config: Config, result: Result) -> None:
-    """For criticism. The model in use comes first, under the name that its held-out scores have."""
-    fish, like = inputs.with_flow(tables["tags"], tables["river_flows"]), inputs.like_routes(tables["routes"])
-    for name, covariates in config.survival.compare.items():
-        if covariates == config.survival.covariates:
-            result.stan_fits = {FitName(None, name): result.stan_fits[FitName(None, "survival")]} | result.stan_fits
-        else:
-            result.stan_fits[FitName(None, name)] = Fit.unsampled(model.survival_recipe(fish, covariates, like, config))
-
-
-def _compare(tables: Tables, fitting: Fitting) -> None:
-    config, result, like = fitting.config, fitting.result, inputs.like_routes(tables["routes"])
-    pooled = inputs.pool(inputs.with_flow(tables["tags"], tables["river_flows"]))
-    years = pooled["year"].unique().sort().to_list()
-    if len(years) < 2:
-        result.notes.append("The tags are from one year, so no year can be held out.")
-        return
-    recipe, jobs = SURVIVAL.recipe(config, config.seed, shortcut=config.survival.folds == "laplace"), {}
-    for name, covariates in config.survival.compare.items():
-        for year in years:
-            # The same seed for every model, so that less of their gaps is noise.
-            seeded = replace(recipe, seed=seed_for(config.seed, "without", year))
-            job = Job(model.held_out_year, seeded, pooled, covariates, year, like)
-            jobs[FitName(None, name, fold=f"without {year}")] = job
-    folds = fitting.hold_out("Survival, held-out years", jobs)
-    if rows := [{"model": name.model} | group for name, fold in folds.items() for group in fold.groups]:
-        result.tables["held_out"] = held_out = table(rows)
-        result.tables["comparison"] = ranked = report.compare(held_out)
-        result.metrics |= {f"{name}/elpd_loo": elpd for name, elpd in ranked.select("model", "elpd_loo").iter_rows()}
-
-
 def _support(tables: Tables, _config: Config) -> Support:
     return Support(bool(tables["tags"].height and tables["river_flows"].height), "tags and river_flows")
 
@@ -105,7 +86,7 @@ def _support(tables: Tables, _config: Config) -> Support:
 STAGE: Stage = Stage.of(
     SURVIVAL,
     lambda context: estimate_survival(context.tables, context.config, context.runner),
-    keys=("survival",),
+    keys=("survival", "season", "selection"),
     models=(TRAVEL_TIME,),
     outputs={
         "comparison": Output(
@@ -113,9 +94,14 @@ STAGE: Stage = Stage.of(
             "model n elpd_loo elpd_diff elpd_diff_se",
             shown="model n elpd_diff elpd_diff_se coverage80",
         ),
+        "own_years": Output(
+            "Each model's gain: on all the years that have its covariates, and on those that have every model's",
+            shown="model against n gain gain_se shared_n shared_gain shared_gain_se verdict",
+        ),
         "parameters": Output(
             "Parameters", "parameter mean sd q025 median q975", shown="parameter route median q025 q975"
         ),
+        "covariates": Output("The scale of each further covariate", shown="effect centre scale level reference"),
         "tagged": Output("Tagged fish by route"),
         "curves": Output(None, "site fork_length_mm flow_cfs median q10 q90 travel_days"),
     },

@@ -57,6 +57,7 @@ def tagged(fish: pl.DataFrame, verdict: str) -> pl.DataFrame:
         max_length_mm=col("fork_length_mm").max(),
         min_flow_cfs=col("peak_flow_cfs").min(),
         max_flow_cfs=col("peak_flow_cfs").max(),
+        flow_scale=col("flow_scale").first(),
         convergence=pl.lit(verdict),
     )
 

@@ -1,5 +1,6 @@
 """For each site: cumulative abundance by year, and the covariates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,11 +10,11 @@ import polars as pl
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
-from springrun.data.prepare.covariates import known_on
+from springrun.data.prepare.covariates import in_hand, pairing
 from springrun.data.schemas import Tables
-from springrun.errors import SpringrunError, suggest
 from springrun.inference.crossval import ByYear
-from springrun.inference.summaries import log_sd, z_scores
+from springrun.inference.summaries import log_sd
+from springrun.models.covariates import Design, check_names
 from springrun.models.timing.curve import Axis
 
 col = pl.col
@@ -27,7 +28,7 @@ class Series(ByYear):
 
     log_cumulative: np.ndarray  # (year, trap week)
     log_sd: np.ndarray
-    x_phi: np.ndarray
+    x_phi: np.ndarray  # (year, covariate), standardised
     x_lambda: np.ndarray
 
 
@@ -39,13 +40,16 @@ class SiteData:
     weeks: pl.DataFrame  # the abundance stage's weekly rows
     years: pl.DataFrame  # run_year, and each raw covariate
     models: dict[str, TimingModel]
+    covariates: pl.DataFrame  # its stream's rows of the covariates table
+
+    def known_by(self, day: date, run_year: int, config: Config) -> dict[str, float]:
+        """The covariates of one season that were in hand on a day."""
+        own = self.covariates.filter(year=run_year - config.season.years_since_spawning)
+        return dict(in_hand(own, day, config)["covariate", "value"].rows())
 
     def series(self, model: TimingModel) -> Series:
         shape = (self.years.height, -1)
-        x = [
-            z_scores(self.years[name].to_numpy()) if name else np.zeros(self.years.height)
-            for name in (model.median_date, model.steepness)
-        ]
+        x = [Design.of(self.years, names).matrix(self.years) for names in model.covariates]
         sd = log_sd(self.weeks["cumulative_cv"].to_numpy()).clip(MIN_LOG_SD)
         return Series(
             np.log(self.weeks["cumulative_mean"].to_numpy().clip(1e-30)).reshape(shape), sd.reshape(shape), *x
@@ -54,7 +58,18 @@ class SiteData:
 
 def covariates_of(model: TimingModel) -> list[str]:
     """Those of the median date and of the steepness, each once."""
-    return [name for name in dict.fromkeys((model.median_date, model.steepness)) if name]
+    of_the_date, of_the_steepness = model.covariates
+    return list(dict.fromkeys([*of_the_date, *of_the_steepness]))
+
+
+def side_by_side(draws: Mapping[str, np.ndarray], model: TimingModel, count: int) -> list[np.ndarray]:
+    """From `count` draws of each covariate, those of the median date and of the steepness, each (draw, covariate)."""
+    return [np.array([draws[name] for name in names]).reshape(len(names), count).T for names in model.covariates]
+
+
+def first_column(x: np.ndarray) -> np.ndarray:
+    """Of covariates shaped (row, covariate). It is zero where there are none."""
+    return x[:, 0] if x.shape[1] else np.zeros(len(x))
 
 
 def peak_flow(weeks: pl.DataFrame, season: Season, last_week: int) -> pl.DataFrame:
@@ -81,13 +96,14 @@ def prepare(
         return None
 
     known = [PEAK_FLOW, *tables["covariates"]["covariate"].unique(), *config.covariates]
-    for name in sorted({name for model in models.values() for name in covariates_of(model)}):
-        if name not in known:
-            raise SpringrunError(f"timing.models names the covariate '{name}'. {suggest(name, known)}")
+    named = sorted({name for model in models.values() for name in covariates_of(model)})
+    check_names(named, known, "timing.models")
+    notes += [line for line in pairing(tables["covariates"], named) if line not in notes]
+    for name in named:
         values = (
             tables["covariates"]
-            .filter((col("stream") == stream) & (col("covariate") == name))
-            .select(col("value").alias(name), run_year=col("year") + 1)
+            .filter(stream=stream, covariate=name)
+            .select(col("value").alias(name), run_year=col("year") + season.years_since_spawning)
         )
         joined = years.join(
             peak_flow(weeks, season, settings.peak_flow_last_week) if name == PEAK_FLOW else values, on="run_year"
@@ -100,9 +116,10 @@ def prepare(
             notes.append(f"{site}: run years {lost} lack {name}, and are dropped from every timing model.")
         years = joined.sort("run_year")
     weeks = weeks.join(years, on="run_year", how="semi", maintain_order="left")
-    return (
-        SiteData(site, stream, Axis.of(season, settings.weeks_before_season), weeks, years, models) if models else None
-    )
+    if not models:
+        return None
+    covariates = tables["covariates"].filter(col("covariate").is_in(named), stream=stream)
+    return SiteData(site, stream, Axis.of(season, settings.weeks_before_season), weeks, years, models, covariates)
 
 
 def covariate_as_known(
@@ -125,9 +142,9 @@ def covariate_as_known(
         name: Of the covariate.
         run_year: The season.
         weeks_so_far: Its weeks up to the day, with `flow_cfs`.
-        value: Its value in the covariates table, if it has one.
+        value: Its value in the covariates table, if that was in hand by the day.
         day: The forecast's date.
-        config: It says when each covariate is known.
+        config: It reads `timing`.
         rng: For the other years.
         count: Of draws.
     """
@@ -138,7 +155,7 @@ def covariate_as_known(
         known = so_far is not None and season.end(run_year, last_week) <= day
         draws = np.full(count, so_far) if known else np.maximum(others, np.array(so_far or 0))
     else:
-        known = value is not None and known_on(name, run_year - 1, config.covariates) <= day
+        known = value is not None
         draws = np.full(count, value) if known else others
     fitted = data.years[name].to_numpy()
     return (draws - fitted.mean()) / fitted.std(ddof=1), known

@@ -17,6 +17,7 @@ from springrun.inference.sampling import (
     Fit,
     Observations,
     Recipe,
+    Shortcut,
     StanData,
     rng_for,
     seed_for,
@@ -24,10 +25,11 @@ from springrun.inference.sampling import (
 )
 from springrun.jobs.job import Job
 from springrun.models import records
+from springrun.models.covariates import by_name
 from springrun.models.timing import fast
 from springrun.models.timing.curve import LOG_TIME, WEEKS, Axis, log_passed
 from springrun.models.timing.hints import TYPICAL_SIGMA_P, Hints, Year, sampler_hints, typical_sds
-from springrun.models.timing.inputs import Series, SiteData
+from springrun.models.timing.inputs import Series, SiteData, first_column
 
 HYPERPARAMETERS = ("phi_mean", "lambda_mean", "sigma_phi", "sigma_lambda", "rho", "sigma_p")
 REWEIGHTED_DRAWS = 1200  # the work grows with its square
@@ -57,27 +59,46 @@ def stan_data(series: Series, axis: Axis, model: TimingModel, hints: list[Hints]
     hints = hints or sampler_hints(years)
     stacked = {name: np.array([hint[name] for hint in hints]) for name in hints[0]}
     used = max(1, int((stacked["informed_precision"] > 0).sum(axis=1).max()))  # each combination costs time
-    return stacked | {
-        "informed": stacked["informed"][:, :used],
-        "informed_guess": stacked["informed_guess"][:, :used].ravel(),
-        "informed_precision": stacked["informed_precision"][:, :used].ravel(),
-        "n_years": len(years),
-        "n_observed": len(axis.accumulate),
-        "n_informed": used,
-        "typical_sigma_p": TYPICAL_SIGMA_P,
-        "n_phi": int(bool(model.median_date)),
-        "n_lambda": int(bool(model.steepness)),
-        "n_lag": int(model.deviates == "lag1"),
-        "log_time": LOG_TIME,
-        "accumulate": axis.accumulate,
-        "n_cases": 0,
-        "case_x_phi": np.zeros(0),
-        "case_x_lambda": np.zeros(0),
-        "x_phi": series.x_phi,
-        "x_lambda": series.x_lambda,
-        "log_cumulative": np.column_stack([year.log_cumulative for year in years]),
-        "weight": np.column_stack([year.weight for year in years]),
-    }
+    of_the_date, of_the_steepness = model.covariates
+    x_phi, x_lambda = series.x_phi[:, : len(of_the_date)], series.x_lambda[:, : len(of_the_steepness)]
+    covariates = _covariate_data(x_phi, x_lambda, model) | _case_data(x_phi[:0], x_lambda[:0], model)
+    return (
+        covariates
+        | stacked
+        | {
+            "informed": stacked["informed"][:, :used],
+            "informed_guess": stacked["informed_guess"][:, :used].ravel(),
+            "informed_precision": stacked["informed_precision"][:, :used].ravel(),
+            "n_years": len(years),
+            "n_observed": len(axis.accumulate),
+            "n_informed": used,
+            "typical_sigma_p": TYPICAL_SIGMA_P,
+            "n_phi": len(of_the_date),
+            "n_lambda": len(of_the_steepness),
+            "n_lag": int(model.deviates == "lag1"),
+            "log_time": LOG_TIME,
+            "accumulate": axis.accumulate,
+            "log_cumulative": np.column_stack([year.log_cumulative for year in years]),
+            "weight": np.column_stack([year.weight for year in years]),
+        }
+    )
+
+
+def _covariate_data(x_phi: np.ndarray, x_lambda: np.ndarray, model: TimingModel, prefix: str = "") -> dict[str, Any]:
+    """Each matrix is shaped (row, covariate). The shortcut, and a variant of a released program, read one column."""
+    data = by_name(model.covariates[0], x_phi, prefix) | by_name(model.covariates[1], x_lambda, prefix)
+    for part, x in (("phi", x_phi), ("lambda", x_lambda)):
+        data |= {f"{prefix}{part}_covariates": x, f"{prefix}x_{part}": first_column(x)}
+    return data
+
+
+def _case_data(x_phi: np.ndarray, x_lambda: np.ndarray, model: TimingModel) -> dict[str, Any]:
+    return _covariate_data(x_phi, x_lambda, model, "case_") | {"n_cases": len(x_phi)}
+
+
+def _shortcut(recipe: Recipe, model: TimingModel) -> Shortcut | None:
+    """It takes one covariate of the median date, and one of the steepness. Stan samples a model with more."""
+    return MODEL.shortcut_for(recipe.program) if max(map(len, model.covariates)) <= 1 else None
 
 
 def _workload(tables: Tables, config: Config) -> Workload:
@@ -143,9 +164,10 @@ def job(
     model = data.models[name]
     recipe, series = recipe_for(config, seed_for(config.seed, "timing", data.site, name, without)), data.series(model)
     if without is None:
-        coords = {"run_year": data.years["run_year"].to_list(), "term": [name]}
+        coords = {"run_year": data.years["run_year"].to_list(), "rho_p_term": [name]}
+        coords |= dict(zip(("beta_phi_term", "beta_lambda_term"), model.covariates, strict=True))
         remark = "A year's log likelihood is given its own effects, so PSIS-LOO fails here. Use the stage's scores."
-        recipe = replace(recipe, observations=_by_midseason(series, data.axis), coords=coords, remark=remark)
+        recipe = replace(recipe, observations=_by_midseason(series, data.axis, model), coords=coords, remark=remark)
         return Job(fit_series, recipe, series, data.axis, model)
     start = replace(full.end, left_out=without) if full and full.end else None
     return Job(fit_series, recipe, series[np.delete(np.arange(data.years.height), without)], data.axis, model, start)
@@ -157,36 +179,37 @@ def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
     return Job(fit_hyperparameters, recipe, data.series(model), data.axis, model)
 
 
-def _by_midseason(series: Series, axis: Axis) -> Observations:
+def _by_midseason(series: Series, axis: Axis, model: TimingModel) -> Observations:
     half = len(axis.season.weeks) // 2
     return Observations(
         "fish_by_midseason",
         f"fish by the end of week {axis.season.weeks[half]}, given the season's total",
         "run_year",
         np.exp(series.log_cumulative[:, half]),
-        [{"n_cases": len(series.x_phi), "case_x_phi": series.x_phi, "case_x_lambda": series.x_lambda}],
+        [_case_data(series.x_phi, series.x_lambda, model)],
         predicted="log_passed",
         log_scale=series.log_cumulative[:, -1],
         contrast=np.eye(WEEKS)[axis.lead + half] - np.eye(WEEKS)[axis.trapped.stop - 1],
     )
 
 
-def _sample(recipe: Recipe, data: StanData) -> tuple[Fit, Fit]:
+def _sample(recipe: Recipe, data: StanData, model: TimingModel) -> tuple[Fit, Fit]:
     """The whole fit; and its hyperparameters alone, which is small enough to keep."""
-    optional = {name: "term" for name, count in OPTIONAL.items() if data[count]}
+    optional = {name: f"{name}_term" for name, count in OPTIONAL.items() if data[count]}
     recipe = replace(
         recipe,
         data=data,
         parameters={**recipe.parameters, **optional},
         also_checked=("logit_phi", "log_lambda"),
-        predicts=0 if MODEL.shortcut_for(recipe.program) else REWEIGHTED_DRAWS,
+        shortcut=recipe.shortcut and _shortcut(recipe, model),
+        predicts=0 if _shortcut(recipe, model) else REWEIGHTED_DRAWS,
         tuning=replace(recipe.tuning, scales=typical_sds(data)),
         for_the_prior=without_hints(data),
     )
     fit = recipe.fit()
     hyper = replace(
         fit,
-        chains={name: fit.chains[name].reshape(fit.chains["rho"].shape) for name in recipe.parameters},
+        chains=_one_by_one(fit.chains, list(recipe.parameters), model),
         predictor=fit.predictor and fit.predictor.without("z_week"),
         recipe=fit.recipe if recipe.observations else None,
         end=None,
@@ -194,9 +217,21 @@ def _sample(recipe: Recipe, data: StanData) -> tuple[Fit, Fit]:
     return fit, hyper
 
 
+def _one_by_one(chains: Draws, names: list[str], model: TimingModel) -> Draws:
+    """Each number apart, shaped (chain, draw). One of several slopes takes its covariate's name: beta_phi_rain."""
+    labels = dict(zip(("beta_phi", "beta_lambda"), model.covariates, strict=True))
+    found: Draws = {}
+    for name in names:
+        if len(labels.get(name, [])) > 1:
+            found |= {f"{name}_{label}": chains[name][..., at] for at, label in enumerate(labels[name])}
+        else:
+            found[name] = chains[name].reshape(chains["rho"].shape)
+    return found
+
+
 def fit_hyperparameters(recipe: Recipe, series: Series, axis: Axis, model: TimingModel) -> Fit:
     """What a new year's curve is drawn from (Eq. 4, 5). The arguments are those of `fit_series`."""
-    return _sample(recipe, stan_data(series, axis, model))[1]
+    return _sample(recipe, stan_data(series, axis, model), model)[1]
 
 
 def fit_series(
@@ -216,16 +251,16 @@ def fit_series(
     else:
         hints = sampler_hints(years_of(series, axis))
     recipe = replace(recipe, generated=("log_weekly",), for_the_shortcut=start)
-    fit, hyper = _sample(recipe, stan_data(series, axis, model, hints))
+    fit, hyper = _sample(recipe, stan_data(series, axis, model, hints), model)
     effects = np.stack([fit.chains["logit_phi"], fit.chains["log_lambda"]], axis=-1)
     some = fit.flat(count := min(REWEIGHTED_DRAWS, fit.chains["rho"].size))
     log_weekly = some["log_weekly"].swapaxes(1, 2).astype(float)
-    if shortcut := MODEL.shortcut_for(recipe.program):
+    if shortcut := _shortcut(recipe, model):
         log_weights, pareto_k = shortcut.hold_out(hyper.flat(count), some, log_weekly, series)
     else:
         log_weights, pareto_k = np.zeros((count, len(hints))), np.full(len(hints), np.nan)
     if recipe.observations and not fit.kept:
-        hyper = replace(hyper, kept=_kept_of_the_shortcut(hyper, fit.chains["divergent__"], series))
+        hyper = replace(hyper, kept=_kept_of_the_shortcut(hyper, fit.chains["divergent__"], series, model))
     return TimingFit.extended(
         hyper,
         effects=effects.astype(np.float32),
@@ -236,18 +271,19 @@ def fit_series(
     )
 
 
-def _kept_of_the_shortcut(hyper: Fit, divergent: np.ndarray, series: Series) -> Draws:
+def _kept_of_the_shortcut(hyper: Fit, divergent: np.ndarray, series: Series, model: TimingModel) -> Draws:
     assert hyper.recipe and hyper.recipe.observations
     seen = hyper.recipe.observations
     draws, rng = hyper.flat(REPLICATES), rng_for(hyper.recipe.seed, "replicates")
-    curves = [predict_year(hyper, draws, *x, rng) for x in zip(series.x_phi, series.x_lambda, strict=True)]
+    by_year = zip(series.x_phi[:, None], series.x_lambda[:, None], strict=True)
+    curves = [predict_year(hyper, draws, model, *x, rng) for x in by_year]
     replicated = np.exp(np.column_stack([curve @ seen.contrast for curve in curves]) + seen.log_scale)
     chains = {name: values[..., None] if name in OPTIONAL else values for name, values in hyper.chains.items()}
     return chains | {"divergent__": divergent, REPLICATED: replicated[None]}
 
 
 def predict_year(
-    fit: Fit, draws: Draws, x_phi: np.ndarray | float, x_lambda: np.ndarray | float, rng: np.random.Generator
+    fit: Fit, draws: Draws, model: TimingModel, x_phi: np.ndarray, x_lambda: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """ln of the proportion passed by each of the 53 weeks of a year that the fit has not seen, shaped (draw, week).
 
@@ -255,15 +291,17 @@ def predict_year(
         fit: Of the hyperparameters.
         draws: Some of them, each shaped (draw,). An edited program's are never reweighted, so it predicts from as many
             of its own.
-        x_phi: The standardised covariate of the median date (Eq. 4): one value, or one for each draw.
-        x_lambda: That of the steepness.
+        model: The one that was fitted.
+        x_phi: The standardised covariates of the median date (Eq. 4), in one row or in a row for each draw.
+        x_lambda: Those of the steepness, likewise.
         rng: For the year's effects and weekly deviates.
     """
     if fit.predictor is None:
-        return np.asarray(fast.BATCHED.predict(draws, x_phi, x_lambda, rng))
+        return np.asarray(fast.BATCHED.predict(draws, first_column(x_phi), first_column(x_lambda), rng))
     count = len(draws["phi_mean"])
-    covariates = np.column_stack([np.broadcast_to(x, count) for x in (x_phi, x_lambda)])
+    # A column of zeros is added, since np.unique cannot take rows of no length.
+    covariates = np.hstack([np.broadcast_to(x, (count, x.shape[1])) for x in (x_phi, x_lambda, np.zeros((1, 1)))])
     distinct, case = np.unique(covariates, axis=0, return_inverse=True)
-    cases = {"n_cases": len(distinct), "case_x_phi": distinct[:, 0], "case_x_lambda": distinct[:, 1]}
+    cases = _case_data(distinct[:, : x_phi.shape[1]], distinct[:, x_phi.shape[1] : -1], model)
     log_passed = fit.predict(cases, ["log_passed"], int(rng.integers(2**31)), count)["log_passed"]
     return np.asarray(log_passed[np.arange(count), case.ravel()])

@@ -37,16 +37,16 @@ class TimingPlan:
         data, model, count = self.earlier, self.earlier.models[self.model], config.forecast.draws
         rng = rng_for(config.seed, "new season", data.site)
         weeks = tables["catch"].filter(site=data.site, run_year=run_year)
-        values = dict(tables["covariates"].filter(stream=data.stream, year=run_year - 1)["covariate", "value"].rows())
+        own = tables["covariates"].filter(stream=data.stream, year=run_year - config.season.years_since_spawning)
+        values = dict(own["covariate", "value"].rows())
         x, unknown = {}, []
         for name in inputs.covariates_of(model):
             x[name], known = inputs.covariate_as_known(
                 data, name, run_year, weeks, values.get(name), day, config, rng, count
             )
             unknown += [] if known else [name]
-        curves = predict_year(
-            fit, fit.flat(count), x.get(model.median_date or "", 0.0), x.get(model.steepness or "", 0.0), rng
-        )
+        x_phi, x_lambda = inputs.side_by_side(x, model, count)
+        curves = predict_year(fit, fit.flat(count), model, x_phi, x_lambda, rng)
         return Curves(curves[:, data.axis.trapped], unknown)
 
 

@@ -13,7 +13,7 @@ from springrun.inference.sampling import rng_for
 from springrun.inference.summaries import quantiles, summarise_chains
 from springrun.models.runner import FOLD_DRAWS
 from springrun.models.timing.curve import log_beta_shape, log_passed
-from springrun.models.timing.inputs import SiteData, covariate_as_known, covariates_of
+from springrun.models.timing.inputs import SiteData, covariate_as_known, covariates_of, first_column, side_by_side
 from springrun.models.timing.model import TimingFit, predict_year
 from springrun.results.draws import Posterior
 from springrun.results.result import Result, Row, spread
@@ -52,16 +52,15 @@ def held_out_year(
     rows, columns = [], []
     for week in forecast_weeks(data, config):
         at, day = season.weeks.index(week), season.end(run_year, week)
+        values = data.known_by(day, run_year, config)
         known = {
-            c: covariate_as_known(
-                data, c, run_year, own.head(at + 1), data.years[c][held], day, config, rng, FOLD_DRAWS
-            )
+            c: covariate_as_known(data, c, run_year, own.head(at + 1), values.get(c), day, config, rng, FOLD_DRAWS)
             for c in covariates_of(model)
         }
-        x_phi, x_lambda = (known[c][0] if c else np.zeros(FOLD_DRAWS) for c in (model.median_date, model.steepness))
+        x_phi, x_lambda = side_by_side({name: draws for name, (draws, _) in known.items()}, model, FOLD_DRAWS)
         # The same noise for every model, so that their differences are not Monte Carlo error.
         noise = rng_for(config.seed, "timing noise", data.site, run_year, week)
-        log_share = predict_year(source, hyper, x_phi, x_lambda, noise)[:, data.axis.lead + at]
+        log_share = predict_year(source, hyper, model, x_phi, x_lambda, noise)[:, data.axis.lead + at]
         total = noise.normal(log_cumulative[at], log_sd[at], FOLD_DRAWS) - log_share
         low, high = np.quantile(log_share, [0.1, 0.9])
         columns.append(log_share)
@@ -88,7 +87,7 @@ def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple
     chains, draws, series = fit.chains | fit.added, fit.flat(), data.series(model)
     reported = chains | {"phi": expit(chains["phi_mean"]), "lambda": np.exp(chains["lambda_mean"])}
     effects, rng = np.median(fit.effects, axis=(0, 1)), rng_for(config.seed, "timing curve", data.site)
-    ahead = predict_year(fit, draws, 0.0, 0.0, rng)
+    ahead = predict_year(fit, draws, model, 0 * series.x_phi[:1], 0 * series.x_lambda[:1], rng)
     average = np.exp(log_passed(log_beta_shape(np.median(draws["phi_mean"]), np.median(draws["lambda_mean"]))))
     positions = [axis.season.weeks.index(week) for week in forecast_weeks(data, config)]
     typical = np.exp(series.log_cumulative).mean(axis=0)[
@@ -103,7 +102,7 @@ def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple
             {"parameter": key, "n": len(run_years), **summarise_chains(values)} for key, values in reported.items()
         ],
         "year_effects": spread(
-            {}, run_year=run_years, logit_phi=effects[:, 0], log_lambda=effects[:, 1], x_phi=series.x_phi
+            {}, run_year=run_years, logit_phi=effects[:, 0], log_lambda=effects[:, 1], x_phi=first_column(series.x_phi)
         ),
         "new_year": spread({}, week=axis.weeks, **quantiles(np.exp(ahead), INTERVAL_80), average_curve=average),
         "average_year": spread(
@@ -113,7 +112,7 @@ def describe(data: SiteData, name: str, fit: TimingFit, config: Config) -> tuple
             **quantiles(np.exp(totals.clip(max=50)), INTERVAL_80),
         ),
     }
-    if model.median_date:
+    if "beta_phi" in draws:  # the median date has one covariate
         x = np.linspace(series.x_phi.min(), series.x_phi.max(), 9)
         rows["covariate_effect"] = spread(
             {}, x_phi=x, **quantiles(draws["phi_mean"][:, None] + draws["beta_phi"][:, None] * x)

@@ -13,13 +13,13 @@ from springrun.data.problems import listed
 from springrun.inference import crossval
 from springrun.inference.comparison import difference
 from springrun.report.names import about
+from springrun.results import cautions
 
 FINE, LOOK, UNKNOWN = "Fine", "Look closer", "Not checked"
 BY_CHANCE = 0.01
 SENSITIVE = 0.05  # Kallioinen et al. (2024)
 HARDLY_NARROWER = 0.8  # of the posterior's 80% interval over the prior's
 MOST_HIGH_K = 0.25  # of the observations, for the reweighted PITs to be trusted
-CLEAR_GAP = 2  # standard errors
 
 
 @dataclass(frozen=True)
@@ -158,8 +158,18 @@ def calibration(pit: np.ndarray, high_k: int) -> Verdict:
     return judged(chance > BY_CHANCE, words, fault)
 
 
-def deciding_years(gaps: pl.DataFrame, model: str, rival: str) -> Verdict:
-    """`gaps` has each held-out `unit`, and by how much `model` scored better there."""
+def deciding_years(
+    gaps: pl.DataFrame, model: str, rival: str, needed: float, of_the_stage: str | None = None
+) -> Verdict:
+    """Whether a comparison is decided, and by more than one year.
+
+    Args:
+        gaps: Each held-out `unit`, by how much `model` scored better there, and any `cautions` on it.
+        model: The one that is criticised.
+        rival: The one that it is set against.
+        needed: The standard errors that make a gap clear, allowing for the number of models tried.
+        of_the_stage: The verdict that the stage's tables give this model, if they do. It then stands.
+    """
     values = gaps["gap"].to_numpy()
     lead, error = difference(values, np.zeros(len(values)))
     largest = int(np.argmax(values * np.sign(lead)))
@@ -169,10 +179,15 @@ def deciding_years(gaps: pl.DataFrame, model: str, rival: str) -> Verdict:
         f"{len(values)} held out. Without {gaps['unit'][largest]}, which counts most, "
         f"the lead of {model} is {rest:+.2f}."
     )
-    if abs(lead) < CLEAR_GAP * error:
+    if "cautions" in gaps.columns and (doubts := cautions.codes(gaps["cautions"][largest])):
+        words += " Of that year: " + " ".join(cautions.MEANINGS[code] for code in doubts)
+    if of_the_stage:
+        words += f" The verdict in its tables is: {of_the_stage}."
+    is_clear = of_the_stage.startswith("better") if of_the_stage else abs(lead) >= needed * error
+    if not is_clear:
         return Verdict(
             LOOK,
-            f"{words} That may be chance.",
+            f"{words} The gap may be chance.",
             "Keep the simpler model, or mix them by `springrun compare`'s weights.",
         )
     return judged(

@@ -8,8 +8,9 @@ from typing import Any
 
 import polars as pl
 
+from springrun.config.compose import load_config
 from springrun.config.schema import Thresholds
-from springrun.inference.comparison import BASELINE, HIGHER_IS_BETTER
+from springrun.inference.comparison import BASELINE, HIGHER_IS_BETTER, standard_errors_needed
 from springrun.inference.diagnostics import OK
 from springrun.inference.sampling import NUTS, FitName
 from springrun.inference.whole_data import whole_data
@@ -36,7 +37,7 @@ def diagnose(folder: StageFolder, name: FitName, title: str) -> tuple[str, list[
     assert fit.recipe
     idata, limits, folds = whole_data(fit, as_reported=True), fit.recipe.fitter.limits, _folds_of(folder, name)
     found = [*_of_the_sampler(idata, limits), *_of_the_prior(idata), _of_the_predictions(idata)]
-    found += [_of_the_intervals(idata, limits, folds, name), _of_the_comparison(folds, name)]
+    found += [_of_the_intervals(idata, limits, folds, name), _of_the_comparison(folder, folds, name)]
     pictures = [base64.b64encode(render(check.figure, simulated)).decode() if check.figure else None for check in found]
     page = templates().get_template("diagnosis.html")
     about = {"manifest": folder.manifest, "attrs": idata.attrs, "notes": idata.attrs["notes"].splitlines()}
@@ -107,7 +108,7 @@ def _of_the_intervals(idata: Any, limits: Thresholds, folds: pl.DataFrame, name:
     return Check(title, checks.calibration(pit, high_k), how, Job(plots.pit, pit))
 
 
-def _of_the_comparison(folds: pl.DataFrame, name: FitName) -> Check:
+def _of_the_comparison(folder: StageFolder, folds: pl.DataFrame, name: FitName) -> Check:
     title = "Which years decide the comparison?"
     scores = folds.drop_nulls("score").group_by("model", "unit").agg(pl.col("score").sum())
     totals = scores.group_by("model").agg(pl.col("score").sum()).sort("score", "model", descending=True)["model"]
@@ -117,8 +118,28 @@ def _of_the_comparison(folds: pl.DataFrame, name: FitName) -> Check:
     rival = BASELINE if BASELINE in others else others[0]
     both = scores.filter(model=name.model).join(scores.filter(model=rival), on="unit").sort("unit")
     gaps = both.select("unit", gap=pl.col("score") - pl.col("score_right"))
-    how = "From the stage's own held-out fits."
-    return Check(title, checks.deciding_years(gaps, name.model, rival), how, Job(plots.gaps, gaps, name.model, rival))
+    if "cautions" in folds.columns:
+        gaps = gaps.join(
+            folds.group_by("unit").agg(pl.col("cautions").drop_nulls().first()), on="unit", maintain_order="left"
+        )
+    rules = folder.manifest.config.get("selection") or load_config().selection.model_dump()
+    needed = standard_errors_needed(len(others), rules["standard_errors"])
+    verdict = checks.deciding_years(gaps, name.model, rival, needed, _stages_verdict(folder, name))
+    return Check(title, verdict, "From the stage's own held-out fits.", Job(plots.gaps, gaps, name.model, rival))
+
+
+def _at_its_site(rows: pl.DataFrame, name: FitName) -> pl.DataFrame:
+    place = {column: value for column, value in (("site", name.site), ("method", name.method)) if value}
+    return rows.rename({"stream": "site", "covariate": "model"}, strict=False).filter(True, **place)
+
+
+def _stages_verdict(folder: StageFolder, name: FitName) -> str | None:
+    for table, column in (("selection", "winner"), ("own_years", "model")):
+        if table in folder.manifest.tables:
+            rows = _at_its_site(folder.table(table), name).filter(pl.col(column) == name.model)
+            if rows.height:
+                return str(rows["verdict"][0])
+    return None
 
 
 def _folds_of(folder: StageFolder, name: FitName) -> pl.DataFrame:
@@ -130,8 +151,7 @@ def _folds_of(folder: StageFolder, name: FitName) -> pl.DataFrame:
     if not (scores and scores.pointwise and scores.pointwise.table in folder.manifest.tables):
         return pl.DataFrame(schema={"model": pl.String, "unit": pl.Int64, "score": pl.Float64, "covered80": pl.Boolean})
     table, unit, score = scores.pointwise
-    rows = folder.table(table).rename({"stream": "site", "covariate": "model", "heard": "observed"}, strict=False)
-    place = {column: value for column, value in (("site", name.site), ("method", name.method)) if value}
+    rows = _at_its_site(folder.table(table), name).rename({"heard": "observed"}, strict=False)
     unit = "year" if "year" in rows.columns else unit
     sign = 1 if scores.ranked in HIGHER_IS_BETTER else -1
-    return rows.filter(True, **place).with_columns(unit=unit, score=sign * pl.col(score))
+    return rows.with_columns(unit=unit, score=sign * pl.col(score))

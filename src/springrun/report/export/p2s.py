@@ -84,7 +84,7 @@ def _posterior(source: Source, at: int) -> Job[Canvas]:
 
 
 def _traces(source: Source, at: int) -> Job[Canvas]:
-    return Job(drawn.traces, *_chains(source, at))
+    return Job(fig.traces, *_chains(source, at))
 
 
 REPORT = Report("p2s", "Passage to spawner", ("p2s",), items)

@@ -5,8 +5,8 @@ from springrun.models.capture.fast.new_season import updated
 from springrun.models.capture.fast.predictions import predict_weeks
 
 _PROVED_AGAINST = (
-    ("update", "capture", "5fea29e17e3e1aa7d0f8e8aecf521722556d8c7cc524368a7c6fccf621a099d0"),
-    ("reweighting", "capture_year_effects", "bdbb6a7110d14ee1e48837f021c175e8b3ee5e4e65e235dc95a19670cd8f1a42"),
-    ("update", "capture_drift", "daebdc08549e099733ddfc0426b34cefb4ecfa71a0930b970c820d2c9f46b7f6"),
+    ("update", "capture", "9ab02e574d6de1a80f4b0aaf4b9b804d0293a00e124cc574ab0f0295bfa225a0"),
+    ("reweighting", "capture_year_effects", "c5d7417a056f44e66309d3b520425a6413b7fe3b359275cb36361753993518c0"),
+    ("update", "capture_drift", "66e17bb5fc4c401d877095e2e0547745f301b647054d80c9eb35fc10321597b8"),
 )
 UPDATES = tuple(Shortcut(*proved, predict=predict_weeks, update=updated) for proved in _PROVED_AGAINST)

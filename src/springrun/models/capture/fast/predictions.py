@@ -9,6 +9,7 @@ from scipy.special import expit
 from springrun.config.models import Capture
 from springrun.config.priors import Priors
 from springrun.inference.sampling import Draws, rng_for
+from springrun.models.capture.covariates import CONDITION, TRAIT, effect_matrix
 from springrun.models.capture.trials import (
     MODES,
     OTHER_SITES,
@@ -17,7 +18,6 @@ from springrun.models.capture.trials import (
     Site,
     modes_at,
     source_of,
-    traits_of,
 )
 
 
@@ -123,23 +123,25 @@ def expected_logit(fit: CaptureFit | None, draws: SiteDraws, rows: pl.DataFrame,
     return np.asarray(expected + draws.trend[:, None] * rows["time"].to_numpy() + weights @ modes_at(rows).T)
 
 
-def trait_effect(fit: CaptureFit | None, trials: pl.DataFrame, settings: Capture) -> np.ndarray:
-    """How the released fish differ from wild ones on the logit scale, shaped (draw, trial)."""
+def trait_effect(fit: CaptureFit | None, trials: pl.DataFrame, settings: Capture, only: str = "") -> np.ndarray:
+    """What the covariates add to logit p, shaped (draw, row). `only` is as in `effect_matrix`."""
     if fit is None or "beta_trait" not in fit.draws:
         return np.zeros((settings.draws, trials.height))
-    return np.asarray(fit.draws["beta_trait"] @ traits_of(trials, settings).T)
+    return np.asarray(fit.draws["beta_trait"] @ effect_matrix(trials, only).T)
 
 
 def trial_offset(fit: CaptureFit | None, draws: SiteDraws, trials: pl.DataFrame, settings: Capture) -> np.ndarray:
     """A trial's logit p less its week's: its fish may differ, and it may fall in the hours that the trap fished."""
-    return trait_effect(fit, trials, settings) + np.outer(draws.effort_in_trial - 1, trials["log_effort"].to_numpy())
+    of_effort = np.outer(draws.effort_in_trial - 1, trials["log_effort"].to_numpy())
+    return np.asarray(trait_effect(fit, trials, settings, TRAIT) + of_effort)
 
 
 def predict_weeks(fit: CaptureFit | None, weeks: pl.DataFrame, settings: Capture, seed: int) -> tuple[Site, Draws]:
     """For one season. The draws have the program's names, and are shaped (draw, week), but noise_sd is by draw."""
     site, run_year = weeks.select("site", "run_year").row(0)
     draws, rng = site_draws(fit, site, settings, seed), rng_for(seed, "weekly deviates", site, run_year)
-    usual, offset = expected_logit(fit, draws, weeks, seed), trial_offset(fit, draws, weeks, settings)
+    usual = expected_logit(fit, draws, weeks, seed) + trait_effect(fit, weeks, settings, CONDITION)
+    offset = trial_offset(fit, draws, weeks, settings)
     before_noise = usual + draws.losses(weeks.height, rng_for(seed, "weekly losses", site, run_year))
     logit_p = before_noise + draws.noise_sd[:, None] * rng.standard_normal((weeks.height, settings.draws)).T  # Eq. 11b
     tried, recaptures = weeks["released"].is_not_null().to_numpy(), np.zeros(usual.shape, int)

@@ -1,13 +1,14 @@
 """Each trap's earlier seasons, as the methods read them: their sizes, their shapes and their errors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from springrun.config.schema import Config
 from springrun.models import abundance, stock_recruit
+from springrun.models.covariates import check_names
 from springrun.models.forecast.history import History, TrapHistory
 from springrun.models.forecast.known import Known
 from springrun.models.forecast.methods.tributaries import JointOutlook, Tributaries
@@ -27,6 +28,7 @@ class Record:
     log_spawners: dict[int, float]  # or the ln fish that the joint model expects of them; by run year, this one too
     log_peak_flow: dict[int, np.ndarray]  # by run year: the highest up to each week
     weekly_draws: np.ndarray | None = None  # (draw, season, week)
+    covariates: dict[str, dict[int, float]] = field(default_factory=dict)  # standardised; by name, and then run year
 
     def errors(self, measure: Callable[[np.ndarray], np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of how far a season's true `measure` lies from its estimate.
@@ -48,6 +50,8 @@ class Record:
 
 def find_records(known: Known, history: History, tributaries: Tributaries, config: Config) -> dict[str, Record]:
     """Of the traps that have enough seasons by week. A season that missed its peak shows no pattern."""
+    given = known.tables["covariates"]["covariate"].unique()
+    check_names(config.forecast.covariates, [*given, *config.covariates], "forecast.covariates")
     return {
         site: _record(trap, tributaries.traps.get(site), known, config)
         for site, trap in history.traps.items()
@@ -76,7 +80,19 @@ def _record(trap: TrapHistory, shared: JointOutlook | None, known: Known, config
         log_spawners=shared.from_spawners if shared else _log_spawners(trap, known, config),
         log_peak_flow=_log_peak_flows(trap.site, known),
         weekly_draws=None if trap.weekly_draws is None else trap.weekly_draws[:, kept.to_numpy()],
+        covariates={name: _standardised(name, trap.site, run_years, known) for name in config.forecast.covariates},
     )
+
+
+def _standardised(name: str, site: str, fitted: np.ndarray, known: Known) -> dict[int, float]:
+    """One covariate by run year, on the scale of the trap's `fitted` seasons. Empty if it does not vary in those."""
+    stream = known.tables["sites"].filter(site=site)["stream"][0]
+    own = known.tables["covariates"].filter(stream=stream, covariate=name).drop_nulls("value")
+    values = dict(own.select(pl.col("year") + known.years_since_spawning, "value").rows())
+    earlier = [values[year] for year in fitted if year in values]
+    if len(set(earlier)) < 2:
+        return {}
+    return {year: (value - np.mean(earlier)) / np.std(earlier, ddof=1) for year, value in values.items()}
 
 
 def _log_spawners(trap: TrapHistory, known: Known, config: Config) -> dict[int, float]:

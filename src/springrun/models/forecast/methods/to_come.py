@@ -13,11 +13,13 @@ from springrun.inference.model import Model, Workload
 from springrun.inference.sampling import Fit, FitName, Recipe, rng_for, seed_for
 from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
+from springrun.models.covariates import by_name
 from springrun.models.forecast.methods.combine import ranks
 from springrun.models.forecast.methods.patterns import Record
-from springrun.models.runner import Fitting
-from springrun.results.result import Result
+from springrun.models.runner import Fitting, parameter_rows
+from springrun.results.result import Result, Row
 
+PREDICTORS = ("so_far", "recent", "spawners", "peak_flow", "season_before")
 RECENT_WEEKS = 3
 FEW_FISH = 0.01  # of a usual season: it keeps the logarithm of a count near zero from having a say
 REPEATS = 4  # predictions from each posterior draw, which costs far more to load than to predict from
@@ -30,6 +32,7 @@ class Sample:
     run_years: np.ndarray
     predictors: np.ndarray  # (season, predictor)
     response: np.ndarray
+    covariates: tuple[str, ...] = ()  # the last predictors, which the user named
 
     def centred(self, predictors: np.ndarray) -> np.ndarray:
         known = np.isfinite(self.predictors)
@@ -42,6 +45,7 @@ class ToCome:
     log_fish: dict[str, np.ndarray] = field(default_factory=dict)  # by site; draw i goes with draw i of its fish so far
     convergence: dict[str, str] = field(default_factory=dict)
     report: Result = field(default_factory=Result)
+    parameters: list[Row] = field(default_factory=list)
 
 
 def forecast_to_come(
@@ -59,13 +63,35 @@ def forecast_to_come(
     for weeks, name in names.items():
         if (fit := fits.get(name)) is None:
             continue
+        found.parameters.extend(_slope_rows(fit, weeks, config.forecast.covariates))
         cumulative = {site: counted[site].cumsum(axis=1) for site in waiting[weeks]}
         now = {site: _predictors(records[site], np.median(own, axis=0), run_year) for site, own in cumulative.items()}
         for site, estimate in predict(fit, samples[weeks], now, config.forecast.draws, seed).items():
             rng = rng_for(config.seed, "to come", site)
             found.log_fish[site] = estimate + _errors_of_estimates(records[site], cumulative[site], rng)
             found.convergence[site] = fit.diagnostics.verdict
+    if samples:
+        found.report.notes += _lacking(records, run_year, config.forecast.covariates)
     return found
+
+
+def _slope_rows(fit: Fit, weeks: int, covariates: list[str]) -> list[Row]:
+    slopes = {f"b_{name}": fit.chains["slopes"][..., at] for at, name in enumerate([*PREDICTORS, *covariates])}
+    return [{"weeks_so_far": weeks} | row for row in parameter_rows(slopes, fit.diagnostics.verdict)]
+
+
+def _lacking(records: Mapping[str, Record], run_year: int, covariates: list[str]) -> list[str]:
+    notes = []
+    for name in covariates:
+        earlier = [year in record.covariates[name] for record in records.values() for year in record.run_years]
+        if not all(earlier):
+            notes.append(f"{earlier.count(False)} of {len(earlier)} earlier seasons have no {name}, and take its mean.")
+        if sites := [site for site, record in records.items() if run_year not in record.covariates[name]]:
+            notes.append(
+                f"This season's {name} is not known at {', '.join(sites)}, so the fish to come take its mean. "
+                "`known_on` in covariates.csv says when a value is in hand."
+            )
+    return notes
 
 
 def _by_weeks_so_far(records: Mapping[str, Record], counted: Mapping[str, np.ndarray]) -> dict[int, list[str]]:
@@ -78,7 +104,7 @@ def _by_weeks_so_far(records: Mapping[str, Record], counted: Mapping[str, np.nda
 
 
 def _predictors(record: Record, cumulative: np.ndarray, run_year: int) -> np.ndarray:
-    """Fish so far, fish in the last weeks, spawners, peak flow so far and the season before, all as logarithms."""
+    """The PREDICTORS, all as logarithms, and then the covariates that the user named."""
     weeks, floor = len(cumulative), FEW_FISH * np.median(record.totals)
     recent = cumulative[-1] - (cumulative[-RECENT_WEEKS - 1] if weeks > RECENT_WEEKS else 0)
     earlier = record.totals[record.run_years < run_year]
@@ -89,6 +115,7 @@ def _predictors(record: Record, cumulative: np.ndarray, run_year: int) -> np.nda
             record.log_spawners.get(run_year, np.nan),
             record.log_peak_flow[run_year][weeks - 1] if run_year in record.log_peak_flow else np.nan,
             np.log(earlier[-1]) if len(earlier) else np.nan,
+            *(by_year.get(run_year, np.nan) for by_year in record.covariates.values()),
         ]
     )
 
@@ -98,7 +125,7 @@ def sample_on(record: Record, weeks: int) -> Sample:
     seasons = zip(record.cumulative[:, :weeks], record.run_years, strict=True)
     predictors = np.array([_predictors(record, cumulative, year) for cumulative, year in seasons])
     later = record.to_come[:, weeks - 1] + FEW_FISH**2 * np.median(record.totals)
-    return Sample(record.run_years, predictors, np.log(later))
+    return Sample(record.run_years, predictors, np.log(later), tuple(record.covariates))
 
 
 def stan_data(samples: Mapping[str, Sample], cases: Sequence[tuple[str, np.ndarray]] = ()) -> dict[str, Any]:
@@ -109,7 +136,8 @@ def stan_data(samples: Mapping[str, Sample], cases: Sequence[tuple[str, np.ndarr
     rows = [own.centred(own.predictors) for own in samples.values()]
     rows += [samples[site].centred(predictors[None]) for site, predictors in cases]
     responses = [own.response - own.response.mean() for own in samples.values()]
-    return {
+    names = next(iter(samples.values())).covariates
+    return by_name(names, np.vstack(rows)[:, rows[0].shape[1] - len(names) :]) | {
         "n_traps": len(sites),
         "n_years": len(years),
         "n_predictors": rows[0].shape[1],

@@ -54,7 +54,13 @@ class Tributaries:
 
     @property
     def reconciles(self) -> bool:
-        return bool(self.life_cycle.log_fish)
+        return bool(self.life_cycle.log_fish or self.life_cycle.factors)
+
+    def leaving(self, sites: list[str]) -> "Tributaries":
+        """With nothing to say of the fish at these traps. The returning adults' factors still apply to them."""
+        traps = {site: own for site, own in self.traps.items() if site not in sites}
+        log_fish = {site: own for site, own in self.life_cycle.log_fish.items() if site not in sites}
+        return replace(self, traps=traps, life_cycle=replace(self.life_cycle, log_fish=log_fish))
 
 
 def forecast_tributaries(known: Known, history: History, config: Config, runner: Runner) -> Tributaries:

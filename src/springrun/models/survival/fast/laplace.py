@@ -130,7 +130,7 @@ def fit(recipe: Recipe) -> Fit | None:
         level_of={name: data[name] - 1 for name in LEVELS},
         like={route: other - 1 for route, other in enumerate(data["like_route"]) if other},
     )
-    cases = Cases(*(data[f"case_{column.name}"] for column in fields(Cases)))
+    cases = Cases(*(data[f"case_{column.name}"] for column in fields(Cases) if column.name != "effects"))
     cases = replace(cases, route=cases.route - 1, group=cases.group - 1)
     found = approximate(cells, recipe.program.priors, recipe.fitter.limits.max_pareto_k, rng_for(recipe.seed, "fit"))
     if found.diagnostics.problems:

@@ -24,7 +24,7 @@ def _fit(recipe: Recipe) -> Fit:
 BATCHED = Shortcut(
     "hmc",
     "timing",
-    "def2d3d7961125102fbc17fcc8e70e760782d15e0b182e5689848b32b97398a8",
+    "fd2fdcca124989fdb6025b26fb1ba33f2bc27994ac7b46c3d098165e82c5d93e",
     fit=_fit,
     predict=reweight.new_year,
     hold_out=reweight.fold_weights,

@@ -17,7 +17,7 @@ import numpy as np
 from springrun.inference.crossval import smooth_weights
 from springrun.inference.sampling import Draws
 from springrun.models.timing.curve import WEEKS, log_beta_shape, log_passed
-from springrun.models.timing.inputs import Series
+from springrun.models.timing.inputs import Series, first_column
 
 BLUR = 0.05
 TOLERANCE = 1e-3
@@ -107,8 +107,6 @@ def fold_weights(hyper: Draws, draws: Draws, log_weekly: np.ndarray, series: Ser
     """The log weights that leave out each year, and their Pareto k."""
     yearly = np.stack([draws["logit_phi"], draws["log_lambda"]], axis=-1)
     deviates = log_weekly - log_beta_shape(draws["logit_phi"], draws["log_lambda"])
-    ratios = [
-        without_year(hyper, yearly[:, at], deviates[:, at], series.x_phi[at], series.x_lambda[at])
-        for at in range(len(series.x_phi))
-    ]
+    by_year = zip(first_column(series.x_phi), first_column(series.x_lambda), strict=True)
+    ratios = [without_year(hyper, yearly[:, at], deviates[:, at], *x) for at, x in enumerate(by_year)]
     return smooth_weights(np.column_stack(ratios))
