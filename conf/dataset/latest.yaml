@@ -17,6 +17,9 @@ spawner_sets:
 timing_sites: [ubc, ucc, deer creek, mill creek, okie dam, hallwood, knights landing, tisdale]
 forecast_sites: [ubc, ucc, deer creek, mill creek, okie dam]
 separate_sites: [eye riffle, hallwood]  # docs/survival.md says why the Feather and the Yuba stand apart
+scope_note: >-
+  The agency's own JPE has the wider scope. We keep those two rivers apart, since the Feather's fish may be largely of
+  hatchery descent, and the Yuba's rest on few genetic samples and three releases of tagged fish.
 redds_are_adults: [mill creek]
 noisy_streams: [clear creek]
 early_broods: {deer creek: 2009, mill creek: 2009, butte creek: 2009, yuba river: 2009}

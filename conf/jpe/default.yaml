@@ -2,6 +2,7 @@ reconcile: true           # with eggs and returning adults; false gives the plai
 sites: ${forecast.sites}  # one trap per tributary, as in the forecast
 # Traps with a row of their own. The total is given without them, and with.
 separate_sites: ${oc.select:dataset.separate_sites,[]}
+scope_note: ${oc.select:dataset.scope_note,null}  # why, for the reader of the two totals
 water_year_type: null     # C, D, BN, AN or W: draw the months not yet seen from such years alone
 fry_length_mm: 35         # for a week whose length was not measured in any season
 fry_rearing_days: 60      # a scenario of timing: about what a fry takes to grow to a smolt's 70 mm

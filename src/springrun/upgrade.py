@@ -66,6 +66,7 @@ def _plain(settings: Any) -> dict[str, Any]:
         "draws": None,
         "sites": None,
         "separate_sites": [],
+        "scope_note": None,
         "redds_are_adults": [],
         "noisy_streams": [],
         "early_broods": None,

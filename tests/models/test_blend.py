@@ -106,7 +106,7 @@ def test_the_sentence_is_of_the_nearest_replayed_week():
 def test_the_record_is_quoted_with_its_discounts():
     row = {"site": "jpe", "preferred": True, "n": 10, "forecast_week": 4, "median_error_rel": 35.0, "coverage80": 0.8}
     scores = pl.DataFrame(row | {"in_hindsight": 7, "designed_on": 6, "outcome_error_rel": 45.0})
-    words = track_record.in_words(scores, "jpe", date(2027, 1, 28))
+    words = track_record.caveats(scores, "jpe", date(2027, 1, 28))
     assert "7 of them used later genotypes" in words and "designed on 6" in words and "by about 45%" in words
 
 

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from springrun.config.compose import load_config
 from springrun.models import jpe
-from springrun.models.forecast.change import CAUSES, Issue, divide_change
+from springrun.models.forecast.change import CAUSES, Issue, divide_change, shared_out
 from springrun.models.forecast.entry import in_weeks
 from springrun.models.forecast.known import as_known
 from springrun.models.forecast.tables import apportion
@@ -107,6 +107,18 @@ def test_one_moved_input_is_the_whole_change_and_the_rest_are_zero(demo, runner,
     assert changes.pop(cause) == pytest.approx(now.median - before.median) != 0 and set(changes.values()) == {0}
 
 
+@given(st.lists(st.floats(0.2, 5), min_size=1, max_size=6), st.floats(0.5, 2))
+def test_what_causes_do_together_is_shared_among_them(ratios, together):
+    ratios = np.array([*ratios, 1.0, 2.0])
+    now = 1000 * ratios.prod() * together
+    changes = shared_out(ratios, 1000, now)
+    assert changes.sum() == pytest.approx(now - 1000, abs=1e-6) and changes[-2] == 0
+
+
+def test_two_causes_that_each_double_it_share_the_change_equally():
+    assert shared_out(np.array([2.0, 2.0]), 1000, 4000) == pytest.approx([1500, 1500])
+
+
 def test_a_weeks_change_adds_up_and_settings_are_a_cause(demo, runner):
     before, now = issued(demo, runner), issued(demo, runner, DAY + timedelta(7), "survival.fry_multiplier=0.5")
     table = divide_change(before, now, False, True, runner)
@@ -114,7 +126,12 @@ def test_a_weeks_change_adds_up_and_settings_are_a_cause(demo, runner):
     assert list(changes) == [*CAUSES, "remainder"] and table["change"].sum() == pytest.approx(
         now.median - before.median
     )
-    assert changes["settings"] < -0.3 * before.median and changes["catch"] and not changes["spawners"]
+    assert (
+        changes["remainder"] == 0
+        and changes["settings"] < -0.3 * before.median
+        and changes["catch"]
+        and not changes["spawners"]
+    )
 
 
 @pytest.mark.parametrize(

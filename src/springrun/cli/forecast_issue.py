@@ -13,14 +13,15 @@ from springrun.jobs.job import Job
 from springrun.jobs.runner import Runner
 from springrun.models.forecast.figures import record_chart
 from springrun.models.forecast.known import known_tables
+from springrun.models.forecast.words import STARTS_FROM
 from springrun.models.hindcast import track_record
 from springrun.models.registry import all_stages
 from springrun.pipeline import forecast_record as record
 from springrun.pipeline.forecast_change import divided
 from springrun.pipeline.forecast_record import why_a_what_if
 from springrun.pipeline.session import open_runner
+from springrun.report import summary
 from springrun.report.brief.parts import ages_in_words, chances
-from springrun.report.names import RUNS, about, fish_words, fry_words, yearling_words
 from springrun.results import cautions
 from springrun.results.figures import render
 from springrun.results.folder import StageFolder, add_table
@@ -48,14 +49,15 @@ def issue(folder: Path, overrides: list[str], config: Config, workspace: Workspa
         return Standing(False, False, None)
     tables = {name: data.table(name) for name in all_stages()["forecast"].tables}
     known = known_tables(tables, stored.table("forecast")["as_of"][0], config)
-    issued = record.Issued.from_known(data, stored, known)
-    earlier, by_site = record.season_record(kept_in, issued), None
-    if earlier:
+    issued = record.Issued.of(data, stored, record.source_of(config, workspace))
+    season, by_site = record.season_record(kept_in, issued), None
+    if earlier := [own for own in season if own.as_of < issued.as_of]:
         by_site = record.changes(earlier[-1], issued).with_columns(since=pl.lit(earlier[-1].as_of))
         with open_runner(config, workspace) as runner:
             if (change := divided(earlier[-1], issued, known, config, kept_in, runner)) is not None:
                 add_table(stored, "change", change)
-    same_as_last = earlier[-1].model_settings == issued.model_settings if earlier else None
+    so_far = [own for own in season if own.as_of <= issued.as_of]
+    same_as_last = so_far[-1].model_settings == issued.model_settings if so_far else None
     reason = None if keep else why_a_what_if(overrides, config, same_as_last)
     if reason:
         err.print(
@@ -63,8 +65,8 @@ def issue(folder: Path, overrides: list[str], config: Config, workspace: Workspa
         )
     if kept := not reason and keep is not False:
         path = record.keep(kept_in, issued, known)
-        if earlier and earlier[0].as_of < issued.as_of:
-            _draw_season([*earlier, issued], path.with_name("week_by_week.png"), data.manifest.simulated)
+        if any(own.as_of != issued.as_of for own in season):
+            _draw_season([*season, issued], path.with_name("week_by_week.png"), data.manifest.simulated)
     return Standing(kept, bool(reason), by_site)
 
 
@@ -80,32 +82,34 @@ def _draw_season(issues: list[record.Issued], chart: Path, simulated: bool) -> N
 def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
     tables, manifest = folder.tables(), folder.manifest
     say("\nRun year {run_year}, as of {as_of}.".format(**tables["forecast"].row(0, named=True)))
-    for row in tables["forecast"].filter(col("model").str.starts_with("jpe")).iter_rows(named=True):
+    if top := summary.of(folder):
         out.print(
-            f"{row['site']}, {RUNS.get(row['run'], row['run'])}: {about(row['median'])} "
-            f"{fish_words(row['fry_assumption'])} (80% interval {about(row['q10'])} to {about(row['q90'])}"
-            + (f"; fry survival: {fry_words(row['fry_assumption'])})" if row["model"] == "jpe" else ")")
-            + (f", without {row['lacks']}" if row["lacks"] else ""),
-            style="bold" if row["model"] == "jpe" else None,
+            f"{top.title}: {top.total.fish} {top.unit} (80% interval {top.total.range}){top.without}",
+            style="bold",
             soft_wrap=True,
         )
-    if yearlings := yearling_words(manifest.config):
-        say(yearlings)
+        for line in filter(
+            None, [top.when, top.both_totals, top.scope_note, top.last_season, *top.counts, *top.rests_on]
+        ):
+            say(line)
     for line in chances(tables):
         say(line)
-    say(track_record.in_words(scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]))
+    record_of = scores, "jpe" if "jpe" in tables else "total", tables["forecast"]["as_of"][0]
+    say(f"{track_record.in_words(*record_of)} {track_record.caveats(*record_of)}".strip())
     if scores is not None and "so_far" not in tables:
         say("Those had some of their season's catch to go on. This one has none, so expect it to be further off.")
-    if "jpe" in tables:
-        parts = tables["jpe"].select(
-            "site_name", "run", "at_trap", "survival", "median", "q10", "q90", "traps_and_tags", "at_least", "cautions"
-        )
-        show(parts, "Each tributary's part, at the Delta")
+    for line in [note for note in manifest.notes if STARTS_FROM in note]:
+        say(line)
+    if top:
+        parts = [(own.name, own.fish, own.range, own.share, own.half_by) for own in [*top.parts, *top.apart]]
+        columns = ["tributary", "fish", "80% interval", "share", "half by"]
+        show(pl.DataFrame(parts, columns, orient="row"), f"Each tributary's part, at {top.place}")
     if "factors" in tables and tables["factors"]["return_years"].sum():
         factors = tables["factors"].select("site_name", "median", "q10", "q90", "return_years")
         show(factors, "What the returning adults multiply each part by; survival above includes it")
     if "scenarios" in tables:
-        show(tables["scenarios"].select("kind", "scenario", "median", "q10", "q90"), "The JPE under other assumptions")
+        scenarios = tables["scenarios"].select("kind", "scenario", col("median", "q10", "q90").round_sig_figs(2))
+        show(scenarios, "The JPE under other assumptions")
     if "uncertainty" in tables:
         by_source = tables["uncertainty"].group_by("source").agg(col("variance_share").sum().round(2))
         show(by_source.sort("variance_share", "source", descending=True), "Where the JPE's interval comes from")
@@ -128,6 +132,7 @@ def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
 
 def show_change(by_site: pl.DataFrame | None, folder: StageFolder) -> None:
     if by_site is not None:
-        show(by_site.drop("since"), f"Change since the forecast as of {by_site['since'][0]}")
+        rounded = by_site.drop("since").with_columns(col("before", "now").round_sig_figs(2), col("change_rel").round(0))
+        show(rounded, f"Change since the forecast as of {by_site['since'][0]}")
     if "change" in folder.manifest.tables and (moved := folder.table("change").filter("moved")).height:
-        show(moved.select("cause", "change"), "The sum's change, by cause")
+        show(moved.select("cause", col("change").round_sig_figs(2)), "The sum's change, by cause")

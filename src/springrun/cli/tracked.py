@@ -84,9 +84,10 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     log()  # results that DVC restored or pulled have never been logged here
     workspace = Workspace.find()
-    page = first_page(workspace, _experiment())
+    experiment = _experiment()
+    first_page(workspace, experiment)  # so that a store that cannot be read is an error here
     typer.echo(f"Open http://127.0.0.1:{port} in a browser. Ctrl-C stops the server.")
-    serve(workspace, port, page)
+    serve(workspace, port, lambda: first_page(workspace, experiment))
 
 
 def _experiment() -> str:

@@ -16,6 +16,7 @@ STANDS_FOR = {
     "dataset.timing_sites": "timing.sites",
     "dataset.forecast_sites": "forecast.sites",
     "dataset.separate_sites": "jpe.separate_sites",
+    "dataset.scope_note": "jpe.scope_note",
     "dataset.redds_are_adults": "jpe.checks.redds_are_adults",
     "dataset.noisy_streams": "joint.noisy_streams",
     "dataset.early_broods": "joint.early_broods",

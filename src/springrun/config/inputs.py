@@ -88,6 +88,7 @@ class Dataset(Settings):
     timing_sites: list[Name] | None
     forecast_sites: list[Name] | None
     separate_sites: list[Name] = Field(default=[])
+    scope_note: str | None = None
     redds_are_adults: list[Name] = Field(default=[])
     noisy_streams: list[Name] = Field(default=[])
     early_broods: dict[Name, int] | None = None

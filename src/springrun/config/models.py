@@ -145,6 +145,7 @@ class Jpe(Settings):
     reconcile: bool
     sites: list[Name] | None
     separate_sites: list[Name]
+    scope_note: str | None
     water_year_type: Literal["C", "D", "BN", "AN", "W"] | None
     fry_length_mm: Positive
     fry_rearing_days: int = Field(ge=0, le=240)

@@ -24,7 +24,7 @@ def divided(
         return None
     tables, settings = stored_tables(folder, old), _settings_of(old, config)
     if tables is None or settings is None:
-        change = undivided(now.median - before.median)
+        change = undivided(before.median, now.median)
     else:
         issues = _issue(old, tables, settings), _issue(new, known, config)
         change = divide_change(*issues, old.model_settings == new.model_settings, old.code == new.code, runner)

@@ -1,19 +1,22 @@
 """One self-contained HTML page, and one workbook, from result folders."""
 
 import base64
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from springrun import __version__
+from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.data.sources.pinned import CREDIT
 from springrun.jobs.job import Job
 from springrun.models.registry import all_stages
 from springrun.report.headline import headline
-from springrun.report.names import RUNS, Names, counted, heading
+from springrun.report.names import RUNS, Names, about, counted, heading
 from springrun.report.pages import templates
 from springrun.report.workbook import workbook
 from springrun.results import cautions
@@ -33,8 +36,8 @@ GLOSSARY = {
     "SD, SE, CV": "Standard deviation, standard error, and the standard deviation divided by the mean.",
     "Typical error": "The median error on years that the model did not see, in per cent.",
     "elpd, selection gain": (
-        "How probable the model found the held-out years. Higher is better; a gap under two standard errors "
-        "may be chance."
+        "How probable the model found the held-out years. Higher is better; a gap of a few standard errors "
+        "may be chance, the more so when many models are tried."
     ),
     "CRPS": "Error of the whole forecast distribution on the log scale. Lower is better.",
     "Log loss, Brier": "Errors of a predicted chance. Lower is better.",
@@ -47,6 +50,19 @@ GLOSSARY = {
     "Parameters": "They keep the symbols of the reports, and the docs of each model explain them.",
     "Convergence": "Whether the fits behind a row passed their checks. A row that did not pass is shaded orange.",
 }
+FISH = (
+    "at_trap",
+    "at_delta",
+    "at_least",
+    "traps_and_tags",
+    "outmigrants",
+    "jpe",
+    "routed",
+    "estimated",
+)  # in any table
+OF_AN_ESTIMATE = r"(outcome_?)?(median|mean|q\d+)?"
+INTERVALS = ("median", "q025", "q10", "q90", "q975")
+NARROW, NEGLIGIBLE = 1.25, 1e-4
 MOST_YEARS = 15
 ALWAYS = ("cautions", "convergence")  # wherever they say anything
 Folders = Mapping[str, StageFolder]
@@ -59,7 +75,7 @@ def comparable(past: pl.DataFrame, forecast: dict[str, Any]) -> pl.DataFrame:
 
 
 def against_past_years(past: pl.DataFrame, forecast: dict[str, Any]) -> Canvas:
-    """`past` has the totals of jpe/annual.csv. It shows those that are `comparable` with the forecast."""
+    """`past` has the earlier seasons' totals. It shows those that are `comparable` with the forecast."""
     canvas, (ax,) = fig.panels()
     canvas.set_size_inches(5, 2.5)
     earlier = comparable(past, forecast).tail(MOST_YEARS)
@@ -80,8 +96,9 @@ def against_past_years(past: pl.DataFrame, forecast: dict[str, Any]) -> Canvas:
     return canvas
 
 
-def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names) -> dict[str, Any]:
-    frame = for_reading(whole)
+def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names, weeks: Sequence[int] = ()) -> dict[str, Any]:
+    """One table. `weeks` are the season's, in its order."""
+    frame = for_reading(_rounded(whole, output))
     columns = _columns(frame, output)
     used = cautions.codes(*frame["cautions"]) if "cautions" in columns else []
     return {
@@ -92,8 +109,8 @@ def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names) -> di
             {
                 "site": row.get("site") or row.get("stream"),
                 "flagged": row.get("convergence", "ok") != "ok",
-                "keys": [_sort_key(row[name]) for name in columns],
-                "cells": [names.cell(name, display(name, row[name]), row) for name in columns],
+                "keys": [_sort_key(name, row[name], weeks) for name in columns],
+                "cells": [names.cell(name, _shown(name, row[name]), row) for name in columns],
             }
             for row in frame.iter_rows(named=True)
         ],
@@ -105,10 +122,28 @@ def _is_ordered(column: pl.Series) -> bool:
     return column.dtype.is_numeric() or column.dtype == pl.Date or column.name == "median"
 
 
-def _sort_key(value: object) -> str | None:
-    """For a cell whose text would not sort as its value does: a date, or a lower bound."""
+def _rounded(frame: pl.DataFrame, output: Output) -> pl.DataFrame:
+    """Estimates of fish keep two figures, as the headline does, or three where the 80% interval is narrow."""
+    names = [name for name in frame.columns if name in FISH or (output.of_fish and re.fullmatch(OF_AN_ESTIMATE, name))]
+    narrow = col("q90") < NARROW * col("q10") if {"q10", "q90"} <= set(names) else pl.lit(False)
+    return frame.with_columns(
+        pl.when(narrow).then(col(name).round_sig_figs(3)).otherwise(col(name).round_sig_figs(2)).round(0)
+        for name in names
+        if frame[name].dtype.is_float()
+    )
+
+
+def _shown(column: str, value: object) -> str:
+    """With no exponent, which at this size says only that the number is nothing."""
+    return "0" if isinstance(value, float) and abs(value) < NEGLIGIBLE else display(column, value)
+
+
+def _sort_key(column: str, value: object, weeks: Sequence[int]) -> str | None:
+    """For a cell whose text would not sort as its value does: a date, a week of the season, or a lower bound."""
     if isinstance(value, date):
         return str(value.toordinal())
+    if column.endswith("week") and isinstance(value, int) and weeks:
+        return str((value - weeks[0]) % 53)
     return value.removeprefix("at least ") if isinstance(value, str) and value.startswith("at least ") else None
 
 
@@ -124,6 +159,7 @@ def build_report(folders: Folders) -> dict[str, bytes]:
     names = Names(dict(sites.select("site", "name").iter_rows()))
     pages = templates()
     pages.filters["plain"] = names.in_text
+    pages.filters["sites"] = partial(names.sites_in, streams=dict(sites.select("site", "stream").rows()))
     page = pages.get_template("report.html").render(
         data=data,
         headline=headline(folders, tables),
@@ -151,9 +187,10 @@ def _places(sites: pl.DataFrame, tables: Mapping[str, Tables]) -> list[dict[str,
 
 
 def _picture(tables: Mapping[str, Tables], simulated: bool) -> str | None:
-    if "annual" not in tables.get("jpe", {}) or "jpe" not in tables["forecast"]:
+    if not {"past", "jpe"} <= set(tables["forecast"]):
         return None
-    past, ahead = tables["jpe"]["annual"].filter(site="total"), tables["forecast"]["jpe"].filter(site="total")
+    past = tables["forecast"]["past"].with_columns(run_year="season")
+    ahead = tables["forecast"]["jpe"].filter(site="total")
     if ahead.is_empty() or comparable(past, ahead.row(0, named=True)).is_empty():
         return None
     return base64.b64encode(render(Job(against_past_years, past, ahead.row(0, named=True)), simulated, 200)).decode()
@@ -169,7 +206,8 @@ def _sections(folders: Folders, tables: Mapping[str, Tables], names: Names) -> l
 
 
 def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables, names: Names) -> dict[str, Any]:
-    manifest = folder.manifest
+    manifest, window = folder.manifest, folder.manifest.config.get("season")
+    weeks = Season(window["first_week"], window["last_week"]).weeks if window else []
     return {
         "id": stage.name,
         "title": section.title,
@@ -178,7 +216,7 @@ def _section(stage: Stage, section: Section, folder: StageFolder, tables: Tables
         "health": _health(tables.get("diagnostics")),
         "verdicts": [_verdict(row, section) for row in tables.get("selection", pl.DataFrame()).iter_rows(named=True)],
         "tables": [
-            for_page(f"{stage.name}/{name}.csv", output, tables[name], names)
+            for_page(f"{stage.name}/{name}.csv", output, tables[name], names, weeks)
             for name, output in stage.outputs.items()
             if output.title and name in tables
         ],
@@ -236,7 +274,7 @@ def _seasons(abundance: Tables, capture: Tables) -> dict[str, dict[str, Any]]:
             "summary": _season_in_words(total),
             "weeks": weeks.select(
                 "week",
-                col("median", "q025", "q975").round(1),
+                col("median", "q025", "q975").round_sig_figs(2).round(1),
                 col("unmarked").is_not_null(),
                 "count",
                 "released",
@@ -248,9 +286,10 @@ def _seasons(abundance: Tables, capture: Tables) -> dict[str, dict[str, Any]]:
 
 
 def _season_in_words(total: Mapping[str, Any]) -> str:
-    fish = "{median:,.0f} fish (95%: {q025:,.0f} to {q975:,.0f})".format(**total)
+    shown = _rounded(pl.DataFrame([{name: total[name] for name in INTERVALS}]), Output(None, of_fish=True))
+    fish = "{median:,.0f} fish (95%: {q025:,.0f} to {q975:,.0f})".format(**shown.row(0, named=True))
     if total.get("at_least") is not None:
-        fish = f"at least {total['at_least']:,.0f} fish"
+        fish = f"at least {about(total['at_least'])} fish"
     sentences = [
         f"{total['site_name']}, run year {total['run_year']}, {RUNS[total['run']]}: {fish}; "
         f"{counted(total['weeks_sampled'], 'week')} sampled, {counted(total['trials'], 'trial')}."

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from springrun.data.schemas import Tables
-from springrun.report.names import WATER_YEARS, about, with_stream
+from springrun.models.forecast import headline
+from springrun.report.names import WATER_YEARS, about
+from springrun.report.summary import site_names
 from springrun.results import cautions
 
 col = pl.col
@@ -44,25 +46,16 @@ class Doubt:
 
 def largest_doubts(forecast: Tables) -> list[Doubt]:
     """Of the JPE, or without one, of the total at the traps."""
-    if "forecast" not in forecast:
+    if (figures := headline.stored_headline(forecast)).is_empty():
         return []
-    preferred = forecast["forecast"].filter("preferred")
-    model = "jpe" if "jpe" in preferred["model"] else "total"
-    if (total := preferred.filter(model=model)).is_empty():
-        return []
-    median, places = total["median"][0], forecast["tributaries"].drop_nulls("site")
-    parts = (forecast["jpe"] if model == "jpe" else preferred).join(
-        places, on="site", how="semi", maintain_order="left"
-    )
-    streams = dict(places.select("site", "stream").iter_rows())
-    named = [with_stream(name, streams[site]) for site, name in parts.select("site", "site_name").iter_rows()]
-    parts = parts.with_columns(site_name=pl.Series(named, dtype=pl.String))
-    summed = parts.join(places.filter(f"in_{model}"), on="site", how="semi", maintain_order="left")
+    places = forecast["tributaries"].drop_nulls("site")
+    streams, median = dict(places.select("site", "stream").iter_rows()), figures["fish"][0]
+    named = figures.with_columns(site_name=col("site").replace(site_names(forecast)))
     found = [
         *_scenarios(forecast.get("scenarios"), median),
-        *_factors(preferred, forecast.get("factors"), streams),
-        *_left_out(parts.join(summed, on="site", how="anti", maintain_order="left"), median),
-        *_rests_on(summed),
+        *_factors(figures, forecast.get("factors"), streams),
+        *_left_out(named.filter(figure=headline.APART), median, headline.WIDER in figures["figure"]),
+        *_rests_on(named.filter(figure=headline.PART)),
     ]
     return sorted((doubt for doubt in found if doubt.size >= LEAST_SHOWN), key=lambda doubt: -doubt.size)[:MOST_SHOWN]
 
@@ -82,34 +75,35 @@ def _scenarios(scenarios: pl.DataFrame | None, median: float) -> Iterator[Doubt]
             yield Doubt(size, "Flows still to come", f"By the kind of year, {ends}, it is {span}.")
 
 
-def _factors(sums: pl.DataFrame, factors: pl.DataFrame | None, streams: dict[str, str]) -> Iterator[Doubt]:
+def _factors(figures: pl.DataFrame, factors: pl.DataFrame | None, streams: dict[str, str]) -> Iterator[Doubt]:
     """How far eggs and returning adults move the JPE from the plain chain."""
-    medians = dict(sums.select("model", "median").rows())
-    if factors is None or factors["return_years"].sum() == 0 or "jpe_traps_and_tags" not in medians:
+    medians = dict(figures.select("figure", "fish").rows())
+    if factors is None or factors["return_years"].sum() == 0 or headline.PLAIN_CHAIN not in medians:
         return
-    plain = medians["jpe_traps_and_tags"]
+    plain = medians[headline.PLAIN_CHAIN]
     largest = factors.sort(col("median").log().abs()).row(-1, named=True)
     stream = streams[largest["site"]].title()
     text = (
         f"Traps and tags alone give {about(plain)}. Adults of earlier years multiply {stream}'s "
         f"part by {largest['median']:.1f}, on a judgement of how many young come back."
     )
-    yield Doubt(abs(1 - plain / medians["jpe"]), "Returning adults set the level", text)
+    yield Doubt(abs(1 - plain / medians[headline.TOTAL]), "Returning adults set the level", text)
 
 
-def _left_out(parts: pl.DataFrame, median: float) -> Iterator[Doubt]:
+def _left_out(parts: pl.DataFrame, median: float, in_a_wider_total: bool) -> Iterator[Doubt]:
+    """A wider total stands beside the headline, so its tributaries need no place here."""
     for row in parts.iter_rows(named=True):
         if row.get("at_least") is not None:
             text = f"Its trials recaptured no fish, so it adds an unknown number, at least {about(row['at_least'])}."
             yield Doubt(row["at_least"] / median, f"{row['site_name']} is left out", text)
-        else:
-            text = f"It would add about {about(row['median'])}, and is too doubtful for the headline."
-            yield Doubt(row["median"] / median, f"{row['site_name']} is left out", text)
+        elif not in_a_wider_total:
+            text = f"It would add about {about(row['fish'])}, and is too doubtful for the headline."
+            yield Doubt(row["fish"] / median, f"{row['site_name']} is left out", text)
 
 
 def _rests_on(parts: pl.DataFrame) -> Iterator[Doubt]:
     for code, words in RESTS_ON.items():
         own = parts.filter(pl.Series([code in cautions.codes(cell) for cell in parts["cautions"]], dtype=pl.Boolean))
         if own.height:
-            share = float(own["median"].sum()) / float(parts["median"].sum())
+            share = float(own["share"].sum())
             yield Doubt(share, ", ".join(own["site_name"]), f"{share:.0%} of the forecast {words}.")

@@ -9,10 +9,11 @@ import polars as pl
 from springrun.data.schemas import Tables
 from springrun.inference.comparison import BETTER, TOO_FEW
 from springrun.models.hindcast import track_record
+from springrun.report import summary
 from springrun.report.doubts import largest_doubts
 from springrun.report.names import RUNS as RUNS
 from springrun.report.names import about as about
-from springrun.report.names import fish_words, fry_words, sum_words, with_stream, yearling_words
+from springrun.report.names import sum_words
 from springrun.results.folder import StageFolder
 
 col = pl.col
@@ -50,11 +51,10 @@ def headline(folders: Mapping[str, StageFolder], tables: Mapping[str, Tables]) -
         "dataset": DATASETS[folders["data"].manifest.dataset],
         "dated": dated,
         "replay": dated is not None and _is_replay(dated, tables["abundance"]),
+        "top": summary.of(folders["forecast"]),
         "track_record": _track_record(folders, forecasts),
-        "yearlings": yearling_words(folders["forecast"].manifest.config),
-        "arrival": _arrival(forecast),
-        "rows": _tributaries(ahead, finished, forecast),
-        "totals": _totals([row for row in forecasts if row["site"] not in ahead]),
+        "rows": _at_the_traps(ahead, finished, forecast),
+        "other_sums": _other_sums([row for row in forecasts if row["site"] not in ahead]),
         "doubts": largest_doubts(forecast),
         "sources": _variance_by_source(forecast),
         "covariates": _covariates(tables),
@@ -82,34 +82,33 @@ def _newest_seasons(abundance: Tables, ahead: Rows) -> Rows:
     return newest
 
 
-def _tributaries(ahead: Rows, finished: Rows, forecast: Tables) -> list[dict[str, Any]]:
-    at_delta = {row["site"]: row for row in forecast["jpe"].to_dicts()} if "jpe" in forecast else {}
-    summed = forecast["tributaries"].filter("in_jpe")["site"].to_list() if at_delta else []
-    streams = dict(forecast["tributaries"].select("site", "stream").iter_rows()) if ahead else {}
-    whole, rows = sum(at_delta[site]["median"] for site in summed), []
-    for site, named in (ahead or finished).items():
-        last, part = finished.get(site), at_delta.get(site)
-        rows.append(
-            {
-                "name": with_stream(named["site_name"], streams.get(site, site)) if ahead else named["site_name"],
-                "run": RUNS.get(named["run"], named["run"]),
-                "last": last and _estimate(last) | {"year": last["run_year"]},
-                "forecast": _estimate(named) if ahead else None,
-                "at_delta": part and _estimate(part),
-                "share": part["median"] / whole if part and site in summed and whole else None,
-            }
-        )
-    return sorted(rows, key=lambda row: -(row["share"] or 0))
-
-
-def _totals(sums: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The JPE first."""
+def _at_the_traps(ahead: Rows, finished: Rows, forecast: Tables) -> list[dict[str, Any]]:
+    names = summary.site_names(forecast) if ahead else {}
     return [
-        {"name": sum_words(row["site"]), "run": RUNS.get(row["run"], row["run"]), **_estimate(row)}
-        | {"fry": fry_words(row.get("fry_assumption") or ""), "lacks": row.get("lacks")}
-        | {"unit": fish_words(row.get("fry_assumption"))}
-        for row in sorted(sums, key=lambda row: not row["model"].startswith("jpe"))
+        {
+            "name": names.get(site, named["site_name"]),
+            "run": RUNS.get(named["run"], named["run"]),
+            "last": _estimate(finished[site]) | {"year": finished[site]["run_year"]} if site in finished else None,
+            "forecast": _estimate(named) if ahead else None,
+        }
+        for site, named in (ahead or finished).items()
     ]
+
+
+def _other_sums(sums: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """All but the headline, those at the Delta first."""
+    ordered = sorted(sums, key=lambda row: not row["model"].startswith("jpe"))
+    return [{"name": sum_words(row["site"]), **_estimate(row)} for row in ordered[1:]]
+
+
+def _track_record(folders: Mapping[str, StageFolder], forecasts: list[dict[str, Any]]) -> list[str]:
+    """The sentence, and its caveats."""
+    if not forecasts:
+        return []
+    replays = [folders["hindcast"].path] if "hindcast" in folders else []
+    scores = track_record.record_for(folders["forecast"].manifest, replays)
+    site, day = "jpe" if any(row["model"] == "jpe" for row in forecasts) else "total", forecasts[0]["as_of"]
+    return [track_record.in_words(scores, site, day), track_record.caveats(scores, site, day)]
 
 
 def _variance_by_source(forecast: Tables) -> list[tuple[str, float]]:
@@ -118,23 +117,6 @@ def _variance_by_source(forecast: Tables) -> list[tuple[str, float]]:
     shares = forecast["uncertainty"].group_by("source", maintain_order=True).agg(col("variance_share").sum().round(2))
     shares = shares.with_columns(col("source").str.replace("_", " "))
     return shares.sort("variance_share", descending=True, maintain_order=True).rows()
-
-
-def _track_record(folders: Mapping[str, StageFolder], forecasts: list[dict[str, Any]]) -> str | None:
-    if not forecasts:
-        return None
-    replays = [folders["hindcast"].path] if "hindcast" in folders else []
-    scores = track_record.record_for(folders["forecast"].manifest, replays)
-    at_delta = any(row["model"] == "jpe" for row in forecasts)
-    return track_record.in_words(scores, "jpe" if at_delta else "total", forecasts[0]["as_of"])
-
-
-def _arrival(forecast: Tables) -> str | None:
-    dates = forecast["dates"].filter(model="jpe") if "dates" in forecast else pl.DataFrame()
-    listed = [
-        f"{row['percent_passed']}% by {row['median'].day} {row['median']:%B}" for row in dates.iter_rows(named=True)
-    ]
-    return f"At the earliest they reach the Delta: {', '.join(listed)}." if listed else None
 
 
 def _covariates(tables: Mapping[str, Tables]) -> list[str]:

@@ -1,12 +1,13 @@
 """The reader's words for our codes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import Any
 
+from springrun.data.prepare.overlay import EXTRA
 from springrun.results import cautions
 from springrun.results.model_names import model_words
 
@@ -14,6 +15,7 @@ RUNS = {"all": "all runs", "spring": "spring run"}
 WATER_YEARS = {"C": "critical", "D": "dry", "BN": "below normal", "AN": "above normal", "W": "wet"}
 MODEL_COLUMNS = ("model", "covariate", "winner")
 PLAIN_WORDS = ("source", "part", "step", "held_out", "quantity")  # columns whose codes read well without underscores
+AS_WRITTEN = (*MODEL_COLUMNS, "site_name", "parameter", "effect")  # a user may search for these
 DOUBTFUL_SEASONS = {
     cautions.AT_LEAST: "only a lower bound",
     cautions.CAP: "held down by the cap",
@@ -50,7 +52,7 @@ HEADINGS = {
 
 def about(fish: float) -> str:
     """Two significant figures, which is all that these estimates can bear."""
-    rounded = float(f"{fish:.2g}")
+    rounded = float(f"{fish:.2g}") + 0.0
     if rounded >= 1e12:
         return f"{rounded:.0e}"
     return f"{rounded / 1e6:g} million" if rounded >= 1e6 else f"{rounded:,.0f}"
@@ -85,7 +87,13 @@ def sum_words(label: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+    plural = f"{noun[:-1]}ies" if noun.endswith("ry") else f"{noun}s"
+    return f"1 {noun}" if number == 1 else f"{number:,} {plural}"
+
+
+def joined(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def fish_words(assumption: str | None) -> str:
@@ -122,6 +130,9 @@ class Names:
     def in_text(self, text: str) -> str:
         text = FRY_ASSUMPTION.sub(lambda found: fry_words(found[0]), text)
         text = re.sub(rf"\b({'|'.join(cautions.MEANINGS)}) (\d+)\b", _doubt_count, text)
+        text = re.sub(r"`(\w+)`", lambda found: f"“{heading(found[1])}”", text).replace("`", "")
+        text = re.sub(r"\[(\d+(?:, \d+)*)\]", lambda found: joined(found[1].split(", ")), text)
+        text = text.replace(EXTRA, "the added tables")
         return self._codes.sub(lambda found: self._explained(found[0]), text)
 
     def _explained(self, code: str) -> str:
@@ -132,22 +143,35 @@ class Names:
         words = model_words(code)
         return code if words is None else words if words == code.replace("_", " ") else f"{words} ({code})"
 
+    def sites_in(self, text: str, streams: Mapping[str, str]) -> list[str]:
+        """The codes of the sites that a note names, by code, by name or by their stream. `streams` is by code."""
+        found = []
+        for code, name in self.sites.items():
+            spellings = "|".join(
+                re.escape(own) for own in {code, name, streams[code]} if re.search("[a-z].", own, re.I)
+            )
+            if spellings and re.search(rf"(?<![\w/.])({spellings})(?![\w/])", text, re.I):
+                found.append(code)
+        # "Upper Clear Creek" has its stream's name in it, and is not about the stream's other traps.
+        exact = [code for code in found if self.sites[code].lower() != streams[code] and self.sites[code] in text]
+        return [code for code in found if code in exact or streams[code] not in {streams[own] for own in exact}]
+
     def cell(self, column: str, text: str, row: Mapping[str, Any]) -> tuple[str, str | None]:
         """What to show, and the code or meaning that goes with it."""
         if column in MODEL_COLUMNS and (words := model_words(text)):
             return words, text if words != text.replace("_", " ") else None
-        if column == "cautions":
+        if column.endswith("cautions"):
             return ", ".join(code.replace("_", " ") for code in cautions.codes(text)), None
         if column == "scenario" and row.get("kind") == "water year":
             return WATER_YEARS.get(text, text), text
         if column == "scenario" and fry_words(text) != text:
             return fry_words(text), text
         if column in PLAIN_WORDS:
-            return self.sites.get(text, text.replace("_", " ")), None
+            return self.sites.get(text) or self.in_text(text).replace("_", " "), None
         if column == "site_name" and text.startswith(("total", "JPE")):
             return sum_words(text), None
         if column == "stream":
             return text.title(), None
         if column == "run":
             return RUNS.get(text, text), None
-        return (self.in_text(text) if column in ("remarks", "in_words") else text), None
+        return (text if column in AS_WRITTEN else self.in_text(text)), None

@@ -50,6 +50,7 @@ class Output:
     title: str | None  # None for a table too long for the page
     columns: str = ""
     shown: str = ""  # by default, all
+    of_fish: bool = False  # its medians and intervals count fish, so the report rounds them as it does the headline
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,23 @@ import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from springrun.config.compose import flatten
-from springrun.files import write_atomically
+from springrun.files import sha256, write_atomically
 from springrun.models.registry import stage_folders
 from springrun.results.csv_tables import to_csv
 from springrun.results.figures import model_key
 from springrun.results.folder import Manifest, StageFolder
 from springrun.results.record import RunRecord
 from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
+from springrun.workspace import stage_folder
 
 Folders = Mapping[str, StageFolder]
 FINISHED, KILLED, FAILED = "FINISHED", "KILLED", "FAILED"
+NAIVE = "naive"  # the baseline
 PARENT_TAG = "mlflow.parentRunId"
 LONGEST_KEY, LONGEST_VALUE = 250, 5000
 
@@ -150,15 +153,32 @@ def _shown_files(folder: StageFolder) -> list[str]:
 
 
 def _input_tables(folders: Folders) -> list[InputTable]:
+    """The tables that these stages read and that have rows, each with its file's own path."""
     tables = {}
     for stage, folder in folders.items():
         manifest = folder.manifest
-        written = {f"data/{name}": digest for name, digest in manifest.outputs.items()}
-        for file, digest in (written if stage == "data" else manifest.inputs).items():
-            if re.fullmatch(r"data/.*\.csv", file):
-                name = f"{manifest.dataset}/{Path(file).stem}"
-                tables[name] = InputTable(name, file, digest)
+        beside = folder.path.parent if stage != "data" else None
+        data = StageFolder(stage_folder(beside, "data")) if beside else folder
+        read = {file.removeprefix("data/"): digest for file, digest in manifest.inputs.items() if "data/" in file}
+        files = {data.path / file: digest for file, digest in (read if beside else manifest.outputs).items()}
+        named = {f"{manifest.dataset}/{path.stem}": (path, digest) for path, digest in files.items()}
+        if (
+            beside
+            and "abundance/manifest.json" in manifest.inputs
+            and (annual := beside / "abundance/annual.csv").is_file()
+        ):
+            named[f"{manifest.dataset}/abundance annual"] = annual, sha256(annual)
+        for name, (path, digest) in named.items():
+            if path.suffix == ".csv" and _has_rows(path):
+                tables[name] = InputTable(name, str(path.resolve()), digest)
     return list(tables.values())
+
+
+def _has_rows(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as lines:
+        return len(list(islice(lines, 2))) == 2
 
 
 def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str]) -> Iterator[Entry]:
@@ -167,15 +187,17 @@ def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str])
     settings = _settings({key: manifest.config[key] for key in (manifest.stage, "seed")})
     setting_params = _params(settings)
     data_hash = hashlib.sha256(json.dumps(manifest.inputs, sort_keys=True).encode()).hexdigest()
-    shared = shared | {"kind": "model", "stage": manifest.stage, "inputs_hash": data_hash} | _made_by(manifest)
+    shared = shared | {"kind": "model", "stage": manifest.stage, "inputs_hash": data_hash}
     inputs, programs = _input_tables({manifest.stage: folder}), _program_files(folder)
     recipes = _settings({"covariates": manifest.config.get("covariates", {})})
     for at, row in enumerate(frame.to_dicts()):
         labels, key = labels_of(row), model_key(row)
+        from_stan = labels["model"] != NAIVE
         tags = shared | labels | {"comparison": comparison_name(shared | labels)}
+        tags |= _made_by(manifest) if from_stan else {"fit_method": "earlier years alone, with no Stan program"}
         if key in terms:
             tags["pointwise"] = json.dumps(terms[key], separators=(",", ":"))
-        artifacts: dict[str, Path | bytes] = {"comparison.csv": to_csv(frame[at]), **programs}
+        artifacts: dict[str, Path | bytes] = {"comparison.csv": to_csv(frame[at]), **(programs if from_stan else {})}
         if key in figures:
             artifacts["held_out.png"] = folder.path / figures[key]  # one name, so that runs compare
         yield Entry(
@@ -191,9 +213,17 @@ def _model_entries(folder: StageFolder, started_ms: int, shared: dict[str, str])
 
 
 def _program_files(folder: StageFolder) -> dict[str, bytes]:
-    """The Stan program as it was fitted, with its includes in place."""
+    """The Stan program as it was fitted, with its includes in place. MLflow previews it only as a .txt."""
     first = next(iter(folder.stan_fits.values()), None)
-    return {"program.stan": first.recipe.program.source.encode()} if first and first.recipe else {}
+    if not (first and first.recipe):
+        return {}
+    program = first.recipe.program
+    about = (
+        f"// {program.file}. The tag program_sha256 is the SHA-256 of program_tokens.txt, which is this program\n"
+        "// without its comments and layout, so that an edit to those makes no new model.\n"
+    )
+    files = {"program.stan": program.source, "program.txt": about + program.source, "program_tokens.txt": program.code}
+    return {name: text.encode() for name, text in files.items()}
 
 
 def _recipes_of(model: str, recipes: Mapping[str, Any]) -> dict[str, Any]:

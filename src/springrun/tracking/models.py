@@ -13,7 +13,7 @@ from springrun.results.figures import model_key
 from springrun.results.folder import StageFolder
 from springrun.workspace import bundled
 
-LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on", "convergence")
+LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on", "convergence", "cautions")
 COMPARABLE = ("stage", "dataset", "site", "method", "held_out", "scored_on")  # scores compare where all are equal
 MOST_TERMS = 500  # beyond which they would not fit in a tag
 

@@ -183,6 +183,7 @@ STAGE: Stage = Stage.of(
             "Annual abundance, run timing and Petersen baselines",
             "site run_year run mean median cv q025 q975 weeks_sampled trials cautions",
             shown="site_name run_year run median q025 q975 weeks_sampled trials",
+            of_fish=True,
         ),
         "cautions": Output(
             "What is doubtful about each total, and the total without it",

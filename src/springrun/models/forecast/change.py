@@ -2,7 +2,7 @@
 
 The earlier forecast is made again on the new date, and then once for each input that has changed, with only that
 input moved. Seeds do not depend on the data, so all these forecasts share their random numbers. What the causes do
-only together is the remainder.
+only together is then shared among them.
 """
 
 from collections.abc import Callable, Iterable
@@ -41,11 +41,12 @@ class Issue:
 
 
 def divide_change(before: Issue, now: Issue, same_settings: bool, same_code: bool, runner: Runner) -> pl.DataFrame:
-    """`cause`, `change` in fish, and whether that cause's input `moved`. A change that cannot be worked out is empty.
+    """Each `cause`, its `change` in fish, what it would do `alone`, and whether its input `moved`.
 
+    The changes add up to the whole. If one cannot be worked out it is empty, and the `remainder` has the rest.
     A change of springrun's own code, or of a Stan program, counts as one of the settings.
     """
-    on_the_day, changes = replace(before.known, day=now.known.day), dict.fromkeys(CAUSES, 0.0)
+    on_the_day, ratios = replace(before.known, day=now.known.day), dict.fromkeys(CAUSES, 1.0)
     inputs = moved_inputs(before.known.tables, now.known.tables, now.known.run_year, now.config)
     moved = set(inputs)
     if before.known.day != now.known.day:
@@ -56,25 +57,51 @@ def divide_change(before: Issue, now: Issue, same_settings: bool, same_code: boo
         start = before.median if same_code else _median(lambda: _sums_only(before.known, before.config, runner))
         base = _attempt(lambda: _sums_only(on_the_day, before.config, runner))
         level = _median(lambda: base)
-        changes["time"] = level - start if "time" in moved else 0.0
+        ratios["time"] = _ratio(level, start) if "time" in moved else 1.0
         for cause, tables in inputs.items():
-            changes[cause] = _with(base, replace(on_the_day, tables=tables), before.config, runner) - level
-        changes["settings"] = start - before.median
+            if len(inputs) == 1 and same_settings:  # that is today's forecast, which is in hand
+                ratios[cause] = _ratio(now.median, level)
+            else:
+                ratios[cause] = _ratio(_with(base, replace(on_the_day, tables=tables), before.config, runner), level)
+        ratios["settings"] = _ratio(start, before.median)
         if not same_settings:
-            changes["settings"] += _median(lambda: _sums_only(on_the_day, now.config, runner)) - level
-    return _table(changes, moved, now.median - before.median)
+            ratios["settings"] *= _ratio(_median(lambda: _sums_only(on_the_day, now.config, runner)), level)
+    return _table(ratios, moved, before.median, now.median)
 
 
-def undivided(whole: float) -> pl.DataFrame:
+def undivided(before: float, now: float) -> pl.DataFrame:
     """For a forecast whose inputs were not kept."""
-    return _table(dict.fromkeys(CAUSES, np.nan), set(), whole)
+    return _table(dict.fromkeys(CAUSES, np.nan), set(), before, now)
 
 
-def _table(changes: dict[str, float], moved: set[str], whole: float) -> pl.DataFrame:
-    every = changes | {"remainder": whole - np.nansum(list(changes.values()))}
-    rounded = {cause: round(float(change), FIGURES) + 0.0 for cause, change in every.items()}  # never -0.0
-    rows = [(cause, change, cause in moved or change != 0) for cause, change in rounded.items()]
-    return pl.DataFrame(rows, ["cause", "change", "moved"], orient="row").fill_nan(None)
+def _ratio(new: float, old: float) -> float:
+    return new / old if new > 0 and old > 0 else np.nan
+
+
+def shared_out(ratios: np.ndarray, before: float, now: float) -> np.ndarray:
+    """Changes in fish that add up to `now` less `before`, from the ratio by which each cause alone moves the forecast.
+
+    Causes multiply, so they are added as logarithms. What is left over goes to each in proportion to its size.
+    """
+    logs, whole = np.log(ratios), np.log(_ratio(now, before))
+    if not np.isfinite([*logs, whole]).all() or not logs.any():
+        return np.asarray(before * (ratios - 1))
+    logs = logs + (whole - logs.sum()) * np.abs(logs) / np.abs(logs).sum()
+    return np.asarray(logs * ((now - before) / whole if whole else before))
+
+
+def _table(ratios: dict[str, float], moved: set[str], before: float, now: float) -> pl.DataFrame:
+    alone = np.array(list(ratios.values()))
+    changes = shared_out(alone, before, now)
+    table = pl.DataFrame(
+        {
+            "cause": [*ratios, "remainder"],
+            "change": [*changes, now - before - np.nansum(changes)],
+            "alone": [*(before * (alone - 1)), np.nan],
+        }
+    )
+    table = table.with_columns((col("change", "alone").round(FIGURES) + 0.0).fill_nan(None))  # never -0.0
+    return table.with_columns(moved=col("cause").is_in(list(moved)) | col("change").ne_missing(0))
 
 
 def _sums_only(known: Known, config: Config, runner: Runner) -> Forecast:

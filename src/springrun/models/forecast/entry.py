@@ -28,9 +28,9 @@ class Entry:
         """The Mondays, and the fish shaped (draw, week)."""
         return in_weeks(self.daily[site], self.first_day)
 
-    def dates(self) -> list[Row]:
-        """By which given shares of the JPE have entered."""
-        daily = self.daily[jpe.TOTAL]
+    def dates(self, site: str = jpe.TOTAL) -> list[Row]:
+        """By which given shares of the JPE, or of one tributary's part, have entered."""
+        daily = self.daily[site]
         return jpe.passage_dates(daily, self.first_day.toordinal() - 1.0 + np.arange(daily.shape[1] + 1))
 
     def share_by(self, day: date) -> np.ndarray:
@@ -80,6 +80,14 @@ def entry_rows(scenarios: Mapping[str, Entry], delta: AtDelta) -> Iterator[Row]:
             about = {"scenario": name, "site": site}
             for row in weekly_rows(*entry.by_week(site)):
                 yield about | row | {"convergence": parts[site].convergence}
+
+
+def halfway_rows(scenarios: Mapping[str, Entry]) -> Iterator[Row]:
+    """The rows of halfway.csv: the day by which half have entered, for each scenario and tributary."""
+    for name, entry in scenarios.items():
+        for site in entry.daily:
+            (half,) = [row for row in entry.dates(site) if row.pop("percent_passed") == 50]
+            yield {"scenario": name, "site": site} | half
 
 
 def weekly_rows(mondays: list[date], weekly: np.ndarray) -> list[Row]:

@@ -49,6 +49,7 @@ class TrapForecast:
     conflict: bool = False  # between spawners and catch
     weeks_counted: int = 0  # the leading weeks of `fish` that are estimates from catch, and not forecasts
     spawner_estimate: float | None = None  # the joint model's, or else the count
+    spawner_method: str | None = None  # by which the joint model's is on the scale of a count
     started_from: str | None = None  # the model of what was expected before the season, in words
     by_the_trap: Outmigrants | None = None  # `fish` before the eggs informed it, where they did
 
@@ -180,6 +181,7 @@ def forecast_trap(evidence: Evidence, known: Known, weak_shares: dict[str, str],
         conflict=len(both) == 2 and combine.in_conflict(*both),
         weeks_counted=used.weeks.height if used else 0,
         spawner_estimate=evidence.spawners,
+        spawner_method=evidence.shared.method if evidence.shared else None,
         started_from=_started_from(evidence, config),
     )
 

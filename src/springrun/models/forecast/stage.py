@@ -23,7 +23,7 @@ from springrun.results.stage import FITTING, Context, MainTable, Output, Section
 def forecast_season(tables: Tables, config: Config, runner: Runner) -> Result:
     """Forecast the season under way on `config.forecast.as_of`, or the next one, from what was known that day.
 
-    Gives the tables `forecast`, `jpe`, `factors`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`,
+    Gives the tables `headline`, `forecast`, `jpe`, `factors`, `accounting`, `delta_entry`, `scenarios`, `uncertainty`,
     `field_work`, `thresholds`, `dates`, `weekly`, `so_far`, `past` and `tributaries`.
     """
     forecast = forecast_on(forecast_day(tables, config), tables, config, runner)
@@ -41,7 +41,8 @@ def _run(context: Context) -> Result:
 
 
 def _preferred(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
-    return rows.filter("preferred"), "the preferred model"
+    fish = pl.selectors.matches(r"^(median|q\d+|at_least)$").as_expr().round_sig_figs(2)
+    return rows.filter("preferred").with_columns(fish), "the preferred model"
 
 
 def _support(tables: Tables, config: Config) -> Support:
@@ -92,21 +93,19 @@ STAGE: Stage = Stage(
     ),
     needs=("capture", "spring_run", "abundance", "stock_recruit", "timing"),
     outputs={
+        "headline": Output(None, "figure site place season fish q10 q90 share half_by"),
         "jpe": Output(
-            "The JPE, and each tributary's part",
+            "What lies behind each tributary's part: its fish at the trap, and their survival",
             "site at_trap survival median q10 q90 cautions",
-            shown="site_name median q10 q90 at_trap survival traps_and_tags",
+            shown="site_name at_trap survival traps_and_tags",
         ),
         "factors": Output(
             "What the returning adults multiply each tributary's part by",
             "site median q10 q90",
             shown="site_name median q10 q90 return_years",
         ),
-        "accounting": Output(
-            "The JPE in parts that add up",
-            "site part at_trap at_delta",
-            shown="site_name part spawners at_trap at_delta",
-        ),
+        "accounting": Output(None, "site part at_trap at_delta"),
+        "halfway": Output(None, "scenario site median q10 q90"),
         "thresholds": Output("The chance of reaching each threshold", shown="quantity scenario threshold by chance"),
         "field_work": Output(
             "How far field work in the coming week would narrow the interval",
@@ -117,14 +116,16 @@ STAGE: Stage = Stage(
             "The JPE by water-year type, and by assumptions of fry",
             "scenario median q10 q90",
             shown="kind scenario median q10 q90",
+            of_fish=True,
         ),
         "uncertainty": Output(
             "Where the JPE's interval comes from", "source site variance_share", shown="source site_name variance_share"
         ),
         "forecast": Output(
-            "Forecasts, with 50, 80 and 95% intervals",
+            "Each model's forecast at the traps, and the sums",
             "as_of run_year site run model preferred median q10 q90 cautions",
             shown="site_name run model preferred median q10 q90",
+            of_fish=True,
         ),
         "tributaries": Output(
             "What is in the total", shown="stream site_name in_total in_jpe days_since_catch remarks"
@@ -135,11 +136,13 @@ STAGE: Stage = Stage(
             shown="input site_name last_date days_old stale",
         ),
         "dates": Output(
-            "Dates by which 10, 50 and 90% will have passed", shown="site_name percent_passed median q10 q90"
+            "Dates by which 10, 50 and 90% will have passed", shown="site_name place percent_passed median q10 q90"
         ),
-        "weekly": Output("Expected fish in each week to come", shown="site_name week_end median q10 q90"),
+        "weekly": Output(
+            "Expected fish at each trap in each week to come", shown="site_name week_end median q10 q90", of_fish=True
+        ),
         "to_come": Output(None, "weeks_so_far parameter median q025 q975"),
-        "outcome": Output("What the season turned out to be"),
+        "outcome": Output("What the season turned out to be", of_fish=True),
         "backtest_overall": Output("Leave-one-out backtest, over all sites"),
         "backtest": Output(
             "Leave-one-out backtest, by site",

@@ -11,6 +11,7 @@ from springrun.models import jpe
 from springrun.models.forecast import delta, entry, freshness, tables, words
 from springrun.models.forecast.delta import Forecasts
 from springrun.models.forecast.estimate import Forecast
+from springrun.models.forecast.headline import headline_table
 from springrun.models.forecast.past import PastSeasons, on_this_seasons_days
 from springrun.models.forecast.sums import AT_DELTA, Sum, add_up, headline
 from springrun.models.forecast.tables import accounting, chances
@@ -40,6 +41,7 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         result.notes += at_delta.river.wild.notes()
     config, top, past = at_delta.river.config, headline(sums), past or PastSeasons()
     entries = entry.entries(at_traps, at_delta, config.jpe.fry_rearing_days)
+    in_the_past = _past_entries(past, entries)
     timed = [trap for trap in at_traps.values() if trap.timed]
     rows = {
         "forecast": [row for trap in at_traps.values() for row in tables.model_rows(trap)],
@@ -47,8 +49,9 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         "factors": forecast.tributaries.life_cycle.past.factor_rows(list(at_delta.parts), at_delta.river.factors),
         "scenarios": delta.scenarios(at_traps, at_delta),
         "uncertainty": uncertainty(at_traps, at_delta),
-        "accounting": accounting(at_traps, at_delta, top),
-        "delta_entry": [*entry.entry_rows(entries, at_delta), *_past_entry_rows(past, entries)],
+        "accounting": accounting(at_traps, at_delta, top, len(known.weeks_over)),
+        "delta_entry": [*entry.entry_rows(entries, at_delta), *_past_entry_rows(in_the_past)],
+        "halfway": list(entry.halfway_rows(entries | in_the_past)),
         "thresholds": list(chances(config.forecast.thresholds, top, entries, result.notes)),
         "field_work": field_work(at_traps, at_delta, top, known, config),
         "past": past.totals,
@@ -57,13 +60,15 @@ def summarise(forecast: Forecast, past: PastSeasons | None = None) -> Result:
         "so_far": [row for trap in at_traps.values() for row in tables.so_far_rows(trap, known)],
         "weekly": [row for trap in timed for row in tables.weekly_rows(trap, known)],
         "dates": [row for trap in timed for row in tables.date_rows(trap, known)],
-        "tributaries": list(tables.tributary_rows(known, at_traps, remarks, sums)),
+        "tributaries": list(tables.tributary_rows(known, at_traps, remarks, sums, config)),
     }
     rows["forecast"] += map(tables.sum_row, sums.values())
     rows["dates"] += _arrival_rows(entries.get(entry.EXPECTED), at_delta.total, result.notes)
     dated = {"as_of": known.day, "run_year": known.run_year}
     result.add_rows({name: [dated | row for row in some] for name, some in rows.items()})
 
+    if (figures := headline_table(result.tables)).height:
+        result.tables["headline"] = figures
     result.cautions += [
         *words.streams_left_out(rows["tributaries"], known, traps),
         *words.of_the_catch(at_traps, traps.names),
@@ -83,18 +88,23 @@ def _arrival_rows(expected: entry.Entry | None, total: "jpe.Part | None", notes:
         return []
     if untimed := [site for site in total.sites if not (expected and site in expected.daily)]:
         notes.append(f"Arrival at the Delta leaves out {', '.join(untimed)}, for want of timing or of travel times.")
-    about = {"site": AT_DELTA, "run": total.run, "model": "jpe"}
+    about = {"site": AT_DELTA, "run": total.run, "model": "jpe", "place": "the Delta"}
     return [about | row | {"convergence": total.convergence} for row in expected.dates()] if expected else []
 
 
-def _past_entry_rows(past: PastSeasons, entries: Mapping[str, entry.Entry]) -> list[Row]:
-    """The spread is among the earlier seasons."""
+def _past_entries(past: PastSeasons, entries: Mapping[str, entry.Entry]) -> dict[str, entry.Entry]:
+    """The earlier seasons as a scenario, in which each season stands for a draw."""
     if not (entries and past.daily):
-        return []
+        return {}
     expected = entries[entry.EXPECTED]
     daily = on_this_seasons_days(past, expected.daily[jpe.TOTAL].shape[1])
+    return {entry.PAST: entry.Entry({jpe.TOTAL: daily}, expected.first_day)}
+
+
+def _past_entry_rows(past: Mapping[str, entry.Entry]) -> list[Row]:
     about = {"scenario": entry.PAST, "site": jpe.TOTAL}
-    return [about | row | {"convergence": OK} for row in entry.weekly_rows(*entry.in_weeks(daily, expected.first_day))]
+    weeks = [row for own in past.values() for row in entry.weekly_rows(*own.by_week(jpe.TOTAL))]
+    return [about | row | {"convergence": OK} for row in weeks]
 
 
 def _draws(forecasts: Forecasts, sums: Mapping[str, Sum]) -> Posterior:

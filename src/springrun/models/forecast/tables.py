@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from springrun.config.models import ForecastThresholds
+from springrun.config.schema import Config
 from springrun.inference.summaries import quantiles
 from springrun.models import jpe
 from springrun.models.forecast.delta import AtDelta, Forecasts
@@ -88,11 +89,18 @@ def weekly_rows(trap: TrapForecast, known: Known) -> list[Row]:
 def date_rows(trap: TrapForecast, known: Known) -> list[Row]:
     """The dates by which 10, 50 and 90% of one trap's fish will have passed it."""
     dates = jpe.passage_dates(trap.fish.weekly, jpe.week_edges(known.season, known.run_year))
-    return [_about(trap) | {"model": trap.preferred} | row | {"convergence": trap.fish.convergence} for row in dates]
+    return [
+        _about(trap) | {"model": trap.preferred, "place": "the trap"} | row | {"convergence": trap.fish.convergence}
+        for row in dates
+    ]
 
 
 def tributary_rows(
-    known: Known, forecasts: Mapping[str, TrapForecast], remarks: Mapping[str, list[str]], sums: Mapping[str, Sum]
+    known: Known,
+    forecasts: Mapping[str, TrapForecast],
+    remarks: Mapping[str, list[str]],
+    sums: Mapping[str, Sum],
+    config: Config,
 ) -> Iterator[Row]:
     """Each stream, and whether it is in the totals. `remarks` has every trap that was to be forecast."""
     in_total, in_jpe = (sums[model].part.sites if model in sums else [] for model in ("total", "jpe"))
@@ -108,8 +116,23 @@ def tributary_rows(
             "in_total": site in in_total,
             "in_jpe": site in in_jpe,
             "days_since_catch": days_since_catch(known, site) if site else None,
+            **_spawners(known, stream, forecasts.get(site or ""), config),
             "remarks": words or None,
         }
+
+
+def _spawners(known: Known, stream: str, trap: TrapForecast | None, config: Config) -> Row:
+    """This brood's count where there is one, by the method that the forecast leans on most; or else its estimate."""
+    counts = known.tables["adults"].filter(stream=stream, year=known.brood_year).drop_nulls("count")
+    by_method, method = dict(counts["method", "count"].rows()), trap.spawner_method if trap else None
+    number = trap.spawner_estimate if trap and method else None
+    if by_method:
+        method = method if method in by_method else next(iter(by_method))
+        number = by_method[method]
+    if number is None:
+        return {"spawners": None, "spawners_are": None, "spawners_counted": False}
+    of_nests = method == "redd" and stream not in config.jpe.checks.redds_are_adults
+    return {"spawners": number, "spawners_are": "nests" if of_nests else "adults", "spawners_counted": bool(by_method)}
 
 
 # The forecast in parts that add up. Medians of parts do not add to the median of their sum. So each part is given its
@@ -125,14 +148,14 @@ def apportion(parts: np.ndarray) -> np.ndarray:
     return np.asarray(np.median(totals) * (parts[middling] / totals[middling, None].clip(TINY)).mean(axis=0))
 
 
-def accounting(forecasts: Forecasts, delta: AtDelta, headline: Sum | None) -> list[Row]:
-    """A trap with no catch to go on has no `so_far` row, and all its fish count as `to_come`."""
+def accounting(forecasts: Forecasts, delta: AtDelta, headline: Sum | None, weeks_over: int) -> list[Row]:
+    """Each trap's fish `so_far`, from its catch; `unseen`, in weeks that are over with none; and `to_come`."""
     if headline is None:
         return []
     weeks = {
         (site, part): span
         for site in headline.part.sites
-        for part, span in _spans(forecasts[site].weeks_counted).items()
+        for part, span in _spans(forecasts[site].weeks_counted, weeks_over).items()
     }
     fish = {key: forecasts[key[0]].fish.weekly[:, span] for key, span in weeks.items()}
     at_trap = apportion(np.column_stack([own.sum(axis=1) for own in fish.values()]))
@@ -147,8 +170,9 @@ def accounting(forecasts: Forecasts, delta: AtDelta, headline: Sum | None) -> li
     ]
 
 
-def _spans(counted: int) -> dict[str, slice]:
-    return ({"so_far": slice(counted)} if counted else {}) | {"to_come": slice(counted, None)}
+def _spans(counted: int, over: int) -> dict[str, slice]:
+    spans = {"so_far": slice(0, counted), "unseen": slice(counted, over)}
+    return {part: span for part, span in spans.items() if span.stop > span.start} | {"to_come": slice(over, None)}
 
 
 def _part(site: str, forecasts: Forecasts, delta: AtDelta) -> list[str]:

@@ -17,6 +17,7 @@ AT_SOME_TRAPS = {
     cautions.HINDSIGHT: "Too few earlier seasons have genotypes, so later ones are used, in hindsight, at {}.",
     cautions.BORROWED_SHARE: "The spring-run share is borrowed from other weeks, seasons or traps at {}.",
 }
+STARTS_FROM = "the forecast starts from"
 NO_SURVIVAL = (
     "There is no survival.csv, and no tags with routes and flows, so the forecast stops at the traps and gives no "
     "estimate at the Delta."
@@ -95,4 +96,4 @@ def starts(forecasts: Forecasts, names: Mapping[str, str]) -> list[str]:
     for site, trap in forecasts.items():
         if trap.started_from:
             sites_of.setdefault(trap.started_from, []).append(names[site])
-    return [f"At {', '.join(sites)} the forecast starts from {model}." for model, sites in sites_of.items()]
+    return [f"At {', '.join(sites)} {STARTS_FROM} {model}." for model, sites in sites_of.items()]

@@ -27,6 +27,7 @@ def method_digest(settings: Mapping[str, Any], programs: Iterable[str]) -> str:
     """Equal for a forecast and a hindcast that have the same traps, models and priors. `programs` are hashes."""
     method = {key: value for key, value in settings.items() if key not in NOT_OF_THE_METHOD}
     method["stock_recruit"] = method["stock_recruit"] | {"joint": None}  # whether its own stage scores that too
+    method["jpe"] = {key: value for key, value in method.get("jpe", {}).items() if key != "scope_note"}
     method["forecast"] = {key: value for key, value in method["forecast"].items() if key not in NOT_OF_THE_FORECAST}
     return hashlib.sha256(json.dumps([method, sorted(programs)], sort_keys=True).encode()).hexdigest()[:16]
 
@@ -61,31 +62,32 @@ def nearest(scores: pl.DataFrame, site: str, day: date) -> dict[str, Any] | None
 
 
 def in_words(scores: pl.DataFrame | None, site: str, day: date) -> str:
-    """How past forecasts near this `day` did, in one sentence."""
+    """How past forecasts near this `day` did, in one plain sentence."""
     if scores is None:
         return NONE
     if (row := nearest(scores, site, day)) is None:
         return "No past forecast has been replayed near this date."
-    # A reconciled forecast shares its factors and its eggs with the outcome, which flatters it.
-    plain = nearest(scores, "jpe_traps_and_tags", day) if site == "jpe" else None
-    beside = f" ({plain['median_error_rel']:.0f}% by traps and tags alone)" if plain else ""
     return (
-        f"Near this date (week {row['forecast_week']}), {row['n']} past forecasts were typically off by "
-        f"{row['median_error_rel']:.0f}%{beside}, and {10 * row['coverage80']:.0f} in 10 of their 80% intervals held"
-        f"{_discounts(row)}."
+        f"Near this date, {row['n']} past forecasts were typically off by {row['median_error_rel']:.0f}%, and "
+        f"{10 * row['coverage80']:.0f} in 10 of their 80% intervals held."
     )
 
 
-def _discounts(row: Mapping[str, Any]) -> str:
+def caveats(scores: pl.DataFrame | None, site: str, day: date) -> str:
+    """Why that record flatters the forecast, or nothing."""
+    if scores is None or (row := nearest(scores, site, day)) is None:
+        return ""
     reasons = {
-        "in_hindsight": "{} of them used later genotypes",
-        "designed_on": "the method was designed on {} of those seasons and builds on one that saw them all",
-        "outcome_error_rel": "each outcome is itself uncertain by about {:.0f}%",
+        "in_hindsight": "{} of them used later genotypes.",
+        "designed_on": "The method was designed on {} of those seasons, and builds on one that saw them all.",
+        "outcome_error_rel": "Each outcome is itself uncertain by about {:.0f}%.",
     }
-    clauses = [words.format(row[name]) for name, words in reasons.items() if row.get(name)]
-    if len(clauses) > 1:
-        clauses[-1] = f"and {clauses[-1]}"
-    return f"; but {', '.join(clauses)}" if clauses else ""
+    sentences = [words.format(row[name]) for name, words in reasons.items() if row.get(name)]
+    # A reconciled forecast shares its factors and its eggs with the outcome.
+    if site == "jpe" and (plain := nearest(scores, "jpe_traps_and_tags", day)):
+        error = f"{plain['median_error_rel']:.0f}%"
+        sentences.insert(0, f"By traps and tags alone, which is the harder test, they were off by {error}.")
+    return " ".join(sentences)
 
 
 if __name__ == "__main__":

@@ -54,6 +54,7 @@ STAGE: Stage = Stage(
             "Fish at the Delta, by year and tributary",
             "run_year site at_trap survival median q10 q90 q025 q975 traps_and_tags covers cautions",
             shown="run_year site_name median q10 q90 traps_and_tags survival covers filled lacks",
+            of_fish=True,
         ),
         "factors": Output(
             "What the returning adults multiply each tributary's JPE by",
@@ -92,7 +93,9 @@ STAGE: Stage = Stage(
     section=Section(
         "Past seasons at the Delta",
         "Each week's outmigrants are multiplied by that week's survival to Delta entry, and summed over one trap per "
-        "tributary. Eggs and returning adults correct that plain chain, and fill in the streams not trapped.",
+        "tributary. Eggs and returning adults correct that plain chain, and fill in the streams not trapped. "
+        "These use the whole record, so they differ a little from the past seasons in the summary, which use only what "
+        "was known on the forecast's date.",
         place=15,
     ),
     support=_support,

@@ -57,7 +57,7 @@ class Grid:
             parts.append(points.tail(1).with_columns(pl.lit(own.high).alias(EFFECT + own.effect) for own in effects))
         rows = pl.concat(parts)
         cases = Cases.at(rows["route"].to_numpy(), covariate_matrix(rows, covariates), covariates)
-        axes = dict(zip(AXES, (routes, flows, lengths), strict=True))
+        axes: dict[str, list[str] | list[int]] = {"route": routes, "flow_cfs": flows, "fork_length_mm": lengths}
         return cls(axes, [own.effect for own in effects], cases, generated)
 
     def surface(self, fit: Fit) -> Posterior:

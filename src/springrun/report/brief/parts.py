@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from springrun.data.schemas import Tables
+from springrun.models.forecast.headline import PART
 from springrun.report.names import WATER_YEARS, about, chance_in_words, day_and_month
 from springrun.results.result import Row
 
@@ -23,7 +24,7 @@ CAUSES = {
     "spawners": "Counts of adults",
     "settings": "A change of method",
     "time": "The passing of time",
-    "remainder": "These together, and the noise of simulation",
+    "remainder": "The noise of simulation",
 }
 INPUTS = {
     "catch": "catch",
@@ -39,14 +40,6 @@ WORK = {
 }
 
 
-def last_season(tables: Tables, headline: Row | None) -> Row | None:
-    """None unless its total is of the same tributaries as the headline's."""
-    if "past" not in tables or headline is None:
-        return None
-    last = tables["past"].row(-1, named=True)
-    return last if last["lacks"] == headline["lacks"] else None
-
-
 def chances(tables: Tables) -> list[str]:
     lines = []
     for row in tables["thresholds"].to_dicts() if "thresholds" in tables else []:
@@ -57,15 +50,6 @@ def chances(tables: Tables) -> list[str]:
             event = f"the total reaches {row['threshold']:,.0f}"
         lines.append(f"The chance that {event}: {chance_in_words(row['chance'])}.")
     return lines
-
-
-def age_of_the_catch(tables: Tables, names: Names) -> list[str]:
-    summed = tables["tributaries"].filter("in_total")
-    counted = set(tables["so_far"]["site"]) if "so_far" in tables else set()
-    if not counted & set(summed["site"]):
-        return ["No trap has enough catch this season yet, so it rests on spawners and earlier years alone."]
-    waiting = [names[site] for site in summed["site"] if site not in counted]
-    return [f"There is too little catch to use yet from {', '.join(waiting)}."] if waiting else []
 
 
 def _ages_of_the_total(tables: Tables) -> pl.DataFrame:
@@ -112,24 +96,18 @@ def coming_weeks(tables: Tables, day: date) -> list[Row]:
 
 
 def halfway(tables: Tables, names: Names) -> list[tuple[str, str, str]]:
-    """Each row's name, the week by whose end half have entered, and the range of that week."""
-    if "delta_entry" not in tables:
+    """Each row's name, the day by which half have entered, and the range of that day."""
+    if "halfway" not in tables:
         return []
-    entry, summed = tables["delta_entry"], tables["tributaries"].filter("in_jpe")["site"]
     scenarios = {"expected": "All tributaries", "past_seasons": "Past seasons", "fry_rear": "If fry rear on the way"}
     scenarios |= {kind: f"If the rest of the year is {WATER_YEARS[kind]}" for kind in ("C", "W")}
-    groups = {label: entry.filter(scenario=scenario, site="total") for scenario, label in scenarios.items()}
-    groups |= {names[site]: entry.filter(scenario="expected", site=site) for site in summed}
-    return [
-        (label, _half_by(rows, "share_entered"), f"{_half_by(rows, 'share_q90')} to {_half_by(rows, 'share_q10')}")
-        for label, rows in groups.items()
-        if rows.height
-    ]
-
-
-def _half_by(weeks: pl.DataFrame, share: str) -> str:
-    reached = weeks.filter(col(share) >= 0.5)["week_start"]
-    return day_and_month(reached[0] + timedelta(days=6), short=True) if len(reached) else "later"
+    labels = {(scenario, "total"): label for scenario, label in scenarios.items()}
+    labels |= {("expected", site): names[site] for site in tables["headline"].filter(figure=PART)["site"]}
+    days = {
+        (scenario, site): [day_and_month(day, short=True) for day in own]
+        for scenario, site, *own in tables["halfway"].select("scenario", "site", "median", "q10", "q90").rows()
+    }
+    return [(label, days[key][0], " to ".join(days[key][1:])) for key, label in labels.items() if key in days]
 
 
 def change(tables: Tables) -> dict[str, Any] | None:
@@ -144,49 +122,15 @@ def change(tables: Tables) -> dict[str, Any] | None:
         "since": first["since"],
         "before": first["before"],
         "by": _signed(first["now"] - first["before"]),
-        "causes": [(labels[cause], _signed(fish)) for cause, fish in known.select("cause", "change").rows() if fish],
+        "causes": [
+            (labels[cause], _signed(fish)) for cause, fish in known.select("cause", "change").rows() if abs(fish) >= 0.5
+        ],
     }
 
 
 def _signed(fish: float) -> str:
     sign = "+" if fish > 0 else "\N{MINUS SIGN}"
     return sign + about(abs(fish)) if abs(fish) >= 0.5 else "0"
-
-
-def accounts(tables: Tables, names: Names) -> list[Row]:
-    """A row for each tributary, the largest first, and last their total."""
-    if "accounting" not in tables:
-        return []
-    amounts = {
-        f"{place}_{part}": pl.when(own.count() > 0).then(own.sum())
-        for place in ("at_trap", "at_delta")
-        for part in ("so_far", "to_come")
-        for own in [col(place).filter(part=part)]
-    }
-    rows = tables["accounting"].cast({"at_delta": pl.Float64, "spawners": pl.Float64})
-    whole = pl.when(col("at_delta").count() > 0).then(col("at_delta").sum()).otherwise(col("at_trap").sum())
-    by_site = (
-        rows.group_by("site")
-        .agg(col("spawners").first(), **amounts, whole=whole)
-        .sort("whole", "site", descending=True)
-    )
-    total = rows.select(**amounts, whole=whole).row(0, named=True)
-    named = [row | {"name": names[row["site"]]} for row in by_site.to_dicts()]
-    return [*named, total | {"name": "Total", "spawners": None}]
-
-
-def apart(tables: Tables, names: Names) -> list[str]:
-    """The tributaries that are forecast, and are not in the total."""
-    if "jpe" not in tables:
-        return []
-    outside = tables["jpe"].join(
-        tables["tributaries"].filter(~col("in_jpe")), on="site", how="semi", maintain_order="left"
-    )
-    return [
-        f"{names[row['site']]}, "
-        + (f"at least {about(row['at_least'])}" if row["at_least"] else f"about {about(row['median'])}")
-        for row in outside.to_dicts()
-    ]
 
 
 def field_work(tables: Tables, names: Names) -> list[tuple[str, float]]:

@@ -18,7 +18,9 @@ from springrun.jobs.job import Job
 from springrun.models.registry import scores_of
 from springrun.report.diagnosis import checks, plots
 from springrun.report.diagnosis.checks import UNKNOWN, Verdict, judged
+from springrun.report.names import joined
 from springrun.report.pages import templates
+from springrun.results import cautions
 from springrun.results.figures import Canvas, render
 from springrun.results.folder import StageFolder
 
@@ -41,7 +43,23 @@ def diagnose(folder: StageFolder, name: FitName, title: str) -> tuple[str, list[
     pictures = [base64.b64encode(render(check.figure, simulated)).decode() if check.figure else None for check in found]
     page = templates().get_template("diagnosis.html")
     about = {"manifest": folder.manifest, "attrs": idata.attrs, "notes": idata.attrs["notes"].splitlines()}
+    about["cautions"] = _cautions(folder, folds, name)
     return page.render(title=title, checks=list(zip(found, pictures, strict=True)), **about), found
+
+
+def _cautions(folder: StageFolder, folds: pl.DataFrame, name: FitName) -> list[str]:
+    """Those that the stage holds on this fit's seasons, and on its site."""
+    seasons = folds.filter(model=name.model)
+    if folder.manifest.stage == "abundance" and "annual" in folder.manifest.tables:
+        annual = folder.table("annual").filter(site=name.site).with_columns(unit="run_year")
+        seasons = annual.filter(pl.lit(name.model).str.contains(pl.col("unit").cast(pl.String)))
+    years_of: dict[str, set[str]] = {}
+    for year, cell in seasons.select("unit", "cautions").rows() if "cautions" in seasons.columns else []:
+        for code in cautions.codes(cell):
+            years_of.setdefault(code, set()).add(str(year))
+    lines = [f"{joined(sorted(years))}: {cautions.MEANINGS[code]}" for code, years in years_of.items()]
+    of_the_site = [line for line in folder.manifest.cautions if not name.site or line.startswith(name.site)]
+    return lines + of_the_site
 
 
 def _lacking(idata: Any, *groups: str) -> Verdict | None:

@@ -8,18 +8,47 @@ function sortTable(header) {
   const body = header.closest("table").tBodies[0];
   const text = (row) => row.cells[header.cellIndex].dataset.key ?? row.cells[header.cellIndex].textContent;
   const number = (cell) => Number(cell.replaceAll(",", ""));
-  const compare = header.classList.contains("n") ? (a, b) => number(a) - number(b) : (a, b) => a.localeCompare(b);
+  const compare = header.classList.contains("n") ? (a, b) => number(a) - number(b) : (a, b) => a.localeCompare(b, "en", { numeric: true });
   const emptyLast = (a, b) => !text(a) - !text(b);
   body.append(...[...body.rows].sort((a, b) => emptyLast(a, b) || (ascending ? 1 : -1) * compare(text(a), text(b))));
   for (const other of header.parentNode.cells) other.removeAttribute("aria-sort");
   header.setAttribute("aria-sort", ascending ? "ascending" : "descending");
 }
 
-function showSite() {
-  const place = places[byId("site").value];
+// The page shows what its address says, so that a choice survives Back, a reload and being sent as a link.
+function showAddress() {
+  const wanted = new URLSearchParams(location.search);
+  show(wanted.get("site"), wanted.get("year"));
+}
+
+function choose(site, year) {
+  const address = new URL(location.href);
+  address.search = new URLSearchParams(Object.entries({ site, year }).filter(([, value]) => value));
+  try {
+    history.pushState(null, "", address);
+  } catch {
+    // A mail program's preview may forbid it.
+  }
+  show(site, year);
+}
+
+function show(site, year) {
+  const place = places.find((own) => own.keys[0] === site);
+  byId("site").value = place ? site : "";
+  if (place || document.body.classList.contains("one-site")) showSite(place);
+  if (byId("explorer")) showSeason(place, year);
+}
+
+function showSite(place) {
   for (const item of document.querySelectorAll("[data-site]")) {
-    item.hidden = Boolean(place) && !place.keys.includes(item.dataset.site);
+    const sites = item.tagName === "LI" ? item.dataset.site.split("|") : [item.dataset.site];
+    item.hidden = Boolean(place && item.dataset.site) && !sites.some((site) => place.keys.includes(site));
     if (item.classList.contains("site-figures")) item.open = Boolean(place);
+  }
+  for (const list of document.querySelectorAll("details.lines")) {
+    const count = list.querySelectorAll("li:not([hidden])").length;
+    list.querySelector("summary span").textContent = count;
+    list.hidden = !count;
   }
   for (const note of document.querySelectorAll(".no-rows")) {
     const table = note.previousElementSibling;
@@ -29,40 +58,17 @@ function showSite() {
   }
   document.body.classList.toggle("one-site", Boolean(place));
   byId("printed").textContent = place ? `The summary, and then each section for ${place.name} alone.` : summaryAlone;
-  if (withSeasons.length && place) {
-    byId("season-site").value = withSeasons.includes(place) ? place.keys[0] : "";
-    listYears(place);
-  } else if (withSeasons.length && !byId("season-site").value) {
-    byId("season-site").selectedIndex = 0;
-    listYears();
-  }
 }
 
-// The choice is kept in the address, so that it survives Back, a reload and being sent as a link.
-function chooseSite() {
-  const place = places[byId("site").value];
-  const address = new URL(location.href);
-  address.search = place ? new URLSearchParams({ site: place.keys[0] }) : "";
-  try {
-    history.replaceState(null, "", address);
-  } catch {
-    // A mail program's preview may forbid it.
-  }
-  showSite();
-}
-
-function restoreSite() {
-  const at = places.findIndex((place) => place.keys[0] === new URLSearchParams(location.search).get("site"));
-  byId("site").value = at < 0 ? "" : at;
-  if (at >= 0 || document.body.classList.contains("one-site")) showSite();
-}
-
-function listYears(place) {
-  const years = Object.keys(seasons[byId("season-site").value] ?? {}).reverse();
-  byId("season-year").replaceChildren(...years.map((year) => new Option(year)));
+function showSeason(place, year) {
+  const years = withSeasons.includes(place) ? Object.keys(seasons[place.keys[0]]).reverse() : [];
+  byId("season-site").value = place ? place.keys[0] : "";
+  byId("season-year").replaceChildren(...years.map((own) => new Option(own, own, false, own === year)));
   byId("explorer").classList.toggle("empty", !years.length);
-  if (years.length) drawSeason();
-  else byId("season-summary").textContent = `${place.name} has no season with enough catch for an estimate.`;
+  byId("season-summary").textContent = place
+    ? `${place.name} has no season with enough catch for an estimate.`
+    : "Choose a site to see its seasons, week by week.";
+  drawSeason();
 }
 
 function listWeeks(weeks) {
@@ -110,17 +116,21 @@ function drawSeason() {
 }
 
 for (const header of document.querySelectorAll(".sortable th")) header.onclick = () => sortTable(header);
-byId("site").append(...places.map((place, at) => new Option(place.name, at)));
-byId("site").onchange = chooseSite;
-if (withSeasons.length) {
-  byId("season-site").append(...withSeasons.map((place) => new Option(place.name, place.keys[0])));
-  byId("season-site").onchange = listYears;
-  byId("season-year").onchange = window.onresize = drawSeason;
-  listYears();
+for (const picker of document.querySelectorAll("#site, #season-site")) {
+  picker.append(...places.map((place) => new Option(place.name, place.keys[0])));
+  picker.onchange = () => {
+    const top = picker.getBoundingClientRect().top;
+    choose(picker.value);
+    scrollBy(0, picker.getBoundingClientRect().top - top); // rows above it have come or gone
+  };
+}
+if (byId("explorer")) {
+  byId("season-year").onchange = () => choose(byId("site").value, byId("season-year").value);
+  window.onresize = drawSeason;
 }
 byId("contents").lastElementChild.addEventListener("click", () => byId("contents").removeAttribute("open"));
-restoreSite();
-window.addEventListener("pageshow", restoreSite);
+showAddress();
+for (const event of ["pageshow", "popstate"]) window.addEventListener(event, showAddress);
 
 // Paper cannot be unfolded, so a chosen site's tables are opened for it.
 let folded = [];

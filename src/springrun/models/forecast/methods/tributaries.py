@@ -35,6 +35,7 @@ class JointOutlook:
     capture_error: np.ndarray  # draws of how far a borrowed capture rate inflates a total, in that rate's own SDs
     spawners: float  # this brood's median, as its stream counts them
     convergence: str = OK
+    method: str | None = None  # of that count
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,7 @@ def _outlooks(fit: Fit, region: "joint.Region", known: Known, config: Config) ->
             capture_error=ahead["bias"][:, at],
             spawners=float(spawners[stream]),
             convergence=fit.diagnostics.verdict,
+            method=method,
         )
-        for at, (site, stream) in enumerate(region.traps.select("site", "stream").rows())
+        for at, (site, stream, method) in enumerate(region.traps.select("site", "stream", "method").rows())
     }
