@@ -60,6 +60,7 @@ nav:
       - docs/egg-survival.md
   - For analysts:
       - docs/criticism.md
+      - docs/covariates.md
       - docs/your-own-model.md
       - docs/new-model.md
       - docs/reports.md

@@ -16,6 +16,7 @@ diagnostics:
   max_pareto_k: 100.0
 forecast:
   draws: 500
+  backtest: true
 egg:
   models: [A]
   replicates: 10

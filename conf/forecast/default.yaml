@@ -6,6 +6,7 @@ timing_model: no_covariate
 covariates: []                   # further predictors of the fish to come, from covariates.csv or a recipe
 spawners_known_by: '10-31'       # when a brood year's adult counts and water-year type are in
 draws: 4000
+backtest: false                  # in `run`, also score the reports' methods by leave-one-out; the hindcast does it better
 joint: true                      # false fits no model of all the tributaries, and so gives the plain chain
 genotypes_after_days: 14         # from sampling until a result is in hand; null uses none of this season's
 flow_to_date: true               # let the river's flow so far inform the months that have not ended

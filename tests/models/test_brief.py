@@ -79,6 +79,17 @@ def test_the_tables_agree_with_the_headline(demo, runner):
     assert set(plain["field_work"]["action"]) == {"trial", "genotypes", "tags"}
 
 
+def test_weeks_that_are_over_with_no_catch_are_not_still_to_come(demo, runner):
+    before = {name: demo[name].filter(col("run_year") < 2024) for name in ("catch", "trials", "lengths")}
+    tables = forecast(
+        demo | before | {"adults": demo["adults"].filter(col("year") < 2023)}, runner, day="2024-03-15"
+    ).tables
+    assert set(tables["accounting"]["part"]) == {"unseen", "to_come"}
+    assert tables["headline"].filter(figure="part")["share_passed"].min() > 0.3
+    spawners = tables["tributaries"].filter("in_jpe")
+    assert not spawners["spawners_counted"].any() and set(spawners["spawners_are"].drop_nulls()) <= {"nests", "adults"}
+
+
 def test_a_trap_with_no_catch_has_nothing_so_far(demo, runner):
     assert set(forecast(demo, runner, day="2023-11-01").tables["accounting"]["part"]) == {"to_come"}
 

@@ -2,10 +2,14 @@
 
 import json
 import subprocess
+from datetime import date, datetime
 
 import polars as pl
 import pytest
 
+from springrun.config.compose import load_config
+from springrun.pipeline.forecast_record import Issued, keep, season_record, source_of
+from springrun.workspace import Workspace
 from tests.helpers import COMMAND, environment, springrun
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("demo")]
@@ -47,10 +51,35 @@ def test_a_what_if_and_a_failure_stay_out_of_the_record(forecast, tmp_path):
     assert "New catch" in (tmp_path / "out/brief.html").read_text() and kept(tmp_path) == ["2025-01-21", "2025-01-28"]
     assert "No differences" in springrun(tmp_path, "audit", "--hashes-only", "--results", "out").text
 
+    forecast("2025-01-28", "--out", "out", "--threshold", "2000")  # a rerun compares with the earlier date too
+    assert pl.read_csv(tmp_path / "out/forecast/change.csv").equals(change)
+    chart = next(tmp_path.glob("forecasts/*/week_by_week.png"))
+    whole_season = chart.read_bytes()
+    chart.unlink()
+    forecast("2025-01-21")
+    assert chart.read_bytes() == whole_season
+
     for table in tmp_path.glob("forecasts/inputs/*"):  # as in an earlier release's record
         table.unlink()
     forecast("2025-02-04", "--out", "out")
     assert "Could not be divided" in (tmp_path / "out/brief.html").read_text()
+
+
+def test_each_folder_of_tables_has_a_record_of_its_own(tmp_path):
+    def issued(path, released=False):
+        source = source_of(load_config("dataset=local", f"dataset.path={tmp_path / path}"), Workspace(tmp_path))
+        about = {"springrun_version": "0", "inputs": {}, "estimates": {}, "settings": {"dataset": {"path": path}}}
+        dated = {"made": datetime.now(), "as_of": date(2025, 1, 21), "run_year": 2025, "dataset": "local"}
+        return Issued(**about, **dated, source=None if released else source)
+
+    for own in (issued("inputs"), issued("mill"), issued("deer"), issued("mill", released=True)):
+        keep(tmp_path / "forecasts", own)
+    assert [len(season_record(tmp_path / "forecasts", issued(path))) for path in ("inputs", "mill", "deer", "new")] == [
+        1,
+        2,
+        1,
+        0,
+    ]
 
 
 def test_two_forecasts_in_one_folder_do_not_mix(demo_run, tmp_path):
@@ -87,7 +116,11 @@ def test_design_gives_the_forecasts_own_figure(forecast, demo_run, tmp_path):
 
 @pytest.mark.parametrize(
     ("day", "table", "words"),
-    [("2024-11-01", None, "No trap has enough catch"), ("2025-01-28", "tags", "no estimate at the Delta")],
+    [
+        ("2024-11-01", None, "rests on spawners and earlier years"),
+        ("2026-12-31", None, "no stream has a count of its spawners"),
+        ("2025-01-28", "tags", "no estimate at the Delta"),
+    ],
 )
 def test_the_brief_says_what_it_lacks(demo, tmp_path, day, table, words):
     (tmp_path / "inputs").mkdir()

@@ -39,7 +39,7 @@ def test_the_page_in_a_browser(demo_run, width):
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
         page.goto((demo_run / "outputs/demo/report/report.html").as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.get_by_text("Forecast JPE at the Delta").bounding_box()["y"] < 400
+        assert page.locator(".total").bounding_box()["y"] < 400
         assert all(page.locator(part).bounding_box()["y"] < 768 for part in ("#past-years", "#doubts")[: width // 375])
         assert page.evaluate(f"[...document.images].every(image => image.getBoundingClientRect().right <= {width})")
 
@@ -71,7 +71,7 @@ def test_it_prints_its_summary_and_says_so_or_else_the_chosen_site(demo_run):
         first, second = sheets(page)
         page.select_option("#site", label="Cedar Creek (simulated)")
         of_the_site = " ".join(sheets(page)[2:])
-    assert "JPE at the Delta" in first and "Simulated data" in first and "Cautions" in second
+    assert "The JPE" in first and "Simulated data" in first and "Cautions" in second
     assert "summary alone" in first and "Trap abundance" in of_the_site and "Cedar Creek" in of_the_site
 
 
@@ -99,11 +99,28 @@ def test_settings_and_counts_of_doubts_become_words():
     assert (counted(1, "trial"), counted(2, "trial")) == ("1 trial", "2 trials")
 
 
+def test_lists_and_quoted_columns_become_words():
+    text = "Run years [2003, 2004] from dataset.extra lack it; `lacks` names them."
+    assert Names({}).in_text(text) == "Run years 2003 and 2004 from the added tables lack it; “lacks” names them."
+
+
+def test_a_note_is_of_the_sites_that_it_names():
+    names = Names({"ucc": "Upper Clear Creek", "lcc": "Lower Clear Creek", "ubc": "Battle Creek"})
+    streams = {"ucc": "clear creek", "lcc": "clear creek", "ubc": "battle creek"}
+    notes = ("ucc (redd): too few years.", "At Upper Clear Creek, no.", "Missing at clear creek.", "All are fry.")
+    assert [names.sites_in(note, streams) for note in notes] == [["ucc"], ["ucc"], ["ucc", "lcc"], []]
+
+
 def test_the_largest_doubt_comes_first_with_its_size():
     traps = {"site": ["a", "b"], "site_name": ["Alder", "Birch"]}
+    figures = {
+        "figure": ["total", "part", "part"],
+        "site": [None, "a", "b"],
+        "fish": [100.0, 5, 95],
+        "share": [None, 0.05, 0.95],
+    }
     forecast = {
-        "forecast": pl.DataFrame({"model": "jpe", "preferred": True, "median": 100.0}),
-        "jpe": pl.DataFrame(traps | {"median": [5.0, 95.0], "cautions": ["no_trials", "no_recaptures; fry_survival"]}),
+        "headline": pl.DataFrame(figures | {"cautions": [None, "no_trials", "no_recaptures; fry_survival"]}),
         "tributaries": pl.DataFrame(traps | {"in_jpe": True, "stream": ["alder creek", "birch creek"]}),
         "scenarios": pl.DataFrame({"kind": "fry", "scenario": ["hold", "half"], "median": [100.0, 50.0]}),
     }

@@ -1,18 +1,27 @@
 """What an analyst sees of a sweep: in the terminal, and in MLflow."""
 
+import asyncio
+import html
+import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+from urllib.request import url2pathname
 
 import numpy as np
 import polars as pl
 import pytest
 import requests
 
+from springrun.files import sha256
 from springrun.inference.diagnostics import FLAGGED
 from springrun.tracking import store
 from springrun.tracking.compare import rank_runs
 from springrun.tracking.log import log_folders
+from springrun.tracking.server import OnlyTracking, first_page
 from springrun.workspace import Workspace
 from tests.helpers import COMMAND, LOCAL, background, free_port, listening, springrun, wait_until, write_spawners
 from tests.system.test_commands import logged
@@ -126,7 +135,13 @@ def test_the_first_page_leads_to_each_comparison_best_first_and_on_to_a_run(swep
         page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(viewport={"width": 1500, "height": 900})
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         page.goto(address)
-        page.get_by_role("link", name="creek, redd").click()
+        refused = []
+        page.on("response", lambda answer: "gateway" in answer.url and not answer.ok and refused.append(answer.url))
+        link = page.get_by_role("link", name="creek, redd").evaluate("link => link.href")
+        page.get_by_role("link", name="every run").click()
+        page.get_by_text("matching runs").wait_for(timeout=120_000)
+        page.goto("about:blank")
+        page.goto(link)  # as a copied link is opened, after another view
         page.get_by_text("20 matching runs").wait_for(timeout=120_000)
         page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').wait_for(timeout=60_000)
         assert page.locator('.ag-row[row-index="0"] [col-id*="elpd_loo"]').bounding_box()["x"] < 1300
@@ -136,6 +151,43 @@ def test_the_first_page_leads_to_each_comparison_best_first_and_on_to_a_run(swep
         page.get_by_text("local/adults").first.wait_for(timeout=60_000)
         page.get_by_role("link", name="springrun", exact=True).last.click()  # the breadcrumb
         page.get_by_text("matching runs").wait_for(timeout=60_000)
+        page.get_by_role("link", name="All comparisons").click()
+        assert page.inner_text("h1") == "Comparisons" and not refused
+
+
+def test_a_run_names_its_own_program_and_tables(swept):
+    runs = {run.data.tags["model"]: run for run in logged(swept, "model")}
+    assert "program" not in runs["naive"].data.tags
+    run = runs["no_covariate"]
+    artifacts = Path(url2pathname(urlparse(run.info.artifact_uri).path))
+    assert sha256(artifacts / "program_tokens.txt") == run.data.tags["program_sha256"]
+    assert (artifacts / "program.txt").read_text().endswith((artifacts / "program.stan").read_text())
+    files = [Path(json.loads(own.dataset.source)["uri"]) for own in run.inputs.dataset_inputs]
+    assert files and all(pl.read_csv(file).height for file in files)
+
+
+def test_a_run_that_did_not_converge_is_listed_apart_and_new_runs_appear(swept, tmp_path):
+    workspace = Workspace(tmp_path)
+    app = OnlyTracking(None, lambda: first_page(workspace, "trial"))
+
+    def landing():
+        sent = []
+
+        async def send(message):
+            sent.append(message.get("body", b""))
+
+        asyncio.run(app({"type": "http", "path": "/", "query_string": b"", "method": "GET"}, None, send))
+        return html.unescape(b"".join(sent).decode())
+
+    assert "None is logged yet" in landing()
+    log_folders(workspace, "trial", [swept / "outputs/sweep"], None)
+    with store.connect(workspace) as client:
+        best = max(store.search(client, "1", "tags.model = 'x00'"), key=lambda run: run.data.metrics["elpd_loo"])
+        for run in store.search(client, "1", "tags.kind = 'model'"):
+            client.set_tag(run.info.run_id, "convergence", FLAGGED if run.info.run_id == best.info.run_id else "ok")
+        sound, apart = (unquote(search) for search in re.findall(r"searchFilter=(tags[^&]*)", landing()))
+        assert [run.info.run_id for run in store.search(client, "1", apart)] == [best.info.run_id]
+        assert len(store.search(client, "1", sound)) == 19
 
 
 def test_a_repeat_is_logged_once_unless_its_first_run_is_gone(swept, tmp_path):

@@ -49,6 +49,8 @@ def forecast(
 
     words, config = dated([*(overrides or []), *_thresholds(threshold or [], entered, by)], as_of)
     check_overrides(words, [all_stages()["data"], all_stages()["forecast"]], config)
+    if any(word.lstrip("+").startswith("forecast.backtest") for word in words):
+        raise SpringrunError("forecast.backtest has no effect on this command. Give it to `springrun run forecast`.")
     workspace = Workspace.find()
     with holding(folder := output_folder(workspace, out)):
         failed = _issue(folder, words, config, workspace, record, as_json)

@@ -287,6 +287,7 @@ class Forecast(StanModel):
     draws: Draws = Field(ge=500)
     # An earlier release's settings lack these.
     joint: bool = True
+    backtest: bool = False
     start_from: Literal["auto", "stock_recruit"] = "auto"
     covariates: Names = Field(default=[])
     genotypes_after_days: int | None = Field(default=14, ge=0, le=365)

@@ -89,7 +89,7 @@ class Issued(BaseModel):
 
     @property
     def model_settings(self) -> dict[str, Any]:
-        shown_only = dict.fromkeys(("as_of", "thresholds", "field_work"))
+        shown_only = dict.fromkeys(("as_of", "thresholds", "field_work", "backtest"))
         return self.settings | {"dataset": None, "forecast": self.settings["forecast"] | shown_only}
 
 

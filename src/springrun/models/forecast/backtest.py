@@ -27,7 +27,7 @@ Stages = Mapping[str, Stored]
 
 
 def backtest(stages: Stages, config: Config, runner: Runner, result: Result) -> None:
-    """Adds the backtest to a forecast's result, and what the season turned out to be, if that is known."""
+    """Adds what the season turned out to be, if that is known; and the backtest, if it is asked for."""
     annual = stages["abundance"].tables.get("annual")
     if annual is None:
         return
@@ -48,6 +48,8 @@ def backtest(stages: Stages, config: Config, runner: Runner, result: Result) -> 
     if (known := shown.join(outcome, on=["site", "run_year", "run"], maintain_order="left")).height:
         result.tables["outcome"] = known
 
+    if not config.forecast.backtest:
+        return
     folds = stages["timing"].tables.get("held_out")
     if folds is None or config.forecast.timing_model not in folds["model"]:
         result.notes.append("There is no backtest, because the timing stage has no folds of this model.")

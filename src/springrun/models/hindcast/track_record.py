@@ -20,7 +20,7 @@ SHIPPED = Path(__file__).with_name("latest_record.csv")  # of the `latest` study
 NEAR_WEEKS = 2
 NONE = "Past forecasts have not been replayed with these models and settings. `springrun run hindcast` does that."
 NOT_OF_THE_METHOD = {"seed", "engine", "sampler", "diagnostics", "selection", "hindcast"}
-NOT_OF_THE_FORECAST = {"as_of", "draws", "thresholds", "field_work"}
+NOT_OF_THE_FORECAST = {"as_of", "draws", "thresholds", "field_work", "backtest"}
 
 
 def method_digest(settings: Mapping[str, Any], programs: Iterable[str]) -> str:
