@@ -34,13 +34,17 @@ stages:
     - data/prepared/sites.csv
     - data/prepared/catch_days.csv
     - data/prepared/marked_fish.csv
+    - data/prepared/week_covariates.csv
+    - data/prepared/covariates.csv
     - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
     - src/springrun/data/prepare/visits.py
@@ -60,6 +64,7 @@ stages:
     - src/springrun/jobs
     - src/springrun/models/capture
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
     - src/springrun/pipeline/execute.py
@@ -117,6 +122,7 @@ stages:
     - src/springrun/files.py
     - src/springrun/inference
     - src/springrun/jobs
+    - src/springrun/models/covariates.py
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
     - src/springrun/models/spring_run
@@ -143,9 +149,13 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/survival.csv
+    - data/prepared/covariates.csv
     - src/springrun/__init__.py
     - src/springrun/code_graph.py
     - src/springrun/config
+    - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/covariates.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/problems.py
     - src/springrun/data/schemas.py
     - src/springrun/errors.py
@@ -153,6 +163,7 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/runner.py
     - src/springrun/models/survival
     - src/springrun/pipeline/execute.py
@@ -170,6 +181,8 @@ stages:
     - sampler
     - diagnostics
     - survival
+    - season
+    - selection
     outs:
     - results/survival
   p2s:
@@ -192,6 +205,7 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/p2s
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
@@ -226,9 +240,11 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
@@ -246,11 +262,13 @@ stages:
     - src/springrun/inference
     - src/springrun/jobs
     - src/springrun/models/abundance
+    - src/springrun/models/capture/covariates.py
     - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
@@ -291,6 +309,7 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
@@ -324,11 +343,13 @@ stages:
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/stage.py
     - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/covariates.py
     - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/egg
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
@@ -373,9 +394,11 @@ stages:
     - src/springrun/code_graph.py
     - src/springrun/config
     - src/springrun/data/calendar.py
+    - src/springrun/data/prepare/covariates.py
     - src/springrun/data/prepare/daily.py
     - src/springrun/data/prepare/entered.py
     - src/springrun/data/prepare/filters.py
+    - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
@@ -404,11 +427,13 @@ stages:
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/stage.py
     - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/covariates.py
     - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/joint/__init__.py
     - src/springrun/models/joint/inputs.py
     - src/springrun/models/joint/model.py
@@ -426,11 +451,14 @@ stages:
     - src/springrun/models/spring_run/stage.py
     - src/springrun/models/spring_run/tables.py
     - src/springrun/models/survival/__init__.py
+    - src/springrun/models/survival/comparison.py
+    - src/springrun/models/survival/effects.py
     - src/springrun/models/survival/fast/__init__.py
     - src/springrun/models/survival/fast/laplace.py
     - src/springrun/models/survival/figures.py
     - src/springrun/models/survival/inputs.py
     - src/springrun/models/survival/model.py
+    - src/springrun/models/survival/months.py
     - src/springrun/models/survival/predict.py
     - src/springrun/models/survival/stage.py
     - src/springrun/models/survival/surface.py
@@ -503,11 +531,13 @@ stages:
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/stage.py
     - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/covariates.py
     - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/joint/__init__.py
     - src/springrun/models/joint/inputs.py
     - src/springrun/models/joint/model.py
@@ -590,11 +620,13 @@ stages:
     - src/springrun/models/abundance/seasons.py
     - src/springrun/models/abundance/stage.py
     - src/springrun/models/abundance/tables.py
+    - src/springrun/models/capture/covariates.py
     - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/effort.py
     - src/springrun/models/capture/inputs.py
     - src/springrun/models/capture/marked.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
@@ -648,6 +680,7 @@ stages:
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
     - data/prepared/gauges.csv
+    - data/prepared/week_covariates.csv
     - results/capture
     - results/spring_run
     - results/abundance
@@ -692,6 +725,7 @@ stages:
     - src/springrun/models/abundance/stage.py
     - src/springrun/models/abundance/tables.py
     - src/springrun/models/capture/__init__.py
+    - src/springrun/models/capture/covariates.py
     - src/springrun/models/capture/delayed/estimate.py
     - src/springrun/models/capture/delayed/inputs.py
     - src/springrun/models/capture/delayed/model.py
@@ -710,6 +744,7 @@ stages:
     - src/springrun/models/capture/tables.py
     - src/springrun/models/capture/trials.py
     - src/springrun/models/comparison_figure.py
+    - src/springrun/models/covariates.py
     - src/springrun/models/forecast
     - src/springrun/models/joint/__init__.py
     - src/springrun/models/joint/inputs.py
@@ -722,9 +757,12 @@ stages:
     - src/springrun/models/jpe/flows.py
     - src/springrun/models/jpe/mainstem.py
     - src/springrun/models/jpe/reconcile.py
+    - src/springrun/models/jpe/record.py
     - src/springrun/models/jpe/river.py
     - src/springrun/models/jpe/sums.py
+    - src/springrun/models/jpe/survival_models.py
     - src/springrun/models/jpe/traps.py
+    - src/springrun/models/jpe/wild.py
     - src/springrun/models/records.py
     - src/springrun/models/runner.py
     - src/springrun/models/spring_run/__init__.py
@@ -743,11 +781,14 @@ stages:
     - src/springrun/models/stock_recruit/model.py
     - src/springrun/models/stock_recruit/next_season.py
     - src/springrun/models/survival/__init__.py
+    - src/springrun/models/survival/comparison.py
+    - src/springrun/models/survival/effects.py
     - src/springrun/models/survival/fast/__init__.py
     - src/springrun/models/survival/fast/laplace.py
     - src/springrun/models/survival/figures.py
     - src/springrun/models/survival/inputs.py
     - src/springrun/models/survival/model.py
+    - src/springrun/models/survival/months.py
     - src/springrun/models/survival/predict.py
     - src/springrun/models/survival/stage.py
     - src/springrun/models/survival/surface.py
@@ -847,6 +888,8 @@ stages:
     - src/springrun/data/prepare/gauges.py
     - src/springrun/data/prepare/lengths.py
     - src/springrun/data/prepare/marked_fish.py
+    - src/springrun/data/prepare/overlay.py
+    - src/springrun/data/prepare/plausible.py
     - src/springrun/data/prepare/visits.py
     - src/springrun/data/prepare/window.py
     - src/springrun/data/problems.py

@@ -15,6 +15,7 @@ NAMES = (
     "calibration",
     "selection",
     "delta",
+    "review",
     "weekly",
     "hindcast",
     "life_cycle",

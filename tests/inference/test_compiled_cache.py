@@ -12,15 +12,12 @@ FITS = """
 import hashlib, numpy as np
 from springrun import load_config
 from springrun.config.models import TimingModel
-from springrun.inference.programs import Program
-from springrun.inference.sampling import Fitter
 from springrun.models.abundance.fast import gibbs
-from springrun.models.timing.fit import fit_hyperparameters
+from springrun.models.timing.model import fit_hyperparameters, recipe_for
 from tests import cases
 
-fitter = Fitter.of(load_config("engine=embedded", "sampler=quick", "sampler.retries=0"))
-series, program = cases.timing_series(4), Program.named("timing")
-timing = fit_hyperparameters(series, cases.AXIS, TimingModel(), program, fitter, 1, "hmc")
+recipe = recipe_for(load_config("engine=embedded", "sampler=quick", "sampler.retries=0"), 1)
+timing = fit_hyperparameters(recipe, cases.timing_series(4), cases.AXIS, TimingModel())
 season = gibbs.sample(cases.season(50), 20, np.random.default_rng(1))
 print(hashlib.sha256(timing.chains["rho"].tobytes() + season.log_abundance.tobytes()).hexdigest())
 """
@@ -56,7 +53,7 @@ def test_a_damaged_blocked_or_outdated_cache_is_rebuilt(tmp_path):
     for file in cache.rglob("*.nb[ic]"):
         file.write_bytes(file.read_bytes()[:50])
     assert result() == 2.72
-    series = source / "springrun/inference/fast/compiling.py"  # which Numba itself would not watch
+    series = source / "springrun/inference/compiling.py"  # which Numba itself would not watch
     series.write_text(series.read_text().replace("return power_of_two * (", "return 2 * power_of_two * ("))
     assert result() == 5.44
     shutil.rmtree(cache)

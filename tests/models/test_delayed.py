@@ -155,7 +155,7 @@ def test_what_it_cannot_do_is_explained(folder, tables, demo):
     with pytest.raises(SpringrunError, match="needs the daily_catch table"):
         estimate_capture(demo, load_config(*DAILY), Runner())
     with pytest.raises(MissingInputs, match="a season under way"):
-        estimate_capture(tables, settings(folder, "capture=delayed"), open_year=2021)
+        estimate_capture(tables, settings(folder, "capture=delayed"), Runner(), open_year=2021)
     with pytest.raises(SpringrunError, match="delayed does not use year_effects"):
         load_config("capture.delayed=true")
 

@@ -268,14 +268,14 @@ def test_the_brief_the_report_and_the_terminal_quote_the_same_figures(browser, b
 @pytest.fixture(scope="module")
 def diagnosis(demo_run, tmp_path_factory):
     page = tmp_path_factory.mktemp("diagnosis") / "diagnose.html"
-    words = ("--results", demo_run / "outputs/demo", "--site", "alder", "--out", page)
+    words = ("--results", demo_run / "outputs/demo", "--site", "birch", "--out", page)
     springrun(page.parent, "diagnose", "stock_recruit", *words)
     return page
 
 
 def test_a_diagnosis_quotes_its_stages_verdict_and_reads_on_a_phone(browser, diagnosis, demo_run):
     own = (
-        StageFolder(demo_run / "outputs/demo/stock_recruit").table("selection").filter(site="alder").row(0, named=True)
+        StageFolder(demo_run / "outputs/demo/stock_recruit").table("selection").filter(site="birch").row(0, named=True)
     )
     diagnosis.with_name("phone.html").write_text('<iframe src="diagnose.html" width="360" height="700"></iframe>')
     browser.get(diagnosis.with_name("phone.html").as_uri())

@@ -23,6 +23,7 @@ from springrun.pipeline.session import open_runner
 from springrun.report import summary
 from springrun.report.brief.parts import ages_in_words, chances
 from springrun.results import cautions
+from springrun.results.csv_tables import with_fish_rounded
 from springrun.results.figures import render
 from springrun.results.folder import StageFolder, add_table
 from springrun.workspace import Workspace
@@ -108,8 +109,8 @@ def show_forecast(folder: StageFolder, scores: pl.DataFrame | None) -> None:
         factors = tables["factors"].select("site_name", "median", "q10", "q90", "return_years")
         show(factors, "What the returning adults multiply each part by; survival above includes it")
     if "scenarios" in tables:
-        scenarios = tables["scenarios"].select("kind", "scenario", col("median", "q10", "q90").round_sig_figs(2))
-        show(scenarios, "The JPE under other assumptions")
+        scenarios = tables["scenarios"].select("kind", "scenario", "median", "q10", "q90")
+        show(with_fish_rounded(scenarios, of_fish=True), "The JPE under other assumptions")
     if "uncertainty" in tables:
         by_source = tables["uncertainty"].group_by("source").agg(col("variance_share").sum().round(2))
         show(by_source.sort("variance_share", "source", descending=True), "Where the JPE's interval comes from")

@@ -11,6 +11,7 @@ from rich.table import Table
 
 from springrun.models.registry import all_stages
 from springrun.results import csv_tables
+from springrun.results.csv_tables import with_fish_rounded
 from springrun.results.folder import StageFolder
 
 # Markup is off, so that a user's text is never read as styling.
@@ -51,6 +52,8 @@ def show_main_table(folder: StageFolder) -> None:
     if main is None or main.name not in manifest.tables:
         return
     frame, split, columns = folder.table(main.name), main.split_by, main.columns
+    if manifest.stage in ("forecast", "jpe"):  # so that they read as the brief and the report do
+        frame = with_fish_rounded(frame, of_fish=True)
     title = f"{manifest.stage}/{main.name}.csv"
     if manifest.simulated:
         title += " (simulated data)"

@@ -1,7 +1,6 @@
 """One self-contained HTML page, and one workbook, from result folders."""
 
 import base64
-import re
 from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
@@ -22,7 +21,7 @@ from springrun.report.workbook import workbook
 from springrun.results import cautions
 from springrun.results import figures as fig
 from springrun.results.cautions import MEANINGS, codes
-from springrun.results.csv_tables import display, for_reading
+from springrun.results.csv_tables import display, for_reading, with_fish_rounded
 from springrun.results.figures import Canvas, render
 from springrun.results.folder import StageFolder
 from springrun.results.stage import Output, Section, Stage
@@ -50,19 +49,8 @@ GLOSSARY = {
     "Parameters": "They keep the symbols of the reports, and the docs of each model explain them.",
     "Convergence": "Whether the fits behind a row passed their checks. A row that did not pass is shaded orange.",
 }
-FISH = (
-    "at_trap",
-    "at_delta",
-    "at_least",
-    "traps_and_tags",
-    "outmigrants",
-    "jpe",
-    "routed",
-    "estimated",
-)  # in any table
-OF_AN_ESTIMATE = r"(outcome_?)?(median|mean|q\d+)?"
 INTERVALS = ("median", "q025", "q10", "q90", "q975")
-NARROW, NEGLIGIBLE = 1.25, 1e-4
+NEGLIGIBLE = 1e-4
 MOST_YEARS = 15
 ALWAYS = ("cautions", "convergence")  # wherever they say anything
 Folders = Mapping[str, StageFolder]
@@ -98,7 +86,7 @@ def against_past_years(past: pl.DataFrame, forecast: dict[str, Any]) -> Canvas:
 
 def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names, weeks: Sequence[int] = ()) -> dict[str, Any]:
     """One table. `weeks` are the season's, in its order."""
-    frame = for_reading(_rounded(whole, output))
+    frame = for_reading(with_fish_rounded(whole, output.of_fish))
     columns = _columns(frame, output)
     used = cautions.codes(*frame["cautions"]) if "cautions" in columns else []
     return {
@@ -120,17 +108,6 @@ def for_page(file: str, output: Output, whole: pl.DataFrame, names: Names, weeks
 
 def _is_ordered(column: pl.Series) -> bool:
     return column.dtype.is_numeric() or column.dtype == pl.Date or column.name == "median"
-
-
-def _rounded(frame: pl.DataFrame, output: Output) -> pl.DataFrame:
-    """Estimates of fish keep two figures, as the headline does, or three where the 80% interval is narrow."""
-    names = [name for name in frame.columns if name in FISH or (output.of_fish and re.fullmatch(OF_AN_ESTIMATE, name))]
-    narrow = col("q90") < NARROW * col("q10") if {"q10", "q90"} <= set(names) else pl.lit(False)
-    return frame.with_columns(
-        pl.when(narrow).then(col(name).round_sig_figs(3)).otherwise(col(name).round_sig_figs(2)).round(0)
-        for name in names
-        if frame[name].dtype.is_float()
-    )
 
 
 def _shown(column: str, value: object) -> str:
@@ -286,7 +263,7 @@ def _seasons(abundance: Tables, capture: Tables) -> dict[str, dict[str, Any]]:
 
 
 def _season_in_words(total: Mapping[str, Any]) -> str:
-    shown = _rounded(pl.DataFrame([{name: total[name] for name in INTERVALS}]), Output(None, of_fish=True))
+    shown = with_fish_rounded(pl.DataFrame([{name: total[name] for name in INTERVALS}]), of_fish=True)
     fish = "{median:,.0f} fish (95%: {q025:,.0f} to {q975:,.0f})".format(**shown.row(0, named=True))
     if total.get("at_least") is not None:
         fish = f"at least {about(total['at_least'])} fish"

@@ -9,6 +9,9 @@ import polars as pl
 
 TYPES = {"String": pl.String, "Int64": pl.Int64, "Float64": pl.Float64, "Boolean": pl.Boolean, "Date": pl.Date}
 _FORMULA = r"^('*[=+\-@\t\r])"
+FISH = ("at_trap", "at_delta", "at_least", "traps_and_tags", "outmigrants", "jpe", "routed", "estimated")  # any table's
+OF_AN_ESTIMATE = r"(outcome_?)?(median|mean|q\d+)?"
+NARROW = 1.25  # the ratio of an interval's ends
 
 
 def normalise(frame: pl.DataFrame, rounded: bool) -> pl.DataFrame:
@@ -70,6 +73,20 @@ def to_markdown(frame: pl.DataFrame) -> bytes:
     lines = [[cell(name, name) for name in frame.columns], ["---"] * frame.width]
     lines += [[cell(*item) for item in row.items()] for row in frame.iter_rows(named=True)]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines).encode()
+
+
+def with_fish_rounded(frame: pl.DataFrame, of_fish: bool) -> pl.DataFrame:
+    """Estimates of fish keep two figures, as the headline does, or three where the 80% interval is narrow.
+
+    `of_fish` says that the table's medians and intervals count fish too.
+    """
+    names = [name for name in frame.columns if name in FISH or (of_fish and re.fullmatch(OF_AN_ESTIMATE, name))]
+    narrow = pl.col("q90") < NARROW * pl.col("q10") if {"q10", "q90"} <= set(names) else pl.lit(False)
+    return frame.with_columns(
+        pl.when(narrow).then(pl.col(name).round_sig_figs(3)).otherwise(pl.col(name).round_sig_figs(2)).round(0)
+        for name in names
+        if frame[name].dtype.is_float()
+    )
 
 
 def for_reading(frame: pl.DataFrame) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from springrun import upgrade
 from springrun.config.schema import Config
 from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.errors import SpringrunError
@@ -142,6 +143,7 @@ def doubt_missed_weeks(abundance: Tables, catch: pl.DataFrame, config: Config, n
     Each total's log SD gains -ln(share seen), in quadrature. A season that saw under half of the usual run also gains
     the caution `missed_peak`. The published model's totals, which have no log SD, stay as they are.
     """
+    abundance = upgrade.result_tables("abundance", abundance)  # in Python, they may be an earlier release's
     if not config.jpe.reconcile or "weekly" not in abundance or "log_sd" not in abundance["annual"].columns:
         return abundance
     annual = abundance["annual"]

@@ -41,8 +41,7 @@ def _run(context: Context) -> Result:
 
 
 def _preferred(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
-    fish = pl.selectors.matches(r"^(median|q\d+|at_least)$").as_expr().round_sig_figs(2)
-    return rows.filter("preferred").with_columns(fish), "the preferred model"
+    return rows.filter("preferred"), "the preferred model"
 
 
 def _support(tables: Tables, config: Config) -> Support:
