@@ -1,12 +1,10 @@
 site_name: springrun
 site_description: Reproducible forecasts of juvenile spring-run Chinook salmon
-hooks: [docs/site_files.py]
-watch: [README.md, studies, src]
+docs_dir: build/manual  # `make docs` fills it, and Zensical builds the site from it
 use_directory_urls: false
 extra_css: [docs/site.css]
 
 theme:
-  name: material
   font: false  # so that the pages ask no other server for anything
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 
@@ -31,23 +29,36 @@ markdown_extensions:
   - pymdownx.superfences
 
 validation:  # with --strict, a warning fails the build
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 nav:
   - Home: README.md
   - Start here:
       - docs/overview.md
       - docs/installing.md
-      - docs/tutorial.md
       - docs/glossary.md
-  - The forecast:
-      - docs/forecast.md
-      - docs/brief.md
+  - The forecaster:
+      - docs/for-the-forecaster.md
       - docs/each-week.md
+      - docs/brief.md
+      - docs/forecast.md
       - docs/cautions.md
+  - The trap biologist:
+      - docs/for-the-trap-biologist.md
+      - docs/tutorial.md
+      - docs/inputs.md
+      - docs/exports.md
+  - The statistician:
+      - docs/for-the-statistician.md
+      - docs/criticism.md
+      - docs/covariates.md
+      - docs/your-own-model.md
+      - docs/new-model.md
+  - The auditor:
+      - docs/for-the-auditor.md
+      - docs/audit.md
+      - docs/reports.md
   - The models:
       - docs/trap-abundance.md
       - docs/delays.md
@@ -58,21 +69,12 @@ nav:
       - docs/timing.md
       - docs/passage-to-spawner.md
       - docs/egg-survival.md
-  - For analysts:
-      - docs/criticism.md
-      - docs/covariates.md
-      - docs/your-own-model.md
-      - docs/new-model.md
-      - docs/reports.md
-      - docs/audit.md
   - Studies:
       - studies/README.md
       - studies/latest/README.md
       - studies/reports/README.md
       - studies/p2s_report/README.md
   - Reference:
-      - docs/inputs.md
-      - docs/exports.md
       - docs/configuration.md
       - docs/performance.md
       - docs/python.md

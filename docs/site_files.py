@@ -1,11 +1,10 @@
-"""A MkDocs hook. It lays the site out as the repository is, so that one link works in both."""
+"""Copy the manual's files into build/manual/, laid out as the repository is, so that one link works in both."""
 
+import shutil
 from pathlib import Path
 
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files
-
 ROOT = Path(__file__).parents[1]
+STAGED = ROOT / "build" / "manual"
 PUBLISHED = (
     "README.md",
     "CHANGELOG.md",
@@ -18,10 +17,10 @@ PUBLISHED = (
     "studies/*/results/*/*.csv",
 )
 
-
-def on_files(files: Files, config: MkDocsConfig) -> Files:
-    of_the_theme = [file for file in files if file.src_dir != config.docs_dir]
-    paths = sorted(path.relative_to(ROOT).as_posix() for pattern in PUBLISHED for path in ROOT.glob(pattern))
-    return Files(
-        [*of_the_theme, *(File(path, str(ROOT), config.site_dir, config.use_directory_urls) for path in paths)]
-    )
+if __name__ == "__main__":
+    shutil.rmtree(STAGED, ignore_errors=True)
+    for pattern in PUBLISHED:
+        for path in ROOT.glob(pattern):
+            copy = STAGED / path.relative_to(ROOT)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, copy)

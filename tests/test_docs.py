@@ -34,3 +34,7 @@ def test_the_quoted_lines_of_stan_are_the_programs_own():
 
 def test_the_reference_has_every_public_name():
     assert set(re.findall(r"^::: .*\.(\w+)$", PAGES["api.md"], re.MULTILINE)) == set(springrun.__all__)
+
+
+def test_every_page_is_in_the_sites_contents():
+    assert sorted(re.findall(r"- docs/(\S+\.md)", (ROOT / "mkdocs.yml").read_text())) == sorted(PAGES)

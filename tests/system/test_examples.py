@@ -22,23 +22,16 @@ from tests.helpers import ROOT
 
 col = pl.col
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("examples")]
-CHEAP = [
-    "engine=embedded",
-    "sampler=quick",
-    "sampler.draws=100",
-    "sampler.retries=0",
-    "capture.draws=100",
-    "capture.folds=2",
-    "forecast.draws=500",
-    "stock_recruit.covariates=[si_mean_flow,si_above_13_temp_day]",
-    "timing.min_years=4",
-    "hindcast.seasons=1",
-    "hindcast.weeks=[8]",
-    "egg.starts=16",
-    "egg.replicates=10",
-    "egg.models=[A]",
-    "selection.min_training_years=3",
-]
+CHEAP = ["engine=embedded", "sampler=quick", "sampler.draws=100", "sampler.retries=0"]
+CHEAP_IN_CONF = {  # on a command line, those of other stages would be refused
+    "capture": {"draws": 100, "folds": 2},
+    "forecast": {"draws": 500},
+    "stock_recruit": {"covariates": ["si_mean_flow", "si_above_13_temp_day"]},
+    "timing": {"min_years": 4},
+    "hindcast": {"seasons": 1, "weeks": [8]},
+    "egg": {"starts": 16, "replicates": 10, "models": ["A"]},
+    "selection": {"min_training_years": 3},
+}
 STAGE_OF = {  # the cheapest stage that an option acts on, where that is not its group's name
     "covariates": "data",
     "dataset": "data",
@@ -53,10 +46,21 @@ STAGE_OF = {  # the cheapest stage that an option acts on, where that is not its
 NEED_MORE = (
     "engine=cmdstan",
     "executor=dask",
+    "experiment=survival_review",
     "dataset=latest",
     "dataset=reports",
     "dataset=p2s_report",
 )  # tested apart
+FURTHER = {  # the columns that the manual's examples name
+    "river_flows": {
+        name: (col("year") * step + col("month")) % 11
+        for name, step in (("turbidity", 2), ("temperature", 3), ("own_flow", 5))
+    },
+    "tags": {
+        "origin": pl.when(col("fork_length_mm") % 3 == 0).then(pl.lit("wild")).otherwise(pl.lit("hatchery")),
+        "run": pl.when(col("fork_length_mm") % 2 == 0).then(pl.lit("spring")).otherwise(pl.lit("fall")),
+    },
+}
 SETTINGS = [path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "layouts"]
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in SETTINGS)
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
@@ -64,7 +68,7 @@ COMMANDS = sorted(
     {
         line
         for page in PAGES
-        if page.stem not in ("tutorial", "each-week", "your-own-model")  # each has a test of its own
+        if page.stem not in ("tutorial", "each-week", "your-own-model", "new-model")  # each has a test of its own
         for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
         for line in block.splitlines()
         if re.match(r"springrun (run|sweep|forecast|design|check)", line) and "executor=dask" not in line
@@ -77,16 +81,20 @@ def small(tmp_path_factory, demo):
     """A workspace of the demo's last seasons at one trap, under a real trap's name."""
     root = tmp_path_factory.mktemp("small")
     shutil.copytree(ROOT / "conf", root / "conf")
+    (root / "conf/cheap.yaml").write_text(yaml.safe_dump(CHEAP_IN_CONF))
+    main = root / "conf/config.yaml"
+    main.write_text(main.read_text().replace("  - experiment: null\n", "  - experiment: null\n  - cheap\n"))
     (root / "dvc.yaml").touch()
     (root / "inputs").mkdir()
     for name in [name for name in PREPARED if demo[name].height]:
-        frame = demo[name].drop("source", "coverage", strict=False)
+        frame = demo[name].drop("source", "coverage", "year_given", strict=False)
+        frame = frame.with_columns(**FURTHER.get(name, {}))
         if "site" in frame.columns:
             frame = frame.filter(site="alder").with_columns(site=pl.lit("ubc"))
         frame.filter(col("run_year") > 2019 if "run_year" in frame.columns else True).write_csv(
             root / f"inputs/{name}.csv"
         )
-    (recipe,) = re.findall(r"```yaml\n(si_october.*?)```", (ROOT / "docs/configuration.md").read_text(), re.DOTALL)
+    (recipe,) = re.findall(r"```yaml\n(si_october.*?)```", (ROOT / "docs/covariates.md").read_text(), re.DOTALL)
     (root / "conf/covariates/october_flow.yaml").write_text(recipe)
     return root
 
@@ -174,9 +182,11 @@ def test_each_week(command, small):
             output = command(
                 *shlex.split(line, comments=True), *CHEAP, *[f"--as-of={day}"] * line.startswith("forecast")
             )
-    assert "Change since the forecast as of 2025-12-16" in output and "new catch" in output and "revised" not in output
-    (small / "weekly/catch.csv").write_text("\n".join([header, *rows]).replace(",120,", ",420,"))
+    causes = output.partition("by cause")[2]
+    assert "Change since the forecast as of 2025-12-16" in output and "catch" in causes and "revisions" not in causes
+    count = rows[0].split(",")[header.split(",").index("count")]
+    (small / "weekly/catch.csv").write_text("\n".join([header, *rows]).replace(f",{count},", f",{int(count) + 300},"))
     output = command(*shlex.split(lines[-1], comments=True), *CHEAP, f"--as-of={day}")
-    assert "revised data" in output and "revisions" in output
+    assert "revisions" in output.partition("by cause")[2]
     assert len(list(Workspace.find().root.glob("forecasts/local-2026/*.json"))) == 3
     assert (small / "forecasts/local-2026/week_by_week.png").read_bytes().startswith(b"\x89PNG")

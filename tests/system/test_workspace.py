@@ -63,6 +63,21 @@ def test_a_filled_cache_leaves_the_stages_no_jobs_and_changes_no_byte(tmp_path):
     assert from_cache and not also_cached and filled == fresh
 
 
+def test_the_auditor_can_pull_a_project_that_ran_only_some_stages(tmp_path):
+    mine, theirs = tmp_path / "mine", tmp_path / "theirs"
+    springrun(tmp_path, "init", "mine")
+    write_spawners(mine / "inputs")
+    springrun(mine, "sync", "sampler=quick", "engine=embedded")
+    remote = f"dvc remote add -d store {shlex.quote(str(tmp_path / 'store'))}"
+    for line in ("dvc repro data", remote, "git add -A", "git commit -m first", "dvc push"):
+        call(mine, *shlex.split(line), **AUTHOR, SPRINGRUN_LOG_LATER="1")
+    call(tmp_path, "git", "clone", mine, theirs)
+    (pull,) = re.findall(r"^dvc pull[^#\n]*", (ROOT / "docs/audit.md").read_text(), re.MULTILINE)
+    call(theirs, *pull.split())
+    assert (theirs / "data/prepared/adults.csv").read_bytes() == (mine / "data/prepared/adults.csv").read_bytes()
+    assert "No differences" in springrun(theirs, "audit", "data").text
+
+
 def test_the_auditors_path(tmp_path):
     mine, theirs = tmp_path / "mine", tmp_path / "their clone"
 
@@ -94,7 +109,7 @@ def test_the_auditors_path(tmp_path):
         do(mine, line)
 
     call(tmp_path, "git", "clone", mine, theirs)
-    do(theirs, "dvc pull")
+    do(theirs, "dvc pull --allow-missing")
     assert stages_run(theirs) == []
     params = theirs / "params.yaml"
     params.write_text(params.read_text().replace("[si_mean_flow]", "[si_max_flow]"))

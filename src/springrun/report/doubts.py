@@ -105,5 +105,5 @@ def _rests_on(parts: pl.DataFrame) -> Iterator[Doubt]:
     for code, words in RESTS_ON.items():
         own = parts.filter(pl.Series([code in cautions.codes(cell) for cell in parts["cautions"]], dtype=pl.Boolean))
         if own.height:
-            share = float(own["share"].sum())
-            yield Doubt(share, ", ".join(own["site_name"]), f"{share:.0%} of the forecast {words}.")
+            share = float(own["share"].round(2).sum())  # as the table of parts shows them
+            yield Doubt(share, ", ".join(own["site_name"]), f"{min(share, 1):.0%} of the forecast {words}.")
