@@ -92,9 +92,7 @@ def forecast_from(
     """The steps that come after this season's abundance."""
     runner = runner or Runner()
     tributaries = forecast_tributaries(known, history, config, runner)
-    if starts_from_own_curves(config):
-        own = [site for site, trap in history.traps.items() if trap.pre_season and trap.pre_season.covariates]
-        tributaries = tributaries.leaving(own)
+    tributaries = tributaries.leaving(_with_chosen_models(history, config))
     at_traps, methods = forecast_traps(known, history, now, tributaries, config, runner)
     if not at_traps:
         raise _too_few_seasons(known)
@@ -102,14 +100,18 @@ def forecast_from(
     return Forecast(known, traps, history, now, tributaries, at_traps, delta, config.stock_recruit.sets, methods)
 
 
-def starts_from_own_curves(config: Config) -> bool:
-    """Whether the user has chosen a stock-recruit model. The forecast then starts from it, and not the joint one."""
-    forecast, settings = config.forecast, config.stock_recruit
-    if forecast.start_from == "stock_recruit" or forecast.stock_recruit_model != BASELINE:
-        return True
-    if settings.curve != "ricker" or settings.spawner_error or settings.prior_numbers() != settings.default_numbers():
-        return True
-    return stock_recruit.MODEL.is_edited(settings)
+def _with_chosen_models(history: History, config: Config) -> list[str]:
+    """The traps that have a stock-recruit model of the user's choice. They start from it, and not the joint one."""
+    settings = config.stock_recruit
+    is_chosen = (
+        config.forecast.start_from == "stock_recruit"
+        or settings.curve != "ricker"
+        or settings.spawner_error
+        or settings.prior_numbers() != settings.default_numbers()
+        or stock_recruit.MODEL.is_edited(settings)
+    )
+    fitted = {site: trap.pre_season.covariates for site, trap in history.traps.items() if trap.pre_season}
+    return [site for site, model in fitted.items() if model and (is_chosen or model != BASELINE)]
 
 
 def forecast_day(tables: Tables, config: Config) -> date:
