@@ -338,7 +338,7 @@ def test_a_chosen_stock_recruit_model_moves_the_jpe_and_is_named(demo, runner):
     )
     results = [forecast(demo, runner, **early), *(forecast(demo, runner, word, **early) for word in chosen)]
     totals = [own.tables["jpe"].filter(site="total")["median"].item() for own in results]
-    starts = [own.tables["forecast"].filter(site="alder")["started_from"][0] for own in results]
+    starts = [own.tables["forecast"].filter(site="birch")["started_from"][0] for own in results]
     assert len(set(totals)) == 4 and totals[3] > 1.5 * totals[1]
     assert "all the tributaries" in starts[0] and "(ricker, no_cov" in starts[1] and "(beverton_holt, " in starts[2]
     assert results[2].tables["factors"].equals(results[0].tables["factors"])

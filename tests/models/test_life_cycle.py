@@ -148,7 +148,8 @@ def test_a_missed_peak_reaches_the_models_that_learn_from_it():
     read = outmigrants(TABLES, doubt_missed_weeks(tables, catch, CONFIG, notes), "auto", []).filter(site="a")
     assert np.log1p(read["cv"].to_numpy() ** 2) == pytest.approx([0.09] * 3 + [0.09 + np.log(0.4) ** 2])
     assert read["cautions"].to_list() == [None, None, None, "missed_peak"] and "a 2023 (40%)" in notes[0]
-    assert doubt_missed_weeks(tables, catch, springrun.load_config("jpe.reconcile=false"), []) is tables
+    unreconciled = doubt_missed_weeks(tables, catch, springrun.load_config("jpe.reconcile=false"), [])
+    assert unreconciled["annual"].select(annual.columns).equals(annual)
 
 
 def test_returns_go_on_with_the_survey_that_they_came_from():

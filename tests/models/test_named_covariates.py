@@ -17,10 +17,12 @@ from springrun.errors import SpringrunError
 from springrun.models import joint, jpe
 from springrun.models.abundance import outmigrants
 from springrun.models.capture import estimate_capture
+from springrun.models.capture import inputs as capture_inputs
 from springrun.models.forecast.methods import to_come
 from springrun.models.forecast.methods.patterns import Record
 from springrun.models.runner import Fitting
 from springrun.models.survival import TagModel, fit_tags
+from springrun.models.survival.effects import tagged_fish
 from springrun.models.survival.stage import estimate_survival
 from springrun.models.timing import inputs as timing_inputs
 from springrun.models.timing import model as timing_model
@@ -260,6 +262,19 @@ def test_timing_pairs_a_run_years_covariate_with_its_season_and_ranks_it_first(t
         for name, fit in fits.items()
     }
     assert scores["run"] < scores["brood"]
+
+
+def test_a_yearly_covariate_goes_with_its_broods_tags_and_trials(demo):
+    streams = demo["sites"].select("stream").unique().join(pl.DataFrame({"year": range(2005, 2026)}), how="cross")
+    tables = demo | {"covariates": streams.with_columns(covariate=pl.lit("snow"), value=col("year") * 1.0)}
+    tables["routes"] = pl.concat([demo["routes"], demo["routes"].head(1).with_columns(route=pl.lit("bypass"))])
+    fish = tagged_fish(tables, ["snow"], 1, "survival.covariates")
+    assert fish.height == demo["tags"].height and (fish["snow"] == fish["year"] - 1).all()
+    config = settings("capture.covariates=[snow]")
+    data = capture_inputs.prepare(tables, Season.of(config.season), config.capture, [])
+    by_year = [dict(rows.select("run_year", "condition_snow").rows()) for rows in (data.weeks, data.trials)]
+    assert by_year[1].items() <= by_year[0].items() and by_year[0][2020] < by_year[0][2021]
+    assert "the parents spawned: snow" in " ".join(data.notes)
 
 
 def test_a_run_years_recipe_is_known_only_after_its_window():

@@ -29,9 +29,14 @@ class Term:
             # Rounded, because the last bits of a sum depend on its order, and they would change cache keys.
             return cls(values.name, float(f"{numbers.mean():.12g}"), float(f"{numbers.std(ddof=1):.12g}"))
         counts = Counter(values.drop_nulls().cast(pl.String).sort())
-        slips = [level for level in counts if not re.fullmatch(r"[-+]?[\d.,]*\d", level)]
+        slips = [level for level in counts if not re.fullmatch(r"[-+]?[0-9.,]*[0-9]", level)]
         if 0 < len(slips) < len(counts) / 2:
             raise SpringrunError(f"The covariate {values.name} holds numbers, and also '{slips[0]}'. Mend that cell.")
+        if not slips and (marked := [level for level in counts if re.search("[.,]", level)]):
+            raise SpringrunError(
+                f"The covariate {values.name} has numbers that could be read in two ways, such as '{marked[0]}'. Set "
+                "dataset.decimal to point or comma."
+            )
         return cls(values.name, levels=tuple(level for level, _ in counts.most_common()))
 
     @property

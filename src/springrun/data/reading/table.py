@@ -301,4 +301,4 @@ def kind_of(cells: pl.Series) -> Kind:
     numbers = [text for text in map(values.parse_text, filled) if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
     if len(numbers) <= len(filled) / 2:
         return "name"
-    return "number" if any(re.search(r"[.,eE]", text) for text in numbers) else "integer"
+    return "number" if any(re.search(r"[.,eE]", text.removesuffix(".0")) for text in numbers) else "integer"
