@@ -24,6 +24,7 @@ EXCUSED = {
     r"(executor|tracking|dvc)\..*": "they say where work runs and is logged, and change no result",
     r"(seed|engine|sampler|diagnostics)\b.*": "presets give them to every command, and they bear on whatever is fitted",
     r"dataset\..*": "they describe a user's files, and test_config.py checks that they are refused elsewhere",
+    r"jpe\.scope_note": "the pages read it from the manifest",
     r"spring_run\.(borrowed_season_sd|lengths_from)": "they are for a trap with no genotypes or lengths of its own",
 }
 PRIORS_EXCUSED = {
@@ -81,13 +82,16 @@ def test_each_setting_is_read_by_the_stages_that_run_or_else_refused(traced):
     for name in default_stages():
         running = with_needs([name], config)
         read = set().union(*(reads[stage.name] for stage in running))
-        for key, field in leaves(config):
+        fields = dict(leaves(config))
+        for key, field in fields.items():
+            if fields.get(FILLS_IN.get(key)) in read:
+                continue
             excused = any(re.fullmatch(pattern, key) for pattern in EXCUSED)
             if field not in read and not excused and not refusal(key, running, config):
                 ignored.add(f"{key} in {name}")
             if field in read and "It bears on" in (refusal(key, running, config) or ""):
                 refused_wrongly.add(f"{key} in {name}")
-    assert (sorted(ignored), sorted(refused_wrongly)) == ([], [])
+    assert not ignored | refused_wrongly, f"Ignored: {sorted(ignored)}. Refused, but read: {sorted(refused_wrongly)}."
 
 
 def log_density(recipe, priors):

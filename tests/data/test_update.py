@@ -115,7 +115,7 @@ def test_gauges_are_fetched_through_pages_refusals_and_empty_replies(tmp_path, s
     feather = as_gauges(days).filter(stream="feather river").drop_nulls("flow_cfs").sort("river_km")
     assert feather["flow_cfs"].to_list() == [80 + 80 + 101, 80 + 80]  # CDEC's two stand in while USGS lags
     flows = with_gauge_days(demo, days)[0]["river_flows"]
-    assert flows.join(demo["river_flows"], on=["year", "month"], how="anti").rows() == [(2026, 11, 130)]
+    assert flows.join(demo["river_flows"], on=["year", "month"], how="anti").rows() == [(2026, 11, 130, None)]
     server.flow = 200
     assert "0 new days and 40 revised" in run(tmp_path, server) and len(list(tmp_path.glob("pins/*.parquet"))) == 1
 

@@ -19,7 +19,7 @@ from tests import cases
 recipe = recipe_for(load_config("engine=embedded", "sampler=quick", "sampler.retries=0"), 1)
 timing = fit_hyperparameters(recipe, cases.timing_series(4), cases.AXIS, TimingModel())
 season = gibbs.sample(cases.season(50), 20, np.random.default_rng(1))
-print(hashlib.sha256(timing.chains["rho"].tobytes() + season.log_abundance.tobytes()).hexdigest())
+print(hashlib.sha256(timing.chains["rho"].tobytes() + season["log_abundance"].tobytes()).hexdigest())
 """
 LOOP = """
 import numpy as np

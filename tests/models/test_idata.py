@@ -88,7 +88,7 @@ def test_each_check_passes_a_sound_fit_and_fails_a_spoilt_one(idata, config):
 
 @pytest.mark.parametrize(("gaps", "words"), [([1, 1.1, 0.9, 1], ""), ([9, 0, -0.5, 0], "may be chance")])
 def test_the_year_that_decides_is_named(gaps, words):
-    verdict = checks.deciding_years(pl.DataFrame({"unit": range(4), "gap": gaps}, strict=False), "a", "b")
+    verdict = checks.deciding_years(pl.DataFrame({"unit": range(4), "gap": gaps}, strict=False), "a", "b", 1.645)
     assert f"Without {np.argmax(gaps)}" in verdict.words and words in verdict.words
     assert (verdict.status == checks.FINE) == (not words)
 

@@ -156,7 +156,8 @@ def test_the_first_page_leads_to_each_comparison_best_first_and_on_to_a_run(swep
 
 
 def test_a_run_names_its_own_program_and_tables(swept):
-    runs = {run.data.tags["model"]: run for run in logged(swept, "model")}
+    with store.connect(Workspace(swept)) as client:
+        runs = {run.data.tags["model"]: run for run in store.search(client, "1", "tags.kind = 'model'")}
     assert "program" not in runs["naive"].data.tags
     run = runs["no_covariate"]
     artifacts = Path(url2pathname(urlparse(run.info.artifact_uri).path))

@@ -73,7 +73,9 @@ class CachedLoop:
     def _folders(self) -> Iterator[Path]:
         """Where the compiled code may be kept, best first."""
         file = Path(inspect.getfile(self._function))
-        sources = sorted(path.read_bytes() for path in {file, *imported_files(self._function.__module__)})
+        sources = sorted(
+            path.read_bytes() for path in {file, Path(__file__), *imported_files(self._function.__module__)}
+        )
         digest = hashlib.sha256(b"".join([os.fsencode(file), *sources])).hexdigest()
         name = f"{self._function.__name__}-{digest[:16]}"
         yield Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("springrun") / "numba") / name

@@ -41,6 +41,7 @@ UNITS: dict[str, tuple[str, Callable[[pl.Expr], pl.Expr]]] = {
 # Users choose these, and may repeat them in settings, so they stay as written. Other names are terms or codes.
 OWN_NAMES = ("site", "stream", "route", "like_route", "covariate", "study", "release_site", "cone")
 WITH_COVARIATES = ("tags", "river_flows", "catch", "trials")  # the tables whose further columns a model may name
+REMARKS = re.compile(r"(^|_)(note|comment|remark)s?$")  # the names of columns of free text, however few words they hold
 COUNTS = ("count", "recaptured")  # columns where a dash may be a spreadsheet's zero
 
 
@@ -103,7 +104,7 @@ def _further_columns(
     cells, kept = grid.cells.filter(pl.col("_row").is_in(rows.to_list())), {}
     for at, header in layout.unread.items():
         name, raw = column_name(header), cells[str(at)]
-        if not name or name in schema.dtypes or name in kept:
+        if not name or name in schema.dtypes or name in kept or REMARKS.search(name):
             continue
         text = raw.replace({cell: values.tidy(cell) for cell in raw.unique()})
         distinct, are_numbers = text.unique().to_list(), kind_of(text) != "name"
