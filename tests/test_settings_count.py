@@ -89,7 +89,8 @@ def test_each_setting_is_read_by_the_stages_that_run_or_else_refused(traced):
             excused = any(re.fullmatch(pattern, key) for pattern in EXCUSED)
             if field not in read and not excused and not refusal(key, running, config):
                 ignored.add(f"{key} in {name}")
-            if field in read and "It bears on" in (refusal(key, running, config) or ""):
+            # Every stage looks through `compare` for programs to check.
+            if field in read and field[1] != "compare" and "It bears on" in (refusal(key, running, config) or ""):
                 refused_wrongly.add(f"{key} in {name}")
     assert not ignored | refused_wrongly, f"Ignored: {sorted(ignored)}. Refused, but read: {sorted(refused_wrongly)}."
 
