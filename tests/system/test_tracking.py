@@ -186,7 +186,8 @@ def test_a_run_that_did_not_converge_is_listed_apart_and_new_runs_appear(swept, 
         best = max(store.search(client, "1", "tags.model = 'x00'"), key=lambda run: run.data.metrics["elpd_loo"])
         for run in store.search(client, "1", "tags.kind = 'model'"):
             client.set_tag(run.info.run_id, "convergence", FLAGGED if run.info.run_id == best.info.run_id else "ok")
-        sound, apart = (unquote(search) for search in re.findall(r"searchFilter=(tags[^&]*)", landing()))
+    sound, apart = (unquote(search) for search in re.findall(r"searchFilter=(tags[^&]*)", landing()))
+    with store.connect(workspace) as client:
         assert [run.info.run_id for run in store.search(client, "1", apart)] == [best.info.run_id]
         assert len(store.search(client, "1", sound)) == 19
 
