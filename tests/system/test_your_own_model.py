@@ -59,6 +59,7 @@ def test_the_page(workspace):
     tags = {
         (run.data.tags["program_sha256"], run.data.tags["fit_method"])
         for run in logged_models(Workspace(workspace), "springrun")
+        if run.data.tags["model"] != "naive"
     }
     assert tags == set(zip(hashes, ("exact nuts", "nuts"), strict=True))
     springrun(workspace, *prior)

@@ -195,9 +195,9 @@ def _varied(candidates: list[Candidate]) -> list[str]:
 
 
 def _may_be_absent(key: str) -> bool:
-    """Runs of an earlier release logged no priors, and a model logs the recipes of its own covariates only."""
+    """Runs of an earlier release logged no priors, and a model logs only its own recipes and program."""
     is_recipe = key.startswith("covariates.") and key.count(".") == 1
-    return is_recipe or ".priors." in key
+    return is_recipe or ".priors." in key or key == HASH
 
 
 def _described(candidate: Candidate, varied: list[str]) -> dict[str, Any]:
