@@ -35,7 +35,7 @@ CHEAP_IN_CONF = {  # on a command line, those of other stages would be refused
 STAGE_OF = {  # the cheapest stage that an option acts on, where that is not its group's name
     "covariates": "data",
     "dataset": "data",
-    "joint": "stock_recruit",
+    "joint": "jpe",
     "engine": "p2s",
     "executor": "p2s",
     "sampler": "p2s",

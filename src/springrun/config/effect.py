@@ -199,7 +199,8 @@ def check_reach(
 def _borne_on(key: str, groups_of: Mapping[str, Collection[str]], config: Config) -> tuple[list[str], str]:
     """The stages that a setting bears on, and what would count in the others."""
     group = key.split(".")[0]
-    stages = [name for name, groups in groups_of.items() if group in groups]
+    stages = sorted(name for name, groups in groups_of.items() if group in groups)
+    stages.sort(key=lambda name: (name != group, name == "hindcast"))  # the first is the one that the error suggests
     rule = next((rule for rule in ONLY_IN if _matches(rule.settings, key)), None)
     if rule is None or (group == "joint" and config.stock_recruit.joint):
         return stages, ""
