@@ -14,7 +14,14 @@ from springrun.results.model_names import model_words
 RUNS = {"all": "all runs", "spring": "spring run"}
 WATER_YEARS = {"C": "critical", "D": "dry", "BN": "below normal", "AN": "above normal", "W": "wet"}
 MODEL_COLUMNS = ("model", "covariate", "winner")
-PLAIN_WORDS = ("source", "part", "step", "held_out", "quantity")  # columns whose codes read well without underscores
+PLAIN_WORDS = (
+    "source",
+    "part",
+    "step",
+    "held_out",
+    "quantity",
+    "scenario",
+)  # columns whose codes read well without underscores
 AS_WRITTEN = (*MODEL_COLUMNS, "site_name", "parameter", "effect")  # a user may search for these
 DOUBTFUL_SEASONS = {
     cautions.AT_LEAST: "only a lower bound",
@@ -166,6 +173,8 @@ class Names:
             return WATER_YEARS.get(text, text), text
         if column == "scenario" and fry_words(text) != text:
             return fry_words(text), text
+        if column == "site_name" and "_" in text and (words := model_words(text)):
+            return words, None
         if column in PLAIN_WORDS:
             return self.sites.get(text) or self.in_text(text).replace("_", " "), None
         if column == "site_name" and text.startswith(("total", "JPE")):

@@ -78,7 +78,7 @@ def caveats(scores: pl.DataFrame | None, site: str, day: date) -> str:
     if scores is None or (row := nearest(scores, site, day)) is None:
         return ""
     reasons = {
-        "in_hindsight": "{} of them used later genotypes.",
+        "in_hindsight": "In hindsight, {} of them used later genotypes.",
         "designed_on": "The method was designed on {} of those seasons, and builds on one that saw them all.",
         "outcome_error_rel": "Each outcome is itself uncertain by about {:.0f}%.",
     }
