@@ -139,7 +139,7 @@ class Names:
         text = re.sub(rf"\b({'|'.join(cautions.MEANINGS)}) (\d+)\b", _doubt_count, text)
         text = re.sub(r"`(\w+)`", lambda found: f"“{heading(found[1])}”", text).replace("`", "")
         text = re.sub(r"\[(\d+(?:, \d+)*)\]", lambda found: joined(found[1].split(", ")), text)
-        text = text.replace(EXTRA, "the added tables")
+        text = text.replace(f"add to {EXTRA}", "add your own newer tables").replace(EXTRA, "the added tables")
         return self._codes.sub(lambda found: self._explained(found[0]), text)
 
     def _explained(self, code: str) -> str:
