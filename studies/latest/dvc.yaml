@@ -20,6 +20,8 @@ stages:
     - data/prepared/sites.csv
     - data/prepared/catch_days.csv
     - data/prepared/marked_fish.csv
+    - data/prepared/week_covariates.csv
+    - data/prepared/covariates.csv
     params:
     - dataset.name
     - seed
@@ -61,6 +63,7 @@ stages:
     - data/prepared/routes.csv
     - data/prepared/river_flows.csv
     - data/prepared/survival.csv
+    - data/prepared/covariates.csv
     params:
     - dataset.name
     - seed
@@ -68,6 +71,8 @@ stages:
     - sampler
     - diagnostics
     - survival
+    - season
+    - selection
     outs:
     - full/survival
     - results/survival:
@@ -147,6 +152,7 @@ stages:
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
     - data/prepared/gauges.csv
+    - data/prepared/week_covariates.csv
     - full/abundance
     - full/survival
     params:
@@ -275,6 +281,7 @@ stages:
     - data/prepared/river_flows.csv
     - data/prepared/returns.csv
     - data/prepared/gauges.csv
+    - data/prepared/week_covariates.csv
     - full/capture
     - full/spring_run
     - full/abundance

@@ -148,6 +148,7 @@ covariates:
     models: [p2s]
 capture:
   flow: true
+  covariates: []
   trial_covariates: []
   independent_sites: []
   year_effects: false
@@ -263,11 +264,13 @@ spring_run:
     sd_station_week: {sd: 1.0}
 survival:
   covariates: [flow, length]
+  wild: {}
   compare:
     flow_length: [flow, length]
     flow: [flow]
     length: [length]
     no_covariate: []
+  route_compared: false
   folds: laplace
   small_fish: hold
   fry_multiplier: 1.0
@@ -293,6 +296,7 @@ jpe:
   reconcile: true
   sites: null
   separate_sites: []
+  scope_note: null
   water_year_type: null
   fry_length_mm: 35
   fry_rearing_days: 60
@@ -400,9 +404,12 @@ forecast:
   as_of: null
   sites: null
   stock_recruit_model: no_covariate
+  start_from: auto
   timing_model: no_covariate
+  covariates: []
   spawners_known_by: 10-31
   draws: 4000
+  backtest: false
   joint: true
   genotypes_after_days: 14
   flow_to_date: true

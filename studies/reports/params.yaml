@@ -148,6 +148,7 @@ covariates:
     models: [p2s]
 capture:
   flow: true
+  covariates: []
   trial_covariates: []
   independent_sites: []
   year_effects: false
@@ -255,6 +256,9 @@ dataset:
   designed_until: 2022
   forecast_date: '2024-02-01'
   brood_years: [2003, 2016]
+  scope_note: The agency's own JPE has the wider scope. We keep those two rivers apart, since the Feather's fish
+    may be largely of hatchery descent, and the Yuba's rest on few genetic samples and three releases of tagged
+    fish.
 spring_run:
   fit: laplace
   draws: 1000
@@ -274,11 +278,13 @@ spring_run:
     sd_station_week: {sd: 1.0}
 survival:
   covariates: [flow, length]
+  wild: {}
   compare:
     flow_length: [flow, length]
     flow: [flow]
     length: [length]
     no_covariate: []
+  route_compared: false
   folds: laplace
   small_fish: hold
   fry_multiplier: 1.0
@@ -304,6 +310,9 @@ jpe:
   reconcile: true
   sites: [ubc, ucc, deer creek, mill creek, okie dam]
   separate_sites: [eye riffle, hallwood]
+  scope_note: The agency's own JPE has the wider scope. We keep those two rivers apart, since the Feather's fish
+    may be largely of hatchery descent, and the Yuba's rest on few genetic samples and three releases of tagged
+    fish.
   water_year_type: null
   fry_length_mm: 35
   fry_rearing_days: 60
@@ -422,9 +431,12 @@ forecast:
   as_of: '2024-02-01'
   sites: [ubc, ucc, deer creek, mill creek, okie dam]
   stock_recruit_model: no_covariate
+  start_from: auto
   timing_model: no_covariate
+  covariates: []
   spawners_known_by: 10-31
   draws: 4000
+  backtest: false
   joint: true
   genotypes_after_days: 14
   flow_to_date: true
