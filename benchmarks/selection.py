@@ -15,7 +15,7 @@ from springrun.pipeline.session import open_runner
 CASES = {"all noise": (0.0, 60), "x00 real, gamma 1.0": (1.0, 10)}
 
 
-def one_data_set(seed: int, gamma: float, config: Config) -> tuple[bool, bool, bool]:
+def one_data_set(seed: int, gamma: float, config: Config) -> tuple[bool, bool, bool, bool]:
     """Whether the verdict is "better", whether the winner looks better on its own error, and whether it is x00."""
     tables = spawner_record(np.random.default_rng(seed), 14, 14, gamma)
     recruits = outmigrants(tables, {}, "auto", [])
@@ -33,7 +33,8 @@ def one_data_set(seed: int, gamma: float, config: Config) -> tuple[bool, bool, b
     choice = comparison.choose_in_folds(outer, inner, config.selection, inputs.PLAIN)
     gain, tried = comparison.Gain.of(outer[winner], outer[comparison.BASELINE]), len(outer) - len(inputs.PLAIN)
     verdict = comparison.verdict_on_covariate(choice, gain, tried, config.selection)
-    return winner not in inputs.PLAIN and verdict == comparison.BETTER, winner not in inputs.PLAIN, winner == "x00"
+    better = winner not in inputs.PLAIN and verdict == comparison.BETTER
+    return choice.verdict == comparison.BETTER, better, winner not in inputs.PLAIN, winner == "x00"
 
 
 def main() -> None:
@@ -43,10 +44,11 @@ def main() -> None:
             done, failed = runner.run(label, {seed: Job(one_data_set, seed, gamma, config) for seed in range(count)})
             if failed:
                 raise RuntimeError(failed)
-            better, wins, found = np.sum(list(done.values()), axis=0)
+            passes, better, wins, found = np.sum(list(done.values()), axis=0)
             print(
                 (
-                    f'{label}, {count} data sets: verdict "better" in {better}; a covariate ranks first in '
+                    f"{label}, {count} data sets: choosing within folds passes in {passes}, and the verdict is "
+                    f'"better" in {better}; a covariate ranks first in '
                     f"{wins}; x00 ranks first in {found}"
                 ),
                 flush=True,
