@@ -4,6 +4,8 @@ STUDIES ?= p2s_report reports latest
 PLATFORMS ?= x86_64-pc-windows-msvc aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export DVC_NO_ANALYTICS := true
+# uv installs no bytecode, so Python must be free to keep what it compiles, for the many processes that follow.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install install-dev run studies test test-engines lint docs wheels benchmark lock
 
@@ -15,7 +17,7 @@ install-dev: $(VENV)/.installed-dev
 run: install
 	springrun cache --fill
 	edited="$$(git status --porcelain --untracked-files=no)"; \
-	dvc repro && { test -n "$$edited" || git checkout --quiet dvc.lock; }
+	SPRINGRUN_LOG_LATER=1 dvc repro && { test -n "$$edited" || git checkout --quiet dvc.lock; }
 	springrun log
 
 studies: install

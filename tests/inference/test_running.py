@@ -7,16 +7,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pytest
 
+from springrun.cli import heartbeat
+from springrun.cli.output import progress_bar
 from springrun.code_graph import imported_files
 from springrun.errors import SpringrunError
 from springrun.inference import engines
 from springrun.inference.engines import choose_engine
 from springrun.inference.programs import Program
+from springrun.inference.sampling import FitName
 from springrun.jobs.executors import LocalWorkers
 from springrun.jobs.job import Job
 from springrun.jobs.runner import FitCache, Runner
 from springrun.workspace import PACKAGE
-from tests.helpers import ROOT, call
+from tests.helpers import ROOT, call, wait_until
 
 
 def test_keys_follow_content_and_includes(tmp_path):
@@ -150,3 +153,28 @@ def test_only_a_long_fit_shows_its_progress_and_its_retries(fitter, monkeypatch,
     printed, said = capsys.readouterr()
     expected = ["100% of this attempt", "attempt 1 failed its checks: 2400 divergences. Retrying with 4 new chains"]
     assert not printed and [words in said for words in expected] == [is_long, is_long]
+
+
+def test_a_long_step_says_which_site_it_is_on_and_how_far_it_has_come(monkeypatch, capsys):
+    monkeypatch.setattr(heartbeat, "INTERVAL_S", 0.01)
+    said = []
+
+    def has_said(words):
+        said.append(capsys.readouterr().err)
+        return words in "".join(said)
+
+    def follow(label, done, total):
+        progress(label, done, total)
+        if done == 1:
+            wait_until(lambda: has_said("Timing: birch, lag1 (1 of 2 done)."))
+
+    jobs = {FitName(site, "lag1"): Job(len, site * at) for at, site in enumerate(["alder", "birch"])}
+    heartbeat.HEARTBEAT.start()
+    try:
+        wait_until(lambda: has_said("Still working"))  # with no jobs under way, too
+        with progress_bar() as progress:
+            Runner(progress=follow).run("Timing", jobs)
+            assert not heartbeat.HEARTBEAT.under_way
+    finally:
+        heartbeat.HEARTBEAT.stop()
+    assert has_said("birch")

@@ -65,6 +65,15 @@ def test_a_what_if_and_a_failure_stay_out_of_the_record(forecast, tmp_path):
     assert "Could not be divided" in (tmp_path / "out/brief.html").read_text()
 
 
+def test_a_kept_forecast_has_its_settings_in_their_order(tmp_path):
+    """In another order they miss the cache, and the change by cause learns the earlier seasons again."""
+    settings = load_config().plain()
+    fields = {"run_year": 2025, "dataset": "demo", "springrun_version": "1", "inputs": {}, "estimates": {}}
+    issued = Issued(made=datetime(2025, 1, 22), as_of=date(2025, 1, 21), settings=settings, **fields)
+    keep(tmp_path, issued)
+    assert json.dumps(season_record(tmp_path, issued)[0].settings) == json.dumps(settings)
+
+
 def test_each_folder_of_tables_has_a_record_of_its_own(tmp_path):
     def issued(path, released=False):
         source = source_of(load_config("dataset=local", f"dataset.path={tmp_path / path}"), Workspace(tmp_path))

@@ -76,6 +76,21 @@ def test_compare_takes_named_runs_and_writes_csv(swept, tmp_path):
     assert "No logged comparison is called 'swept'" in springrun(swept, "compare", "swept", code=1).text
 
 
+def test_models_that_are_logged_already_are_found_and_not_logged_again(swept, tmp_path):
+    def run(folder, *words):
+        springrun(tmp_path, "run", "stock_recruit", *LOCAL, *words, "--out", folder, SPRINGRUN_CACHE=cache)
+        return len(logged(tmp_path, "command")), len(logged(tmp_path, "model"))
+
+    def ranked(name):
+        return rank_runs(Workspace(tmp_path), "springrun", None, None, None, [name])[0]
+
+    cache = str(swept / ".springrun")
+    write_spawners(tmp_path / "inputs")
+    assert [run("first"), run("second", "executor.workers=1"), run("third", "seed=2")] == [(1, 5), (2, 5), (3, 10)]
+    first, second, third = (ranked(name) for name in ("first", "second", "third"))
+    assert second.equals(first) and not third.equals(first)
+
+
 def test_a_covariates_recipe_is_shown_only_where_it_differs(swept, tmp_path):
     shutil.copytree(swept / "mlruns", tmp_path / "mlruns")
 

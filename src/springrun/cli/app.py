@@ -1,6 +1,7 @@
 """The `springrun` command. Commands import what they need when they run, so that --help is instant."""
 
 import errno
+import gc
 import os
 import shutil
 import sys
@@ -11,7 +12,9 @@ import typer
 
 from springrun import __version__
 from springrun.cli import analyses, audit, diagnose, export, forecast, runs, tools, update
+from springrun.cli.heartbeat import HEARTBEAT
 from springrun.errors import SpringrunError
+from springrun.jobs import OBJECTS_BETWEEN_COLLECTIONS
 from springrun.workspace import Workspace
 
 app = typer.Typer(
@@ -47,10 +50,14 @@ for command in (
 
 
 @app.callback(invoke_without_command=True)
-def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+def _options(
+    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
+) -> None:
     if version:
         typer.echo(__version__)
         raise typer.Exit()
+    HEARTBEAT.start()
+    context.call_on_close(HEARTBEAT.stop)
 
 
 def main() -> None:
@@ -59,12 +66,15 @@ def main() -> None:
     # For the workers: glibc would hand each mid-sized array back to the kernel, and fault it in again.
     os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", "33554432")
     os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", "67108864")
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app()
     except SpringrunError as error:
         sys.exit(f"Error: {error}")
     except OSError as error:
         sys.exit(f"Error: {_explain(error)} Earlier results are unharmed.")
+    finally:
+        gc.freeze()  # or Python spends a second of its exit looking for garbage among the libraries
 
 
 def _explain(error: OSError) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from springrun.cli.output import err, out, say, show, show_main_table
+from springrun.cli.output import err, out, progress_bar, say, show, show_main_table
 from springrun.config.schema import Config
 from springrun.data.sources.pinned import GENETICS_CREDIT
 from springrun.files import write_atomically
@@ -54,7 +54,7 @@ def issue(folder: Path, overrides: list[str], config: Config, workspace: Workspa
     season, by_site = record.season_record(kept_in, issued), None
     if earlier := [own for own in season if own.as_of < issued.as_of]:
         by_site = record.changes(earlier[-1], issued).with_columns(since=pl.lit(earlier[-1].as_of))
-        with open_runner(config, workspace) as runner:
+        with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
             if (change := divided(earlier[-1], issued, known, config, kept_in, runner)) is not None:
                 add_table(stored, "change", change)
     so_far = [own for own in season if own.as_of <= issued.as_of]

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from springrun.cli.heartbeat import HEARTBEAT
 from springrun.models.registry import all_stages
 from springrun.results import csv_tables
 from springrun.results.csv_tables import with_fish_rounded
@@ -103,10 +104,16 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         tasks: dict[str, TaskID] = {}
 
         def update(label: str, done: int, total: int) -> None:
-            if label not in tasks:
-                tasks[label] = bar.add_task(label)
-            bar.update(tasks[label], completed=done, total=total)
+            batch = label.partition(": ")[0]  # the rest names the job that it is waiting for
+            if batch not in tasks:
+                tasks[batch] = bar.add_task(batch)
+            bar.update(tasks[batch], description=label, completed=done, total=total)
+            HEARTBEAT.under_way[batch] = f"{label} ({done} of {total} done)."
             if done == total:
-                bar.remove_task(tasks.pop(label))
+                bar.remove_task(tasks.pop(batch))
+                del HEARTBEAT.under_way[batch]
 
-        yield update
+        try:
+            yield update
+        finally:
+            HEARTBEAT.under_way.clear()

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from springrun.cli.heartbeat import HEARTBEAT
 from springrun.errors import SpringrunError
 from springrun.workspace import Workspace
 
@@ -86,6 +87,7 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
     workspace = Workspace.find()
     experiment = _experiment()
     first_page(workspace, experiment)  # so that a store that cannot be read is an error here
+    HEARTBEAT.stop()
     typer.echo(f"Open http://127.0.0.1:{port} in a browser. Ctrl-C stops the server.")
     serve(workspace, port, lambda: first_page(workspace, experiment))
 

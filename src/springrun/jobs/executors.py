@@ -1,6 +1,7 @@
 """Where jobs run: in this process, in local worker processes, or on a Dask cluster."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import pickle
@@ -19,6 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
+from springrun.jobs import OBJECTS_BETWEEN_COLLECTIONS
 from springrun.jobs.job import Job
 
 Waiting = Callable[[], contextlib.AbstractContextManager[None]]
@@ -108,6 +110,11 @@ def _kill(processes: list[psutil.Process]) -> None:
             process.kill()
 
 
+def _start_worker() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    _die_with_parent()
+
+
 def _die_with_parent() -> None:
     """Pebble's workers notice a parent's kill -9 only between jobs, and a fit may run for an hour."""
 
@@ -157,7 +164,7 @@ class LocalWorkers:
     def _open(self) -> pebble.ProcessPool:
         if self._pool is None:
             spawn: Any = multiprocessing.get_context("spawn")  # forking is unsafe once polars has started its threads
-            self._pool = pebble.ProcessPool(self.workers, initializer=_die_with_parent, context=spawn)
+            self._pool = pebble.ProcessPool(self.workers, initializer=_start_worker, context=spawn)
         return self._pool
 
     def close(self) -> None:

@@ -105,7 +105,9 @@ class Runner:
 
         def report() -> None:
             if self.progress and todo:
-                self.progress(label, len(results) + len(failures), len(set(keys.values())))
+                waiting = (name for name, key in keys.items() if key not in results and key not in failures)
+                doing = _in_words(label, next(waiting, label))
+                self.progress(doing, len(results) + len(failures), len(set(keys.values())))
 
         report()
         not_started = isinstance(self.executor, LocalWorkers) and not self.executor.started
@@ -122,3 +124,10 @@ class Runner:
             {name: results[key] for name, key in keys.items() if key in results},
             {name: failures[key] for name, key in keys.items() if key in failures},
         )
+
+
+def _in_words(label: str, name: Hashable) -> str:
+    """A batch, and one of its jobs, as in "Timing: ubc, no_covariate"."""
+    parts = name if isinstance(name, tuple) else [name]
+    job = ", ".join(str(part) for part in parts if isinstance(part, str | int))
+    return label if job in ("", label) else f"{label}: {job}"

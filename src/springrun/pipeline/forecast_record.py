@@ -156,7 +156,8 @@ def keep(folder: Path, issued: Issued, known: Tables | None = None) -> Path:
         write_atomically(_table_file(folder, digests[name]), content.getvalue())
     issued = issued.model_copy(update={"tables": digests})
     path = folder / issued.folder / f"{issued.as_of}_made_{issued.made:%Y%m%dT%H%M%S%f}.json"
-    write_atomically(path, json_bytes(issued.model_dump(mode="json")))
+    # Settings and tables keep their order, so that this forecast, when it is made again, finds its fits in the cache.
+    write_atomically(path, json_bytes(issued.model_dump(mode="json"), sort_keys=False))
     return path
 
 

@@ -29,7 +29,7 @@ def open_runner(
     Args:
         config: Its `executor` says how many workers, and where.
         workspace: Whose cache to use.
-        progress: Called with a label, the jobs done and the jobs in all.
+        progress: Called with a label such as "Timing: ubc, no_covariate", the jobs done and the jobs in all.
 
     Examples:
         >>> with open_runner(config) as runner:

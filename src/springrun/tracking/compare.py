@@ -18,7 +18,7 @@ from springrun.inference.diagnostics import FAILED, FLAGGED, worst
 from springrun.models.registry import scores_of
 from springrun.results.stage import Scores
 from springrun.tracking import store
-from springrun.tracking.models import COMPARABLE, LABELS
+from springrun.tracking.models import COMPARABLE, LABELS, UNDER
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -72,7 +72,9 @@ def rank_runs(
     named: Sequence[str] = (),
 ) -> list[pl.DataFrame]:
     """A ranked table for each set of models that were scored on the same observations."""
-    runs = _named(_chosen(logged_models(workspace, experiment), stage, site), named)
+    runs = _chosen(logged_models(workspace, experiment), stage, site)
+    if named:
+        runs = _named(runs, named, _logged(workspace, experiment, "command"))
     if metric and metric not in (known := {name for run in runs for name in run.data.metrics}):
         raise SpringrunError(f"No logged run has the metric '{metric}'. {suggest(metric, known)}")
     groups: dict[tuple[str, ...], list[Run]] = {}
@@ -91,9 +93,13 @@ def ranked_by(stage: str) -> str:
 
 
 def logged_models(workspace: Workspace, experiment: str) -> list["Run"]:
+    return _logged(workspace, experiment, "model")
+
+
+def _logged(workspace: Workspace, experiment: str, kind: str) -> list["Run"]:
     with store.connect(workspace) as client:
         found = client.get_experiment_by_name(experiment)
-        return store.search(client, found.experiment_id, "tags.kind = 'model'") if found else []
+        return store.search(client, found.experiment_id, f"tags.kind = '{kind}'") if found else []
 
 
 def _chosen(runs: list["Run"], stage: str | None, site: str | None) -> list["Run"]:
@@ -106,16 +112,22 @@ def _chosen(runs: list["Run"], stage: str | None, site: str | None) -> list["Run
     return runs
 
 
-def _named(runs: list["Run"], names: Sequence[str]) -> list["Run"]:
+def _named(runs: list["Run"], names: Sequence[str], commands: list["Run"]) -> list["Run"]:
     """The runs that any of these names: by a result folder, an override or its value, or an MLflow id."""
-    known = [_names_of(run) for run in runs]
+    known = [_names_of(run).union(*map(_names_of, _repeats_of(run, commands))) for run in runs]
     wanted = {name: {name, Path(name).name, "/".join(Path(name).parts[-2:])} for name in names}
     for name, spellings in wanted.items():
         if not any(spellings & own for own in known):
             folders = {run.data.tags.get("folder", "") for run in runs}
             raise SpringrunError(f"No logged comparison is called '{name}'. {suggest(name, folders)}")
     every = set().union(*wanted.values())
-    return [run for run, own in zip(runs, known, strict=True) if every & own or not names]
+    return [run for run, own in zip(runs, known, strict=True) if every & own]
+
+
+def _repeats_of(model: "Run", commands: list["Run"]) -> list["Run"]:
+    """The later commands that gave this very result, and so did not log it again."""
+    stage, parent = model.data.tags["stage"], model.data.tags.get("mlflow.parentRunId", "")
+    return [command for command in commands if command.data.tags.get(UNDER + stage) == parent]
 
 
 def _names_of(run: "Run") -> set[str]:

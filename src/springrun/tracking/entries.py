@@ -17,7 +17,7 @@ from springrun.results.csv_tables import to_csv
 from springrun.results.figures import model_key
 from springrun.results.folder import Manifest, StageFolder
 from springrun.results.record import RunRecord
-from springrun.tracking.models import comparison_name, labels_of, pointwise_terms, run_name
+from springrun.tracking.models import MODELS_OF, UNDER, comparison_name, labels_of, pointwise_terms, run_name
 from springrun.workspace import stage_folder
 
 Folders = Mapping[str, StageFolder]
@@ -62,6 +62,10 @@ def folders_of(out: Path, record: RunRecord) -> Folders:
     return {name: folder for name, folder in stage_folders(out).items() if name in record.own_stages}
 
 
+def with_comparisons(folders: Folders) -> Folders:
+    return {stage: folder for stage, folder in folders.items() if "comparison" in folder.manifest.tables}
+
+
 def shared_tags(out: Path, record: RunRecord, result_id: str) -> dict[str, str]:
     """Those of a command and of every run under it."""
     tags = {"result_id": result_id, "folder": out.name, "mlflow.source.name": "springrun"}
@@ -89,7 +93,7 @@ def sweep_entry(out: Path, record: RunRecord, members: Mapping[Path, RunRecord],
 
 
 def command_entry(record: RunRecord, folders: Folders, tags: dict[str, str], own_tags: dict[str, str]) -> Entry:
-    """The children get `tags` too."""
+    """The children get `tags` too. A stage has none where `own_tags` says that its models are under an earlier run."""
     manifests = [folder.manifest for folder in folders.values()]
     tags = tags | {
         "dataset": manifests[0].dataset,
@@ -101,7 +105,8 @@ def command_entry(record: RunRecord, folders: Folders, tags: dict[str, str], own
     settings = {key: value for manifest in manifests for key, value in _settings(manifest.config).items()}
     metrics = {f"{stage}.{key}": value for stage, folder in folders.items() for key, value in folder.metrics.items()}
     made_by = {f"{stage}.{key}": text for stage, own in folders.items() for key, text in _made_by(own.manifest).items()}
-    compared = [folder for folder in folders.values() if "comparison" in folder.manifest.tables]
+    compared = {stage: folder for stage, folder in with_comparisons(folders).items() if UNDER + stage not in own_tags}
+    own_tags = own_tags | {MODELS_OF + stage: folder.fingerprint for stage, folder in compared.items()}
     return Entry(
         name=record.name[:LONGEST_KEY],
         started_ms=record.started_ms,
@@ -111,7 +116,7 @@ def command_entry(record: RunRecord, folders: Folders, tags: dict[str, str], own
         metrics=_metrics(metrics),
         inputs=_input_tables(folders),
         artifacts={f"{stage}/{file}": own.path / file for stage, own in folders.items() for file in _shown_files(own)},
-        children=[child for folder in compared for child in _model_entries(folder, record.started_ms, tags)],
+        children=[child for folder in compared.values() for child in _model_entries(folder, record.started_ms, tags)],
     )
 
 

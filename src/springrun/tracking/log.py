@@ -18,11 +18,13 @@ from springrun.tracking import entries, store
 from springrun.tracking.entries import FINISHED, KILLED, PARENT_TAG, Entry, write_artifacts
 from springrun.tracking.entries import Folders as Folders
 from springrun.tracking.models import LABELS as LABELS
+from springrun.tracking.models import MODELS_OF, UNDER
 from springrun.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 TAG = "contents_id"
+DVC = "dvc"  # stands for the id of a command that DVC ran
 OnDamage = Callable[[Path, SpringrunError], None]
 Skipping = Callable[[Path], AbstractContextManager[None]]
 
@@ -145,7 +147,7 @@ def _records(out: Path, commit: str | None, stage: str | None, skipping: Skippin
             with skipping(folder.path):
                 folder.check_whole()
                 title = f"dvc {name} dataset={folder.manifest.dataset}"
-                records.append(RunRecord(id="dvc", name=title, started_ms=now_ms, git_commit=commit, stages=[name]))
+                records.append(RunRecord(id=DVC, name=title, started_ms=now_ms, git_commit=commit, stages=[name]))
     return records
 
 
@@ -180,8 +182,23 @@ def _log_command(log: ClientLog, out: Path, record: RunRecord, skipping: Skippin
     if record.repeat and log.has_tag(TAG, same):
         return False
     _check_whole(contents[out])
-    log.add(entries.command_entry(record, contents[out], tags, {TAG: same}))
+    earlier = {} if record.id == DVC else _logged_before(log, record, contents[out])
+    log.add(entries.command_entry(record, contents[out], tags, {TAG: same, **earlier}))
     return True
+
+
+def _logged_before(log: ClientLog, record: RunRecord, folders: Folders) -> dict[str, str]:
+    """Tags that lead to the models which an earlier command logged at this commit. Hundreds of runs take seconds."""
+    tags, links = {}, []
+    for stage, folder in entries.with_comparisons(folders).items():
+        query = f"tags.`{MODELS_OF}{stage}` = '{folder.fingerprint}' and attributes.status = '{FINISHED}'"
+        found = store.search(log.client, log.experiment, query)
+        if alike := [run.info for run in found if run.data.tags.get("git_commit") == record.git_commit]:
+            tags[UNDER + stage] = alike[0].run_id
+            links.append(f"[{stage}](#/experiments/{log.experiment}/runs/{alike[0].run_id})")
+    if links:
+        tags["mlflow.note.content"] = f"The very same models are under an earlier run, for {', '.join(links)}."
+    return tags
 
 
 def known_folders(workspace: Workspace) -> list[Path]:

@@ -15,6 +15,9 @@ from springrun.workspace import bundled
 
 LABELS = ("site", "site_name", "method", "held_out", "model", "run", "scored_on", "convergence", "cautions")
 COMPARABLE = ("stage", "dataset", "site", "method", "held_out", "scored_on")  # scores compare where all are equal
+# A command has one of these two tags for each stage that compares models, with the stage's name after it.
+MODELS_OF = "models_of."  # the fingerprint of the results that its children show
+UNDER = "models_under."  # the id of an earlier command, whose children show the very same results
 MOST_TERMS = 500  # beyond which they would not fit in a tag
 
 
