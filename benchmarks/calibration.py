@@ -24,7 +24,9 @@ def one_programme(seed: int, trials: int, sigma_year: float, river: bool) -> pl.
     for label in SETTINGS:
         config = load_config(*SETTINGS[label])
         capture = estimate_capture(tables, config, Runner())
-        annual = estimate_abundance(tables, capture.tables, capture.draws, config, check_cap=False).tables["annual"]
+        annual = estimate_abundance(tables, capture.tables, capture.draws, config, Runner(), check_cap=False).tables[
+            "annual"
+        ]
         rows.append(annual.join(truth, on=["site", "run_year"]).with_columns(settings=pl.lit(label), programme=seed))
     return pl.concat(rows, how="diagonal_relaxed")
 

@@ -19,4 +19,4 @@ def main() -> None:
         springrun("abundance")
         last = springrun("jpe")
         print(f"jpe, with the stages before it cached: {last}")
-        print(f"Together: {Usage(first.seconds + last.seconds, max(first.megabytes, last.megabytes))}")
+        print(f"Together: {first.seconds + last.seconds:.1f} s")

@@ -48,7 +48,7 @@ def main() -> None:
             known = as_known(tables, season.start(year, week) - timedelta(days=1), sized)
             informed = replace(known, tables={**known.tables, "trials": pl.concat([known.tables["trials"], trial])})
             before, after = (forecast_as_known(own, sized, runner, summed_only=True) for own in (known, informed))
-            old, new = (add_up(own.at_traps, own.delta.totals, own.traps)["jpe"] for own in (before, after))
+            old, new = (add_up(own.at_traps, own.delta, own.traps)["jpe"] for own in (before, after))
             for row in field_work(before.at_traps, before.delta, old, known, sized):
                 if (row["action"], row["site"]) == ("trial", site):
                     predicted, gave = row["narrowing_rel"], 100 * (1 - width(new.fish) / width(old.fish))

@@ -15,12 +15,10 @@ import psutil
 class Usage:
     seconds: float
     megabytes: float
-    cpu_seconds: float = 0.0
+    cpu_seconds: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB" + f", {self.cpu_seconds:.0f} CPU s" * bool(
-            self.cpu_seconds
-        )
+        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB, {self.cpu_seconds:.0f} CPU s"
 
 
 def _children_cpu() -> float:
@@ -28,14 +26,18 @@ def _children_cpu() -> float:
 
 
 def measure(
-    *arguments: str, cwd: Path | str | None = None, log: Path | None = None, env: dict[str, str] | None = None
+    *arguments: str,
+    program: Path | str = sys.executable,
+    cwd: Path | str | None = None,
+    log: Path | None = None,
+    env: dict[str, str] | None = None,
 ) -> Usage:
-    """Run Python with these arguments."""
+    """Run Python, or another program, with these arguments."""
     start, peak, cpu_before = time.perf_counter(), 0, _children_cpu()
     unset = ("SPRINGRUN_CACHE", "PYTHONDONTWRITEBYTECODE")  # as on a user's machine
     own_cache = {name: value for name, value in os.environ.items() if name not in unset} | (env or {})
     with log.open("w") if log else contextlib.nullcontext(subprocess.DEVNULL) as output:
-        process = psutil.Popen([sys.executable, *arguments], cwd=cwd, env=own_cache, stdout=output, stderr=output)
+        process = psutil.Popen([program, *arguments], cwd=cwd, env=own_cache, stdout=output, stderr=output)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(

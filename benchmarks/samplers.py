@@ -1,8 +1,9 @@
-"""Our samplers against literal transcriptions of the reports, on Battle Creek. Needs the real data."""
+"""Our shortcuts, our Stan programs and literal transcriptions of the reports, on Battle Creek. Needs the real data."""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,28 +46,24 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.process_time() - start
 
 
-def _efficiency(label: str, ours: Callable[[int], dict], literal: Callable[[int], dict], seeds: int) -> None:
+def _efficiency(label: str, samplers: dict[str, Callable[[int], dict]], seeds: int) -> None:
     """Effective draws per CPU second on the worst hyperparameter, warm-up included: the median over seeds."""
-    rates, means = [], []
-    for sampler in (ours, literal):
-        runs = [_timed(lambda seed=seed, sampler=sampler: sampler(seed)) for seed in range(1, seeds + 1)]
-        ess = [
-            min(mixing(values)[1].min() for name, values in draws.items() if not name.endswith("__"))
-            for draws, _ in runs
-        ]
-        rates.append(np.median([own / seconds for own, (_, seconds) in zip(ess, runs, strict=True)]))
-        means.append(
-            ", ".join(
-                f"{name} {values.mean():.3g} ({values.std():.2g}; R-hat {mixing(values)[0].max():.2f})"
-                for name, values in runs[0][0].items()
-                if not name.endswith("__")
-            )
-        )
-    print(
-        f"{label}: {rates[0]:.1f} effective draws per CPU second; literal {rates[1]:.2f}; "
-        f"{rates[0] / rates[1]:.1f} times"
-    )
-    print(f"  mean (SD), ours: {means[0]}\n  mean (SD), literal: {means[1]}", flush=True)
+    rates = []
+    for name, sampler in samplers.items():
+        runs = [_timed(partial(sampler, seed)) for seed in range(1, seeds + 1)]
+        rates.append(np.median([_least_ess(draws) / seconds for draws, seconds in runs]))
+        print(f"{label}, {name}: {rates[-1]:.2f} ESS per CPU second; the first gives {rates[0] / rates[-1]:.1f} times")
+        for parameter, values in _parameters(runs[0][0]).items():
+            rhat = mixing(values)[0].max()
+            print(f"  {parameter}: mean {values.mean():.3g}, SD {values.std():.2g}, R-hat {rhat:.2f}", flush=True)
+
+
+def _parameters(draws: dict) -> dict:
+    return {name: values for name, values in draws.items() if not name.endswith("__")}
+
+
+def _least_ess(draws: dict) -> float:
+    return min(mixing(values)[1].min() for values in _parameters(draws).values())
 
 
 def _engines(fit: Callable[[Engine, int], dict], embedded: Engine) -> None:
@@ -115,7 +112,7 @@ def main() -> None:
     }
     literal = sample(Program.read(LITERAL / "stock_recruit.stan"), plain, ("alpha", "beta", "gamma", "sigma_p"))
     tuned(0), literal(0)  # compile both before the clock starts
-    _efficiency("Stock-recruit", tuned, literal, seeds=10)
+    _efficiency("Stock-recruit", {"our program": tuned, "literal": literal}, seeds=10)
 
     season = abundance_fit.season_data(
         capture.tables["weekly"].filter(pl.col("run_year") == 2008), capture.draws["weekly ubc"], config.abundance, 1
@@ -157,4 +154,5 @@ def main() -> None:
     literal = sample(
         *literal_timing(curves, site.axis), timing_fit.HYPERPARAMETERS, Tuning(0.5), chains=2, warmup=500, draws=1000
     )
-    _efficiency("Timing", batched, literal, seeds=3)
+    by_stan = partial(whole_fit, fitter_of_timing, sampler="stan")
+    _efficiency("Timing", {"the shortcut": batched, "our program": by_stan, "literal": literal}, seeds=3)
