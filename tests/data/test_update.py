@@ -96,6 +96,12 @@ def server(monkeypatch):
         found.shutdown()
 
 
+@pytest.fixture
+def shared_downloads(shared, monkeypatch):
+    """Parsing the real files takes half a minute. What is kept of them is named by their content."""
+    monkeypatch.setenv("SPRINGRUN_CACHE", str(shared / "update cache"))
+
+
 def run(root, server, gauges=True, ref="HEAD", accept_losses=False, **others):
     task = update.Update(
         Pins(root / "pins"), Workspace(root).cache / "downloads", load_config().dataset, Services(*[server.url] * 4)
@@ -200,6 +206,7 @@ def test_the_token_goes_to_githubs_api_alone(tmp_path, server, monkeypatch):
 
 @pytest.mark.real
 @pytest.mark.xdist_group("real")
+@pytest.mark.usefixtures("shared_downloads")
 @pytest.mark.parametrize("commit", ["fa14327", "514b2e8"])
 def test_the_open_season_stays_in_under_either_layout(tmp_path, server, commit):
     (folder,) = Path(os.environ["SPRINGRUN_MIRROR"]).glob(f"SRJPE/SRJPEdata/{commit}*")
@@ -212,6 +219,7 @@ def test_the_open_season_stays_in_under_either_layout(tmp_path, server, commit):
 
 @pytest.mark.real
 @pytest.mark.xdist_group("real")
+@pytest.mark.usefixtures("shared_downloads")
 def test_a_new_release_is_checked_described_and_pinned(tmp_path, server):
     paths, sources = moving_paths(NEW_COMMIT) | season_list_paths(NEW_COMMIT), SOURCES["latest"]
     del paths["model_years"]
@@ -237,6 +245,7 @@ def in_mirror(programme, commit):
 
 @pytest.mark.real
 @pytest.mark.xdist_group("real")
+@pytest.mark.usefixtures("shared_downloads")
 def test_the_states_that_the_exports_were_really_in(tmp_path, server):
     """Yuba has recaptures of no release, the Feather no recaptures yet, and Butte visits but no catch."""
     states = {"yuba": "6a923a1", "feather": "7448c35", "butte": "346b2c2"}
@@ -259,6 +268,7 @@ def test_the_states_that_the_exports_were_really_in(tmp_path, server):
 
 @pytest.mark.real
 @pytest.mark.xdist_group("real")
+@pytest.mark.usefixtures("shared_downloads")
 def test_a_daily_catch_that_is_cut_short_is_not_pinned(tmp_path, server):
     paths = moving_paths(NEW_COMMIT) | {"seasons": season_list_paths(NEW_COMMIT)["seasons"]}
     server.commit = NEW_COMMIT
@@ -278,4 +288,5 @@ def test_changes_are_counted(demo):
 @pytest.mark.slow
 def test_the_command_prints_no_librarys_notices(tmp_path, server):
     done = springrun(tmp_path, "update", "--no-programmes", "--server", server.url, NO_PROXY="127.0.0.1")
-    assert "Deer Creek (11383500)" in done.stdout and not done.stderr
+    assert "Deer Creek (11383500)" in done.stdout
+    assert [line for line in done.stderr.splitlines() if "Still working" not in line] == []
