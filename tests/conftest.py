@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -13,9 +14,11 @@ from hypothesis import settings
 from springrun.config.compose import load_config
 from springrun.data.datasets import load_dataset
 from springrun.inference.sampling import Fitter
+from springrun.jobs import OBJECTS_BETWEEN_COLLECTIONS
 from springrun.jobs.runner import FitCache, Runner
 from tests.helpers import springrun, write_river
 
+gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)  # as the command does
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
 
