@@ -25,6 +25,8 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     for item in items:
+        if "demo_run" in item.fixturenames:  # every stage, through the command line
+            item.add_marker(pytest.mark.slow)
         if item.get_closest_marker("real") and not os.environ.get("SPRINGRUN_MIRROR"):
             item.add_marker(pytest.mark.skip(reason="needs the real data: set SPRINGRUN_MIRROR"))
         if item.get_closest_marker("slow") and not os.environ.get("SPRINGRUN_SLOW"):

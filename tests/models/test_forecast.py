@@ -329,6 +329,7 @@ def test_eggs_inform_a_season_with_no_trials(demo, runner):
     assert scaled_by(demo["trials"].filter(~this_season)) < 0.9 * scaled_by(demo["trials"]) < 0.9
 
 
+@pytest.mark.slow
 def test_a_chosen_stock_recruit_model_moves_the_jpe_and_is_named(demo, runner):
     early = {"day": "2023-11-01"}
     chosen = (
@@ -344,6 +345,7 @@ def test_a_chosen_stock_recruit_model_moves_the_jpe_and_is_named(demo, runner):
     assert results[2].tables["factors"].equals(results[0].tables["factors"])
 
 
+@pytest.mark.slow
 def test_a_named_covariate_reaches_the_forecast_only_once_it_is_known(demo, runner):
     years = pl.DataFrame({"year": range(2005, 2024)}).join(demo["sites"].select("stream").unique(), how="cross")
     rain = years.with_columns(covariate=pl.lit("rain"), value=(col("year") * 7 % 5).cast(pl.Float64))
