@@ -289,4 +289,4 @@ def test_changes_are_counted(demo):
 def test_the_command_prints_no_librarys_notices(tmp_path, server):
     done = springrun(tmp_path, "update", "--no-programmes", "--server", server.url, NO_PROXY="127.0.0.1")
     assert "Deer Creek (11383500)" in done.stdout
-    assert [line for line in done.stderr.splitlines() if "Still working" not in line] == []
+    assert re.fullmatch(r"(  Still working, after \d+ s\.\n)*", done.stderr)

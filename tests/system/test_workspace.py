@@ -160,9 +160,6 @@ def test_a_clean_install_works(tmp_path, source):
     )
     call(tmp_path, command, "init", "river", **compiled)
     write_river(tmp_path / "river/inputs")
-    if source == "wheel":  # git's is the same build, of the committed files alone, so the whole run is made on that
-        assert "data: done" in call(tmp_path / "river", command, "run", "data", **compiled).text
-        return
     call(tmp_path / "river", command, "run", "--out", "out", **compiled)
     assert "trap 0" in (tmp_path / "river/out/report/report.html").read_text()
 
