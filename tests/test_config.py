@@ -67,9 +67,9 @@ def test_a_stage_runs_what_it_needs_and_no_more():
 
 def test_dvc_watches_the_code_that_a_stage_reaches_and_no_other_models():
     egg, forecast = code_of(all_stages()["egg"]), code_of(all_stages()["forecast"])
-    assert {"src/springrun/data/prepare/gauges.py", "src/springrun/models/abundance/counted.py"} <= set(egg)
+    assert {"src/springrun/data", "src/springrun/models/abundance", "src/springrun/models/runner.py"} <= set(egg)
     assert not [path for path in egg if "timing" in path or path.endswith(".stan")]
-    assert {"stan/timing.stan", "stan/functions/detection.stan", "src/springrun/models/jpe/river.py"} <= set(forecast)
+    assert {"stan/timing.stan", "stan/functions/detection.stan", "src/springrun/models/jpe"} <= set(forecast)
 
 
 def test_an_experiment_file_outside_conf_is_read_afresh(tmp_path):

@@ -26,6 +26,7 @@ from springrun.config.schema import Sampler
 from springrun.errors import SpringrunError
 from springrun.files import is_sealed, seal, write_atomically
 from springrun.inference.programs import Program
+from springrun.jobs.job import UNDER_WAY
 
 QUIET_SECONDS = 20.0  # before the first report, and between reports
 REFRESH = 25  # iterations between a sampler's own lines
@@ -45,7 +46,7 @@ class Reporter:
     """Says how a long fit is going, on stderr, since fits run in worker processes. A short fit says nothing."""
 
     def __init__(self, file: str) -> None:
-        self._file = file
+        self._what = f"{UNDER_WAY.get()}. Fitting {file}" if UNDER_WAY.get() else f"Fitting {file}"
         self._started = self._last_report = time.monotonic()
 
     def progress(self, share: float) -> None:
@@ -60,7 +61,7 @@ class Reporter:
         self._last_report = time.monotonic()
         clear_line = "\r\x1b[2K" if sys.stderr.isatty() else ""  # a progress bar may be on it
         seconds = self._last_report - self._started
-        print(f"{clear_line}  Fitting {self._file}, {seconds:.0f} s: {text}", file=sys.stderr, flush=True)
+        print(f"{clear_line}  {self._what}, {seconds:.0f} s: {text}", file=sys.stderr, flush=True)
 
 
 class _SamplerOutput(io.TextIOBase):

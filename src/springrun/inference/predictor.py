@@ -32,15 +32,17 @@ class Predictor:
         self, cases: Mapping[str, Any], names: Sequence[str], seed: int, draws: np.ndarray | None = None
     ) -> dict[str, np.ndarray]:
         """These quantities, each shaped (draw, ...), with `cases` laid over the fit's data. `draws` picks positions."""
-        points = self._points(np.arange(self.count) if draws is None else draws)
+        # A forecast may want more draws than the fit has, and unconstraining each is the slow part.
+        distinct, repeats = np.unique(np.arange(self.count) if draws is None else draws, return_inverse=True)
         try:
             model = self._model(cases)
             without_transformed = {label.partition(".")[0] for label in model.param_names(include_gq=True)}
             parts = {"include_gq": True, "include_tp": not without_transformed.issuperset(names)}
             columns, rng = _columns(model.param_names(**parts), names, self.program), model.new_rng(seed)
-            rows = np.empty((len(points), model.param_num(**parts)))
-            for point, row in zip(points, rows, strict=True):
-                model.param_constrain(model.param_unconstrain(point), **parts, out=row, rng=rng)
+            points = [model.param_unconstrain(point) for point in self._points(distinct)]
+            rows = np.empty((len(repeats), model.param_num(**parts)))
+            for at, row in zip(repeats, rows, strict=True):
+                model.param_constrain(points[at], **parts, out=row, rng=rng)
         except RuntimeError as error:
             raise self.program.explain(error) from None
         return {name: rows[:, columns[name]] for name in names}

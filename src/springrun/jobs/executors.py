@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController
 from springrun.config.schema import ExecutorChoice
 from springrun.errors import SpringrunError
 from springrun.jobs import OBJECTS_BETWEEN_COLLECTIONS
-from springrun.jobs.job import Job
+from springrun.jobs.job import UNDER_WAY, Job
 
 Waiting = Callable[[], contextlib.AbstractContextManager[None]]
 Outcome = bytes | str  # the pickled result, or why the job failed
@@ -71,6 +71,7 @@ def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
 
 
 def execute(job: Job[Any]) -> Outcome:
+    outer = UNDER_WAY.set(job.label)
     try:
         # A threaded BLAS would round differently on different core counts.
         with _thread_pools(len(sys.modules)).limit(limits=1):
@@ -81,6 +82,8 @@ def execute(job: Job[Any]) -> Outcome:
         return " ".join(str(error).split())
     except Exception as error:
         return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+    finally:
+        UNDER_WAY.reset(outer)
 
 
 class Executor(Protocol):

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import fields, is_dataclass
 from datetime import date
 from functools import cache
@@ -17,6 +18,7 @@ from springrun.code_graph import imported_files
 P = ParamSpec("P")
 T = TypeVar("T")
 LIBRARIES = ("numpy", "scipy", "arviz-stats", "matplotlib", "polars")
+UNDER_WAY = ContextVar("UNDER_WAY", default="")  # the label of the job that this thread is running
 
 
 class Job(Generic[T]):
@@ -25,6 +27,7 @@ class Job(Generic[T]):
     def __init__(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> None:
         self.function: Callable[..., T] = function
         self.args, self.kwargs = args, kwargs
+        self.label = ""  # for its messages, and no part of its key
 
     def __call__(self) -> T:
         return self.function(*self.args, **self.kwargs)

@@ -100,6 +100,8 @@ class Runner:
             if self.cache and (stored := self.cache.get(key)):
                 results[key] = pickle.loads(stored)
         todo = {key: jobs[name] for name, key in keys.items() if key not in results}
+        for name, job in jobs.items():
+            job.label = _in_words(label, name)
         self.reused += len(results)
         self.computed += len(todo)
 

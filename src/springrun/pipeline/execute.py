@@ -1,6 +1,7 @@
 """Running one stage into its folder."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from springrun.config.schema import Config
 from springrun.config.site_names import codes_by_name, with_site_codes
 from springrun.data.datasets import load_dataset
 from springrun.data.schemas import STORED, with_new_columns
-from springrun.errors import MissingInputs
+from springrun.errors import MissingInputs, SpringrunError
 from springrun.files import sha256
 from springrun.inference.engines import choose_engine
 from springrun.jobs.job import Job
@@ -65,6 +66,20 @@ class Pipeline:
             manifest, files = self._model(stage, config, upstream, manifest)
         write_folder(path, manifest, files.items())
         return StageFolder(path)
+
+    def head_start(self, stage: Stage) -> None:
+        """Do what the stage can before those that it needs have run, unless that was done on these same inputs."""
+        config, data = self.config.only(stage.keys), self._folder("data")
+        tables = {name: _input_table(data, name) for name in stage.tables}
+
+        def start() -> None:
+            assert stage.head_start is not None
+            with suppress(SpringrunError):  # the stage will meet the same fault, and report it
+                coded = with_site_codes(config, codes_by_name(tables["sites"]))
+                stage.head_start(Context(coded, tables, {}, self.runner))
+
+        key = [stage.name, self.config.plain(stage.keys), programs.described(stage, config), data.fingerprint]
+        self.runner.remember([*key, all_code()], start, keep_if=lambda _: True)
 
     def notices(self, stages: Sequence[Stage]) -> list[str]:
         """What to say before these stages run. It reads the data stage's folder."""

@@ -31,10 +31,14 @@ def run_in_order(pipeline: Pipeline, stages: Sequence[Stage]) -> Generator[Finis
     yield from (_run(pipeline, stage) for stage in stages[first + len(models) :])  # the report
 
 
-def _run(pipeline: Pipeline, stage: Stage) -> Finished:
-    runner = replace(pipeline.runner, computed=0, reused=0)
-    folder = replace(pipeline, runner=runner).run(stage)
-    return Finished(folder, runner.computed, runner.reused)
+def _counting_afresh(pipeline: Pipeline) -> Pipeline:
+    return replace(pipeline, runner=replace(pipeline.runner, computed=0, reused=0))
+
+
+def _run(pipeline: Pipeline, stage: Stage, computed_before: int = 0) -> Finished:
+    own = _counting_afresh(pipeline)
+    folder = own.run(stage)
+    return Finished(folder, computed_before + own.runner.computed, own.runner.reused)
 
 
 def _run_together(pipeline: Pipeline, stages: Sequence[Stage], workers: LocalWorkers) -> Iterator[Finished]:
@@ -56,7 +60,11 @@ def _run_together(pipeline: Pipeline, stages: Sequence[Stage], workers: LocalWor
 def _run_when_ready(
     pipeline: Pipeline, stage: Stage, earlier: Mapping[str, Future[Finished]], turns: Turns
 ) -> Finished:
+    early = _counting_afresh(pipeline)
+    if stage.head_start:
+        with turns.taken():
+            early.head_start(stage)
     for name in set(stage.upstream(pipeline.config)) & set(earlier):
         earlier[name].result()
     with turns.taken():
-        return _run(pipeline, stage)
+        return _run(pipeline, stage, early.runner.computed)

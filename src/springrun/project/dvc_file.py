@@ -17,7 +17,7 @@ from springrun.workspace import PACKAGE
 
 SOURCE = "src/springrun"
 HEADER = "# Written by `springrun sync`. Settings are in params.yaml.\n"
-WHOLE_PACKAGES = ("config", "inference", "jobs", "results")  # every stage uses most of each, so DVC watches the folders
+MODELS = PACKAGE / "models"
 ENTRY_POINTS = {"data": "data/datasets.py", "report": "report/build.py"}
 
 
@@ -33,17 +33,20 @@ def code_of(stage: Stage) -> list[str]:
         else PACKAGE / ENTRY_POINTS.get(stage.name, f"models/{stage.name}/stage.py")
     )
     sources = imported_files(".".join(entry.relative_to(PACKAGE.parent).with_suffix("").parts))
-    folders = {PACKAGE / name for name in WHOLE_PACKAGES}
-    if not stage.own_files:
-        folders.add(entry.parent)
+    watched = {_with_its_package(path) for path in sources}
     if stage.name == "report":  # it shows what every stage declares
-        folders.add(PACKAGE / "models")
-    files = {path for path in sources if folders.isdisjoint(path.parents)}
-    watched = {*folders, *files, PACKAGE / "pipeline/execute.py", *(PACKAGE / path for path in stage.code)}
+        watched = {path for path in watched if MODELS not in path.parents} | {MODELS}
+    watched.add(PACKAGE / "pipeline/execute.py")
     return [
         *sorted(f"{SOURCE}/{path.relative_to(PACKAGE).as_posix()}" for path in watched),
         *sorted(packaged_files(stage)),
     ]
+
+
+def _with_its_package(file: Path) -> Path:
+    """Such as data/ or models/egg/. DVC rewrites dvc.lock after every stage, so a list of single files slows it."""
+    root = MODELS if MODELS in file.parents else PACKAGE
+    return root / file.relative_to(root).parts[0]
 
 
 def packaged_files(stage: Stage) -> set[str]:

@@ -103,7 +103,8 @@ class Stage:
     tables: tuple[str, ...]  # the input tables that it reads
     keys: tuple[str, ...]  # of the configuration
     needs: tuple[str, ...] = ()
-    code: tuple[str, ...] = ()  # files that it depends on but does not import
+    # Slow work that reads no earlier stage, and that `run` will find in a cache. It is done while those stages run.
+    head_start: Callable[[Context], None] | None = None
     needs_if: Mapping[str, Callable[[Config], bool]] = field(default_factory=dict)
     outputs: Mapping[str, Output] = field(default_factory=dict)  # the report shows them in this order
     figures: Callable[[Result], Iterable[Figure]] | None = None

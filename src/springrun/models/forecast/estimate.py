@@ -52,12 +52,24 @@ def forecast_on(day: date, tables: Tables, config: Config, runner: Runner) -> Fo
 
 def forecast_as_known(known: Known, config: Config, runner: Runner, summed_only: bool = False) -> Forecast:
     """With `summed_only`, it leaves out the traps that are not in the headline, which comes out the same."""
+    traps, history = _traps_and_history(known, config, runner)
+    now = this_season(known, history, config, runner, traps.summed if summed_only else None)
+    return forecast_from(known, traps, history, now, config, runner)
+
+
+def fit_earlier_seasons(tables: Tables, config: Config, runner: Runner) -> None:
+    """Put in the cache the fits that are made once a season. They are most of a first forecast's time."""
+    known = as_known(tables, forecast_day(tables, config), config)
+    _, history = _traps_and_history(known, config, runner)
+    forecast_tributaries(known, history, config, runner)
+
+
+def _traps_and_history(known: Known, config: Config, runner: Runner) -> tuple[Traps, History]:
     traps = choose_traps(known.tables, config.forecast.sites, config.jpe.separate_sites)
     history = learn(known, [*traps.tributaries, *traps.mainstem], config, runner)
     if all(trap.annual.is_empty() for trap in history.traps.values()):
-        raise _too_few_seasons(known)  # which spares fitting the season so far
-    now = this_season(known, history, config, runner, traps.summed if summed_only else None)
-    return forecast_from(known, traps, history, now, config, runner)
+        raise _too_few_seasons(known)  # which spares the later fits
+    return traps, history
 
 
 def revised(forecast: Forecast, known: Known, config: Config, runner: Runner, summed_only: bool = False) -> Forecast:

@@ -10,7 +10,7 @@ from springrun.jobs.runner import Runner
 from springrun.models import joint, records
 from springrun.models.forecast.backtest import backtest
 from springrun.models.forecast.delta import with_checks
-from springrun.models.forecast.estimate import forecast_day, forecast_on
+from springrun.models.forecast.estimate import fit_earlier_seasons, forecast_day, forecast_on
 from springrun.models.forecast.figures import figures
 from springrun.models.forecast.history import LEARNT
 from springrun.models.forecast.methods.to_come import TO_COME
@@ -53,6 +53,7 @@ def _support(tables: Tables, config: Config) -> Support:
 STAGE: Stage = Stage(
     name="forecast",
     run=_run,
+    head_start=lambda context: fit_earlier_seasons(context.tables, context.config, context.runner),
     models=(*LEARNT[:-1], joint.MODEL, LEARNT[-1], TO_COME),
     tables=(
         "sites",

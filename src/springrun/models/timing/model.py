@@ -8,6 +8,7 @@ import polars as pl
 
 from springrun.config.models import TimingModel
 from springrun.config.schema import Config
+from springrun.data.calendar import Season
 from springrun.data.schemas import Tables
 from springrun.inference.engines import Tuning
 from springrun.inference.model import Model, Workload
@@ -177,6 +178,21 @@ def hyperparameter_job(data: SiteData, name: str, config: Config) -> Job[Fit]:
     """The same fit as `job` makes to all years, without what its folds need, which a forecast does not."""
     recipe, model = recipe_for(config, seed_for(config.seed, "timing", data.site, name, None)), data.models[name]
     return Job(fit_hyperparameters, recipe, data.series(model), data.axis, model)
+
+
+def compile_job(config: Config) -> Job[None] | None:
+    """A machine's first fit by the shortcut takes ten seconds to compile, and every other fit would wait for it."""
+    recipe = recipe_for(config, config.seed)
+    if recipe.shortcut is None:
+        return None
+    axis = Axis.of(Season.of(config.season), config.timing.weeks_before_season)
+    steady_run = np.log(np.arange(1.0, len(axis.season.weeks) + 1))[None]  # any season will do
+    series = Series(steady_run, np.ones_like(steady_run), np.empty((1, 0)), np.empty((1, 0)))
+    return Job(_compile_loops, recipe, series, axis)
+
+
+def _compile_loops(recipe: Recipe, series: Series, axis: Axis) -> None:
+    fast.compile_loops(replace(recipe, data=stan_data(series, axis, TimingModel())))
 
 
 def _by_midseason(series: Series, axis: Axis, model: TimingModel) -> Observations:

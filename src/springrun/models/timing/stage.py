@@ -21,7 +21,7 @@ from springrun.models.timing.model import TimingFit
 from springrun.results import cautions
 from springrun.results.draws import Posterior
 from springrun.results.result import Result
-from springrun.results.stage import MainTable, Output, Pointwise, Scores, Section, Stage, Support
+from springrun.results.stage import Context, MainTable, Output, Pointwise, Scores, Section, Stage, Support
 
 col = pl.col
 
@@ -127,6 +127,11 @@ def _describe_site(data: SiteData, fits: Fits, fitting: Fitting) -> None:
         result.draws[f"{site} held out"] = Posterior({"log_passed": log_passed}, {"log_passed": list(coords)}, coords)
 
 
+def _compile(context: Context) -> None:
+    if job := model.compile_job(context.config):
+        context.runner.run("Timing, compiling its sampler", {"": job})
+
+
 def _support(tables: Tables, config: Config) -> Support:
     fewest = config.timing.min_years
     met = records.largest_group(records.sampled_seasons(tables, config), "site") >= fewest
@@ -138,6 +143,7 @@ STAGE: Stage = Stage.of(
     lambda context: estimate_timing(context.tables, context.tables_of("abundance"), context.config, context.runner),
     keys=("timing", "season", "covariates", "run", "jpe"),
     needs=("abundance",),
+    head_start=_compile,
     outputs={
         "accuracy": Output(
             "Table 3. Error on held-out years",

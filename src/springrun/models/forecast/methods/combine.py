@@ -11,6 +11,8 @@ PRIOR_TAILS = 4  # degrees of freedom: spawners may be far out, and then the cat
 CONFLICT_SDS = 2.0
 TINY = 1e-30
 STEPS = np.sinh(np.linspace(-5, 5, 401))  # in trap errors about the measurement: fine near it, and reaching 74 away
+DRAWS_AT_ONCE = 40  # whose rows of STEPS fit in the processor's cache
+LEAST_LOG_MASS = -100.0  # arithmetic on numbers that underflow is slow
 
 
 @dataclass(frozen=True)
@@ -149,14 +151,17 @@ def informed_by_eggs(weekly: np.ndarray, weeks_counted: int, log_from_spawners: 
     error = slope * (log_so_far - log_so_far.mean())
     measured = log_total - error
 
-    # Each draw's posterior, on its own row of points.
-    points = measured[:, None] + error.std() * STEPS
-    log_prior = -0.5 * np.square((points - log_from_spawners.mean()) / log_from_spawners.std())
-    log_mass = log_prior + scipy.stats.t.logpdf(STEPS, df) + np.log(np.gradient(STEPS))
-    mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
-    below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
-
     # A draw keeps its rank, so that traps whose errors go together still do.
-    ranks = (scipy.stats.rankdata(error) - 0.5) / len(error)
-    informed = np.array([np.interp(*row) for row in zip(ranks, below, points, strict=True)])
-    return np.asarray(weekly * np.exp(informed - log_total)[:, None])
+    places = (scipy.stats.rankdata(error) - 0.5) / len(error)
+    log_trap_mass = scipy.stats.t.logpdf(STEPS, df) + np.log(np.gradient(STEPS))
+    prior_mean, prior_sd = log_from_spawners.mean(), log_from_spawners.std()
+    informed: list[float] = []
+    for first in range(0, len(measured), DRAWS_AT_ONCE):
+        # Each draw's posterior, on its own row of points.
+        some = slice(first, first + DRAWS_AT_ONCE)
+        points = measured[some, None] + error.std() * STEPS
+        log_mass = log_trap_mass - 0.5 * np.square((points - prior_mean) / prior_sd)
+        mass = np.exp((log_mass - log_mass.max(axis=1, keepdims=True)).clip(LEAST_LOG_MASS))
+        below = (mass.cumsum(axis=1) - mass / 2) / mass.sum(axis=1, keepdims=True)
+        informed += [np.interp(*row) for row in zip(places[some], below, points, strict=True)]
+    return np.asarray(weekly * np.exp(np.array(informed) - log_total)[:, None])

@@ -21,6 +21,15 @@ def _fit(recipe: Recipe) -> Fit:
     return hmc.sample(density, settings, recipe.fitter.limits, recipe.seed, checked, state)
 
 
+def compile_loops(recipe: Recipe) -> None:
+    """Work out the density once, which has Numba compile it and keep it on disk."""
+    from springrun.models.timing.fast.density import TimingDensity
+
+    data = recipe.program.with_priors(recipe.data)
+    density = TimingDensity(data, typical_sds(data), chains=1)
+    density.at(0 * density.scales)
+
+
 BATCHED = Shortcut(
     "hmc",
     "timing",
