@@ -155,6 +155,20 @@ def test_only_a_long_fit_shows_its_progress_and_its_retries(fitter, monkeypatch,
     assert not printed and [words in said for words in expected] == [is_long, is_long]
 
 
+def sample_a_normal(fitter):
+    return fitter.sample(Program("normal", "parameters { real x; } model { x ~ std_normal(); }"), {}, 1, ["x"]).chains
+
+
+def test_a_long_fit_names_its_site_and_the_name_is_no_part_of_its_key(fitter, monkeypatch, capsys):
+    monkeypatch.setattr(engines, "QUIET_SECONDS", 0)
+    job = Job(sample_a_normal, fitter)
+    key = job.key()
+    Runner().run("Capture probability", {("eye riffle", "capture"): job})
+    assert "Capture probability: eye riffle, capture. Fitting " in capsys.readouterr().err and job.key() == key
+    sample_a_normal(fitter)
+    assert "eye riffle" not in capsys.readouterr().err
+
+
 def test_a_long_step_says_which_site_it_is_on_and_how_far_it_has_come(monkeypatch, capsys):
     monkeypatch.setattr(heartbeat, "INTERVAL_S", 0.01)
     said = []

@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pytest
@@ -24,6 +24,9 @@ class Scripted:
     runner: Runner
     config: None = None
     finished: list = field(default_factory=list)
+
+    def head_start(self, stage):
+        stage.head_start(self.runner)
 
     def run(self, stage):
         outcome = stage.run(self.runner)
@@ -46,6 +49,10 @@ def wait_for(name):
         time.sleep(0.01)
 
 
+def touch(name):
+    Path(name).touch()
+
+
 def until(path):
     """Work that waits, in a worker, for a file."""
     return lambda runner: runner.run("", {"waited": Job(wait_for, str(path))})
@@ -60,6 +67,15 @@ def test_a_stage_runs_while_another_waits_but_never_before_those_it_needs(pipeli
     results = list(run_in_order(pipeline, stages))
     assert pipeline.finished == ["apart", "slow", "after slow"]
     assert [result.computed for result in results] == [1, 3, 0] and results[1].folder[0] == {0: 1, 1: 2, 2: 4}
+
+
+def test_a_head_start_does_not_wait_for_the_stages_needed_and_its_jobs_count_as_the_stages_own(pipeline, tmp_path):
+    def let_go(runner):
+        runner.run("", {"touch": Job(touch, str(tmp_path / "go"))})
+
+    early = replace(stage("early", lambda runner: runner.run("", {1: Job(pow, 2, 1)}), "slow"), head_start=let_go)
+    results = list(run_in_order(pipeline, [stage("slow", until(tmp_path / "go")), early]))
+    assert pipeline.finished == ["slow", "early"] and [result.computed for result in results] == [1, 2]
 
 
 def test_an_error_comes_in_its_place_and_calls_off_the_later_stages(pipeline, tmp_path):

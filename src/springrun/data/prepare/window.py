@@ -1,5 +1,6 @@
 """Catch that falls outside the season window, and the weeks that would hold it."""
 
+import numpy as np
 import polars as pl
 
 from springrun.data.calendar import Season
@@ -31,12 +32,19 @@ def _window_for(every: pl.DataFrame, cut_short: pl.DataFrame) -> Season:
 
     Failing that, it holds nearly all of them, and nearly all of those in the seasons that were cut short.
     """
-    tallies = [dict(own.group_by("week").agg(col("count").sum()).rows()) for own in (every, cut_short)]
-    weeks = sorted(tallies[0])
-    windows = sorted((Season(first, last) for first in weeks for last in weeks), key=lambda own: len(own.weeks))
+    weeks = every["week"].unique().sort().to_numpy()
+    first, last = (ends.ravel() for ends in np.meshgrid(weeks, weeks, indexing="ij"))
+    lengths = (last - first) % 53 + 1
+    inside = (weeks - first[:, None]) % 53 < lengths[:, None]  # shaped (window, week)
+    whole = inside.all(axis=1)
+    if lengths[whole].min() <= MOST_WEEKS:
+        enough = whole
+    else:
+        enough = np.all([inside @ _share_by_week(own, weeks) >= NEARLY_ALL for own in (every, cut_short)], axis=0)
+    best = np.flatnonzero(enough)[lengths[enough].argmin()]
+    return Season(int(first[best]), int(last[best]))
 
-    def held(window: Season) -> float:
-        return min(sum(own.get(week, 0) for week in window.weeks) / sum(own.values()) for own in tallies)
 
-    whole = next(own for own in windows if held(own) == 1)
-    return whole if len(whole.weeks) <= MOST_WEEKS else next(own for own in windows if held(own) >= NEARLY_ALL)
+def _share_by_week(catch: pl.DataFrame, weeks: np.ndarray) -> np.ndarray:
+    by_week = np.bincount(catch["week"], weights=catch["count"], minlength=54)
+    return np.asarray(by_week[weeks] / by_week.sum())

@@ -7,6 +7,7 @@ import lzma
 import struct
 import warnings
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,6 +35,12 @@ COLUMNS: dict[str, type[pl.DataType]] = {
 
 
 def read_r(path: Path) -> pl.DataFrame:
+    """The first data frame in an .rda or .rds file."""
+    return _parsed(path, sha256(path)).clone()
+
+
+@lru_cache(maxsize=8)  # several tables come from one file, which takes up to a second to parse
+def _parsed(path: Path, _sha256: str) -> pl.DataFrame:
     import rdata
 
     with warnings.catch_warnings():
