@@ -26,6 +26,14 @@ LOCAL = ("dataset=local", "engine=embedded")
 DAILY = ("capture=delayed", "season.stratum_days=1")
 MODELS = {"default": (), "delayed, weekly": ("capture=delayed",), "delayed, daily": DAILY}
 SEASONS = 5
+# With no dates the data say nothing of travel, so its priors are narrowed, to keep the sampler from wandering.
+NO_TRAVEL = (
+    "travel_days.median=0.1",
+    "travel_days.log_sd=0.05",
+    "travel_days_sigma.sd=0.05",
+    "travel_spread.log_sd=0.05",
+    "travel_spread_sigma.sd=0.05",
+)
 
 
 def totals(tables: Tables, config: Config, runner: Runner) -> pl.DataFrame:
@@ -59,7 +67,7 @@ def simulation(runner: Runner) -> None:
 def export(folder: Path, runner: Runner) -> None:
     """The same program with its recaptures put in their week of release shows the effect of the delays alone."""
     words = (*LOCAL, "capture=delayed", f"dataset.path='{folder}'")
-    config, no_travel = load_config(*words), load_config(*words, "capture.priors.travel_days.median=0.1")
+    config, no_travel = load_config(*words), load_config(*words, *(f"capture.priors.{prior}" for prior in NO_TRAVEL))
     tables = load_dataset(config).tables
     at_once = (
         tables["marked_fish"]
