@@ -17,6 +17,7 @@ from springrun.data.simulate.watershed import TRUTH
 from springrun.errors import SpringrunError
 from springrun.inference.programs import Program
 from springrun.inference.sampling import seed_for
+from springrun.jobs.runner import Runner
 from springrun.models.abundance import model as abundance_fit
 from springrun.models.abundance.design import Question, design_trials
 from springrun.models.abundance.fast import gibbs
@@ -24,8 +25,9 @@ from springrun.models.abundance.inputs import spline_basis
 from springrun.models.abundance.stage import estimate_abundance
 from springrun.models.abundance.tables import baselines
 from springrun.models.capture import model as capture_fit
+from springrun.models.capture import stage as capture_stage
 from springrun.models.capture.inputs import prepare
-from springrun.models.capture.model import add_season
+from springrun.models.capture.model import add_season, score_trials
 from springrun.models.capture.one_trial import releases_needed
 from springrun.models.capture.stage import estimate_capture
 from tests import cases
@@ -332,6 +334,29 @@ def test_cross_validation_finds_true_effects(runner):
     )
     assert capture.tables["comparison"].filter(held_out="trials")["model"].to_list() == ["published", "no_flow"]
     assert abundance.tables["comparison"]["model"].to_list() == ["jump", "published"]
+
+
+@pytest.mark.parametrize("late_week", [10, 12])  # onto the next trial's week, and past it to a week with none
+def test_variants_that_count_a_late_trial_for_different_weeks_are_scored_on_the_same_trials(monkeypatch, late_week):
+    scored, weeks = [], [10, 11, 12, 13, 16, 17]
+
+    def record(fit, cases, variant, seed):
+        scored.append((variant.drifts, tuple(cases["week"]), tuple(cases["recaptured"])))
+        return score_trials(fit, cases, variant, seed)
+
+    monkeypatch.setattr(capture_stage, "score_trials", record)
+    tables = one_season([100] * 10)
+    tables["trials"] = pl.DataFrame(
+        {"site": "a", "run_year": 2020, "week": weeks, "released": 2000, "recaptured": range(190, 196)}
+    ).with_columns(weeks_late=(col("week") == late_week) * (1 if late_week == 10 else 2))
+    variants = [f"+capture@capture.compare.{name}={name}" for name in ("published", "drift")]
+    config = load_config("engine=embedded", "experiment=debug", "capture=published", "capture.folds=2", *variants)
+    result = estimate_capture(complete(tables), config, Runner())
+    published, drift = ({case[1:] for case in scored if case[0] is drifts} for drifts in (False, True))
+    expected = [12, 13, 16, 17] if late_week == 10 else [10, 11, 13, 16, 17]
+    assert published == drift and sorted(week for held, _ in drift for week in held) == expected
+    assert result.tables["comparison"]["n"].to_list() == [len(expected)] * 2
+    assert any("are only fitted" in note for note in result.notes)
 
 
 @given(st.floats(0.001, 0.9), st.floats(0.05, 1))

@@ -10,7 +10,7 @@ from scipy.special import expit
 from springrun.config.schema import Config
 from springrun.data.calendar import Season
 from springrun.data.prepare.marked_fish import late_recaptures
-from springrun.data.schemas import Tables
+from springrun.data.schemas import WEEK_KEY, Tables
 from springrun.errors import MissingInputs, SpringrunError
 from springrun.inference import comparison
 from springrun.inference.diagnostics import FAILED, OK
@@ -33,7 +33,7 @@ from springrun.models.capture.tables import (
 )
 from springrun.models.capture.trials import OTHER_SITES, PRIOR, CaptureFit
 from springrun.models.runner import Fitting
-from springrun.results.result import Result, Row, table
+from springrun.results.result import Result, Row
 from springrun.results.stage import MainTable, Output, Scores, Section, Stage, Support
 
 col = pl.col
@@ -85,8 +85,8 @@ def estimate_capture(
         result.tables["late_recaptures"] = late
     if data.exclusions.height:
         result.tables["exclusions"] = data.exclusions
-    if config.capture.compare and trials.filter(~col("mainstem")).height > config.capture.folds:
-        result.tables["comparison"] = _compare_variants(tables, Fitting(config, runner, result))
+    if config.capture.compare:
+        result.add_rows({"comparison": _compare_variants(tables, Fitting(config, runner, result))})
     result.metrics["trials"] = trials.height
     if (shared := fits.get(TRIBUTARIES)) and shared.pooled:
         result.metrics["mean_capture_probability"] = float(expit(shared.chains["mu_site"].mean()))
@@ -191,7 +191,7 @@ class _Work:
             self.result.notes.append(f"{site} has no trials, so its capture probability comes from the other sites.")
 
 
-def _compare_variants(tables: Tables, fitting: Fitting) -> pl.DataFrame:
+def _compare_variants(tables: Tables, fitting: Fitting) -> list[Row]:
     """K-fold cross-validation of each variant on its tributary trials, holding out trials and then whole seasons.
 
     A held-out season is scored twice: with its trials independent, as Eq. 18 treats weeks, and jointly.
@@ -201,7 +201,10 @@ def _compare_variants(tables: Tables, fitting: Fitting) -> pl.DataFrame:
         name: inputs.prepare(tables, window, variant, config.exclusions).trials.filter(~col("mainstem"))
         for name, variant in config.capture.compare.items()
     }
-    trials = next(iter(trials_of.values()))
+    trials = _in_every_variant(trials_of, fitting.result.notes)
+    if trials.height <= folds:
+        fitting.result.notes.append(f"{trials.height} trials are too few to compare the variants in {folds} folds.")
+        return []
     season = trials.select(pl.struct("site", "run_year").rle_id()).to_series().to_numpy()
     rng = rng_for(config.seed, "capture folds")
     fold_of = {
@@ -216,16 +219,34 @@ def _compare_variants(tables: Tables, fitting: Fitting) -> pl.DataFrame:
                 held = assigned == fold
                 if held.all():
                     continue
-                fit = job(trials_of[name].filter(~held), config, seed_for(config.seed, name, scheme, fold), variant)
+                own, left_out = trials_of[name], trials.filter(held)
+                unit = ["site", "run_year"] if scheme == "seasons" else WEEK_KEY
+                training = own.join(left_out, on=unit, how="anti", maintain_order="left")
+                cases = own.join(left_out, on=WEEK_KEY, how="semi", maintain_order="left")
+                fit = job(training, config, seed_for(config.seed, name, scheme, fold), variant)
                 key = FitName(None, name, fold=f"without {scheme} fold {fold}")
-                jobs[key] = Job(score_trials, fit, trials_of[name].filter(held), variant, config.seed)
+                jobs[key] = Job(score_trials, fit, cases, variant, config.seed)
                 held_seasons[key] = season[held]
         scored = fitting.hold_out(f"Capture variants, on held-out {scheme}", jobs)
         about = {"n": trials.height, "scored_on": comparison.scored_on(assigned, trials["recaptured"])}
         rows += [
             {"held_out": scheme} | row for row in ranked_variants(scored, held_seasons, about, scheme == "seasons")
         ]
-    return table(rows)
+    return rows
+
+
+def _in_every_variant(trials_of: dict[str, pl.DataFrame], notes: list[str]) -> pl.DataFrame:
+    """The trials that all variants see alike, in order. Some count a late trial for another week than others do."""
+    alike = [*WEEK_KEY, "released", "recaptured"]
+    shared = next(iter(trials_of.values())).select(alike)
+    for own in trials_of.values():
+        shared = shared.join(own, on=alike, how="semi", maintain_order="left")
+    if others := max(own.height for own in trials_of.values()) - shared.height:
+        notes.append(
+            f"The variants are scored on the {shared.height} trials that they all count for the same week. "
+            f"The other {others} are only fitted."
+        )
+    return shared
 
 
 def _support(tables: Tables, config: Config) -> Support:
