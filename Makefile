@@ -7,18 +7,24 @@ export DVC_NO_ANALYTICS := true
 # uv installs no bytecode, so Python must be free to keep what it compiles, for the many processes that follow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install install-dev run studies test test-engines lint docs wheels benchmark lock
+.PHONY: install install-dev run fill repro studies test test-engines lint docs wheels benchmark lock
 
 # What running needs; and then the tools of the tests and the manual too.
 install: $(VENV)/.installed
 install-dev: $(VENV)/.installed-dev
 
-# With nothing edited, dvc.lock can differ only because this processor rounds differently, so it is put back.
+# DVC writes each stage as soon as the cache has it. Both would draw progress bars, so `fill` is kept off the terminal.
 run: install
-	springrun cache --fill
+	$(MAKE) --no-print-directory --jobs 2 fill repro
+	springrun log
+
+fill:
+	springrun cache --fill 2>&1 | cat
+
+# With nothing edited, dvc.lock can differ only because this processor rounds differently, so it is put back.
+repro:
 	edited="$$(git status --porcelain --untracked-files=no)"; \
 	SPRINGRUN_LOG_LATER=1 dvc repro && { test -n "$$edited" || git checkout --quiet dvc.lock; }
-	springrun log
 
 studies: install
 	for study in $(STUDIES); do \

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import subprocess
 import sys
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 
 from springrun.config.compose import read_params
 from springrun.data.schemas import complete
-from tests.helpers import ROOT, call, springrun, write_river, write_spawners
+from tests.helpers import COMMAND, ROOT, call, springrun, write_river, write_spawners
 from tests.system.test_commands import logged
 
 pytestmark = pytest.mark.slow
@@ -48,18 +49,22 @@ def test_init_overwrites_nothing(tmp_path):
     assert (tmp_path / "params.yaml").read_text() == "mine" and (tmp_path / "templates/catch.csv").exists()
 
 
-def test_a_filled_cache_leaves_the_stages_no_jobs_and_changes_no_byte(tmp_path):
+def test_a_stage_waits_for_the_cache_to_be_filled_and_changes_no_byte(tmp_path):
     springrun(tmp_path, "init", ".")
     write_river(tmp_path / "inputs")
     springrun(tmp_path, "sync", "engine=embedded")
-    assert "capture: 0 jobs" not in springrun(tmp_path, "cache", "--fill").text
-    assert not (tmp_path / "results/capture").exists()
+    springrun(tmp_path, "stage", "data")
 
     def capture(**env):
-        printed = [springrun(tmp_path, "stage", name, **env).text for name in ("data", "capture")][-1]
+        printed = springrun(tmp_path, "stage", "capture", **env).text
         return "(0 jobs run" in printed, (tmp_path / "results/capture/manifest.json").read_bytes()
 
-    (from_cache, filled), (also_cached, fresh) = capture(), capture(SPRINGRUN_CACHE=str(tmp_path / "empty"))
+    with subprocess.Popen([*COMMAND, "cache", "--fill"], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as filling:
+        assert any(line.startswith("data:") for line in filling.stderr)  # so capture is about to be fitted
+        from_cache, filled = capture()
+        assert re.search("capture: [1-9]", filling.stderr.read())
+    assert filling.returncode == 0 and not (tmp_path / "results/abundance").exists()
+    also_cached, fresh = capture(SPRINGRUN_CACHE=str(tmp_path / "empty"))
     assert from_cache and not also_cached and filled == fresh
 
 

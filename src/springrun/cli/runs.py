@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +15,8 @@ from springrun.errors import SpringrunError
 from springrun.workspace import Workspace, stage_folder
 
 if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
     from springrun.config.schema import Config
     from springrun.pipeline.execute import Pipeline
     from springrun.results.stage import Stage
@@ -104,6 +106,8 @@ def stage(name: str) -> None:
     if name == "data" and config.dataset.extra and config.dvc.data != config.dataset.extra:
         raise SpringrunError("DVC must watch dataset.extra. In params.yaml, set dvc.data to the same folder.")
     check_watched(all_stages()[name], config, workspace)
+    with _filling(workspace, name):
+        pass  # waits for a `cache --fill` that runs beside this, so that nothing is fitted twice
     with progress_bar() as progress, open_runner(config, workspace, progress) as runner:
         pipeline = Pipeline(config, workspace.results, runner, workspace, raw=workspace.root / "data" / "raw")
         failed = _run_stages(pipeline, [all_stages()[name]], [name] if name in ("forecast", "report") else [])
@@ -113,6 +117,13 @@ def stage(name: str) -> None:
     if not stored.manifest.skipped and not os.environ.get("SPRINGRUN_LOG_LATER"):
         _track(workspace, config, workspace.results, name)
     raise typer.Exit(failed)
+
+
+def _filling(workspace: Workspace, stage: str) -> "BaseFileLock":
+    """The lock that `cache --fill` holds until this stage is in the cache."""
+    from filelock import FileLock
+
+    return FileLock(workspace.cache / "filling" / f"{stage}.lock")
 
 
 def fill_cache(workspace: Workspace) -> None:
@@ -127,13 +138,18 @@ def fill_cache(workspace: Workspace) -> None:
 
     config = read_params(workspace.root / "params.yaml")
     stages = with_needs(set(declared_stages(workspace.root / "dvc.yaml")) - {"report"}, config)  # it is never cached
+    locks = {stage.name: _filling(workspace, stage.name) for stage in stages}
     with (
+        ExitStack() as held,
         TemporaryDirectory() as scratch,
         progress_bar() as progress,
         open_runner(config, workspace, progress) as runner,
         closing(run_in_order(Pipeline(config, Path(scratch), runner, workspace), stages)) as results,
     ):
+        for lock in locks.values():
+            held.enter_context(lock)
         for folder, computed, _ in results:
+            locks[folder.manifest.stage].release()
             err.print(f"{folder.manifest.stage}: {computed} jobs run")
 
 
