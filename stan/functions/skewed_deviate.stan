@@ -4,9 +4,12 @@
 vector skewed_deviate_log_densities(vector deviate, vector sd, real tail) {
   real noise = sqrt(1 - square(tail));
   vector[rows(sd)] loss = tail - deviate ./ sd;  // in SDs, an exponential with mean `tail` plus the noise
-  // The exponentially modified normal, by element. The floor holds far above the mean, where erfc underflows.
-  vector[rows(sd)] upper_tail = erfc((noise / tail - loss / noise) / sqrt2()) + 1e-300;
-  return log(upper_tail) - loss / tail - log(sd) + (0.5 * square(noise / tail) - log(2 * tail));
+  // The exponentially modified normal, by element. Far above the mean erfc underflows, so past 25 it is continued by
+  // its asymptote, exp(-x^2) / x. A floor would let the density rise again there, without end.
+  vector[rows(sd)] x = (noise / tail - loss / noise) / sqrt2();
+  vector[rows(sd)] beyond = fmax(x - 25, 0);
+  vector[rows(sd)] log_upper_tail = log(erfc(x - beyond)) - beyond .* (50 + beyond) - log1p(beyond / 25);
+  return log_upper_tail - loss / tail - log(sd) + (0.5 * square(noise / tail) - log(2 * tail));
 }
 
 // The fit, log_lik and the predictions all use this density and the draw below it, so edit both.

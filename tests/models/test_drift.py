@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import stanli
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.special import expit
@@ -57,6 +57,8 @@ def together(*seasons):
 
 
 @given(st.floats(-3, 1.5), st.floats(0.3, 1), st.floats(0.2, 0.9))
+@example(deviate=10, sd=0.3, tail=0.8)  # where erfc underflows
+@example(deviate=3, sd=0.002, tail=0.8)  # a held-out trial far above a draw with a tiny SD
 def test_the_skewed_deviate_is_scipys_and_has_its_stated_moments(deviate, sd, tail):
     noise = sd * np.sqrt(1 - tail**2)
     mirrored = stats.exponnorm(sd * tail / noise, -sd * tail, noise)
