@@ -24,11 +24,11 @@ FEW_JOBS = 10
 class FitCache:
     folder: Path
 
-    def get(self, key: str) -> bytes | None:
+    def get(self, key: str) -> memoryview | None:
         """A damaged entry counts as absent."""
         path = self.folder / key[:2] / key
         try:
-            stored = path.read_bytes()
+            stored = memoryview(path.read_bytes())  # so that a slice of a large entry is no copy
         except OSError:
             return None
         if hashlib.sha256(stored[32:]).digest() != stored[:32]:
