@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -5,6 +6,8 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from springrun.cli.heartbeat import HEARTBEAT
+from springrun.cli.output import progress_bar
 from springrun.config.compose import load_config
 from springrun.data.calendar import Season
 from springrun.errors import SpringrunError
@@ -257,7 +260,9 @@ def test_the_hindcast_is_the_live_forecast_scored_against_the_final_estimate(dem
     shares = estimate_spring_run(tables, config, runner)
     weekly = caught.tables | {"weekly": caught.tables["weekly"].filter(run_year=2024)}
     final = estimate_abundance(demo, weekly, caught.draws, config, runner, False, shares)
-    replayed = replay_forecasts(demo, final, None, config, runner).tables
+    with progress_bar() as progress:
+        replayed = replay_forecasts(demo, final, None, config, replace(runner, progress=progress)).tables
+        assert not HEARTBEAT.under_way  # no date is still said to be under way
     rows, step = replayed["forecasts"].filter("preferred"), replayed["steps"].filter(site="all").row(0, named=True)
     plain = replayed["forecasts"].filter(model="traps_alone")
     assert step["crps_log"] == pytest.approx(plain["crps_log"][:2].mean()) != step["crps_log_without"]

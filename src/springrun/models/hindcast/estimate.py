@@ -73,7 +73,7 @@ def replay_forecasts(
     dates, rows, without = [(year, week) for year in years for week in weeks], [], []
     for done, (year, week) in enumerate(dates):
         if runner.progress:
-            runner.progress(f"Hindcast, {year} week {week}", done, len(dates))
+            runner.progress(f"Hindcast: {year} week {week}", done, len(dates))
         quiet = replace(runner, progress=None, computed=0, reused=0)
         try:
             replayed = forecast.forecast_on(season.end(year, week), tables, config, quiet)
@@ -86,6 +86,8 @@ def replay_forecasts(
                 without += [row | {"step": step} for row in scored_rows(lesser, week, outcomes)]
         runner.computed += quiet.computed
         runner.reused += quiet.reused
+    if runner.progress:
+        runner.progress("Hindcast", len(dates), len(dates))
     return summarise(rows, result, without, config.hindcast.designed_until)
 
 
