@@ -18,6 +18,7 @@ run: install
 	$(MAKE) --no-print-directory --jobs 2 fill repro
 	springrun log
 
+# Its exit status is not needed: a stage that it cannot work out fails in `repro` too.
 fill:
 	springrun cache --fill 2>&1 | cat
 
